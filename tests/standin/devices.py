@@ -1,0 +1,79 @@
+"""The devices on offer: calibration snapshots served under new names."""
+
+import copy
+import json
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from qiskit.transpiler import Target
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2, FakeNairobiV2
+from qiskit_ibm_runtime.fake_provider.fake_backend import FakeBackendV2
+from qiskit_ibm_runtime.utils.backend_converter import convert_to_target
+from qiskit_ibm_runtime.utils.backend_decoder import (
+    configuration_from_server_data,
+    properties_from_server_data,
+)
+
+DEVICE = "ibm_standin"
+BUSY_DEVICE = "ibm_standin_busy"
+
+# Older snapshots list control flow that the service no longer runs.
+_WITHDRAWN = {"for_loop", "switch_case", "while_loop"}
+
+
+class Device:
+    """One device. Edit ``configuration`` and ``properties`` before its first use.
+
+    Attributes:
+        queue_length: The number of pending jobs that the device reports.
+        online: Whether the device reports itself as operational.
+    """
+
+    def __init__(self, name: str, snapshot: type[FakeBackendV2], queue_length: int) -> None:
+        self.name = name
+        self.queue_length = queue_length
+        self.online = True
+        folder = Path(snapshot.dirname)
+        self.configuration = json.loads((folder / snapshot.conf_filename).read_text())
+        self.properties = json.loads((folder / snapshot.props_filename).read_text())
+        self.configuration["backend_name"] = self.properties["backend_name"] = name
+        instructions = set(self.configuration.get("supported_instructions", [])) - _WITHDRAWN
+        self.configuration["supported_instructions"] = sorted(instructions)
+        features = self.configuration.setdefault("supported_features", [])
+        if "if_else" in instructions and "dynamic_circuits" not in features:
+            features.append("dynamic_circuits")
+
+    @cached_property
+    def target(self) -> Target:
+        """The instructions that the device accepts."""
+        return convert_to_target(
+            configuration_from_server_data(copy.deepcopy(self.configuration)),
+            properties_from_server_data(copy.deepcopy(self.properties)),
+        )
+
+    def summary(self) -> dict[str, Any]:
+        """Return the device's entry in the list of backends."""
+        return {
+            "name": self.name,
+            "status": {"name": "online" if self.online else "offline"},
+            "qubits": self.configuration["n_qubits"],
+            "queue_length": self.queue_length,
+        }
+
+    def status(self) -> dict[str, Any]:
+        """Return the body of the device's status route."""
+        return {
+            "state": self.online,
+            "status": "active" if self.online else "offline",
+            "length_queue": self.queue_length,
+            "backend_version": self.configuration["backend_version"],
+        }
+
+
+def default_devices() -> dict[str, Device]:
+    """Return a busy five-qubit line and, listed second, a quiet seven-qubit H."""
+    return {
+        BUSY_DEVICE: Device(BUSY_DEVICE, FakeManilaV2, queue_length=40),
+        DEVICE: Device(DEVICE, FakeNairobiV2, queue_length=2),
+    }

@@ -1,0 +1,90 @@
+"""Run a job on Aer and encode the outcome as the Executor does."""
+
+import math
+from datetime import UTC, datetime
+
+import numpy as np
+from ibm_quantum_schemas.common import CompressedTensorModel
+from ibm_quantum_schemas.executor import version_2_0 as schema
+from qiskit import QuantumCircuit
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel
+from qiskit_ibm_runtime.fake_provider.executor.broadcast_sample import broadcast_sample
+from samplomatic.quantum_program import QuantumProgramItem, SamplexItem
+
+from .devices import Device
+from .jobs import Job
+
+_OVERHEAD_SECONDS = 2
+
+
+def usage_seconds(job: Job, device: Device) -> int:
+    """Return the time charged: an overhead, and one repetition delay per execution."""
+    rep_delay = job.options["rep_delay"]
+    if rep_delay is None:
+        rep_delay = device.configuration["default_rep_delay"] / 1e6
+    return math.ceil(_OVERHEAD_SECONDS + rep_delay * job.executions)
+
+
+def simulate(job: Job, noise_model: NoiseModel | None, rng: np.random.Generator) -> str:
+    """Return the body of the job's results route."""
+    if job.program.meas_level != "classified":
+        raise NotImplementedError(f"cannot simulate meas_level {job.program.meas_level!r}")
+    simulator = AerSimulator(noise_model=noise_model, max_parallel_threads=1)
+    start = datetime.now(UTC)
+    data, parts = [], []
+    for index, item in enumerate(job.program.items):
+        arrays = _run_item(item, job.shots, simulator, rng)
+        results = {name: CompressedTensorModel.from_numpy(array) for name, array in arrays.items()}
+        data.append(schema.QuantumProgramResultItemModel(results=results, metadata={}))
+        parts.append(
+            schema.ChunkPart(
+                idx_item=index,
+                size=item.size(),
+                permutation=list(range(len(item.shape))),
+                element_range=(0, item.size(), 1),
+            )
+        )
+    span = schema.ChunkSpan(start=start, stop=datetime.now(UTC), parts=parts)
+    sent = job.params["quantum_program"]
+    return schema.QuantumProgramResultModel(
+        data=data,
+        metadata=schema.MetadataModel(chunk_timing=[span]),
+        passthrough_data=sent["passthrough_data"],
+        semantic_role=sent["semantic_role"],
+    ).model_dump_json()
+
+
+def _run_item(
+    item: QuantumProgramItem, shots: int, simulator: AerSimulator, rng: np.random.Generator
+) -> dict[str, np.ndarray]:
+    circuit = item.circuit
+    if isinstance(item, SamplexItem):
+        item.samplex.finalize()
+        arrays = broadcast_sample(item.samplex, item.samplex_arguments, item.shape, rng)
+        values = arrays.pop("parameter_values")
+    else:
+        arrays, values = {}, item.circuit_arguments
+    bits = np.empty((*item.shape, shots, circuit.num_clbits), dtype=bool)
+    for index in np.ndindex(item.shape):
+        bound = circuit.assign_parameters(values[index].tolist()) if values.size else circuit
+        bits[index] = _sample(bound, shots, simulator, rng)
+    for register in circuit.cregs:
+        arrays[register.name] = bits[..., [circuit.find_bit(bit).index for bit in register]]
+    return arrays
+
+
+def _sample(
+    circuit: QuantumCircuit, shots: int, simulator: AerSimulator, rng: np.random.Generator
+) -> np.ndarray:
+    """Return one row of classical bits per shot."""
+    # Aer derives per-shot seeds by counting up, so circuits need seeds that are far apart.
+    seed = int(rng.integers(2**62))
+    data = simulator.run(circuit, shots=shots, seed_simulator=seed).result().data(0)
+    counts = data.get("counts", {"0x0": shots})
+    outcomes = np.array(
+        [[int(key, 16) >> bit & 1 for bit in range(circuit.num_clbits)] for key in sorted(counts)],
+        dtype=bool,
+    )
+    rows = np.repeat(np.arange(len(counts)), [counts[key] for key in sorted(counts)])
+    return outcomes[rng.permutation(rows)]
