@@ -1,0 +1,1 @@
+"""Representations of a quantum process, and figures of merit."""

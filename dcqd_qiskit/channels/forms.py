@@ -1,0 +1,92 @@
+"""The forms of one linear map, and conversions between them.
+
+χ:     E(ρ) = Σ χ_mn P_m ρ P_n†, with trace 1 if E preserves trace. Qiskit's ``Chi`` is 2ⁿ χ.
+Choi:  Σ |i⟩⟨j| ⊗ E(|i⟩⟨j|), as in Qiskit.
+PTM:   R_ij = Tr(P_i E(P_j)) / 2ⁿ, real.
+
+Each conversion is a tensor product of one small matrix per qubit.
+"""
+
+from functools import cache
+from typing import Literal
+
+import numpy as np
+
+from dcqd_qiskit.channels.bases import PAULIS
+from dcqd_qiskit.channels.sites import apply_sites, from_sites, to_sites
+
+Form = Literal["chi", "choi", "ptm"]
+
+
+def digits(form: Form) -> tuple[int, ...]:
+    """Return the digit groups of a form, for `to_sites`."""
+    return (2, 2, 2, 2) if form == "choi" else (4, 4)
+
+
+def count_sites(matrix: np.ndarray) -> int:
+    """Return the number of qubits of a map in any form."""
+    return (matrix.shape[-1].bit_length() - 1) // 2
+
+
+@cache
+def site_conversion(source: Form, result: Form) -> np.ndarray:
+    """Return the matrix that converts one site."""
+    from_chi = {
+        "chi": np.eye(16),
+        "choi": np.einsum("mai,nbj->iajbmn", PAULIS, PAULIS.conj()),
+        "ptm": np.einsum("iab,mbc,jcd,nad->ijmn", PAULIS, PAULIS, PAULIS, PAULIS.conj()) / 2,
+    }
+    if source == result:
+        return np.eye(16)
+    return from_chi[result].reshape(16, 16) @ np.linalg.inv(from_chi[source].reshape(16, 16))
+
+
+def convert(matrix: np.ndarray, source: Form, result: Form) -> np.ndarray:
+    """Convert a map, or a stack of maps, between forms."""
+    num_sites = count_sites(matrix)
+    vector = to_sites(matrix, digits(source), num_sites)
+    vector = apply_sites([site_conversion(source, result)] * num_sites, vector)
+    return from_sites(vector.real if result == "ptm" else vector, digits(result), num_sites)
+
+
+def kraus_to_choi(kraus: np.ndarray) -> np.ndarray:
+    """Return the Choi matrix of a stack of Kraus operators."""
+    vectors = kraus.transpose(0, 2, 1).reshape(len(kraus), -1)
+    return vectors.T @ vectors.conj()
+
+
+def choi_to_kraus(choi: np.ndarray, *, cutoff: float = 1e-12) -> np.ndarray:
+    """Return orthogonal Kraus operators, largest first, for the eigenvalues above ``cutoff``."""
+    size = round(len(choi) ** 0.5)
+    values, vectors = np.linalg.eigh(choi)
+    kept = np.flatnonzero(values > cutoff)[::-1]
+    scaled = vectors[:, kept] * np.sqrt(values[kept])
+    return scaled.T.reshape(-1, size, size).transpose(0, 2, 1)
+
+
+def unitary_ptm(unitary: np.ndarray) -> np.ndarray:
+    """Return the transfer matrix of ρ → U ρ U†."""
+    return convert(kraus_to_choi(unitary[None]), "choi", "ptm")
+
+
+def trace_output(choi: np.ndarray) -> np.ndarray:
+    """Trace out the output of Choi matrices. The identity results if trace is preserved."""
+    size = round(choi.shape[-1] ** 0.5)
+    return np.einsum("...iaja->...ij", choi.reshape(*choi.shape[:-2], size, size, size, size))
+
+
+def dagger(matrix: np.ndarray) -> np.ndarray:
+    """Return the conjugate transpose of each matrix in a stack."""
+    return matrix.conj().swapaxes(-1, -2)
+
+
+def positive_part(matrix: np.ndarray) -> np.ndarray:
+    """Set the negative eigenvalues of each Hermitian matrix in a stack to zero."""
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors * values.clip(min=0)[..., None, :]) @ dagger(vectors)
+
+
+def inverse_root(matrix: np.ndarray) -> np.ndarray:
+    """Return A^(-1/2) of each positive definite matrix in a stack."""
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors / np.sqrt(values.clip(min=1e-300))[..., None, :]) @ dagger(vectors)

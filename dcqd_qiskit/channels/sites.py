@@ -1,0 +1,58 @@
+"""Tensor products of small matrices, applied one site at a time.
+
+A site is one qudit of the process. An index of an n-site matrix is a number with one digit per
+site, site 0 least significant. In *site order* the digits that belong to one site are adjacent,
+so a tensor product acts by n small matrix products and is never built.
+"""
+
+from collections.abc import Sequence
+from math import prod
+
+import numpy as np
+
+
+def to_sites(array: np.ndarray, digits: Sequence[int], num_sites: int) -> np.ndarray:
+    """Flatten the last two axes into site order.
+
+    ``digits`` holds the base of each group of digits in the row and then the column index:
+    (4, 4) for χ on qubits, and (2, 2, 2, 2) for a Choi matrix, whose indices are (input, output).
+    """
+    groups = len(digits)
+    split = array.reshape(-1, *(base for base in digits for _ in range(num_sites)))
+    order = [1 + group * num_sites + site for site in range(num_sites) for group in range(groups)]
+    return split.transpose(0, *order).reshape(*array.shape[:-2], -1)
+
+
+def from_sites(vector: np.ndarray, digits: Sequence[int], num_sites: int) -> np.ndarray:
+    """Undo `to_sites`."""
+    groups = len(digits)
+    split = vector.reshape(-1, *(list(digits) * num_sites))
+    order = [1 + site * groups + group for group in range(groups) for site in range(num_sites)]
+    rows = prod(digits[: groups // 2]) ** num_sites
+    return split.transpose(0, *order).reshape(*vector.shape[:-1], rows, -1)
+
+
+def apply_sites(matrices: Sequence[np.ndarray], vector: np.ndarray) -> np.ndarray:
+    """Apply ``matrices[k]`` to site k of the last axis; leading axes are a batch.
+
+    >>> flip, keep = np.array([[0, 1], [1, 0]]), np.eye(2, dtype=int)
+    >>> apply_sites([flip, keep], np.array([1, 2, 3, 4]))
+    array([2, 1, 4, 3])
+    """
+    batch = vector.shape[:-1]
+    size = prod(batch)
+    for matrix in matrices:
+        # Each product consumes the last site and leaves its result in front.
+        vector = matrix @ vector.reshape(size, -1, matrix.shape[1]).transpose(0, 2, 1)
+    return vector.reshape(*batch, -1)
+
+
+def expose_site(vector: np.ndarray, site: int, base: int) -> np.ndarray:
+    """Reshape a vector in site order to (digit of ``site``, digits of all other sites)."""
+    return vector.reshape(-1, base, base**site).transpose(1, 0, 2).reshape(base, -1)
+
+
+def restore_site(matrix: np.ndarray, site: int) -> np.ndarray:
+    """Undo `expose_site`."""
+    base = len(matrix)
+    return matrix.reshape(base, -1, base**site).transpose(1, 0, 2).ravel()

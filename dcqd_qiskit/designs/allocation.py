@@ -1,0 +1,39 @@
+"""Where the shots go. A job has one shot count, so a circuit gets more by being repeated."""
+
+import numpy as np
+
+from dcqd_qiskit.channels.sites import apply_sites, from_sites, to_sites
+from dcqd_qiskit.designs.design import Design
+from dcqd_qiskit.designs.probes import CalibrationScheme
+
+# allocation="fidelity" runs about this many times as many process circuits as there are settings.
+OVERSAMPLING = 4
+# The share of a typical apparatus's shots that go wrong, which no setting's variance falls below.
+TYPICAL_ERROR = 0.02
+
+
+def setting_copies(design: Design, target_ptm: np.ndarray) -> np.ndarray:
+    """Return copies of each setting in proportion to its share of the fidelity's σ (Neyman)."""
+    count = design.num_qudits
+    vector = to_sites(target_ptm, (4, 4), count)
+    chances = from_sites(apply_sites([s.flat for s in design._sites], vector), (4, 4), count)
+    chances = (1 - TYPICAL_ERROR) * chances.clip(min=0) + TYPICAL_ERROR / chances.shape[1]
+    adjoints = [np.linalg.pinv(site.flat).T for site in design._sites]
+    weights = from_sites(apply_sites(adjoints, vector), (4, 4), count)
+    variances = (weights**2 * chances).sum(axis=1) - (weights * chances).sum(axis=1) ** 2
+    spread = np.sqrt(variances.clip(min=0))
+    spare = (OVERSAMPLING - 1) * len(spread)
+    return 1 + np.floor(spare * spread / spread.sum() + 1e-6).astype(int)
+
+
+def population_copies(scheme: CalibrationScheme) -> tuple[int, dict[str, int]]:
+    """Return the copies of the Φ⁺ setting, and of the probes that its fidelity leans on.
+
+    The fidelity is the Φ⁺ run less the probes that share its errors, so the shots are split
+    about evenly between the two sides; every other probe runs once. The total is at most 24.
+    """
+    if not scheme.waits:
+        return 10, {"reference 0": 10}
+    if scheme.routed:
+        return 5, {"reference 0": 4, "wait 0+>0+": 2, "wait 0r>0r": 2, "read ++": 3}
+    return 8, {"early wait x": 4, "early wait y": 4}

@@ -1,0 +1,150 @@
+"""`dcqd_design`: Λ of DCQD for an apparatus and a choice of inputs."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from dcqd_qiskit.channels.target import Target, as_target
+from dcqd_qiskit.checks import one_of, warn, whole_number
+from dcqd_qiskit.designs.apparatus import Apparatus, ApparatusRecord, Pair
+from dcqd_qiskit.designs.design import Design, conditioning_warnings
+from dcqd_qiskit.designs.inputs import IDENTITY, Inputs, as_inputs
+from dcqd_qiskit.designs.optimal import largest_determinant, least_variance
+from dcqd_qiskit.designs.response import Site
+
+IDEAL = Apparatus.from_channels()._record
+
+
+def dcqd_design(
+    num_qudits: int,
+    dimension: int = 2,
+    apparatus: Apparatus | None = None,
+    *,
+    inputs: Any = "optimal",
+    target: Any = None,
+) -> Design:
+    """Return the design of DCQD, whose ``probabilities`` has 4ⁿ settings and 4ⁿ outcomes.
+
+    Args:
+        num_qudits: The number of qubits of the process.
+        dimension: The number of levels of each.
+        apparatus: The faults of the preparations and the analyzer. The default has none.
+        inputs: Real angles (θ, φ); complex amplitudes (α, β); ``"optimal"`` for the largest
+            \\|det Λ\\|; or ``"least_variance"`` for the least noise in χ near ``target``.
+        target: The expected process, for ``"least_variance"``. The default is the identity.
+
+    Raises:
+        ValueError: If an argument is invalid or Λ is singular.
+    """
+    count = whole_number("num_qudits", num_qudits)
+    if dimension != 2:
+        raise ValueError(f"dimension must be 2, not {dimension!r}.")
+    record = record_of(apparatus)
+    chosen = choose_inputs(inputs, record, count, target)
+    design = build_design(record, chosen, [IDENTITY] * count)
+    if record.provenance and record.provenance.populations:
+        raise ValueError(
+            "This apparatus was calibrated for elements='populations', which leaves three of "
+            "its inputs unmeasured. Calibrate with elements='all'."
+        )
+    for message in design_warnings(design):
+        warn(message)
+    return design
+
+
+def optimal_inputs(
+    apparatus: Apparatus | None = None, *, target: Any = None
+) -> tuple[float, float]:
+    """Return the (θ, φ) of the largest \\|det Λ\\| or, given a ``target``, of the least variance.
+
+    >>> np.round(np.array(optimal_inputs()) / np.pi, 6)
+    array([0.125, 0.5  ])
+    """
+    record = record_of(apparatus)
+    if target is None:
+        theta, phi = choose_inputs("optimal", record, len(record.pairs), None)
+    else:
+        count = getattr(target, "num_qubits", None) or max(len(target).bit_length() - 1, 1)
+        theta, phi = choose_inputs("least_variance", record, count, target)
+    return theta, phi
+
+
+def record_of(apparatus: Apparatus | None) -> ApparatusRecord:
+    """Return the contents of an apparatus; ``None`` is the ideal one."""
+    if apparatus is not None and not isinstance(apparatus, Apparatus):
+        raise ValueError(
+            f"apparatus must be an Apparatus, not {apparatus!r:.60}. "
+            "See Apparatus.from_channels and load_apparatus."
+        )
+    return IDEAL if apparatus is None else apparatus._record
+
+
+def check_inputs(inputs: Any) -> str | Inputs:
+    """Return the ``inputs`` argument as the name of a search, or as angles."""
+    if isinstance(inputs, str):
+        return one_of("inputs", inputs, ("optimal", "least_variance"))
+    return as_inputs(inputs)
+
+
+def choose_inputs(inputs: Any, record: ApparatusRecord, count: int, target: Target | Any) -> Inputs:
+    """Resolve the ``inputs`` argument. A measured apparatus is bound to its own inputs."""
+    inputs = check_inputs(inputs)
+    given = None if isinstance(inputs, str) else inputs
+    measured = record.provenance.inputs if record.provenance else None
+    if measured is not None:
+        if given is not None and not np.allclose(given, measured):
+            raise ValueError(
+                f"inputs={tuple(given)} differ from the (θ, φ) = ({measured.theta:.4f}, "
+                f"{measured.phi:.4f}) that the apparatus was calibrated with. "
+                "Leave inputs out, or calibrate again."
+            )
+        return measured
+    if given is not None:
+        return given
+    if inputs == "least_variance":
+        return least_variance(_pairs(record, count), as_target(target, count).ptm)
+    return Inputs() if record is IDEAL else largest_determinant(record.pairs)
+
+
+def build_sites(
+    record: ApparatusRecord,
+    inputs: Inputs,
+    frames: Sequence[np.ndarray],
+    *,
+    then: np.ndarray | None = None,
+) -> list[Site]:
+    """Return each pair's Λ, for inputs whose system half is rotated by its frame.
+
+    ``then`` holds a unitary for each qubit that is taken to act just before the process.
+    """
+    pairs = _pairs(record, len(frames))
+    names = [f"the pair of qubit {index}" for index in range(len(pairs))]
+    if record.provenance:
+        names = record.provenance.layout.pair_names
+    responses = [pair.response(inputs, frame) for pair, frame in zip(pairs, frames, strict=True)]
+    if then is not None:
+        responses = [each.rotated(unitary) for each, unitary in zip(responses, then, strict=True)]
+    return [response.site(name) for response, name in zip(responses, names, strict=True)]
+
+
+def build_design(record: ApparatusRecord, inputs: Inputs, frames: Sequence[np.ndarray]) -> Design:
+    """Return the design of `build_sites`."""
+    return Design(tuple(build_sites(record, inputs, frames)), record.correlation)
+
+
+def design_warnings(design: Design) -> list[str]:
+    """Refuse a singular design, and describe an ill-conditioned one."""
+    sites = design._sites
+    return conditioning_warnings([site.flat for site in sites], [site.name for site in sites])
+
+
+def _pairs(record: ApparatusRecord, count: int) -> tuple[Pair, ...]:
+    if len(record.pairs) == 1 and record.provenance is None:
+        return record.pairs * count
+    if len(record.pairs) != count:
+        raise ValueError(
+            f"The apparatus describes {len(record.pairs)} pair(s), but the process has {count} "
+            "qubit(s). Give one pair for each qubit."
+        )
+    return record.pairs

@@ -1,0 +1,94 @@
+"""`Design`: the linear map Λ from a process to outcome probabilities."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dcqd_qiskit.channels.sites import apply_sites, from_sites, to_sites
+from dcqd_qiskit.designs.response import Site
+
+# Ideal DCQD has 6.2. Past this, error bars are some ten times those of a sound apparatus.
+ILL_CONDITIONED = 60.0
+SINGULAR = 1e10
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Design:
+    """Λ as a tensor product of one small matrix per qubit. Made by `dcqd_design`."""
+
+    _sites: tuple[Site, ...]
+    # (value, standard error) of the no-error probability of all pairs together, relative to
+    # what independent pairs would give.
+    _correlation: tuple[float, float] = (1.0, 0.0)
+
+    def __repr__(self) -> str:
+        return f"<Design: {self.num_qudits} qubit(s), {self.shape[0]} × {self.shape[1]} counts>"
+
+    @property
+    def num_qudits(self) -> int:
+        """The number of qubits of the process."""
+        return len(self._sites)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """(settings, outcomes): the shape of probabilities and of counts."""
+        settings, outcomes = self._digits
+        return settings**self.num_qudits, outcomes**self.num_qudits
+
+    @property
+    def site_matrices(self) -> list[np.ndarray]:
+        """Λ of each qubit, with rows (setting, outcome) and columns (m, n) of χ."""
+        return [site.chi_matrix for site in self._sites]
+
+    @property
+    def condition_numbers(self) -> list[float]:
+        """The condition number of each qubit's Λ."""
+        return [float(np.linalg.cond(site.flat)) for site in self._sites]
+
+    @property
+    def _digits(self) -> tuple[int, int]:
+        settings, outcomes, _ = self._sites[0].matrix.shape
+        return settings, outcomes
+
+    def probabilities(self, chi: Any) -> np.ndarray:
+        """Return the outcome probabilities, of shape (settings, outcomes), of a process.
+
+        Args:
+            chi: The process matrix as an array, with trace 1 if it preserves trace.
+        """
+        size = 4**self.num_qudits
+        if hasattr(chi, "input_dims"):
+            raise ValueError(
+                f"probabilities takes χ as an array, not a {type(chi).__name__}. "
+                f"Pass Chi(channel).data / {2**self.num_qudits}."
+            )
+        chi = np.asarray(chi, dtype=complex)
+        if chi.shape != (size, size):
+            raise ValueError(
+                f"χ has shape {chi.shape}, but this design of {self.num_qudits} qubit(s) needs "
+                f"({size}, {size})."
+            )
+        vector = apply_sites(self.site_matrices, to_sites(chi, (4, 4), self.num_qudits))
+        table = from_sites(vector.real, self._digits, self.num_qudits)
+        # Round-off below zero would stop a caller from sampling.
+        return np.where((table < 0) & (table > -1e-12), 0.0, table)
+
+
+def conditioning_warnings(matrices: list[np.ndarray], names: list[str]) -> list[str]:
+    """Refuse a singular Λ, and describe an ill-conditioned one."""
+    messages = []
+    for matrix, name in zip(matrices, names, strict=True):
+        number = np.linalg.cond(matrix) if len(matrix) >= matrix.shape[1] else np.inf
+        remedy = "Choose other inputs or another ancilla, or echo the ancilla if it detunes."
+        if not number < SINGULAR:
+            raise ValueError(
+                f"Λ of {name} is singular (condition number {number:.3g}): its outcomes do not "
+                f"determine the process. {remedy}"
+            )
+        if number > ILL_CONDITIONED:
+            messages.append(
+                f"Λ of {name} is ill-conditioned (condition number {number:.3g}), which "
+                f"magnifies shot noise. {remedy}"
+            )
+    return messages

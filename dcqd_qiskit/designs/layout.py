@@ -1,0 +1,38 @@
+"""Which physical qubits the pairs use, and how they get there."""
+
+from dcqd_qiskit.channels.arrays import Record
+from dcqd_qiskit.designs.sequences import PairGate
+
+
+class Edge(Record):
+    """Two coupled qubits and their native gate; ``gate.first`` indexes ``qubits``."""
+
+    qubits: tuple[int, int]
+    gate: PairGate
+
+
+class Layout(Record):
+    """The place of every pair.
+
+    Attributes:
+        system: The qubits of the process.
+        ancillas: Where the partner of each waits during the process.
+        homes: Where each pair is prepared and analyzed, as (system half, ancilla half).
+        swaps: The SWAPs that carry the pairs from their homes into place. Usually none.
+    """
+
+    system: tuple[int, ...]
+    ancillas: tuple[int, ...]
+    homes: tuple[Edge, ...]
+    swaps: tuple[Edge, ...] = ()
+
+    @property
+    def qubits(self) -> tuple[int, ...]:
+        """System, ancillas, and then any qubit that SWAPs pass through."""
+        touched = (qubit for edge in self.homes + self.swaps for qubit in edge.qubits)
+        return tuple(dict.fromkeys((*self.system, *self.ancillas, *touched)))
+
+    @property
+    def pair_names(self) -> list[str]:
+        pairs = zip(self.system, self.ancillas, strict=True)
+        return [f"the pair of qubit {qubit} and ancilla {ancilla}" for qubit, ancilla in pairs]

@@ -1,0 +1,146 @@
+"""The calibration circuits of one pair. All pairs run them side by side."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import product
+
+import numpy as np
+
+from dcqd_qiskit.channels.bases import PAULIS
+from dcqd_qiskit.designs.inputs import HADAMARD, IDENTITY, SETTING_BASES, Inputs
+from dcqd_qiskit.designs.sequences import (
+    ANCILLA,
+    Layer,
+    PairGate,
+    Pulse,
+    Pulses,
+    analyzer,
+    cz_chain,
+    layer,
+    preparation,
+)
+
+# Unitaries that take |0⟩ to each Pauli eigenstate; "r" is |+i⟩.
+_STATES = {
+    "0": IDENTITY,
+    "1": PAULIS[1],
+    "+": HADAMARD,
+    "-": HADAMARD @ PAULIS[1],
+    "r": SETTING_BASES[3],
+    "l": SETTING_BASES[3] @ PAULIS[1],
+}
+# A third of a turn about (1, 1, 1). It spreads Φ⁺ over all four outcomes, where small rotations
+# of the apparatus show at first order.
+_THIRD_TURN = (IDENTITY - 1j * PAULIS[1:].sum(axis=0)) / 2
+# "state of system and ancilla > the states that read as 0", with one CZ between. Chosen greedily
+# for the least summed variance of the pair gate's 15 rotation angles.
+_GATE_PROBES = ("-->r0", "-+>0r", "+->00", "ll>r+", "1r>r0", "rl>+r", "r0>0+", "-r>+r", "l->00")
+
+
+@dataclass(frozen=True)
+class Probe:
+    """One circuit of a pair, in stages that all pairs begin together.
+
+    ``lead`` and then, if ``early_wait``, the wait; ``prepare``; the SWAPs into place if
+    ``moved``; the process or, if ``late_wait``, the wait; the SWAPs back; ``measure``; readout.
+    ``setting`` names the input that ``prepare`` makes, and ``bell`` marks the Bell analyzer.
+    """
+
+    prepare: Pulses
+    measure: Pulses
+    setting: int | None = None
+    bell: bool = False
+    lead: Pulses = ()
+    early_wait: bool = False
+    late_wait: bool = False
+    moved: bool = True
+
+
+@dataclass(frozen=True)
+class CalibrationScheme:
+    """What decides the list of probes.
+
+    Attributes:
+        full: Whether inputs and analyzer get a whole tomography.
+        populations: Whether only the Φ⁺ setting is used.
+        waits: Whether the process takes time.
+        routed: Whether SWAPs move the pairs.
+    """
+
+    full: bool
+    populations: bool
+    waits: bool
+    routed: bool
+
+
+def dcqd_probe(gate: PairGate, inputs: Inputs, setting: int, frame: np.ndarray = IDENTITY) -> Probe:
+    """Return the circuit of a setting, which without a process is its reference run."""
+    return Probe(preparation(gate, inputs, setting, frame), analyzer(gate), setting, bell=True)
+
+
+@lru_cache(maxsize=64)
+def calibration_probes(
+    gate: PairGate, inputs: Inputs, scheme: CalibrationScheme
+) -> dict[str, Probe]:
+    """Return the probes by name. Saved runs refer to these names, so their meaning is fixed."""
+    settings = range(1 if scheme.populations else 4)
+    probes = {f"reference {setting}": dcqd_probe(gate, inputs, setting) for setting in settings}
+    probes["tilted"] = replace(dcqd_probe(gate, inputs, 0, _THIRD_TURN), setting=None)
+    probes |= {f"read {bits}": _product(bits, "00") for bits in ("00", "11")}
+    if scheme.waits:
+        probes |= _wait_probes(probes["reference 0"], scheme.routed)
+    if not scheme.populations:
+        if scheme.routed:
+            # Only the difference from these tells the noise of the SWAPs from that of readout.
+            probes |= {f"home {b}": replace(_product(b, "00"), moved=False) for b in ("00", "11")}
+        for name in ("0+>0+", "+0>+0", *_GATE_PROBES)[: 24 - len(probes)]:
+            states, bases = name.split(">")
+            pulses = cz_chain(gate, [_prepare(states), _measure(bases)])
+            probes[f"gate {name}"] = Probe(pulses, (), moved=False)
+    if scheme.full:
+        for setting, bases in product(settings, map("".join, product("0+r", repeat=2))):
+            pulses = preparation(gate, inputs, setting)
+            probes[f"input {setting}>{bases}"] = Probe(pulses, layer(_measure(bases)), setting)
+        for states in map("".join, product(_STATES, repeat=2)):
+            probes[f"analyzer {states}"] = Probe(layer(_prepare(states)), analyzer(gate), bell=True)
+    return probes
+
+
+def _wait_probes(reference: Probe, routed: bool) -> dict[str, Probe]:
+    """Probes of the ancilla's wait, during which the system must not share its state."""
+    direct = ["00>00", "11>00", "0+>0r", "1+>0r"]
+    probes = {}
+    if routed:
+        # The ancilla waits away from where it is prepared, so it is measured there and back.
+        direct += ["0+>0+", "0r>0r"]
+        probes["read ++"] = _product("++", "++")
+    else:
+        # After its first pulse the ancilla lies on the equator and the system is still in |0⟩.
+        # Waiting there adds no pulse to the reference run, and its errors flip the outcome.
+        own = [pulse for pulse in reference.prepare if pulse.qubit == ANCILLA]
+        lead = tuple(own[: own.index(Pulse("sx", ANCILLA)) + 1])
+        rest = list(reference.prepare)
+        for pulse in lead:
+            rest.remove(pulse)
+        for axis, turn in (("y", 0.0), ("x", np.pi / 2)):
+            probes[f"early wait {axis}"] = replace(
+                reference,
+                lead=(*lead, Pulse("rz", ANCILLA, turn)),
+                prepare=(Pulse("rz", ANCILLA, -turn), *rest),
+                early_wait=True,
+            )
+    for name in direct:
+        probes[f"wait {name}"] = replace(_product(*name.split(">")), late_wait=True)
+    return probes
+
+
+def _product(states: str, bases: str) -> Probe:
+    return Probe(layer(_prepare(states)), layer(_measure(bases)))
+
+
+def _prepare(states: str) -> Layer:
+    return _STATES[states[0]], _STATES[states[1]]
+
+
+def _measure(bases: str) -> Layer:
+    return _STATES[bases[0]].conj().T, _STATES[bases[1]].conj().T

@@ -1,0 +1,109 @@
+"""A backend's reported errors, read as parameters of the pair model.
+
+As in Aer's device noise, a gate relaxes for its duration and depolarizes by whatever its
+reported error leaves over.
+"""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from qiskit.transpiler import Target
+
+from dcqd_qiskit.designs.layout import Edge, Layout
+from dcqd_qiskit.designs.pairs import ReportedPair
+from dcqd_qiskit.designs.sequences import PairGate
+
+_PREFERRED_GATES = ("cx", "cz", "ecr")
+
+
+def reported(target: Target, name: str, qubits: tuple[int, ...]) -> tuple[float, float]:
+    """Return (error, duration in seconds) of an instruction; zero where none is reported."""
+    properties = target[name].get(qubits) if name in target else None
+    return (properties.error or 0.0, properties.duration or 0.0) if properties else (0.0, 0.0)
+
+
+def coherence(target: Target, qubit: int) -> tuple[float, float]:
+    """Return (T1, T2), infinite where not reported and with T2 at most 2·T1."""
+    properties = target.qubit_properties[qubit] if target.qubit_properties else None
+    t1 = getattr(properties, "t1", None) or np.inf
+    return t1, min(getattr(properties, "t2", None) or np.inf, 2 * t1)
+
+
+def readout_rates(backend: Any, qubits: Iterable[int]) -> dict[int, tuple[float, float]]:
+    """Return (P(1|0), P(0|1)) by qubit. Only a device's properties tell the two apart."""
+    properties = backend.properties() if hasattr(backend, "properties") else None
+    target, rates = backend.target, {}
+    for qubit in qubits:
+        details = properties.qubit_property(qubit) if properties else {}
+        error, _ = reported(target, "measure", (qubit,))
+        up, down = (
+            details.get(key, [error])[0] for key in ("prob_meas1_prep0", "prob_meas0_prep1")
+        )
+        rates[qubit] = up, down
+    return rates
+
+
+def find_edge(target: Target, qubits: tuple[int, int]) -> Edge | None:
+    """Return the best native gate between two qubits, if they are coupled."""
+    choices = []
+    for name in _PREFERRED_GATES:
+        for first, operands in enumerate((qubits, qubits[::-1])):
+            listed = name in target and (None in target[name] or operands in target[name])
+            if listed:
+                choices.append((reported(target, name, operands)[0], PairGate(name, first)))
+    if not choices:
+        return None
+    return Edge(qubits=qubits, gate=min(choices, key=lambda choice: choice[0])[1])
+
+
+def edge_report(target: Target, edge: Edge) -> tuple[float, float]:
+    """Return (error, duration) of an edge's gate."""
+    return reported(target, edge.gate.name, edge.qubits[::-1] if edge.gate.first else edge.qubits)
+
+
+def reported_pairs(backend: Any, layout: Layout, duration: float) -> list[ReportedPair]:
+    """Return the model of each pair, for an ancilla that waits ``duration`` seconds."""
+    target, readout, pairs = backend.target, readout_rates(backend, layout.qubits), []
+    for home, ancilla in zip(layout.homes, layout.ancillas, strict=True):
+        pulses = []
+        for qubit in home.qubits:
+            error, length = reported(target, "sx", (qubit,))
+            decay = _relaxation(target, qubit, length)
+            pulses.append(decay + _depolarizing(error, [decay]) * np.array([1, 1, 0]))
+        error, length = edge_report(target, home)
+        decays = [_relaxation(target, qubit, length) for qubit in home.qubits]
+        values = {
+            "readout": [readout[qubit] for qubit in home.qubits],
+            "pulse_decay": pulses,
+            "gate_decay": decays,
+            "gate_depolarizing": _depolarizing(error, decays),
+            "move_decay": [_move_decay(target, layout, qubit) for qubit in home.qubits],
+            "wait_decay": _relaxation(target, ancilla, duration),
+        }
+        arrays = {name: np.array(value) for name, value in values.items()}
+        pairs.append(ReportedPair(gate=home.gate, values=arrays))
+    return pairs
+
+
+def _relaxation(target: Target, qubit: int, duration: float) -> np.ndarray:
+    t1, t2 = coherence(target, qubit)
+    return -np.expm1(-duration / np.array([t2, t1, t1]))
+
+
+def _depolarizing(error: float, decays: list[np.ndarray]) -> float:
+    """The depolarizing parameter that brings relaxation up to the average gate ``error``."""
+    size = 2 ** len(decays)
+    relaxed = np.prod([1 - decay[0] / 2 - decay[1] / 4 for decay in decays])
+    wanted = 1 - error * (size + 1) / size
+    return float(np.clip((relaxed - wanted) / (relaxed - size**-2), 0, 1))
+
+
+def _move_decay(target: Target, layout: Layout, qubit: int) -> np.ndarray:
+    """Depolarizing by the three gates of each SWAP that carries the state of ``qubit``."""
+    survival = 1.0
+    for edge in layout.swaps:
+        if qubit in edge.qubits:
+            qubit = sum(edge.qubits) - qubit
+            survival *= (1 - min(edge_report(target, edge)[0] * 4 / 3, 1)) ** 3
+    return (1 - survival) * np.array([1, 1, 0])

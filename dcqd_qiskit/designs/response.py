@@ -1,0 +1,85 @@
+"""What one pair really prepares and measures, and the Λ that follows."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from dcqd_qiskit.channels.forms import site_conversion, unitary_ptm
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    """The factor of Λ that belongs to one qubit of the process.
+
+    Attributes:
+        matrix: p[setting, outcome] = Σ matrix[setting, outcome, k] R[k], where R is the
+            flattened transfer matrix.
+        deviations: Independent one-σ changes of ``matrix``, from the calibration's noise.
+        name: How messages refer to the site.
+    """
+
+    matrix: np.ndarray
+    deviations: np.ndarray
+    name: str = ""
+
+    @property
+    def flat(self) -> np.ndarray:
+        """``matrix`` with setting and outcome merged into one index."""
+        return self.matrix.reshape(-1, self.matrix.shape[-1])
+
+    def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        """Return standard normal weights of the deviations, of shape (count, deviations).
+
+        The change they stand for does not depend on the signs or the order of the deviations,
+        which vary with the linear algebra library, so a seed gives the same result everywhere.
+        """
+        return rng.standard_normal((count, self.matrix.size)) @ self._polar.T
+
+    @cached_property
+    def _polar(self) -> np.ndarray:
+        left, _, right = np.linalg.svd(self.deviations.reshape(-1, self.matrix.size), False)
+        return left @ right
+
+    @property
+    def chi_matrix(self) -> np.ndarray:
+        """``flat`` for the flattened χ in place of the transfer matrix."""
+        return self.flat @ site_conversion("chi", "ptm")
+
+    @property
+    def chi_deviations(self) -> np.ndarray:
+        """The deviations of ``chi_matrix``."""
+        return self.deviations.reshape(-1, *self.flat.shape) @ site_conversion("chi", "ptm")
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """The four input states and four effects of a pair, as Pauli vectors of shape (4, 16).
+
+    ``deviations`` has shape (k, 2, 4, 16): independent one-σ changes of (states, effects).
+    """
+
+    states: np.ndarray
+    effects: np.ndarray
+    deviations: np.ndarray = field(default_factory=lambda: np.zeros((0, 2, 4, 16)))
+
+    def rotated(self, unitary: np.ndarray) -> "Response":
+        """Return the response with ``unitary`` applied to the system half of each input."""
+        rotation = np.kron(np.eye(4), unitary_ptm(unitary)).T
+        deviations = self.deviations.copy()
+        deviations[:, 0] = deviations[:, 0] @ rotation
+        return replace(self, states=self.states @ rotation, deviations=deviations)
+
+    def site(self, name: str = "") -> Site:
+        """Return this pair's factor of Λ."""
+        deviations = _contract(self.deviations[:, 0], self.effects)
+        deviations += _contract(self.states, self.deviations[:, 1])
+        return Site(_contract(self.states, self.effects), deviations, name)
+
+
+def _contract(states: np.ndarray, effects: np.ndarray) -> np.ndarray:
+    """Join inputs and effects over the ancilla's Pauli index, which the process leaves alone."""
+    states = states.reshape(*states.shape[:-1], 4, 4)
+    effects = effects.reshape(*effects.shape[:-1], 4, 4)
+    joined = np.einsum("...oai,...saj->...soij", effects, states)
+    return joined.reshape(*joined.shape[:-2], 16)

@@ -1,0 +1,106 @@
+"""Error bars of the physical fits, by parametric bootstrap.
+
+Positivity makes these fits biased and, for most entries, far less noisy than the linear one, so
+the linear error bars would be wrong both ways. Replicas of the counts are drawn from the fit and
+refitted; an error bar is their root-mean-square distance from the fit, bias included.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from dcqd_qiskit.channels.forms import Form, convert
+from dcqd_qiskit.designs.design import Design
+from dcqd_qiskit.estimation.counts import Counts, smooth
+from dcqd_qiskit.estimation.fitters import fit_physical, likelihood_tolerance
+from dcqd_qiskit.estimation.likelihood import ChoiModel, maximize_likelihood
+from dcqd_qiskit.estimation.linear import LinearFit
+
+# The weight, in replicas, of what an entry's row and column say about its variance.
+POOLED_WEIGHT = 4
+# Replicas are fitted together up to this many matrix entries.
+BATCH_ENTRIES = 2**15
+MIN_REPLICAS = 4
+
+
+def default_replicas(size: int) -> int:
+    """Return the number of replicas for a χ of this size: fewer where more entries pool."""
+    return next((count for most, count in ((4, 200), (16, 64), (64, 8)) if size <= most), 0)
+
+
+def bootstrap(
+    linear: LinearFit, choi: np.ndarray, fitter: str, replicas: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Return the Choi matrices that ``fitter`` finds for replicas of the data of ``choi``."""
+    design, counts = linear.design, linear.counts
+    tables = np.array([_draw(design, counts, choi, rng) for _ in range(replicas)], dtype=float)
+    if fitter == "projected":
+        kept = (replace(counts, table=table[:, : design.shape[1]]) for table in tables)
+        return np.array([fit_physical(LinearFit(design, each), fitter).choi for each in kept])
+    model = ChoiModel(design, lossy=counts.lossy)
+    tolerance = 20 * likelihood_tolerance(choi)
+    batches = np.array_split(tables, min(replicas, -(-replicas * choi.size // BATCH_ENTRIES)))
+    fits = [maximize_likelihood(model, batch, choi, tolerance=tolerance) for batch in batches]
+    return np.concatenate([fit.choi for fit in fits])
+
+
+def _draw(design: Design, counts: Counts, choi: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Counts from an apparatus that differs from the calibrated one by its uncertainty."""
+    sites = tuple(
+        replace(site, matrix=site.matrix + np.tensordot(site.draw(rng, 1)[0], site.deviations, 1))
+        for site in design._sites
+    )
+    probabilities = ChoiModel(Design(sites), lossy=counts.lossy).probabilities(choi).clip(min=0)
+    shots = np.maximum(counts.shots.round(), 1).astype(np.int64)
+    return rng.multinomial(shots, smooth(probabilities * shots[:, None]))
+
+
+def physical_stderr(
+    linear: LinearFit, choi: np.ndarray, replicas: np.ndarray | None, form: Form
+) -> np.ndarray:
+    """Return the error bar of each entry of the fit's χ or PTM.
+
+    Without replicas it is an upper bound: the linear error bar and the distance from the linear
+    estimate, added in quadrature.
+    """
+    scale = linear.elementwise_stderr(form)
+    combine: Callable[[np.ndarray, np.ndarray], np.ndarray]
+    if replicas is None:
+        errors, combine = convert(choi, "choi", form) - convert(linear.ptm, "ptm", form), np.hypot
+    else:
+        errors, combine = convert(replicas - choi, "choi", form), _pooled
+    if form == "ptm":
+        return combine(errors, scale)
+    return combine(errors.real, scale.real) + 1j * combine(errors.imag, scale.imag)
+
+
+def mean_square(errors: np.ndarray) -> np.ndarray:
+    """Return the mean squared error of a stack of replicas, with their bias counted double.
+
+    The fit is already biased away from the boundary, so its replicas show about half the bias.
+    """
+    bias_squared = errors.mean(axis=0) ** 2 - 2 * errors.var(axis=0, ddof=1) / len(errors)
+    return (errors**2).mean(axis=0) + 3 * np.maximum(bias_squared, 0)
+
+
+def _pooled(errors: np.ndarray, scale: np.ndarray) -> np.ndarray:
+    """RMS errors, steadied by pooling the entries that share a row or a column.
+
+    In units of the linear error bar ``scale``, the variance is close to a row factor times a
+    column factor, except on the diagonal, which is pooled by itself.
+    """
+    free = scale > 1e-6 * scale.max()
+    own = np.where(free, mean_square(errors) / np.where(free, scale, 1) ** 2, 0)
+    diagonal = np.eye(len(own), dtype=bool)
+    rest = free & ~diagonal
+
+    def mean(mask: np.ndarray, axis: int | None = None) -> np.ndarray:
+        return (own * mask).sum(axis=axis) / np.maximum(mask.sum(axis=axis), 1)
+
+    model = np.outer(mean(rest, 1), mean(rest, 0)) / np.maximum(mean(rest), 1e-300)
+    model[diagonal] = mean(free & diagonal)
+    count = len(errors)
+    blended = (count * own + POOLED_WEIGHT * model) / (count + POOLED_WEIGHT)
+    # An entry far outside its pool, as the largest are through their bias, keeps its own value.
+    return scale * np.sqrt(np.where(own > 6 * model, own, blended))

@@ -1,0 +1,115 @@
+"""A validated table of counts and its sampling noise."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+# Error bars use frequencies with this many made-up shots spread over each setting's outcomes,
+# so that an outcome that happened not to occur does not pass for an impossible one.
+PSEUDO_SHOTS = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class Counts:
+    """Counts of shape (settings, outcomes), and the shots of each setting, lost ones included.
+
+    ``exact`` marks probabilities, whose number of shots is unknown.
+    """
+
+    table: np.ndarray
+    shots: np.ndarray
+    lossy: bool = False
+    exact: bool = False
+
+    @property
+    def frequencies(self) -> np.ndarray:
+        return self.table / self.shots[:, None]
+
+    @property
+    def with_lost(self) -> np.ndarray:
+        """The table with a last column of lost shots, if shots can be lost."""
+        if not self.lossy:
+            return self.table
+        return np.column_stack([self.table, (self.shots - self.table.sum(axis=1)).clip(min=0)])
+
+    @cached_property
+    def smoothed(self) -> np.ndarray:
+        """Frequencies that are never zero, in the shape of ``with_lost``."""
+        return smooth(self.with_lost)
+
+    def influence(self, weights: np.ndarray) -> np.ndarray:
+        """Return independent contributions to the shot noise of Σ weights · frequencies.
+
+        The dot product of two such vectors is the covariance of the two sums.
+        """
+        if self.lossy:
+            weights = np.pad(weights, ((0, 0), (0, 1)))
+        centered = weights - (weights * self.smoothed).sum(axis=1, keepdims=True)
+        return (centered * np.sqrt(self.smoothed / self.shots[:, None])).ravel()
+
+
+def smooth(table: np.ndarray) -> np.ndarray:
+    """Return the frequencies of each row after adding the pseudo-shots."""
+    padded = table + PSEUDO_SHOTS / table.shape[-1]
+    return padded / padded.sum(axis=-1, keepdims=True)
+
+
+def as_counts(counts: Any, shape: tuple[int, int], shots: Any = None) -> Counts:
+    """Check a user's counts against the shape of a design."""
+    try:
+        table = np.asarray(counts).astype(float, casting="same_kind", copy=False)
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"counts must be an array of real numbers with shape {shape}, not {counts!r:.60}."
+        ) from error
+    if table.shape != shape:
+        raise ValueError(
+            f"counts has shape {table.shape}, but the design has {shape}: "
+            "one row per setting and one column per outcome, zeros included."
+        )
+    if not (table.min() >= 0 and np.isfinite(table.max())):
+        setting, outcome = np.argwhere(~(np.isfinite(table) & (table >= 0)))[0]
+        raise ValueError(
+            f"counts[{setting}, {outcome}] is {table[setting, outcome]}. "
+            "Counts must be finite and not negative."
+        )
+    totals = table.sum(axis=1)
+    if shots is not None:
+        return Counts(table, _checked_shots(shots, totals), lossy=True)
+    if totals.max() <= 1 + 1e-9 and (table % 1).any():
+        # The scale only sets how closely the likelihood fit converges.
+        scale = 1e9
+        lossy = bool(totals.min() < 1 - 1e-9)
+        return Counts(table * scale, np.full(len(table), scale), lossy=lossy, exact=True)
+    _require_shots(totals)
+    return Counts(table, totals)
+
+
+def _checked_shots(shots: Any, totals: np.ndarray) -> np.ndarray:
+    try:
+        checked = np.broadcast_to(np.asarray(shots, dtype=float), totals.shape)
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"shots must be one number, or one for each of the {len(totals)} settings, "
+            f"not {shots!r:.60}."
+        ) from error
+    _require_shots(checked)
+    if (over := np.flatnonzero(totals > checked * (1 + 1e-9))).size:
+        raise ValueError(
+            f"Setting {over[0]} has {totals[over[0]]:g} counts but shots={checked[over[0]]:g}. "
+            "shots must count every shot, kept or not."
+        )
+    if not totals.any():
+        raise ValueError("No shot was kept. Check the post-selection, or take more shots.")
+    return checked
+
+
+def _require_shots(shots: np.ndarray) -> None:
+    empty = np.flatnonzero(~(np.isfinite(shots) & (shots > 0)))
+    if empty.size:
+        listed = ", ".join(map(str, empty[:8])) + (", …" if empty.size > 8 else "")
+        raise ValueError(
+            f"Setting {listed} has no shots, which leaves χ undetermined. Measure every setting."
+        )

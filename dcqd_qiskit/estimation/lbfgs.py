@@ -1,0 +1,81 @@
+"""L-BFGS on a batch of independent problems, with an optional retraction onto a manifold.
+
+SciPy's solves one problem at a time and knows no retraction; the bootstrap needs both.
+"""
+
+from collections import deque
+from collections.abc import Callable
+
+import numpy as np
+
+# Maps points (batch, size) to (the points on the manifold, values, gradients).
+Objective = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray]]
+
+HISTORY = 6
+WINDOW = 8
+
+
+def minimize(
+    objective: Objective,
+    start: np.ndarray,
+    *,
+    scale: np.ndarray | float,
+    tolerance: float,
+    max_iterations: int,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the minimizers, their values, and which of them have converged.
+
+    Args:
+        objective: The function to minimize.
+        start: One starting point per row.
+        scale: The diagonal of a rough inverse Hessian.
+        tolerance: A problem has converged once its value falls by less than this over
+            `WINDOW` accepted steps, or no step lowers it at all.
+        max_iterations: The most evaluations of the objective.
+    """
+    point, value, gradient = objective(start)
+    count = len(point)
+    pairs: deque[tuple[np.ndarray, np.ndarray, np.ndarray]] = deque(maxlen=HISTORY)
+    length, gain = np.ones(count), np.ones(count)
+    recent = np.full((count, WINDOW), np.inf)
+    converged = np.zeros(count, dtype=bool)
+    for _ in range(max_iterations):
+        step = _direction(gradient, pairs, gain[:, None] * scale)
+        step *= -length[:, None]
+        trial, trial_value, trial_gradient = objective(point + step)
+        slope = np.vecdot(step, gradient)
+        accepted = trial_value <= value + 1e-4 * np.minimum(slope, 0)
+
+        # A rejected step still shows the curvature along its direction.
+        step, change = trial - point, trial_gradient - gradient
+        curvature = np.vecdot(step, change)
+        usable = (curvature > 1e-200) & (accepted | (count > 1))
+        if usable.any():
+            pairs.append((step, change, np.divide(1, curvature, np.zeros(count), where=usable)))
+            np.divide(curvature, np.vecdot(change, scale * change), gain, where=usable & accepted)
+
+        recent[accepted] = np.column_stack([recent[accepted, 1:], value[accepted]])
+        if accepted.all():
+            point, value, gradient = trial, trial_value, trial_gradient
+        else:
+            point[accepted], gradient[accepted] = trial[accepted], trial_gradient[accepted]
+            value[accepted] = trial_value[accepted]
+        length = np.where(accepted, 1.0, length / 4)
+        converged |= (recent[:, 0] - value < tolerance) | (length < 1e-12)
+        if converged.all():
+            break
+    return point, value, converged
+
+
+def _direction(
+    gradient: np.ndarray, pairs: deque[tuple[np.ndarray, np.ndarray, np.ndarray]], scale: np.ndarray
+) -> np.ndarray:
+    """The two-loop recursion: the approximate inverse Hessian times the gradient."""
+    direction, weights = gradient.copy(), []
+    for step, change, inverse in reversed(pairs):
+        weights.append(inverse * np.vecdot(step, direction))
+        direction -= weights[-1][:, None] * change
+    direction *= scale
+    for (step, change, inverse), weight in zip(pairs, reversed(weights), strict=True):
+        direction += (weight - inverse * np.vecdot(change, direction))[:, None] * step
+    return direction

@@ -1,0 +1,115 @@
+"""Linear inversion, the unbiased estimator, and the exact propagation of its noise.
+
+DCQD's Λ is square, so the inverse reproduces the frequencies, needs no weights, and preserves
+trace because each setting's frequencies sum to one.
+"""
+
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+
+from dcqd_qiskit.channels.forms import Form, site_conversion
+from dcqd_qiskit.channels.sites import apply_sites, expose_site, from_sites, restore_site, to_sites
+from dcqd_qiskit.designs.design import Design
+from dcqd_qiskit.estimation.counts import Counts
+
+# Beyond this many settings, element-wise variances skip a term that can only lower them.
+MAX_CENTERED_SETTINGS = 256
+
+
+class LinearFit:
+    """The linear estimate, with the noise of the counts and of the calibration."""
+
+    def __init__(self, design: Design, counts: Counts) -> None:
+        self.design, self.counts = design, counts
+        self._count = design.num_qudits
+        self._inverses = [np.linalg.pinv(site.flat) for site in design._sites]
+        # A change δΛ of one site's Λ changes the estimate R by −Λ⁻¹ δΛ R.
+        self._responses = [
+            -inverse @ site.deviations.reshape(-1, *site.flat.shape)
+            for site, inverse in zip(design._sites, self._inverses, strict=True)
+        ]
+        frequencies = to_sites(counts.frequencies, design._digits, self._count)
+        self._vector = apply_sites(self._inverses, frequencies)
+
+    @cached_property
+    def ptm(self) -> np.ndarray:
+        return from_sites(self._vector, (4, 4), self._count)
+
+    def influence(self, gradient: np.ndarray) -> np.ndarray:
+        """Return independent contributions to the noise of Σ gradient · ptm; see `Counts`."""
+        vector = to_sites(gradient, (4, 4), self._count)
+        weights = apply_sites([inverse.T for inverse in self._inverses], vector)
+        parts = [self.counts.influence(from_sites(weights, self.design._digits, self._count))]
+        for site, response in enumerate(self._responses):
+            if len(response):
+                rest = expose_site(vector, site, 16) @ expose_site(self._vector, site, 16).T
+                parts.append(np.tensordot(response, rest))
+        return np.concatenate(parts)
+
+    def stderr(self, gradient: np.ndarray) -> float:
+        """Return the standard error of Σ gradient · ptm."""
+        return np.nan if self.counts.exact else float(np.linalg.norm(self.influence(gradient)))
+
+    def noise_samples(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Return a stack of transfer matrices that are distributed as the estimate's error."""
+        smoothed = self.counts.smoothed
+        noise = rng.standard_normal((count, *smoothed.shape)) * np.sqrt(smoothed)
+        noise -= smoothed * noise.sum(axis=-1, keepdims=True)
+        noise = noise[..., : self.design.shape[1]] / np.sqrt(self.counts.shots)[:, None]
+        vectors = apply_sites(self._inverses, to_sites(noise, self.design._digits, self._count))
+        for site, response in enumerate(self._responses):
+            changes = np.tensordot(self.design._sites[site].draw(rng, count), response, 1)
+            moved = changes @ expose_site(self._vector, site, 16)
+            vectors += np.array([restore_site(each, site) for each in moved])
+        return from_sites(vectors, (4, 4), self._count)
+
+    def elementwise_stderr(self, form: Form) -> np.ndarray:
+        """Return the standard error of each entry of χ (by real and imaginary part) or the PTM."""
+        conversion = site_conversion("ptm", form)
+        if form == "ptm":
+            variance = self._second_moment(conversion, conjugate=False)
+            return from_sites(np.sqrt(variance.clip(min=0)), (4, 4), self._count)
+        modulus = self._second_moment(conversion, conjugate=True)
+        square = self._second_moment(conversion, conjugate=False)
+        real, imaginary = (np.sqrt((modulus + sign * square).clip(min=0) / 2) for sign in (1, -1))
+        stderr = from_sites(real + 1j * imaginary, (4, 4), self._count)
+        np.fill_diagonal(stderr, stderr.diagonal().real)
+        return stderr
+
+    def _second_moment(self, conversion: np.ndarray, *, conjugate: bool) -> np.ndarray:
+        """E|δ|² or Re E δ² of each entry's error δ, in site order."""
+
+        def square(array: np.ndarray) -> np.ndarray:
+            return np.abs(array) ** 2 if conjugate else array**2
+
+        digits, count = self.design._digits, self._count
+        weights = [conversion @ inverse for inverse in self._inverses]
+        smoothed, shots = self.counts.smoothed[:, : self.design.shape[1]], self.counts.shots
+        moment = apply_sites(
+            [square(matrix) for matrix in weights],
+            to_sites(smoothed / shots[:, None], digits, count),
+        ).real.copy()
+
+        # Each setting's total is fixed, which takes the squared mean off its variance.
+        blocks = [matrix.reshape(-1, *digits) for matrix in weights]
+        for index, setting in enumerate(product(range(digits[0]), repeat=count)):
+            if len(shots) <= MAX_CENTERED_SETTINGS or np.count_nonzero(setting) <= 1:
+                chosen = [block[:, s] for block, s in zip(blocks, setting[::-1], strict=True)]
+                moment -= square(apply_sites(chosen, smoothed[index])).real / shots[index]
+
+        if any(len(response) for response in self._responses):
+            estimate = apply_sites([conversion] * count, self._vector)
+            for site, response in enumerate(self._responses):
+                changes = conversion @ response @ np.linalg.inv(conversion)
+                exposed = expose_site(estimate, site, 16)
+                moment += restore_site(_summed_squares(changes, exposed, conjugate), site)
+        return moment
+
+
+def _summed_squares(changes: np.ndarray, exposed: np.ndarray, conjugate: bool) -> np.ndarray:
+    """Σ_k (changes[k] @ exposed)², at a cost that does not grow with k."""
+    other_changes, other = (changes.conj(), exposed.conj()) if conjugate else (changes, exposed)
+    grams = np.einsum("kab,kac->abc", changes, other_changes)
+    return np.array([(exposed * (gram @ other)).sum(axis=0).real for gram in grams])

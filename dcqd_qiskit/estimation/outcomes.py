@@ -1,0 +1,54 @@
+"""Sparse counts of one circuit, whose memory grows with the shots and not with 4ⁿ."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from dcqd_qiskit.designs.inputs import OUTCOME_OF_BITS
+
+# The counts of one circuit, keyed by the number whose bit k is classical bit k.
+BitCounts = Mapping[int, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Outcomes:
+    """The outcomes that occurred.
+
+    Attributes:
+        digits: One row per distinct outcome, with the Bell outcome of pair k in column k.
+        weights: How often each occurred.
+        shots: All shots, discarded ones included.
+    """
+
+    digits: np.ndarray
+    weights: np.ndarray
+    shots: float
+
+    @classmethod
+    def from_bits(cls, counts: BitCounts, num_pairs: int, flags: Mapping[int, int] = {}) -> Self:
+        """Read pair k from bits 2k (system) and 2k + 1, keeping the shots that match ``flags``."""
+        mask = sum(1 << bit for bit in flags)
+        wanted = sum(value << bit for bit, value in flags.items())
+        kept = {key: count for key, count in counts.items() if key & mask == wanted}
+        bits = unpack_bits(list(kept), 2 * num_pairs)
+        digits = OUTCOME_OF_BITS.astype(np.uint8)[bits[:, 0::2] + 2 * bits[:, 1::2]]
+        return cls(digits, np.array(list(kept.values()), dtype=float), float(sum(counts.values())))
+
+    def dense(self) -> np.ndarray:
+        """Return the counts of all 4ⁿ outcomes."""
+        count = self.digits.shape[1]
+        return np.bincount(self.digits @ 4 ** np.arange(count), self.weights, minlength=4**count)
+
+    def marginals(self) -> np.ndarray:
+        """Return the four counts of each pair by itself."""
+        return np.array([np.bincount(each, self.weights, minlength=4) for each in self.digits.T])
+
+
+def unpack_bits(keys: list[int], width: int) -> np.ndarray:
+    """Return the lowest ``width`` bits of each number, bit 0 first."""
+    size, mask = -(-width // 8), (1 << width) - 1
+    packed = b"".join((key & mask).to_bytes(size, "little") for key in keys)
+    rows = np.frombuffer(packed, dtype=np.uint8).reshape(len(keys), size)
+    return np.unpackbits(rows, axis=1, count=width, bitorder="little")

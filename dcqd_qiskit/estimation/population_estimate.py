@@ -1,0 +1,134 @@
+"""`PopulationEstimate`: the diagonal of χ, which is the list of Pauli error rates."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from uncertainties import UFloat
+
+from dcqd_qiskit.channels.bases import pauli_label, pauli_labels
+from dcqd_qiskit.channels.sites import apply_sites
+from dcqd_qiskit.checks import require_memory, whole_number
+from dcqd_qiskit.estimation.estimate import FidelityEstimate, figure, threshold
+from dcqd_qiskit.estimation.generator import LEAST_MODULUS, depolarizing_root
+from dcqd_qiskit.estimation.pauli_rates import PauliRates
+
+# Whether two Paulis commute: turns error rates into the eigenvalues of the Pauli channel.
+_COMMUTES = np.array([[1, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]])
+_ANY, _NONE, _ERROR = np.ones(4), np.eye(4)[0], 1 - np.eye(4)[0]
+# Up to this many qubits, arrays of all 4ⁿ rates are cheap.
+MAX_DENSE_QUBITS = 8
+# Up to this many, results include the mostly unknown χ.
+MAX_CHI_QUBITS = 4
+
+
+class PopulationEstimate(FidelityEstimate):
+    """Pauli error rates, from ``elements="populations"``.
+
+    An error is what is left after the target, if the target is a Pauli or was undone; otherwise
+    the rates are those of the process itself and the fidelities are undetermined. All values
+    are unbiased, so a rate may be slightly negative.
+    """
+
+    def __init__(
+        self,
+        rates: PauliRates,
+        *,
+        repetitions: int,
+        relative: bool,
+        pauli_offset: int | None,
+        correlation: tuple[float, float],
+    ) -> None:
+        """``pauli_offset`` is the index of the Pauli that was undone, if it was one."""
+        super().__init__(len(rates.inverses), repetitions)
+        self._rates, self._relative, self._offset = rates, relative, pauli_offset
+        self._correlation = figure(*correlation)
+
+    def error_rate(self, label: str) -> UFloat:
+        """Return the probability of a Pauli error. Qubit 0 is the rightmost letter."""
+        letters = label.upper() if isinstance(label, str) else ""
+        if len(letters) != self.num_qubits or set(letters) - set("IXYZ"):
+            raise ValueError(f"{label!r} is not {self.num_qubits} letters out of I, X, Y and Z.")
+        return self._mean(np.eye(4)[["IXYZ".index(letter) for letter in letters[::-1]]])
+
+    def leading_errors(self, count: int = 10) -> dict[str, UFloat]:
+        """Return the largest error rates, among the Paulis that were seen most often."""
+        count = whole_number("count", count)
+        outcomes, inverses = self._rates.outcomes, self._rates.inverses
+        seen = outcomes.digits[np.argsort(-outcomes.weights, kind="stable")]
+        # Errors of the apparatus itself, three for each pair, can crowd the list.
+        candidates = np.unique(seen[: 4 * count + 3 * self.num_qubits + 1], axis=0)
+        candidates = candidates[candidates.any(axis=1)]
+        weights = np.tile(outcomes.weights, (len(candidates), 1))
+        for site, inverse in enumerate(inverses):
+            weights *= inverse[:, outcomes.digits[:, site]][candidates[:, site]]
+        best = candidates[np.argsort(-weights.sum(axis=1), kind="stable")[:count]]
+        labels = ["".join("IXYZ"[digit] for digit in row[::-1]) for row in best]
+        return {label: self.error_rate(label) for label in labels}
+
+    @cached_property
+    def process_fidelity(self) -> UFloat:
+        if not self._relative:
+            return figure(np.nan, np.nan)
+        return self.error_rate("I" * self.num_qubits) / self._correlation
+
+    @cached_property
+    def error_per_gate(self) -> UFloat:
+        total = self.process_fidelity
+        value, slope = depolarizing_root(total.nominal_value, self.num_qubits, self.repetitions)
+        if self._relative and self.repetitions > 1 and self.num_qubits <= MAX_DENSE_QUBITS:
+            # Each eigenvalue of a Pauli channel decays at its own rate.
+            matrices = list(_COMMUTES @ self._rates.inverses)
+            eigenvalues = apply_sites(matrices, self._frequencies)
+            if eigenvalues.min() > LEAST_MODULUS:
+                scaled = eigenvalues / self._correlation.nominal_value
+                value = (scaled ** (1 / self.repetitions)).mean()
+        return self._gate_error(figure(1 - value, slope * total.std_dev))
+
+    @property
+    def labels(self) -> list[str]:
+        """The Pauli labels of the rows and columns of ``chi``."""
+        return pauli_labels(self.num_qubits)
+
+    @property
+    def chi(self) -> np.ndarray:
+        """The process matrix, with NaN for every entry that was not measured."""
+        return self._chi_and_stderr[0]
+
+    @property
+    def chi_stderr(self) -> np.ndarray:
+        """The errors of ``chi``."""
+        return self._chi_and_stderr[1]
+
+    def facts(self) -> dict[str, Any]:
+        return {"repetitions": self.repetitions}
+
+    def arrays(self) -> dict[str, Any]:
+        small = self.num_qubits <= MAX_CHI_QUBITS
+        return {"chi": self.chi, "chi_stderr": self.chi_stderr} if small else {}
+
+    def details(self) -> dict[str, dict[str, UFloat]]:
+        limit = threshold(3 * self.num_qubits)
+        leading = self.leading_errors(8).items()
+        return {
+            "largest_errors": {label: rate for label, rate in leading if rate.n > limit * rate.s}
+        }
+
+    @cached_property
+    def _chi_and_stderr(self) -> np.ndarray:
+        count = self.num_qubits
+        require_memory(2 * 16 ** (count + 1), f"χ of {count} qubits", "Use leading_errors().")
+        both = np.full((2, 4**count, 4**count), complex(np.nan, np.nan))
+        if self._offset is not None:
+            for index in range(4**count):
+                # Indices of Paulis multiply by XOR.
+                rate = self.error_rate(pauli_label(index ^ self._offset, count))
+                both[:, index, index] = rate.nominal_value, rate.std_dev
+        return both
+
+    @property
+    def _frequencies(self) -> np.ndarray:
+        return self._rates.outcomes.dense() / self._rates.outcomes.shots
+
+    def _mean(self, factors: np.ndarray) -> UFloat:
+        return figure(*self._rates.product(factors))

@@ -1,0 +1,306 @@
+"""`ProcessEstimate`: a whole process matrix, its views and its figures of merit."""
+
+from dataclasses import asdict
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from qiskit.quantum_info import Choi, Kraus, Operator
+from uncertainties import UFloat
+
+from dcqd_qiskit.channels import metrics
+from dcqd_qiskit.channels.bases import pauli_labels
+from dcqd_qiskit.channels.fano import FanoMatrix, ptm_to_fano
+from dcqd_qiskit.channels.forms import Form, choi_to_kraus, convert
+from dcqd_qiskit.channels.target import Target, as_target
+from dcqd_qiskit.estimation.bootstrap import (
+    MIN_REPLICAS,
+    bootstrap,
+    mean_square,
+    physical_stderr,
+)
+from dcqd_qiskit.estimation.budget import ErrorBudget, error_budget
+from dcqd_qiskit.estimation.estimate import FidelityEstimate, figure, show, threshold
+from dcqd_qiskit.estimation.fitters import PhysicalFit, fit_physical
+from dcqd_qiskit.estimation.generator import ErrorGenerator, Quantity, depolarizing_root
+from dcqd_qiskit.estimation.goodness import GoodnessOfFit, goodness_of_fit
+from dcqd_qiskit.estimation.linear import LinearFit
+
+# The coherent part takes one pass over the data for each of the 4ⁿ Paulis.
+MAX_SPLIT_QUBITS = 3
+
+
+class ProcessEstimate(FidelityEstimate):
+    """A reconstructed process. Made by `reconstruct` and `characterize`.
+
+    ``chi`` and its views come from ``fitter``. The fidelities and the unitarity come from the
+    unbiased linear estimate whatever the fitter, because a physical fit biases them.
+
+    Attributes:
+        fitter: ``"mle"``, ``"projected"`` or ``"linear"``.
+    """
+
+    def __init__(
+        self,
+        linear: LinearFit,
+        *,
+        fitter: str,
+        target: Target,
+        repetitions: int,
+        replicas: int,
+        seed: int | np.random.Generator | None,
+    ) -> None:
+        super().__init__(linear.design.num_qudits, repetitions)
+        self.fitter = fitter
+        self._linear, self._target = linear, target.power(repetitions)
+        self._replica_count, self._seed = replicas, seed
+
+    @cached_property
+    def chi(self) -> np.ndarray:
+        """The process matrix, with E(ρ) = Σ χ_mn P_m ρ P_n† and rows as in ``labels``."""
+        return self._fitted("chi")
+
+    @cached_property
+    def chi_stderr(self) -> np.ndarray:
+        """The errors of the real and imaginary parts of ``chi``, as real and imaginary parts."""
+        return self._stderr("chi")
+
+    @property
+    def labels(self) -> list[str]:
+        """The Pauli labels of rows and columns. Qubit 0 is the rightmost letter."""
+        return pauli_labels(self.num_qubits)
+
+    @property
+    def target_chi(self) -> np.ndarray:
+        """The χ of the target, over all repetitions."""
+        return self._target.chi
+
+    @cached_property
+    def choi(self) -> Choi:
+        """The process as Qiskit's ``Choi``."""
+        return Choi(self._fitted("choi"))
+
+    @cached_property
+    def ptm(self) -> np.ndarray:
+        """The Pauli transfer matrix."""
+        return self._fitted("ptm")
+
+    @cached_property
+    def ptm_stderr(self) -> np.ndarray:
+        """The error of each entry of ``ptm``."""
+        return self._stderr("ptm")
+
+    @property
+    def fano(self) -> FanoMatrix:
+        """The Fano form [M | a], with its labels."""
+        return ptm_to_fano(self.ptm)
+
+    @property
+    def fano_stderr(self) -> FanoMatrix:
+        """The error of each entry of ``fano``."""
+        return ptm_to_fano(self.ptm_stderr)
+
+    @cached_property
+    def kraus(self) -> Kraus:
+        """Orthogonal Kraus operators, largest first; of the projection if the fit is linear."""
+        return Kraus(list(choi_to_kraus(self._physical.choi)))
+
+    @cached_property
+    def closest_unitary(self) -> Operator:
+        """The unitary of greatest fidelity to the process."""
+        return Operator(metrics.closest_unitary(self.choi.data))
+
+    @property
+    def converged(self) -> bool:
+        """Whether the fitter reached its optimum."""
+        return self.fitter == "linear" or self._physical.converged
+
+    @cached_property
+    def goodness_of_fit(self) -> GoodnessOfFit:
+        """A test of whether any physical process explains the counts."""
+        fit = self._physical if self.fitter == "mle" else fit_physical(self._linear, "mle")
+        return goodness_of_fit(self._linear, fit.choi)
+
+    @cached_property
+    def process_fidelity(self) -> UFloat:
+        """The process fidelity of all repetitions together. It may pass 1 within its error bar."""
+        return self.fidelity_to(self._target)
+
+    def fidelity_to(self, target: Any) -> UFloat:
+        """Return the process fidelity, over the shots that were kept, to any other target."""
+        ideal = as_target(target, self.num_qubits)
+        if len(ideal.kraus) > 1:
+            return self._nonlinear_fidelity(ideal)
+        ptm, gradient = self._linear.ptm, ideal.ptm / (len(ideal.ptm) * ideal.ptm[0, 0])
+        value = float(np.vdot(gradient, ptm)) / ptm[0, 0]
+        gradient[0, 0] -= value
+        stderr = self._linear.stderr(gradient / ptm[0, 0])
+        return figure(value, stderr) / self._correlation
+
+    @cached_property
+    def error_per_gate(self) -> UFloat:
+        """The average gate infidelity of one repetition, as ``backend.target`` reports errors."""
+        if self.repetitions > 1 and self._generator is not None:
+            fidelity = self._figure(self._generator.fidelity())
+            return self._gate_error(1 - fidelity / self._correlation ** (1 / self.repetitions))
+        total = self.process_fidelity
+        value, slope = depolarizing_root(total.nominal_value, self.num_qubits, self.repetitions)
+        return self._gate_error(figure(1 - value, slope * total.std_dev))
+
+    @property
+    def coherent_error_per_gate(self) -> UFloat:
+        """The part of ``error_per_gate`` that is a rotation, and so grows as repetitions²."""
+        return self._error_split[0]
+
+    @property
+    def incoherent_error_per_gate(self) -> UFloat:
+        """The rest of ``error_per_gate``."""
+        return self._error_split[1]
+
+    @cached_property
+    def survival_probability(self) -> UFloat:
+        """Tr χ: the share of shots kept, averaged over inputs."""
+        gradient = np.zeros_like(self._linear.ptm)
+        gradient[0, 0] = 1
+        return figure(self._linear.ptm[0, 0], self._linear.stderr(gradient))
+
+    @cached_property
+    def unitarity(self) -> UFloat:
+        """The mean squared length of the transfer matrix's unital columns: 1 for a unitary."""
+        block = self._linear.ptm.copy()
+        block[0], block[:, 0] = 0, 0
+        variances = self._linear.elementwise_stderr("ptm")[1:, 1:] ** 2
+        # The squares of noisy entries are too large by their variances, and so is the
+        # first-order error bar by twice the second-order one.
+        second_order = 2 * (variances**2).sum()
+        variance = np.maximum(self._linear.stderr(2 * block) ** 2 - second_order, second_order)
+        count = len(block) - 1
+        return figure(((block**2).sum() - variances.sum()) / count, np.sqrt(variance) / count)
+
+    def diamond_distance(self, target: Any = None) -> float:
+        """Return half the diamond norm of the physical fit less the target. Needs cvxpy.
+
+        Shot noise only adds to a distance, so read it as an upper estimate.
+        """
+        ideal = self._target if target is None else as_target(target, self.num_qubits)
+        return metrics.diamond_distance(self._physical.choi, ideal.choi)
+
+    def figures(self) -> dict[str, UFloat]:
+        figures = super().figures()
+        if self.repetitions > 1 and self._generator and self.num_qubits <= MAX_SPLIT_QUBITS:
+            figures["coherent_error_per_gate"] = self.coherent_error_per_gate
+            figures["incoherent_error_per_gate"] = self.incoherent_error_per_gate
+        if self._linear.counts.lossy:
+            figures["survival_probability"] = self.survival_probability
+        return figures | {"unitarity": self.unitarity}
+
+    def error_budget(self) -> ErrorBudget:
+        """Split the error of one repetition into rotations, Pauli noise and relaxation.
+
+        Raises:
+            ValueError: If the target is not unitary, or the error is too large to split.
+        """
+        if self._generator is None:
+            raise ValueError(
+                "An error budget needs a unitary target and a process near it, but the process "
+                f"fidelity is {show(self.process_fidelity)}. Check the target, or use fewer "
+                "repetitions or more shots."
+            )
+        return error_budget(self._generator, self.num_qubits, self.duration)
+
+    def facts(self) -> dict[str, Any]:
+        facts = {
+            "fitter": self.fitter,
+            "converged": self.converged,
+            "repetitions": self.repetitions,
+        }
+        # The test is reported where it was run; for a large linear fit it would be the main cost.
+        if "goodness_of_fit" in vars(self):
+            facts["goodness_of_fit"] = asdict(self.goodness_of_fit)
+        return facts | {"labels": self.labels}
+
+    def arrays(self) -> dict[str, Any]:
+        return {"chi": self.chi, "chi_stderr": self.chi_stderr, "state": self.choi}
+
+    def details(self) -> dict[str, dict[str, UFloat]]:
+        if self.num_qubits <= MAX_SPLIT_QUBITS and self._generator is not None:
+            terms = self.error_budget().terms[:8]
+            return {"largest_errors": {term.name: term.size for term in terms}}
+        return {"largest_deviations": self._largest_deviations(8)}
+
+    def _largest_deviations(self, count: int) -> dict[str, UFloat]:
+        """The significant entries of the unbiased χ less the target's."""
+        deviation = np.triu(convert(self._linear.ptm, "ptm", "chi") - self.target_chi)
+        stderr, labels = self._linear.elementwise_stderr("chi"), self.labels
+        values, errors = (np.stack([array.real, array.imag]) for array in (deviation, stderr))
+        sizes = np.abs(values) * (np.abs(values) > threshold(deviation.size) * errors + 1e-9)
+        best = np.argsort(-sizes, axis=None)[: min(count, np.count_nonzero(sizes))]
+        return {
+            f"{('Re', 'Im')[part]} χ[{labels[row]}, {labels[column]}]": figure(
+                values[part, row, column], errors[part, row, column]
+            )
+            for part, row, column in zip(*np.unravel_index(best, sizes.shape), strict=True)
+        }
+
+    def _fitted(self, form: Form) -> np.ndarray:
+        if self.fitter == "linear":
+            return self._linear.ptm if form == "ptm" else convert(self._linear.ptm, "ptm", form)
+        return convert(self._physical.choi, "choi", form)
+
+    def _stderr(self, form: Form) -> np.ndarray:
+        if self._linear.counts.exact:
+            unknown = np.nan if form == "ptm" else complex(np.nan, np.nan)
+            return np.full(self._linear.ptm.shape, unknown)
+        if self.fitter == "linear":
+            return self._linear.elementwise_stderr(form)
+        replicas = self._replicas if self._replica_count else None
+        return physical_stderr(self._linear, self._physical.choi, replicas, form)
+
+    @property
+    def _physical_fitter(self) -> str:
+        return "mle" if self.fitter == "mle" else "projected"
+
+    @cached_property
+    def _physical(self) -> PhysicalFit:
+        return fit_physical(self._linear, self._physical_fitter)
+
+    @cached_property
+    def _replicas(self) -> np.ndarray:
+        count, rng = max(self._replica_count, MIN_REPLICAS), np.random.default_rng(self._seed)
+        return bootstrap(self._linear, self._physical.choi, self._physical_fitter, count, rng)
+
+    @property
+    def _correlation(self) -> UFloat:
+        return figure(*self._linear.design._correlation)
+
+    @cached_property
+    def _generator(self) -> ErrorGenerator | None:
+        if self._target.unitary is None or self._linear.counts.lossy:
+            return None
+        generator = ErrorGenerator(self._linear, self._target.ptm, self.repetitions)
+        return generator if generator.exists else None
+
+    @cached_property
+    def _error_split(self) -> tuple[UFloat, UFloat]:
+        if self._generator is None:
+            return figure(np.nan, np.nan), figure(np.nan, np.nan)
+        coherent, floor = self._generator.coherent_infidelity()
+        rest = self._generator.fidelity().influence + coherent.influence
+        parts = (
+            Quantity(coherent.value, coherent.influence),
+            Quantity(self.error_per_gate.n * (1 + 0.5**self.num_qubits) - coherent.value, rest),
+        )
+        first, second = (self._gate_error(self._figure(part, floor)) for part in parts)
+        return first, second
+
+    def _figure(self, quantity: Quantity, floor: float = 0.0) -> UFloat:
+        stderr = max(quantity.stderr, floor)
+        return figure(quantity.value, np.nan if self._linear.counts.exact else stderr)
+
+    def _nonlinear_fidelity(self, ideal: Target) -> UFloat:
+        """The fidelity to a target that is not unitary, which no unbiased estimator gives."""
+        value = metrics.choi_fidelity(self._physical.choi, ideal.kraus)
+        if self._linear.counts.exact:
+            return figure(float(value), np.nan)
+        errors = metrics.choi_fidelity(self._replicas, ideal.kraus) - value
+        return figure(float(value), np.sqrt(mean_square(errors)))

@@ -1,0 +1,142 @@
+"""`reconstruct`: from a design and its counts to an estimate."""
+
+from typing import Any
+
+import numpy as np
+
+from dcqd_qiskit.channels.target import as_target
+from dcqd_qiskit.checks import one_of, require_memory, warn, whole_number
+from dcqd_qiskit.designs.design import Design
+from dcqd_qiskit.estimation.bootstrap import MIN_REPLICAS, default_replicas
+from dcqd_qiskit.estimation.counts import Counts, as_counts
+from dcqd_qiskit.estimation.fitters import FITTERS
+from dcqd_qiskit.estimation.linear import LinearFit
+from dcqd_qiskit.estimation.process_estimate import ProcessEstimate
+
+# Peak memory of a fit with error bars, in copies of χ.
+COPIES_OF_CHI = {"linear": 12, "projected": 16, "mle": 40}
+# Up to this size the likelihood fit is cheap enough to run for the goodness of fit alone.
+ALWAYS_TESTED_ENTRIES = 16**2
+
+
+def reconstruct(
+    design: Design,
+    counts: Any,
+    fitter: str = "mle",
+    *,
+    target: Any = None,
+    repetitions: int = 1,
+    shots: Any = None,
+    bootstrap: int | None = None,
+    seed: int | np.random.Generator | None = 0,
+) -> ProcessEstimate:
+    """Estimate a process from counts.
+
+    Args:
+        design: From `dcqd_design`.
+        counts: An array of shape ``design.shape``. Rows that sum to at most 1 are taken as
+            probabilities, which give no error bars.
+        fitter: ``"mle"`` for maximum likelihood over physical maps, ``"projected"`` for the
+            physical map nearest to the linear estimate, or ``"linear"``.
+        target: The ideal of one repetition. The default is the identity.
+        repetitions: How many times the process was applied.
+        shots: For a map that loses trace: all shots of each setting, discarded ones included.
+        bootstrap: Replicas behind a physical fit's error bars. The default depends on the size;
+            0 gives an upper bound instead.
+        seed: For the bootstrap.
+
+    Raises:
+        ValueError: If an argument is invalid or a setting has no shots.
+
+    >>> from dcqd_qiskit import dcqd_design
+    >>> design, bit_flip = dcqd_design(1), np.diag([0.9, 0.1, 0, 0])
+    >>> estimate = reconstruct(design, 10_000 * design.probabilities(bit_flip))
+    >>> print(f"{estimate.process_fidelity:.3f}")
+    0.900+/-0.003
+    """
+    if not isinstance(design, Design):
+        raise ValueError(f"design must come from dcqd_design(...), not be {design!r:.60}.")
+    check_fit(design.num_qudits, fitter, bootstrap)
+    estimate = estimate_process(
+        design,
+        as_counts(counts, design.shape, shots),
+        fitter=fitter,
+        target=target,
+        repetitions=whole_number("repetitions", repetitions),
+        bootstrap=bootstrap,
+        seed=seed,
+    )
+    diagnose(estimate)
+    for message in estimate.warnings:
+        warn(message)
+    return estimate
+
+
+def check_fit(num_qubits: int, fitter: str, bootstrap: int | None) -> None:
+    """Refuse options that are invalid, or that need more memory than there is."""
+    one_of("fitter", fitter, FITTERS)
+    if bootstrap is not None and bootstrap != 0:
+        whole_number("bootstrap, unless 0,", bootstrap, least=MIN_REPLICAS)
+    require_memory(
+        16 ** (num_qubits + 1) * (COPIES_OF_CHI[fitter] + 3 * int(bootstrap or 0)),
+        f"The {fitter} fit of the whole χ of {num_qubits} qubits (16^{num_qubits} entries)",
+        "Characterize fewer qubits, or use elements='populations'.",
+    )
+
+
+def estimate_process(
+    design: Design,
+    counts: Counts,
+    *,
+    fitter: str,
+    target: Any,
+    repetitions: int,
+    bootstrap: int | None = None,
+    seed: int | np.random.Generator | None = 0,
+) -> ProcessEstimate:
+    """Return an estimate that has done no more than the linear fit so far."""
+    return ProcessEstimate(
+        LinearFit(design, counts),
+        fitter=fitter,
+        target=as_target(target, design.num_qudits),
+        repetitions=repetitions,
+        replicas=default_replicas(4**design.num_qudits) if bootstrap is None else int(bootstrap),
+        seed=seed,
+    )
+
+
+def diagnose(estimate: ProcessEstimate) -> None:
+    """Run the fit, and add what its user should know to its warnings and notes."""
+    counts = estimate._linear.counts
+    if not estimate.converged:
+        estimate.warnings.append(
+            f"The {estimate.fitter} fit did not converge, so χ may be off; the fidelities do not "
+            "depend on it. Compare with fitter='linear'."
+        )
+    if counts.exact:
+        estimate.notes.append("Probabilities were given in place of counts: no error bars.")
+    elif estimate.fitter == "mle" or counts.table.size <= ALWAYS_TESTED_ENTRIES:
+        test = estimate.goodness_of_fit
+        if test.rejected:
+            estimate.warnings.append(
+                f"No physical process explains these counts (deviance {test.deviance:.0f}, "
+                f"expected {test.expected:.0f}, p = {test.p_value:.1g}), so values and error bars "
+                "are unreliable. The apparatus is not as assumed, or it drifted: calibrate it "
+                "(calibration='reference' or 'full') and run again."
+            )
+    if len(estimate._target.kraus) > 1:
+        estimate.notes.append(
+            "The target is not unitary, so the fidelities are those of the physical fit, "
+            "which tends to score low."
+        )
+    if counts.lossy:
+        estimate.notes.append("χ counts all shots; the fidelities are those of the shots kept.")
+    if estimate.repetitions > 1 and estimate._generator is None:
+        message = "error_per_gate assumes a depolarizing error"
+        if estimate._target.unitary is None or counts.lossy:
+            estimate.notes.append(f"{message}, because the process is not a unitary gate.")
+        else:
+            estimate.warnings.append(
+                f"{message}, because the error of {estimate.repetitions} repetitions is too "
+                "large or too noisy to split. Use fewer repetitions or more shots."
+            )
