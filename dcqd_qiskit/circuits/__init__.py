@@ -1,0 +1,1 @@
+"""Preparation, process, analyzer and calibration circuits."""

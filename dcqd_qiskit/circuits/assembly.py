@@ -1,0 +1,93 @@
+"""Turning pulses into a device's instructions, on logical or physical wires."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
+from qiskit.circuit import Barrier, CircuitInstruction, Gate, Measure
+from qiskit.circuit.library import RZGate, SXGate, XGate
+
+from dcqd_qiskit.circuits.device import Device
+from dcqd_qiskit.circuits.translation import translate
+from dcqd_qiskit.designs.layout import Edge
+from dcqd_qiskit.designs.reported import reported
+from dcqd_qiskit.designs.sequences import PAIR_GATES, Pulses
+
+Fragment = list[CircuitInstruction]
+
+
+class Assembler:
+    """Makes fragments once, and circuits by joining them. No transpiler sees the result."""
+
+    def __init__(self, device: Device, qubits: Sequence[int], *, physical: bool) -> None:
+        """Wire k is the physical qubit k if ``physical``, and otherwise ``qubits[k]``."""
+        self.device = device
+        width = max(qubits) + 1 if device.coupling_map is None else device.target.num_qubits
+        self._register = QuantumRegister(width if physical else len(qubits), "q")
+        self._wires = {q: self._register[q if physical else k] for k, q in enumerate(qubits)}
+        self.barrier = [CircuitInstruction(Barrier(len(qubits)), tuple(self._wires.values()))]
+        self._pulse_cache: dict[tuple[Pulses, tuple[int, ...]], Fragment] = {}
+
+    def circuit(
+        self, label: str, registers: Iterable[ClassicalRegister], fragments: Iterable[Fragment]
+    ) -> QuantumCircuit:
+        """Join fragments. The analysis knows a circuit by its label alone."""
+        circuit = QuantumCircuit(self._register, *registers, name=label, metadata={"label": label})
+        for fragment in fragments:
+            for item in fragment:
+                circuit._append(item)
+        return circuit
+
+    def place(self, native: QuantumCircuit, qubits: Sequence[int]) -> Fragment:
+        """Return a native circuit on these physical qubits, with its own classical bits."""
+        wires = {own: self._wires[q] for own, q in zip(native.qubits, qubits, strict=True)}
+        return [item.replace(qubits=[wires[q] for q in item.qubits]) for item in native.data]
+
+    def gate(self, gate: Gate, *qubits: int) -> Fragment:
+        """Return a gate, translated if the device lacks it."""
+        if self.device.supports(gate.name, qubits):
+            return [CircuitInstruction(gate, [self._wires[qubit] for qubit in qubits])]
+        circuit = QuantumCircuit(len(qubits))
+        circuit.append(gate, circuit.qubits)
+        return self.place(translate(circuit, self.device, qubits), qubits)
+
+    def pulses(self, pulses: Pulses, where: Edge | int) -> Fragment:
+        """Return pulses on an edge, or on one qubit."""
+        qubits = where.qubits if isinstance(where, Edge) else (where,)
+        if (pulses, qubits) not in self._pulse_cache:
+            fragment = []
+            for pulse in pulses:
+                if pulse.name == "pair" and isinstance(where, Edge):
+                    operands = qubits[::-1] if where.gate.first else qubits
+                    fragment += self.gate(PAIR_GATES[where.gate.name], *operands)
+                else:
+                    gate = RZGate(pulse.angle) if pulse.name == "rz" else SXGate()
+                    fragment += self.gate(gate, qubits[pulse.qubit])
+            self._pulse_cache[pulses, qubits] = fragment
+        return self._pulse_cache[pulses, qubits]
+
+    def measure(self, qubits: Sequence[int], bits: Sequence[object]) -> Fragment:
+        """Return the readout of each qubit into its bit."""
+        pairs = zip(qubits, bits, strict=True)
+        return [CircuitInstruction(Measure(), [self._wires[q]], [bit]) for q, bit in pairs]
+
+    def wait(self, qubit: int, seconds: float, *, echo: bool = False) -> Fragment:
+        """Return an explicit wait, in which Aer too lets the qubit relax.
+
+        The echo is a quarter of the wait, X, half, −X and a quarter. The opposite phases cancel
+        the pulses' own over-rotation.
+        """
+        if not echo:
+            delay = self.device.delay(seconds)
+            return [CircuitInstruction(delay, [self._wires[qubit]])] if delay.params[0] else []
+        pulse = reported(self.device.target, "x", (qubit,))[1]
+        if seconds < 2 * pulse:
+            raise ValueError(
+                f"The process takes {seconds * 1e9:.4g} ns, too short for an echo of two "
+                f"{pulse * 1e9:.4g} ns pulses on qubit {qubit}. Use more repetitions, or no echo."
+            )
+        quarter = self.device.seconds(self.device.delay((seconds - 2 * pulse) / 4))
+        outer, flip = self.wait(qubit, quarter), self.gate(XGate(), qubit)
+        inner = self.wait(qubit, max(seconds - 2 * pulse - 2 * quarter, 0))
+        half_turn = self.gate(RZGate(np.pi), qubit)
+        return [*outer, *flip, *inner, *half_turn, *flip, *half_turn, *outer]

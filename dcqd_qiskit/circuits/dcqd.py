@@ -1,0 +1,70 @@
+"""The circuits of DCQD and of its calibration."""
+
+from collections.abc import Sequence
+
+from qiskit import ClassicalRegister, QuantumCircuit
+
+from dcqd_qiskit.circuits.assembly import Assembler, Fragment
+from dcqd_qiskit.circuits.device import Device
+from dcqd_qiskit.circuits.process import NativeProcess
+from dcqd_qiskit.designs.layout import Layout
+from dcqd_qiskit.designs.probes import Probe
+from dcqd_qiskit.designs.sequences import Pulses, swap
+
+
+class PairCircuits:
+    """Builds circuits from one `Probe` per pair. Pair k is read into bits 2k and 2k + 1."""
+
+    def __init__(
+        self, device: Device, layout: Layout, process: NativeProcess, *, echo: bool, physical: bool
+    ) -> None:
+        self._parts = parts = Assembler(device, layout.qubits, physical=physical)
+        self._layout, self._native = layout, process
+        self._register = ClassicalRegister(2 * len(layout.system), "bell")
+
+        duration = process.duration
+        waits = [
+            item
+            for ancilla in layout.ancillas
+            for item in parts.wait(ancilla, duration, echo=echo and duration > 0)
+        ]
+        rests = [item for qubit in layout.system for item in parts.wait(qubit, duration)]
+        self._process = parts.place(process.circuit, layout.system) + waits
+        self._wait = rests + waits
+        swaps = [parts.pulses(swap(edge.gate), edge) for edge in layout.swaps]
+        self._move_in = [item for fragment in swaps for item in fragment]
+        self._move_out = [item for fragment in reversed(swaps) for item in fragment]
+        homes = [qubit for home in layout.homes for qubit in home.qubits]
+        self._readout = parts.measure(homes, self._register)
+
+    def with_process(self, label: str, probes: Sequence[Probe]) -> QuantumCircuit:
+        """Return the circuit that runs the process between these preparations and analyzers."""
+        return self._circuit(label, probes, self._process, self._native.circuit.cregs)
+
+    def calibration(self, label: str, probes: Sequence[Probe]) -> QuantumCircuit:
+        """Return the circuit of one probe, which all pairs run."""
+        return self._circuit(label, probes, self._wait if probes[0].late_wait else [], [])
+
+    def _circuit(
+        self,
+        label: str,
+        probes: Sequence[Probe],
+        middle: Fragment,
+        registers: list[ClassicalRegister],
+    ) -> QuantumCircuit:
+        first = probes[0]
+        stages = [
+            self._on_pairs([probe.lead for probe in probes]),
+            self._wait if first.early_wait else [],
+            self._on_pairs([probe.prepare for probe in probes]),
+            self._move_in if first.moved else [],
+            middle,
+            self._move_out if first.moved else [],
+            self._on_pairs([probe.measure for probe in probes]),
+        ]
+        fragments = [part for stage in stages if stage for part in (stage, self._parts.barrier)]
+        return self._parts.circuit(label, [self._register, *registers], [*fragments, self._readout])
+
+    def _on_pairs(self, pulses: Sequence[Pulses]) -> Fragment:
+        pairs = zip(pulses, self._layout.homes, strict=True)
+        return [item for each, home in pairs for item in self._parts.pulses(each, home)]

@@ -1,0 +1,70 @@
+"""A backend as circuit building sees it: its instructions and its clock."""
+
+from collections.abc import Sequence
+from math import lcm
+from typing import Any
+
+from qiskit import QuantumCircuit
+from qiskit.circuit import ControlFlowOp, Delay
+from qiskit.utils.units import apply_prefix
+
+from dcqd_qiskit.designs.reported import reported
+
+
+class Device:
+    """The target of a backend, read once: Aer rebuilds its own on every access."""
+
+    def __init__(self, backend: Any) -> None:
+        self.backend, self.name, self.target = backend, backend.name, backend.target
+        self.coupling_map = self.target.build_coupling_map()
+        limits = self.target.timing_constraints()
+        self.granularity = lcm(limits.granularity, limits.pulse_alignment, limits.acquire_alignment)
+
+    def supports(self, name: str, qubits: Sequence[int]) -> bool:
+        """Return whether the device runs this instruction on these qubits."""
+        if name == "barrier":
+            return True
+        if name not in self.target:
+            return False
+        anywhere = self.coupling_map is None or None in self.target[name]
+        return anywhere or tuple(qubits) in self.target[name]
+
+    def delay(self, seconds: float) -> Delay:
+        """Return the nearest delay that the device's clock allows."""
+        if self.target.dt is None:
+            return Delay(seconds, "s")
+        return Delay(round(seconds / self.target.dt / self.granularity) * self.granularity, "dt")
+
+    def seconds(self, delay: Delay) -> float:
+        """Return the length of a delay."""
+        if delay.unit == "expr":
+            raise ValueError("A delay in the process is a stretch. Give it a fixed length.")
+        if delay.unit != "dt":
+            return apply_prefix(float(delay.params[0]), delay.unit)
+        if self.target.dt is None:
+            raise ValueError(
+                f"A delay of {delay.params[0]} dt means nothing on {self.name}, which has no dt. "
+                "Give a unit of time, as in circuit.delay(20, unit='us')."
+            )
+        return delay.params[0] * self.target.dt
+
+    def duration(self, circuit: QuantumCircuit, qubits: Sequence[int]) -> float:
+        """Return the longest path through a native circuit, in seconds.
+
+        A branch counts as its longer side; the latency of feed-forward is not reported.
+        """
+        physical = dict(zip(circuit.qubits, qubits, strict=True))
+        busy_until: dict[Any, float] = {}
+        for item in circuit.data:
+            where = tuple(physical[qubit] for qubit in item.qubits)
+            if item.name == "delay":
+                length = self.seconds(item.operation)
+            elif item.is_control_flow():
+                operation: ControlFlowOp = item.operation
+                length = max(self.duration(block, where) for block in operation.blocks)
+            else:
+                length = reported(self.target, item.name, where)[1]
+            wires = (*item.qubits, *item.clbits)
+            end = max((busy_until.get(wire, 0.0) for wire in wires), default=0.0) + length
+            busy_until |= dict.fromkeys(wires, end)
+        return max(busy_until.values(), default=0.0)

@@ -1,0 +1,170 @@
+"""The user's process: checked, translated to native gates once, and repeated."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from qiskit import ClassicalRegister, QuantumCircuit
+from qiskit.circuit import Instruction
+from qiskit.circuit.library import UnitaryGate
+from qiskit.quantum_info import Kraus
+from qiskit.quantum_info.operators.channel.quantum_channel import QuantumChannel
+
+from dcqd_qiskit.channels.ideal import check_bound
+from dcqd_qiskit.channels.target import as_target
+from dcqd_qiskit.circuits.device import Device
+from dcqd_qiskit.circuits.translation import translate
+
+MAX_INSTRUCTIONS = 1_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class NativeProcess:
+    """All repetitions of a process, in a device's own gates.
+
+    Attributes:
+        circuit: Qubit k stands for the k-th system qubit.
+        duration: How long it takes, in seconds.
+        flags: The value that each post-selected bit of ``circuit`` must have.
+    """
+
+    circuit: QuantumCircuit
+    duration: float
+    flags: dict[int, int]
+
+
+def as_circuit(process: Any) -> QuantumCircuit:
+    """Return a circuit, gate, delay, channel or unitary as a circuit."""
+    if isinstance(process, QuantumCircuit):
+        circuit = process
+    else:
+        instruction = _as_instruction(process)
+        circuit = QuantumCircuit(instruction.num_qubits)
+        if instruction.num_clbits:
+            circuit.add_register(ClassicalRegister(instruction.num_clbits))
+        circuit.append(instruction, circuit.qubits, circuit.clbits)
+    if circuit.num_qubits == 0:
+        raise ValueError("The process has no qubits. Give a circuit on at least one.")
+    check_bound(circuit, "process")
+    return circuit
+
+
+def _as_instruction(process: Any) -> Instruction:
+    if isinstance(process, Instruction):
+        return process
+    if hasattr(process, "to_quantumchannel"):
+        return process.to_instruction()
+    if isinstance(process, str | float | int | None):
+        raise ValueError(
+            f"The process must be a circuit, a gate, a Delay or a channel, not {process!r}. "
+            "For example: CZGate(), or Delay(20, 'us')."
+        )
+    count = getattr(process, "num_qubits", None) or max(len(process).bit_length() - 1, 1)
+    kraus = as_target(process, count, name="The process").kraus
+    if not isinstance(process, QuantumChannel):
+        return UnitaryGate(kraus[0], check_input=False)
+    channel = Kraus(list(kraus))
+    if not channel.is_tp():
+        raise ValueError(
+            "The channel loses trace, which no circuit does by itself. Write it as a circuit "
+            "with a flag bit and postselect=, or pass its counts to reconstruct(shots=)."
+        )
+    return Instruction("kraus", count, 0, list(np.asarray(kraus)))
+
+
+def check_postselect(
+    circuit: QuantumCircuit, postselect: Mapping[int, int] | None
+) -> dict[int, int]:
+    """Return the flags as plain ints, and refuse measurements that end the circuit unused."""
+    written = _written_bits(circuit)
+    try:
+        flags = {int(bit): int(value) for bit, value in dict(postselect or {}).items()}
+    except (TypeError, ValueError):
+        flags = {-1: -1}
+    if any(bit not in written or value not in (0, 1) for bit, value in flags.items()):
+        raise ValueError(
+            f"postselect={postselect!r} must map the index of a measured bit "
+            f"(here one of {sorted(written)}) to the value to keep, 0 or 1."
+        )
+    later: set[Any] = set()
+    for item in reversed(circuit.data):
+        if item.name == "measure" and not later & {*item.qubits, *item.clbits}:
+            bit, qubit = (circuit.find_bit(each[0]).index for each in (item.clbits, item.qubits))
+            if bit not in flags:
+                raise ValueError(
+                    f"The process ends by measuring qubit {qubit}. Drop final measurements with "
+                    "circuit.remove_final_measurements(): the experiment adds its own. To "
+                    "characterize the measurement itself, follow it with circuit.id(...); to keep "
+                    f"the shots with one result, pass postselect={{{bit}: 0}}."
+                )
+        elif item.name != "barrier":
+            later |= {*item.qubits, *item.clbits}
+    return flags
+
+
+def idle_qubits_hint(circuit: QuantumCircuit) -> str:
+    """Return advice for a circuit that is wider than what it acts on, or nothing."""
+    active = sorted(
+        {circuit.find_bit(q).index for i in circuit.data if i.name != "barrier" for q in i.qubits}
+    )
+    if not 0 < len(active) < circuit.num_qubits:
+        return ""
+    return (
+        f" The circuit has {circuit.num_qubits} qubits but acts only on {active}: write it on "
+        f"{len(active)} qubit(s), and pass physical_qubits={active}."
+    )
+
+
+def native_process(
+    circuit: QuantumCircuit,
+    device: Device,
+    qubits: Sequence[int],
+    *,
+    repetitions: int,
+    flags: Mapping[int, int],
+) -> NativeProcess:
+    """Translate once and repeat between barriers, with fresh classical bits each time."""
+    native = translate(circuit, device, qubits)
+    if repetitions * len(native.data) > MAX_INSTRUCTIONS:
+        raise ValueError(
+            f"{repetitions:,} repetitions of {len(native.data):,} instructions pass the limit of "
+            f"{MAX_INSTRUCTIONS:,} per circuit. Use fewer repetitions."
+        )
+    groups = _bit_groups(native)
+    repeated, repeated_flags = QuantumCircuit(native.num_qubits), {}
+    for repetition in range(repetitions):
+        bits: dict[Any, Any] = {}
+        for index, group in enumerate(groups):
+            register = ClassicalRegister(len(group), f"process_{repetition}_{index}")
+            repeated.add_register(register)
+            bits |= dict(zip(group, register, strict=True))
+        if repetition:
+            repeated.barrier()
+        trimmed = QuantumCircuit(native.qubits, list(bits))
+        for register in native.cregs:
+            if set(register) <= set(bits):
+                trimmed.add_register(register)
+        for item in native.data:
+            trimmed._append(item)
+        repeated.compose(trimmed, clbits=list(bits.values()), inplace=True)
+        for bit, value in flags.items():
+            repeated_flags[repeated.find_bit(bits[native.clbits[bit]]).index] = value
+    return NativeProcess(repeated, repetitions * device.duration(native, qubits), repeated_flags)
+
+
+def _written_bits(circuit: QuantumCircuit) -> set[int]:
+    return {circuit.find_bit(bit).index for item in circuit.data for bit in item.clbits}
+
+
+def _bit_groups(circuit: QuantumCircuit) -> list[list[Any]]:
+    """The registers that are used, whole since a condition may read one, then loose bits."""
+    used = {circuit.clbits[index] for index in _written_bits(circuit)}
+    groups = []
+    taken: set[Any] = set()
+    for register in circuit.cregs:
+        if used & set(register) and not taken & set(register):
+            groups.append(list(register))
+            taken |= set(register)
+    loose = [bit for bit in circuit.clbits if bit in used - taken]
+    return [*groups, loose] if loose else groups

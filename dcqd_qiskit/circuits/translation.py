@@ -1,0 +1,98 @@
+"""Translation to a device's gates that removes nothing, merges nothing and routes nothing."""
+
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+
+from qiskit import QuantumCircuit, transpile
+from qiskit.circuit import CircuitInstruction
+from qiskit.transpiler import TranspilerError
+
+from dcqd_qiskit.channels.ideal import NOISE_INSTRUCTIONS
+from dcqd_qiskit.checks import warn
+from dcqd_qiskit.circuits.device import Device
+
+
+def walk(
+    circuit: QuantumCircuit, qubits: Sequence[int]
+) -> Iterator[tuple[CircuitInstruction, tuple[int, ...]]]:
+    """Yield every instruction, those inside branches too, with its physical qubits."""
+    physical = dict(zip(circuit.qubits, qubits, strict=True))
+    for item in circuit.data:
+        where = tuple(physical[qubit] for qubit in item.qubits)
+        yield item, where
+        if item.is_control_flow():
+            for block in item.operation.blocks:
+                yield from walk(block, where)
+
+
+def translate(circuit: QuantumCircuit, device: Device, qubits: Sequence[int]) -> QuantumCircuit:
+    """Return the circuit in the gates that ``qubits`` of the device have, on its own wires."""
+    result = circuit.copy_empty_like()
+    # Channels are no part of a device's target, so they pass around the transpiler.
+    for is_noise, items in groupby(circuit.data, lambda item: item.name in NOISE_INSTRUCTIONS):
+        part = circuit.copy_empty_like()
+        for item in items:
+            part._append(item)
+        part = _round_delays(part, device)
+        native = all(device.supports(item.name, where) for item, where in walk(part, qubits))
+        for item in (part if is_noise or native else _transpile(part, device, qubits)).data:
+            result._append(item)
+    return result
+
+
+def _round_delays(circuit: QuantumCircuit, device: Device) -> QuantumCircuit:
+    result = circuit.copy_empty_like()
+    for item in circuit.data:
+        if item.name == "delay":
+            wanted = device.seconds(item.operation)
+            item = item.replace(operation=device.delay(wanted))
+            if abs(device.seconds(item.operation) - wanted) > 0.01 * wanted:
+                warn(
+                    f"A delay of {wanted * 1e9:.4g} ns runs as "
+                    f"{device.seconds(item.operation) * 1e9:.4g} ns, the nearest length that "
+                    f"{device.name} allows."
+                )
+        elif item.is_control_flow():
+            blocks = [_round_delays(block, device) for block in item.operation.blocks]
+            item = item.replace(operation=item.operation.replace_blocks(blocks))
+        result._append(item)
+    return result
+
+
+def _transpile(circuit: QuantumCircuit, device: Device, qubits: Sequence[int]) -> QuantumCircuit:
+    placed = device.coupling_map is not None
+    try:
+        wide = transpile(
+            circuit,
+            target=device.target,
+            initial_layout=list(qubits) if placed else None,
+            routing_method="none",
+            optimization_level=0,
+            seed_transpiler=0,
+        )
+    except TranspilerError as error:
+        raise ValueError(_explain(circuit, device, qubits, error)) from error
+    wires = dict(zip(qubits if placed else range(len(qubits)), circuit.qubits, strict=True))
+    result = circuit.copy_empty_like()
+    for item in wide.data:
+        result._append(item.replace(qubits=[wires[wide.find_bit(q).index] for q in item.qubits]))
+    return result
+
+
+def _explain(
+    circuit: QuantumCircuit, device: Device, qubits: Sequence[int], error: TranspilerError
+) -> str:
+    for item, where in walk(circuit, qubits):
+        special = item.is_control_flow() or item.name == "reset"
+        if special and item.name not in device.target:
+            return f"{device.name} has no {item.name} instruction. Choose a backend that has."
+        if len(where) > 1 and not special and item.name != "barrier" and device.coupling_map:
+            edges = device.coupling_map.graph
+            pairs = ((a, b) for a in where for b in where if a < b)
+            if any(not (edges.has_edge(a, b) or edges.has_edge(b, a)) for a, b in pairs):
+                return (
+                    f"The process applies {item.name} to qubits {list(where)}, which are not all "
+                    f"coupled on {device.name}. Routing would change the process, so choose "
+                    "coupled physical_qubits, or write the SWAPs into the circuit."
+                )
+    return f"The process cannot be translated for {device.name}: {error.message}"

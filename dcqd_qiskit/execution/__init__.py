@@ -1,0 +1,1 @@
+"""Where and how circuits run: placement, checks, simulators and IBM jobs."""

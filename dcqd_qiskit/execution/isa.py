@@ -1,0 +1,48 @@
+"""Checking circuits against a device before anything is sent. The sampler checks nothing."""
+
+from collections.abc import Iterable
+
+from qiskit import QuantumCircuit
+from qiskit.circuit import CircuitInstruction
+
+from dcqd_qiskit.channels.ideal import NOISE_INSTRUCTIONS
+from dcqd_qiskit.circuits.device import Device
+from dcqd_qiskit.circuits.translation import walk
+from dcqd_qiskit.execution.backends import is_ibm_device, is_simulated
+
+
+def check_circuits(circuits: Iterable[QuantumCircuit], device: Device) -> None:
+    """Refuse circuits with a gate, an edge or a timing that the device does not have."""
+    passed = set()
+    for circuit in {circuit.name: circuit for circuit in circuits}.values():
+        for item, where in walk(circuit, range(circuit.num_qubits)):
+            if (item.name, where) in passed:
+                continue
+            if problem := _problem(item, where, device):
+                raise ValueError(
+                    f"{device.name} cannot run the circuit {circuit.name!r}: {problem}"
+                )
+            if item.name not in ("delay", "rzz") and not item.is_control_flow():
+                passed.add((item.name, where))
+
+
+def _problem(item: CircuitInstruction, where: tuple[int, ...], device: Device) -> str | None:
+    if item.name in NOISE_INSTRUCTIONS:
+        simulated = is_simulated(device.backend)
+        return None if simulated else "it holds a noise channel, which only Aer can apply."
+    if not device.supports(item.name, where):
+        return f"it has no {item.name} on qubits {list(where)}. Choose other qubits or gates."
+    if item.name == "delay" and device.target.dt is not None:
+        length, unit = item.params[0], item.operation.unit
+        if unit != "dt" or length % device.granularity:
+            return f"a delay of {length} {unit} is no multiple of {device.granularity} dt."
+    if not is_ibm_device(device.backend):
+        return None
+    if item.name == "rzz" and not 0 <= item.params[0] <= 1.5707963267948966:
+        return f"its rzz takes angles from 0 to π/2, not {item.params[0]}. Fold the angle."
+    if item.is_control_flow():
+        blocks = item.operation.blocks
+        inside = {each.name for block in blocks for each in block.data}
+        if item.name != "if_else" or inside & {"measure", "reset", "if_else"}:
+            return "the only control flow is if_test, with no measure, reset or if_test inside."
+    return None

@@ -1,0 +1,107 @@
+"""Splitting circuits into jobs within the service's limits, and what each will cost."""
+
+from collections.abc import Sequence
+from math import ceil
+
+from qiskit import QuantumCircuit
+
+from dcqd_qiskit.channels.arrays import Record
+from dcqd_qiskit.checks import warn
+from dcqd_qiskit.circuits.device import Device
+
+MAX_EXECUTIONS = 10_000_000
+# A tenth short of the service's three hours, since the length of a job is only estimated.
+MAX_JOB_SECONDS = 0.9 * 3 * 3600
+MAX_JOB_SHOTS = 100_000
+# Well inside the service's limits on two-qubit gates and on instructions per qubit.
+MAX_JOB_INSTRUCTIONS = 4_000_000
+JOB_OVERHEAD_SECONDS = 2.0
+USUAL_REP_DELAY = 250e-6
+
+
+class JobPlan(Record):
+    """One job: the labels of its circuits in order, its shots, and its estimated QPU seconds."""
+
+    labels: tuple[str, ...]
+    shots: int
+    seconds: float
+
+
+def is_calibration(label: str) -> bool:
+    """Return whether a circuit calibrates; those that hold the process are settings."""
+    return not label.startswith("setting")
+
+
+def interleave(settings: Sequence[str], probes: Sequence[str]) -> list[str]:
+    """Spread the repeats of each label, and both lists, evenly over the length of a job."""
+    places = []
+    for labels in (settings, probes):
+        repeats: dict[str, int] = {}
+        for label in labels:
+            repeats[label] = repeats.get(label, 0) + 1
+        for index, (label, count) in enumerate(repeats.items()):
+            offset = (index + 0.5) / len(repeats)
+            places += [((copy + offset) / count, label) for copy in range(count)]
+    return [label for _, label in sorted(places, key=lambda place: place[0])]
+
+
+def plan_jobs(
+    circuits: Sequence[QuantumCircuit],
+    shots: int,
+    device: Device,
+    *,
+    max_circuits: int | None = None,
+    rep_delay: float | None = None,
+    limited: bool = True,
+) -> list[JobPlan]:
+    """Split by shots where that is enough, so that every job sees every circuit.
+
+    Where circuits must be divided too, every job gets all the calibration circuits. Without
+    ``limited``, as on a simulator, only ``max_circuits`` applies and nothing is timed.
+    """
+    labels = [circuit.name for circuit in circuits]
+    most = max_circuits or len(labels)
+    if not limited:
+        return [JobPlan(labels=group, shots=shots, seconds=0) for group in _divide(labels, most)]
+    most = min(most, max(MAX_JOB_INSTRUCTIONS // max(len(each.data) for each in circuits), 1))
+    rest = rep_delay or default_rep_delay(device)
+    distinct = {circuit.name: circuit for circuit in circuits}
+    lengths = {name: rest + device.duration(c, range(c.num_qubits)) for name, c in distinct.items()}
+    plans = []
+    for group in _divide(labels, most):
+        length = sum(lengths[label] for label in group)
+        limit = min(MAX_JOB_SHOTS, MAX_EXECUTIONS // len(group), int(MAX_JOB_SECONDS / length))
+        if limit < 1:
+            raise ValueError(
+                f"One shot of these circuits takes {length:.3g} s, more than a job may. "
+                "Shorten the process, and check the unit of its delays."
+            )
+        count = ceil(shots / limit)
+        for index in range(count):
+            share = shots // count + (index < shots % count)
+            seconds = JOB_OVERHEAD_SECONDS + share * length
+            plans.append(JobPlan(labels=group, shots=share, seconds=seconds))
+    return plans
+
+
+def default_rep_delay(device: Device) -> float:
+    """Return the pause between shots, in seconds."""
+    backend = device.backend
+    configuration = backend.configuration() if hasattr(backend, "configuration") else None
+    return getattr(configuration, "default_rep_delay", None) or USUAL_REP_DELAY
+
+
+def _divide(labels: list[str], most: int) -> list[tuple[str, ...]]:
+    if len(labels) <= most:
+        return [tuple(labels)]
+    probes = [label for label in labels if is_calibration(label)]
+    settings = [label for label in labels if not is_calibration(label)]
+    if len(probes) >= most:
+        if settings:
+            warn(
+                f"Jobs of {most} circuits have no room for the {len(probes)} calibration circuits, "
+                "so drift between jobs will not be corrected. Allow more circuits per job."
+            )
+        return [tuple(labels[start : start + most]) for start in range(0, len(labels), most)]
+    count = ceil(len(settings) / (most - len(probes)))
+    return [tuple(interleave(settings[index::count], probes)) for index in range(count)]

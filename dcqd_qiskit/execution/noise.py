@@ -1,0 +1,114 @@
+"""Aer noise for the used qubits only. A whole device's model takes seconds to build and send."""
+
+import copy
+from collections.abc import Collection
+from dataclasses import dataclass
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit import CircuitInstruction
+from qiskit.transpiler import PassManager, Target
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel, ReadoutError
+
+from dcqd_qiskit.designs.reported import readout_rates
+
+# Aer has no public way to read part of a NoiseModel, so this module alone uses its private
+# fields. The tests compare every path here with Aer's own sampling.
+
+
+@dataclass(frozen=True, eq=False)
+class LocalNoise:
+    """The noise on some qubits, keyed by their physical indices.
+
+    Attributes:
+        model: The errors of gates and readout.
+        passes: Transpiler passes that add further noise, such as relaxation in delays.
+    """
+
+    model: NoiseModel
+    passes: list[Any]
+
+    def confusion(self, qubit: int) -> np.ndarray:
+        """Return P(read | held) of a qubit."""
+        model = self.model
+        error = model._local_readout_errors.get((qubit,), model._default_readout_error)
+        return np.eye(2) if error is None else np.array(error.probabilities).T
+
+    @property
+    def has_quantum_errors(self) -> bool:
+        model = self.model
+        return bool(self.passes or model._local_quantum_errors or model._default_quantum_errors)
+
+    @property
+    def readout_is_classical(self) -> bool:
+        """Whether each measurement's only error is a flip of its own bit."""
+        model = self.model
+        disturbed = "measure" in {*model._local_quantum_errors, *model._default_quantum_errors}
+        return not disturbed and all(len(key) == 1 for key in model._local_readout_errors)
+
+    def add_pass_noise(self, circuits: list[QuantumCircuit]) -> list[QuantumCircuit]:
+        """Apply ``passes``. Noise of delays is worked out once for each distinct delay."""
+        if not self.passes:
+            return circuits
+        manager = PassManager(self.passes)
+        on_delays = all(
+            [kind.__name__ for kind in getattr(each, "_ops", ())] == ["Delay"]
+            for each in self.passes
+        )
+        if not on_delays:
+            return [manager.run(circuit) for circuit in circuits]
+        known: dict[Any, list[CircuitInstruction]] = {}
+        results = []
+        for circuit in circuits:
+            results.append(circuit.copy_empty_like())
+            for item in circuit.data:
+                noisy = [item]
+                if item.name == "delay" or item.is_control_flow():
+                    timed = item.name == "delay"
+                    key = (item.qubits, *item.params, item.operation.unit) if timed else object()
+                    if key not in known:
+                        alone = circuit.copy_empty_like()
+                        alone._append(item)
+                        known[key] = list(manager.run(alone).data)
+                    noisy = known[key]
+                for each in noisy:
+                    results[-1]._append(each)
+        return results
+
+
+def local_noise(backend: Any, qubits: Collection[int], override: Any = None) -> LocalNoise:
+    """Return the noise that ``backend``, or the model ``override``, has on these qubits."""
+    model = override or getattr(backend.options, "noise_model", None)
+    if model is None:
+        model = NoiseModel() if isinstance(backend, AerSimulator) else _from_target(backend, qubits)
+    used, cropped = set(qubits), copy.copy(model)
+
+    def on_used(errors: dict[tuple[int, ...], Any]) -> dict[tuple[int, ...], Any]:
+        return {where: error for where, error in errors.items() if used.issuperset(where)}
+
+    local = {name: on_used(errors) for name, errors in model._local_quantum_errors.items()}
+    cropped._local_quantum_errors = {name: errors for name, errors in local.items() if errors}
+    cropped._local_readout_errors = on_used(model._local_readout_errors)
+    cropped._custom_noise_passes = []
+    return LocalNoise(cropped, list(model._custom_noise_passes))
+
+
+def _from_target(backend: Any, qubits: Collection[int]) -> NoiseModel:
+    whole = backend.target
+    target = Target(
+        num_qubits=whole.num_qubits, dt=whole.dt, qubit_properties=whole.qubit_properties
+    )
+    for name in whole.operation_names:
+        kept = {q: p for q, p in whole[name].items() if q and all(each in qubits for each in q)}
+        if kept:
+            target.add_instruction(whole.operation_from_name(name), kept, name=name)
+    part = SimpleNamespace(
+        version=2, target=target, dt=whole.dt, operation_names=list(target.operation_names)
+    )
+    model = NoiseModel.from_backend(part, readout_error=False)
+    for qubit, (up, down) in readout_rates(backend, qubits).items():
+        model.add_readout_error(ReadoutError([[1 - up, up], [down, 1 - down]]), [qubit])
+    return model

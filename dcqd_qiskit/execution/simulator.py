@@ -1,0 +1,114 @@
+"""Running circuits on Aer, with independent and repeatable shot noise in each.
+
+Where Aer can give a circuit's exact probabilities, the counts are drawn from those. That is the
+same distribution as Aer's own sampling, at a cost that does not grow with the shots.
+"""
+
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit_aer import AerSimulator
+from qiskit_aer.library import SaveProbabilities
+
+from dcqd_qiskit.channels.ideal import NOISE_INSTRUCTIONS
+from dcqd_qiskit.channels.sites import apply_sites
+from dcqd_qiskit.checks import RunError
+from dcqd_qiskit.execution.noise import LocalNoise, local_noise
+
+MAX_EXACT_QUBITS = {"density_matrix": 12, "statevector": 20}
+# Circuits go to Aer in groups of this many, which bounds memory and lets progress show.
+GROUP = 64
+ROUGH_SHOTS = 1000
+
+
+class Simulation:
+    """The circuits of one experiment on one simulated backend."""
+
+    def __init__(
+        self, circuits: list[QuantumCircuit], backend: Any, noise_model: Any = None
+    ) -> None:
+        """Circuits with the same name must be the same circuit."""
+        distinct = list({circuit.name: circuit for circuit in circuits}.values())
+        wires = {wire for circuit in distinct for item in circuit.data for wire in item.qubits}
+        self._qubits = {distinct[0].find_bit(wire).index for wire in wires}
+        self._noise: LocalNoise = local_noise(backend, self._qubits, noise_model)
+        self._aer = backend if isinstance(backend, AerSimulator) else AerSimulator()
+        self._circuits = {c.name: c for c in self._noise.add_pass_noise(distinct)}
+        self._exact: dict[str, np.ndarray | None] = {}
+
+    def sample(self, name: str, shots: int, rng: np.random.Generator) -> dict[int, int]:
+        """Return a circuit's counts, keyed by the number whose bit k is classical bit k."""
+        probabilities = self._probabilities(name)
+        if probabilities is None:
+            return self._run_shots(self._circuits[name], shots, rng)
+        counts = rng.multinomial(shots, probabilities)
+        seen = np.flatnonzero(counts)
+        return dict(zip(seen.tolist(), counts[seen].tolist(), strict=True))
+
+    def expected(self, name: str) -> dict[int, float]:
+        """Return a circuit's probabilities, or a rough sample where Aer has no exact ones."""
+        probabilities = self._probabilities(name)
+        if probabilities is None:
+            counts = self.sample(name, ROUGH_SHOTS, np.random.default_rng(list(name.encode())))
+            return {key: count / ROUGH_SHOTS for key, count in counts.items()}
+        return dict(enumerate(probabilities.tolist()))
+
+    def _probabilities(self, name: str) -> np.ndarray | None:
+        if name not in self._exact:
+            others = [each for each in self._circuits if each not in self._exact and each != name]
+            self._solve([name, *others[: GROUP - 1]])
+        return self._exact[name]
+
+    def _solve(self, names: list[str]) -> None:
+        self._exact |= dict.fromkeys(names)
+        automatic = self._aer.options.method in ("automatic", *MAX_EXACT_QUBITS)
+        if not (automatic and self._noise.readout_is_classical):
+            return
+        stripped = {name: _without_readout(self._circuits[name]) for name in names}
+        solvable = {name: parts for name, parts in stripped.items() if parts}
+        operations = {op for body, _ in solvable.values() for op in body.count_ops()}
+        mixed = self._noise.has_quantum_errors or operations & {
+            "reset",
+            "initialize",
+            *NOISE_INSTRUCTIONS,
+        }
+        method = "density_matrix" if mixed else "statevector"
+        available = {"barrier", "delay", *AerSimulator(method=method).target.operation_names}
+        if not solvable or len(self._qubits) > MAX_EXACT_QUBITS[method] or operations - available:
+            return
+        result = self._run([body for body, _ in solvable.values()], method=method, shots=1)
+        for index, (name, (_, measured)) in enumerate(solvable.items()):
+            exact = result.data(index)["probabilities"].clip(min=0)
+            read = apply_sites([self._noise.confusion(qubit) for qubit in measured], exact)
+            self._exact[name] = read / read.sum()
+
+    def _run_shots(
+        self, circuit: QuantumCircuit, shots: int, rng: np.random.Generator
+    ) -> dict[int, int]:
+        # Aer seeds shot k with seed + k, so seeds must lie far apart to be independent.
+        result = self._run([circuit], shots=shots, seed_simulator=int(rng.integers(2**62)))
+        return {int(key, 16): count for key, count in result.data(0)["counts"].items()}
+
+    def _run(self, circuits: list[QuantumCircuit], **options: Any) -> Any:
+        try:
+            result = self._aer.run(circuits, noise_model=self._noise.model, **options).result()
+        except Exception as error:
+            raise RunError(f"The simulation failed: {error}") from error
+        if not result.success:
+            raise RunError(f"The simulation failed: {result.status}")
+        return result
+
+
+def _without_readout(circuit: QuantumCircuit) -> tuple[QuantumCircuit, list[int]] | None:
+    """Replace the final readout by saved probabilities, unless there are other measurements."""
+    count, operations = circuit.num_clbits, circuit.count_ops()
+    readout = circuit.data[-count:]
+    ordered = [item.clbits[0] for item in readout if item.name == "measure"] == circuit.clbits
+    if not ordered or operations["measure"] != count or circuit.has_control_flow_op():
+        return None
+    body = circuit.copy()
+    del body.data[-count:]
+    wires = [item.qubits[0] for item in readout]
+    body.append(SaveProbabilities(count), wires)
+    return body, [circuit.find_bit(wire).index for wire in wires]

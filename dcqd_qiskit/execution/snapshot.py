@@ -1,0 +1,26 @@
+"""What a device reported about the used qubits, for the record of a run."""
+
+from collections.abc import Collection
+from typing import Any
+
+from dcqd_qiskit.circuits.device import Device
+from dcqd_qiskit.designs.reported import readout_rates
+
+
+def device_snapshot(device: Device, qubits: Collection[int]) -> dict[str, Any]:
+    """Return T1, T2, readout, and each instruction's error and duration, as plain JSON."""
+    target, used = device.target, set(qubits)
+    details = {}
+    if target.qubit_properties:
+        for qubit, (up, down) in readout_rates(device.backend, sorted(used)).items():
+            times = {
+                name: getattr(target.qubit_properties[qubit], name, None) for name in ("t1", "t2")
+            }
+            details[str(qubit)] = times | {"prob_meas1_prep0": up, "prob_meas0_prep1": down}
+    instructions = [
+        {"name": name, "qubits": list(where), "error": each.error, "duration": each.duration}
+        for name in sorted(target.operation_names)
+        for where, each in target[name].items()
+        if where and each and used.issuperset(where)
+    ]
+    return {"name": device.name, "dt": target.dt, "qubits": details, "instructions": instructions}

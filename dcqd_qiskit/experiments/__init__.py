@@ -1,0 +1,1 @@
+"""The qiskit-experiments face of each protocol."""

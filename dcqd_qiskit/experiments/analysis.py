@@ -1,0 +1,78 @@
+"""The analysis of every protocol: read the setup, estimate, and list the result rows."""
+
+from typing import Any
+
+from qiskit.providers import Options
+from qiskit_experiments.framework import AnalysisResultData, BaseAnalysis, ExperimentData
+
+from dcqd_qiskit.checks import one_of, warn
+from dcqd_qiskit.estimation.estimate import Estimate
+from dcqd_qiskit.estimation.reconstruct import check_fit
+from dcqd_qiskit.execution.results import bit_counts
+from dcqd_qiskit.experiments.protocols import read_setup
+from dcqd_qiskit.experiments.setup import FitOptions
+
+SETUP_KEY = "dcqd_setup"
+
+
+class ProtocolAnalysis(BaseAnalysis):
+    """The ``analysis`` of this package's experiments.
+
+    Options:
+        fitter: ``"mle"`` (the default), ``"projected"`` or ``"linear"``.
+        bootstrap: Replicas behind a physical fit's error bars; see `reconstruct`.
+        plot: Whether to add the estimate's figure to the results. Off by default.
+
+    Each row has the quality ``"bad"`` if there are warnings, and lists them under ``warnings``.
+    """
+
+    @classmethod
+    def _default_options(cls) -> Options:
+        options = super()._default_options()
+        options.update_options(**FitOptions().model_dump(), plot=False)
+        return options
+
+    def set_options(self, **fields: Any) -> None:
+        """Set options, refusing an unknown name or value now and not after the jobs have run."""
+        for name in fields:
+            one_of("An analysis option", name, tuple(self.options))
+        check_fit(1, fields.get("fitter", "mle"), fields.get("bootstrap"))
+        super().set_options(**fields)
+
+    def estimate(self, experiment_data: ExperimentData) -> Estimate:
+        """Return the estimate behind the result rows. Unlike ``run``, this raises on failure."""
+        if SETUP_KEY not in experiment_data.metadata:
+            raise ValueError(
+                "The data do not say how they were taken. Collect them in "
+                "ExperimentData(experiment=experiment), or pass a composite's child data."
+            )
+        results = (
+            (datum["metadata"]["label"], bit_counts(datum["counts"]))
+            for datum in experiment_data.data()
+        )
+        setup = read_setup(experiment_data.metadata[SETUP_KEY])
+        estimate = setup.analyze(results, self._fit_options())
+        for message in estimate.warnings:
+            warn(message)
+        return estimate
+
+    def _fit_options(self) -> FitOptions:
+        return FitOptions(fitter=self.options.fitter, bootstrap=self.options.bootstrap)
+
+    def _run_analysis(self, experiment_data: ExperimentData) -> tuple[list[Any], list[Any]]:
+        estimate = self.estimate(experiment_data)
+        extra = {
+            "warnings": list(estimate.warnings),
+            "notes": list(estimate.notes),
+            **estimate.facts(),
+        }
+        quality = "bad" if estimate.warnings else "good"
+        rows = [
+            AnalysisResultData(name, value, quality=quality, extra=dict(extra))
+            for name, value in (estimate.arrays() | estimate.figures()).items()
+        ]
+        if not self.options.plot:
+            return rows, []
+        from dcqd_qiskit.plotting.figures import plot
+
+        return rows, [plot(estimate)]

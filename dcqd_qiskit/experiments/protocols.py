@@ -1,0 +1,16 @@
+"""The setups of all protocols, told apart by their ``protocol`` field."""
+
+from typing import Annotated, Any
+
+from pydantic import Field, TypeAdapter
+
+from dcqd_qiskit.experiments.dcqd_setup import CalibrationSetup, DCQDSetup
+from dcqd_qiskit.experiments.setup import Setup
+
+AnySetup = Annotated[DCQDSetup | CalibrationSetup, Field(discriminator="protocol")]
+_ADAPTER: TypeAdapter[Setup] = TypeAdapter(AnySetup)
+
+
+def read_setup(data: Any) -> Setup:
+    """Return the setup that was stored as this JSON object."""
+    return _ADAPTER.validate_python(data)

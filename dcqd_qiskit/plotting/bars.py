@@ -1,0 +1,26 @@
+"""Named figures as bars with their error bars."""
+
+from collections.abc import Mapping
+
+from matplotlib.figure import Figure
+from uncertainties import UFloat
+
+# From Okabe and Ito's palette for colour-blind readers.
+BLUE, ORANGE = "#0072B2", "#E69F00"
+
+
+def bar_figure(values: Mapping[str, UFloat], title: str, unit: str) -> Figure:
+    """Return one horizontal bar for each value, the first on top."""
+    width = 6.5 + 0.07 * max(map(len, values), default=0)
+    figure = Figure(figsize=(width, 1.5 + 0.32 * max(len(values), 2)), layout="constrained")
+    axes = figure.subplots()
+    sizes, errors = [v.nominal_value for v in values.values()], [v.std_dev for v in values.values()]
+    axes.barh(range(len(values)), sizes, xerr=errors, color=BLUE, capsize=3, height=0.65)
+    axes.set_yticks(range(len(values)), list(values), fontfamily="monospace")
+    axes.axvline(0, color="0.3", linewidth=0.8)
+    axes.invert_yaxis()
+    axes.set_xlabel(f"{unit} (bars: ±1σ)")
+    figure.suptitle(title)
+    if not values:
+        axes.text(0.5, 0.5, "nothing above the noise", ha="center", transform=axes.transAxes)
+    return figure

@@ -1,0 +1,55 @@
+"""`plot`: the figure of any estimate."""
+
+from collections.abc import Callable
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from dcqd_qiskit.checks import one_of
+from dcqd_qiskit.estimation.apparatus_estimate import ApparatusEstimate
+from dcqd_qiskit.estimation.estimate import Estimate, show
+from dcqd_qiskit.estimation.population_estimate import PopulationEstimate
+from dcqd_qiskit.estimation.process_estimate import ProcessEstimate
+from dcqd_qiskit.plotting.bars import bar_figure
+from dcqd_qiskit.plotting.maps import chi_figure, ptm_figure
+
+
+def _budget(estimate: ProcessEstimate) -> Figure:
+    budget = estimate.error_budget()
+    costs = {term.name.removesuffix(" (rad)"): term.infidelity for term in budget.terms[:16]}
+    costs["the rest"] = budget.remainder + sum(term.infidelity for term in budget.terms[16:])
+    title = f"Error budget of one repetition: {show(budget.infidelity)}"
+    return bar_figure(costs, title, "process infidelity")
+
+
+def _rates(estimate: PopulationEstimate) -> Figure:
+    title = f"Leading Pauli errors; process fidelity {show(estimate.process_fidelity)}"
+    return bar_figure(estimate.leading_errors(15), title, "probability")
+
+
+def _pairs(estimate: ApparatusEstimate) -> Figure:
+    return bar_figure(estimate.details()["pair_errors"], "Error of each pair", "probability")
+
+
+# The kinds of figure of each estimate; the first is the default.
+_KINDS: dict[type, dict[str, Callable[[Any], Figure]]] = {
+    ProcessEstimate: {"chi": chi_figure, "ptm": ptm_figure, "budget": _budget},
+    PopulationEstimate: {"errors": _rates},
+    ApparatusEstimate: {"pairs": _pairs},
+}
+
+
+def plot(estimate: Estimate, kind: str | None = None) -> Figure:
+    """Return a matplotlib figure of an estimate, which Jupyter shows and ``savefig`` writes.
+
+    Args:
+        estimate: The result of any experiment.
+        kind: For a `ProcessEstimate`: ``"chi"`` (the default, with its deviation from the
+            target), ``"ptm"`` or ``"budget"``.
+    """
+    kinds = next((each for cls, each in _KINDS.items() if isinstance(estimate, cls)), None)
+    if kinds is None:
+        raise ValueError(f"plot takes an estimate, not {estimate!r:.60}.")
+    return kinds[next(iter(kinds)) if kind is None else one_of("kind", kind, tuple(kinds))](
+        estimate
+    )

@@ -1,0 +1,80 @@
+"""Labelled colour maps of χ and of the transfer matrix."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
+
+from dcqd_qiskit.channels.forms import convert
+from dcqd_qiskit.estimation.estimate import show
+from dcqd_qiskit.estimation.process_estimate import ProcessEstimate
+
+# Blue to red through white: safe for the common kinds of colour blindness.
+DIVERGING = "RdBu_r"
+MAX_TICKS = 64
+
+
+def chi_figure(estimate: ProcessEstimate) -> Figure:
+    """Return χ above, and its deviation from the target below."""
+    chi, deviation = estimate.chi, estimate.chi - estimate.target_chi
+    figure, axes = _canvas(estimate, rows=2)
+    for row, (name, matrix) in zip(axes, (("χ", chi), ("(χ − target)", deviation)), strict=True):
+        limit = max(np.abs(matrix.real).max(), np.abs(matrix.imag).max())
+        draw_map(row[0], matrix.real, estimate.labels, f"Re {name}", limit)
+        image = draw_map(row[1], matrix.imag, estimate.labels, f"Im {name}", limit)
+        figure.colorbar(image, ax=row, shrink=0.85)
+    for each, part in zip(axes[1], (np.real, np.imag), strict=True):
+        _mark_significant(each, part(deviation), part(estimate.chi_stderr))
+    for each in axes.flat:
+        each.set(xlabel="column n", ylabel="row m")
+    return figure
+
+
+def ptm_figure(estimate: ProcessEstimate) -> Figure:
+    """Return the transfer matrix beside its deviation from the target."""
+    deviation = estimate.ptm - convert(estimate.target_chi, "chi", "ptm")
+    figure, axes = _canvas(estimate, rows=1)
+    panels = (("Transfer matrix", estimate.ptm), ("Less the target's", deviation))
+    for each, (title, matrix) in zip(axes[0], panels, strict=True):
+        image = draw_map(each, matrix, estimate.labels, title, np.abs(matrix).max())
+        figure.colorbar(image, ax=each, shrink=0.75)
+        each.set(xlabel="input Pauli", ylabel="output Pauli")
+    _mark_significant(axes[0, 1], deviation, estimate.ptm_stderr)
+    return figure
+
+
+def _mark_significant(axes: Axes, deviation: np.ndarray, stderr: np.ndarray) -> None:
+    """Dot the entries beyond 3σ, since colour alone does not tell an error from noise."""
+    rows, columns = np.nonzero(np.abs(deviation) > 3 * stderr + 1e-9)
+    size = min(18, 400 / len(deviation))
+    axes.scatter(columns, rows, s=size, c="black", edgecolors="white", linewidths=size / 30)
+    axes.set_title(f"{axes.get_title()}; dots: beyond 3σ")
+
+
+def draw_map(
+    axes: Axes, matrix: np.ndarray, labels: list[str], title: str, limit: float
+) -> AxesImage:
+    """Draw a matrix on a scale that is symmetric about zero; NaN is grey."""
+    limit = max(limit, 1e-12)
+    axes.set_facecolor("0.75")
+    image = axes.imshow(matrix, cmap=DIVERGING, vmin=-limit, vmax=limit, interpolation="nearest")
+    step = -(-len(labels) // MAX_TICKS)
+    ticks = range(0, len(labels), step)
+    style: dict[str, Any] = {"fontsize": 9 if len(labels) <= 16 else 6.5, "fontfamily": "monospace"}
+    axes.set_xticks(ticks, labels[::step], rotation=90 if len(labels) > 4 else 0, **style)
+    axes.set_yticks(ticks, labels[::step], **style)
+    axes.tick_params(length=2, pad=2)
+    axes.set_title(title)
+    return image
+
+
+def _canvas(estimate: ProcessEstimate, rows: int) -> tuple[Figure, np.ndarray]:
+    side = 3.2 if len(estimate.labels) <= 4 else 4.2 if len(estimate.labels) <= 16 else 7.4
+    figure = Figure(figsize=(2 * side + 1.4, rows * side + 0.6), layout="constrained")
+    repeated = f" of {estimate.repetitions} repetitions" if estimate.repetitions > 1 else ""
+    figure.suptitle(
+        f"{estimate.fitter} fit; process fidelity{repeated} {show(estimate.process_fidelity)}"
+    )
+    return figure, figure.subplots(rows, 2, squeeze=False)
