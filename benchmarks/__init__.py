@@ -1,0 +1,1 @@
+"""Long statistical and timing runs. Run each as ``python -m benchmarks.NAME``."""

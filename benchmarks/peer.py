@@ -1,0 +1,31 @@
+"""qiskit-experiments' tomography, run on the same simulated noise and total shots as ours."""
+
+import warnings
+
+import numpy as np
+from qiskit_experiments.framework import ExperimentData
+
+from dcqd_qiskit.execution.results import LocalJob
+from dcqd_qiskit.execution.simulator import Simulation
+
+
+def simulate(experiment, backend, total_shots, seeds):
+    """Yield the peer's data for each seed, from Aer's exact probabilities of its own circuits."""
+    experiment._finalize()
+    circuits = experiment._transpiled_circuits()
+    for index, circuit in enumerate(circuits):
+        circuit.name = str(index)
+    simulation = Simulation(circuits, backend)
+    for seed in seeds:
+        rng = np.random.default_rng(seed)
+        counts = [simulation.sample(c.name, total_shots // len(circuits), rng) for c in circuits]
+        data = ExperimentData(experiment=experiment)
+        data.add_data(LocalJob(backend, circuits, counts).result())
+        yield data
+
+
+def row(data, name):
+    """Return one result of a finished analysis."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return data.block_for_results().analysis_results(name, dataframe=True).iloc[0]["value"]

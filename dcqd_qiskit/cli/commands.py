@@ -1,0 +1,128 @@
+"""What each command does. Heavy modules are imported only once the input has been checked."""
+
+from argparse import Namespace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from dcqd_qiskit.checks import RunError
+from dcqd_qiskit.cli.console import Console
+from dcqd_qiskit.storage.config import Config, read_config
+
+if TYPE_CHECKING:
+    from dcqd_qiskit.estimation.estimate import Estimate
+    from dcqd_qiskit.experiments.protocol import Protocol
+    from dcqd_qiskit.storage.run_folder import RunFolder
+
+EXAMPLE = Path(__file__).with_name("example.toml")
+
+
+def plan(arguments: Namespace, console: Console) -> None:
+    config, experiment = _load(arguments)
+    from dcqd_qiskit.runs import planning
+
+    planned = planning.plan(experiment, config.shots, rep_delay=config.rep_delay)
+    text, document = str(planned), planned.to_dict()
+    if arguments.precision is not None:
+        shots = planned.shots_for(arguments.precision)
+        seconds = planning.plan(experiment, shots, rep_delay=config.rep_delay).qpu_seconds
+        text += f"\n\nFor ± {arguments.precision:g}: shots = {shots}, {seconds:,.0f} QPU seconds."
+        document["for_precision"] = {
+            "stderr": arguments.precision,
+            "shots": shots,
+            "qpu_seconds": seconds,
+        }
+    if config.max_qpu_seconds is not None and planned.qpu_seconds > config.max_qpu_seconds:
+        console.warn(f"max_qpu_seconds = {config.max_qpu_seconds:g} would refuse this run.")
+    console.result(text, document)
+
+
+def run(arguments: Namespace, console: Console) -> None:
+    _submit(*_load(arguments), arguments, console)
+
+
+def calibrate(arguments: Namespace, console: Console) -> None:
+    _submit(*_load(arguments, calibration_only=True), arguments, console)
+
+
+def resume(arguments: Namespace, console: Console) -> None:
+    from dcqd_qiskit.runs.execute import advance
+    from dcqd_qiskit.storage.run_folder import RunFolder
+
+    folder = RunFolder(arguments.folder)
+    with console.progress() as progress:
+        done = advance(
+            folder,
+            wait=not arguments.no_wait,
+            max_qpu_seconds=arguments.max_qpu_seconds,
+            progress=progress,
+        )
+    _conclude(folder, done, console)
+
+
+def analyze(arguments: Namespace, console: Console) -> None:
+    from dcqd_qiskit.runs.analyze import refit
+    from dcqd_qiskit.storage.build import read_calibration
+    from dcqd_qiskit.storage.processes import read_target
+    from dcqd_qiskit.storage.run_folder import RunFolder
+
+    folder = RunFolder(arguments.source)
+    estimate = refit(
+        folder,
+        target=arguments.target and read_target(arguments.target, Path()),
+        calibration=arguments.calibration and read_calibration(arguments.calibration, Path()),
+        fitter=arguments.fitter,
+    )
+    _show(folder, estimate, console, [])
+
+
+def _load(arguments: Namespace, *, calibration_only: bool = False) -> tuple[Config, "Protocol"]:
+    path = EXAMPLE if arguments.example else arguments.config
+    config = read_config(path)
+    from dcqd_qiskit.storage.build import build_experiment
+
+    return config, build_experiment(config, path.parent, calibration_only=calibration_only)
+
+
+def _submit(config: Config, experiment: "Protocol", arguments: Namespace, console: Console) -> None:
+    from dcqd_qiskit.runs.execute import Run
+    from dcqd_qiskit.runs.planning import Plan
+    from dcqd_qiskit.storage.build import run_options
+    from dcqd_qiskit.storage.run_folder import check_unused
+
+    prepared = Run(
+        experiment, config=config.model_dump(mode="json", exclude_none=True), **run_options(config)
+    )
+    out = check_unused(arguments.out or prepared.default_folder())
+    if prepared.record.remote:
+        console.say(f"{Plan(prepared.experiment)}\n")
+        if not (arguments.yes or console.confirm(f"Submit to {experiment.backend.name}?")):
+            raise RunError("Nothing was submitted. Answer y, or pass --yes.")
+        console.say(f"The run's folder is {out}")
+    wait = not (arguments.no_wait and prepared.record.remote)
+    with console.progress() as progress:
+        folder = prepared.start(out, wait=wait, progress=progress)
+    _conclude(folder, wait, console)
+
+
+def _conclude(folder: "RunFolder", done: bool, console: Console) -> None:
+    from dcqd_qiskit.runs.analyze import FIGURE_FILE, finish
+    from dcqd_qiskit.storage.apparatus_file import APPARATUS_FILE
+
+    if done:
+        estimate = finish(folder)
+        files = [("folder", folder.path), ("figure", folder.path / FIGURE_FILE)]
+        if folder.record.setup.protocol == "calibration":
+            files.append(("calibration", folder.path / APPARATUS_FILE))
+        _show(folder, estimate, console, [(name, str(path)) for name, path in files])
+    else:
+        ids = [entry.job_id for entry in folder.jobs()]
+        text = f"Submitted: {', '.join(ids)}. Collect with: dcqd resume {folder.path}"
+        console.result(text, {"status": "submitted", "folder": str(folder.path), "job_ids": ids})
+
+
+def _show(folder: "RunFolder", estimate: "Estimate", console: Console, files: list[Any]) -> None:
+    from dcqd_qiskit.runs.analyze import result_json, run_tables
+    from dcqd_qiskit.tables import as_text
+
+    text = as_text(run_tables(folder, estimate) | {"Saved": files})
+    console.result(text, result_json(folder, estimate) | {"status": "done"} | dict(files))

@@ -1,0 +1,90 @@
+"""What the command prints. Results go to standard output, and all else to standard error."""
+
+import io
+import json
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from dcqd_qiskit.checks import DCQDWarning, RunError
+
+
+class Console:
+    """The output of one command."""
+
+    def __init__(self, *, as_json: bool) -> None:
+        self._as_json = as_json
+        self._warnings: list[str] = []
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):
+                stream.reconfigure(errors="replace")  # χ and ± on a terminal that lacks them
+
+    def guard(self, action: Callable[[], None]) -> int:
+        """Run a command, showing a mistake or a failure as a message and an exit code."""
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("always", DCQDWarning)
+                warnings.showwarning = lambda message, *_: self.warn(str(message))
+                action()
+        except KeyboardInterrupt as interrupt:
+            return self._fail(" ".join(["Interrupted.", *getattr(interrupt, "__notes__", [])]), 130)
+        except (RunError, OSError, MemoryError) as error:
+            return self._fail(str(error) or "Out of memory.", 1)
+        except ValueError as error:
+            return self._fail(str(error), 2)
+        return 0
+
+    def result(self, text: str, document: dict[str, Any]) -> None:
+        """Print the command's result."""
+        if self._as_json:
+            listed = dict.fromkeys([*self._warnings, *document.get("warnings", [])])
+            print(json.dumps(document | {"warnings": list(listed)}, allow_nan=False))
+        else:
+            print(text)
+
+    def say(self, text: str) -> None:
+        print(text, file=sys.stderr, flush=True)
+
+    def warn(self, message: str) -> None:
+        if message not in self._warnings:
+            self._warnings.append(message)
+            self.say(f"Warning: {message}")
+
+    def confirm(self, question: str) -> bool:
+        """Ask; anything but yes, the end of input included, is no."""
+        print(f"{question} [y/N] ", end="", file=sys.stderr, flush=True)
+        return bool(sys.stdin) and sys.stdin.readline().strip().lower() in ("y", "yes")
+
+    @contextmanager
+    def progress(self) -> Iterator[Callable[[int, int, str], None]]:
+        """Show a progress bar, if standard error is a terminal."""
+        from rich import console, progress
+
+        terminal = console.Console(stderr=True)
+        columns = (
+            progress.SpinnerColumn(),
+            "{task.description}",
+            progress.BarColumn(),
+            progress.MofNCompleteColumn(),
+            "circuits",
+            progress.TimeElapsedColumn(),
+        )
+        with progress.Progress(
+            *columns,
+            console=terminal,
+            transient=True,
+            redirect_stdout=False,
+            disable=not terminal.is_terminal,
+        ) as bar:
+            task = bar.add_task("starting", total=None)
+            yield lambda done, total, activity: bar.update(
+                task, completed=done, total=total, description=activity
+            )
+
+    def _fail(self, message: str, code: int) -> int:
+        self.say(message if code == 130 else f"Error: {message}")
+        if self._as_json:
+            print(json.dumps({"error": message}))
+        return code

@@ -1,0 +1,84 @@
+"""The arguments of the dcqd command. It imports nothing heavy until a command runs."""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """Return the parser of all commands."""
+    parser = argparse.ArgumentParser(
+        prog="dcqd",
+        description="Find out what a gate or circuit really does, on IBM hardware or on Aer.",
+        epilog="Try: dcqd run --example. Exit codes: 1 a run failed, 2 bad input, 130 interrupted.",
+    )
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        each = commands.add_parser(name, help=summary, description=f"{summary.capitalize()}.")
+        each.add_argument(
+            "--json", action="store_true", help="print one JSON object and nothing else"
+        )
+        return each
+
+    def takes_config(each: argparse.ArgumentParser) -> None:
+        source = each.add_mutually_exclusive_group(required=True)
+        source.add_argument("config", nargs="?", type=Path, metavar="CONFIG", help="a TOML file")
+        source.add_argument(
+            "--example", action="store_true", help="use the built-in example: a CZ on fake_boston"
+        )
+
+    def submits(each: argparse.ArgumentParser) -> None:
+        each.add_argument(
+            "--out",
+            type=Path,
+            metavar="FOLDER",
+            help="a new folder for the run (default: under dcqd-runs)",
+        )
+        each.add_argument("--yes", action="store_true", help="use QPU time without asking")
+        each.add_argument(
+            "--no-wait", action="store_true", help="submit and exit; collect with dcqd resume"
+        )
+
+    plan = command("plan", "show what a run would cost and how precise it would be")
+    takes_config(plan)
+    plan.add_argument(
+        "--precision", type=float, metavar="SIGMA", help="also give the shots for this error bar"
+    )
+
+    for name, summary in (
+        ("run", "run an experiment"),
+        ("calibrate", "measure the apparatus for reuse"),
+    ):
+        each = command(name, summary)
+        takes_config(each)
+        submits(each)
+
+    resume = command("resume", "collect a run, and resubmit what failed or was never sent")
+    resume.add_argument("folder", type=Path, metavar="FOLDER")
+    resume.add_argument("--no-wait", action="store_true", help="do not wait for unfinished jobs")
+    resume.add_argument(
+        "--max-qpu-seconds", type=float, metavar="SECONDS", help="a new cap for the whole run"
+    )
+
+    analyze = command("analyze", "fit a run folder again, offline")
+    analyze.add_argument("source", type=Path, metavar="FOLDER")
+    analyze.add_argument("--target", metavar="TARGET", help="identity, a gate's name or FILE.qasm")
+    analyze.add_argument("--calibration", metavar="FILE", help="a saved calibration, or none")
+    analyze.add_argument("--fitter", type=str.lower, choices=("mle", "projected", "linear"))
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit code."""
+    arguments = build_parser().parse_args(argv)
+    from dcqd_qiskit.cli.console import Console
+
+    console = Console(as_json=arguments.json)
+
+    def run() -> None:
+        from dcqd_qiskit.cli import commands
+
+        getattr(commands, arguments.command)(arguments, console)
+
+    return console.guard(run)

@@ -1,0 +1,1 @@
+"""Whole runs: plan, submit, collect, resume and analyze."""

@@ -1,0 +1,128 @@
+"""From the counts in a run folder to an estimate, with no backend and no network."""
+
+import io
+from typing import Any
+
+import numpy as np
+
+from dcqd_qiskit.checks import warn
+from dcqd_qiskit.estimation.estimate import Estimate, show
+from dcqd_qiskit.experiments.setup import FitOptions
+from dcqd_qiskit.storage.apparatus_file import APPARATUS_FILE, save_apparatus
+from dcqd_qiskit.storage.files import FORMAT_VERSION, StrPath, write_bytes, write_json
+from dcqd_qiskit.storage.results import estimate_arrays, estimate_json
+from dcqd_qiskit.storage.run_folder import RunFolder
+from dcqd_qiskit.tables import Tables
+
+FIGURE_FILE = "result.png"
+
+
+def analyze(
+    source: StrPath,
+    *,
+    target: Any = None,
+    calibration: Any = None,
+    fitter: str | None = None,
+    bootstrap: int | None = None,
+) -> Any:
+    """Estimate again from a run folder, which is left unchanged.
+
+    With no other argument the numbers are those of the run.
+
+    Args:
+        source: The folder.
+        target: Another ideal of one repetition.
+        calibration: Another `Apparatus`, or ``"none"``.
+        fitter: Another fitter; see `reconstruct`.
+        bootstrap: Another number of replicas.
+    """
+    estimate = refit(
+        RunFolder(source),
+        target=target,
+        calibration=calibration,
+        fitter=fitter,
+        bootstrap=bootstrap,
+    )
+    for message in estimate.warnings:
+        warn(message)
+    return estimate
+
+
+def refit(
+    folder: RunFolder, *, target: Any = None, calibration: Any = None, **fit: Any
+) -> Estimate:
+    """Return the estimate of a folder, with its warnings listed but not issued."""
+    record, collected = folder.record, folder.counts()
+    have = len({index for index, _ in collected})
+    results = [each for results in collected.values() for each in results]
+    if {label for label, _ in results} < set(record.setup.labels()):
+        raise ValueError(
+            f"Only {have} of the {len(record.jobs)} jobs of {folder.path} have been collected. "
+            f"Run: dcqd resume {folder.path}"
+        )
+    given = {name: value for name, value in fit.items() if value is not None}
+    options = FitOptions.model_construct(**(record.fit.model_dump() | given))
+    setup = record.setup.revised(target=target, calibration=calibration)
+    setup.check(options)
+    estimate = setup.analyze(results, options)
+    if have < len(record.jobs):
+        estimate.notes.append(f"This uses the {have} of {len(record.jobs)} jobs collected so far.")
+    estimate.folder = folder.path
+    return estimate
+
+
+def finish(folder: RunFolder) -> Estimate:
+    """Estimate, and write the results beside the counts."""
+    from dcqd_qiskit.plotting.figures import plot
+
+    estimate = refit(folder)
+    figure, arrays = io.BytesIO(), io.BytesIO()
+    plot(estimate).savefig(figure, format="png", dpi=130)
+    np.savez(arrays, allow_pickle=False, format_version=FORMAT_VERSION, **estimate_arrays(estimate))
+    try:
+        if apparatus := getattr(estimate, "apparatus", None):
+            save_apparatus(apparatus, folder.path / APPARATUS_FILE, overwrite=True)
+        write_bytes(folder.path / "result.npz", arrays.getvalue())
+        write_bytes(folder.path / FIGURE_FILE, figure.getvalue())
+        write_json(folder.path / "result.json", "result", result_json(folder, estimate))
+    except OSError as error:
+        estimate.warnings.append(
+            f"The results could not be written to {folder.path}: {error.strerror}. The counts are "
+            "safe there, and dcqd resume writes the results."
+        )
+    return estimate
+
+
+def result_json(folder: RunFolder, estimate: Estimate) -> dict[str, Any]:
+    """Return the results of a run with what identifies it."""
+    setup = folder.record.setup
+    reported = setup.reported_error
+    return {
+        "protocol": setup.protocol,
+        "backend": setup.backend,
+        **setup.qubits(),
+        **({} if reported is None else {"reported_error": reported}),
+        **estimate_json(estimate),
+    }
+
+
+def run_tables(folder: RunFolder, estimate: Estimate) -> Tables:
+    """Return what `result_json` does, for people."""
+    setup = folder.record.setup
+    rows: list[tuple[str, ...]] = [
+        (key.replace("_", " "), str(q)) for key, q in setup.qubits().items()
+    ]
+    facts = estimate.facts()
+    if facts.get("repetitions", 1) > 1:
+        rows.append(("repetitions", f"{facts['repetitions']} (the fidelities are of all together)"))
+    if "goodness_of_fit" in facts:
+        state = "converged" if facts["converged"] else "not converged"
+        rows.append(
+            ("fit", f"{facts['fitter']}, {state}, p = {facts['goodness_of_fit']['p_value']:.2g}")
+        )
+    if setup.reported_error is not None:
+        error = show(estimate.figures()["error_per_gate"])
+        rows.append(
+            ("gate error", f"{error} measured, {setup.reported_error:.3g} reported by the backend")
+        )
+    return {f"Run of {setup.protocol} on {setup.backend}": rows} | estimate._tables()

@@ -1,0 +1,1 @@
+"""Files: configs, run folders and saved calibrations."""

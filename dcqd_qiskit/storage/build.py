@@ -1,0 +1,70 @@
+"""From a checked config to its experiment."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from qiskit import QuantumCircuit
+
+from dcqd_qiskit.checks import suggestion
+from dcqd_qiskit.experiments.dcqd import DCQD, Calibration
+from dcqd_qiskit.experiments.pairs import CALIBRATIONS
+from dcqd_qiskit.experiments.protocol import Protocol
+from dcqd_qiskit.storage.apparatus_file import load_apparatus
+from dcqd_qiskit.storage.config import Config, ProcessConfig
+from dcqd_qiskit.storage.processes import read_gate, read_qasm, read_target, resolve
+
+_EXPERIMENTS: dict[str, Callable[..., Protocol]] = {"dcqd": DCQD}
+_RUN_KEYS = ("shots", "seed", "mode", "rep_delay", "max_qpu_seconds")
+_FIT_KEYS = ("fitter", "bootstrap")
+
+
+def build_experiment(config: Config, folder: Path, *, calibration_only: bool = False) -> Protocol:
+    """Return the experiment of a config whose paths are relative to ``folder``."""
+    skipped = {"experiment", "max_circuits", "gate", "delay", "qasm", *_RUN_KEYS, *_FIT_KEYS}
+    arguments = config.model_dump(exclude=skipped, exclude_none=True)
+    if isinstance(config, ProcessConfig):
+        arguments["circuit"] = _process(config, folder)
+        if config.target is not None:
+            arguments["target"] = read_target(config.target, folder)
+    kind = _EXPERIMENTS[config.experiment]
+    if calibration_only:
+        if kind is not DCQD:
+            raise ValueError(f"dcqd calibrate needs a dcqd config, not {config.experiment!r}.")
+        # A config that reuses a calibration file is also the one that makes it.
+        full = arguments["calibration"].strip().lower() == "full"
+        kind, arguments["calibration"] = Calibration, "full" if full else "reference"
+    elif "calibration" in arguments:
+        arguments["calibration"] = read_calibration(arguments["calibration"], folder)
+    experiment = kind(**arguments)
+    experiment.set_experiment_options(max_circuits=config.max_circuits)
+    experiment.analysis.set_options(**config.model_dump(include=set(_FIT_KEYS), exclude_none=True))
+    return experiment
+
+
+def run_options(config: Config) -> dict[str, Any]:
+    """Return the settings that belong to running, by the names that `execute` has for them."""
+    return config.model_dump(include=set(_RUN_KEYS), exclude_none=True)
+
+
+def read_calibration(text: str, folder: Path) -> Any:
+    """Return the name of a kind of calibration, or the apparatus saved at a path."""
+    if text.strip().lower() in CALIBRATIONS:
+        return text.strip().lower()
+    path = resolve(text, folder)
+    if not path.exists():
+        raise ValueError(
+            f"The calibration {text!r} is none of {', '.join(CALIBRATIONS)}, and {path} does not "
+            f"exist.{suggestion(text, CALIBRATIONS) or ' Make it with dcqd calibrate.'}"
+        )
+    return load_apparatus(path)
+
+
+def _process(config: ProcessConfig, folder: Path) -> Any:
+    if config.qasm is not None:
+        return read_qasm(config.qasm, folder)
+    if config.gate is not None:
+        return read_gate(config.gate)
+    circuit = QuantumCircuit(len(config.physical_qubits or [0]))
+    circuit.delay(config.delay, unit="s")
+    return circuit

@@ -1,0 +1,154 @@
+"""Reading and checking a config file. Nothing heavy is imported, so mistakes show at once."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    StrictBool,
+    ValidationError,
+    model_validator,
+)
+
+from dcqd_qiskit.checks import one_of, suggestion
+from dcqd_qiskit.storage.files import read_text
+
+MAX_CONFIG_BYTES = 1_000_000
+MAX_QUBITS = 200
+MAX_SHOTS = 10**9
+MAX_REPETITIONS = 10_000
+MAX_DELAY_SECONDS = 0.1
+
+_UNITS = {"ps": 1e-12, "ns": 1e-9, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ms": 1e-3, "s": 1.0}
+_DURATION = r"(\d+\.?\d*(?:e[-+]?\d+)?|\.\d+)\s*([pnuµμm]?s)"
+
+
+def _seconds(value: Any) -> Any:
+    match = re.fullmatch(_DURATION, value.strip().lower()) if isinstance(value, str) else None
+    if match is None:
+        raise ValueError('give a time with its unit, such as "20us", "20 µs" or "500 ns"')
+    seconds = float(match[1]) * _UNITS[match[2]]
+    if not 0 < seconds <= MAX_DELAY_SECONDS:
+        raise ValueError(f"give a time above 0 and up to {MAX_DELAY_SECONDS} s")
+    return seconds
+
+
+def _word(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def _not_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("give a number")
+    return value
+
+
+Seconds = Annotated[float, BeforeValidator(_seconds)]
+Word = BeforeValidator(_word)
+Count = Annotated[int, BeforeValidator(_not_boolean), Field(ge=1)]
+Index = Annotated[int, BeforeValidator(_not_boolean), Field(ge=0)]
+Qubits = Annotated[list[Index], Field(min_length=1, max_length=MAX_QUBITS)]
+
+
+class Config(BaseModel):
+    """The keys of every config. They have the names of the Python arguments."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+    experiment: Annotated[str, Word] = "dcqd"
+    backend: str = "aer"
+    physical_qubits: Qubits | None = None
+    shots: Annotated[Count, Field(le=MAX_SHOTS)] | None = None
+    seed: Index | None = None
+    mode: Annotated[Literal["job", "batch", "session"], Word] | None = None
+    rep_delay: Seconds | None = None
+    max_circuits: Count | None = None
+    max_qpu_seconds: Annotated[float, Field(gt=0)] | None = None
+    fitter: Annotated[Literal["mle", "projected", "linear"], Word] | None = None
+    bootstrap: Annotated[Index, Field(le=100_000)] | None = None
+
+
+class ProcessConfig(Config):
+    """Adds the process: exactly one of ``gate``, ``delay`` and ``qasm``."""
+
+    gate: str | None = None
+    delay: Seconds | None = None
+    qasm: str | None = None
+    target: str | None = None
+    repetitions: Annotated[Count, Field(le=MAX_REPETITIONS)] = 1
+
+    @model_validator(mode="after")
+    def _one_process(self) -> Self:
+        given = [key for key in ("gate", "delay", "qasm") if getattr(self, key) is not None]
+        if len(given) != 1:
+            raise ValueError(
+                'name the process with exactly one of gate = "cz", delay = "20us" and '
+                f'qasm = "circuit.qasm"; this file has {" and ".join(given) or "none"}'
+            )
+        return self
+
+
+class DCQDConfig(ProcessConfig):
+    """The arguments of `DCQD`."""
+
+    ancilla_qubits: Qubits | None = None
+    elements: Annotated[str, Word] = "all"
+    calibration: str = "auto"
+    inputs: Annotated[str | tuple[float, float], Word] = "optimal"
+    echo: StrictBool = False
+    undo_target: StrictBool = False
+    allocation: Annotated[Literal["auto", "even", "fidelity"], Word] = "auto"
+    postselect: dict[int, int] | None = None
+
+
+CONFIGS: dict[str, type[Config]] = {"dcqd": DCQDConfig}
+
+
+def read_config(path: Path) -> Config:
+    """Return the checked settings of a TOML file."""
+    text = read_text(path, max_bytes=MAX_CONFIG_BYTES)
+    # TOML wants a time such as 20us in quotes, and people leave them out.
+    bare = rf"(?im)^(\s*\w+\s*=\s*)({_DURATION})(?=\s*(#|$))"
+    try:
+        raw = tomllib.loads(re.sub(bare, r'\1"\2"', text))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise ValueError(
+            f'{path} is not valid TOML: {error}. Write key = value, with text in "straight quotes" '
+            "and / in paths."
+        ) from None
+    settings = {key.strip().lower().replace("-", "_"): value for key, value in raw.items()}
+    if len(settings) < len(raw):
+        raise ValueError(f"{path} gives a key twice, in different spellings. Keep one.")
+    kind = _word(settings.get("experiment", "dcqd"))
+    model = CONFIGS[one_of(f"{path}: experiment", kind, tuple(CONFIGS))]
+    for key, value in settings.items():
+        if key not in model.model_fields:
+            raise ValueError(f"{path}: {_unknown(key, value, kind, model)}")
+    try:
+        return model.model_validate(settings)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        key = str(problem["loc"][0]) if problem["loc"] else ""
+        subject = (
+            f"{key} = {settings[key]!r:.60}: " if key in settings else f"{key}: " if key else ""
+        )
+        message = problem["msg"].removeprefix("Value error, ")
+        raise ValueError(f"{path}: {subject}{message[0].lower()}{message[1:]}.") from None
+
+
+def _unknown(key: str, value: Any, kind: str, model: type[Config]) -> str:
+    """Describe an unknown key without repeating its value, which could be a secret."""
+    if any(word in key for word in ("token", "api_key", "apikey", "password")):
+        return (
+            f"{key} does not belong in a config. Save the account with "
+            "QiskitRuntimeService.save_account, or set QISKIT_IBM_TOKEN."
+        )
+    if isinstance(value, dict):
+        return f"there is no table [{key}]. Remove that line: all keys are at the top level."
+    hint = suggestion(key, model.model_fields) or f" The keys are: {', '.join(model.model_fields)}."
+    return f"unknown key {key!r} for experiment = {kind!r}.{hint}"

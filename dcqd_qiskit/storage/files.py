@@ -1,0 +1,90 @@
+"""Reading text as people save it, and writing versioned JSON that is whole or absent."""
+
+import codecs
+import json
+import os
+import uuid
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+FORMAT_VERSION = 1
+
+Model = TypeVar("Model", bound=BaseModel)
+StrPath = str | os.PathLike[str]
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path, *, max_bytes: int | None = None) -> str:
+    """Return a file's text, from UTF-8 or UTF-16, with or without a BOM, with any line ends."""
+    if not path.is_file():
+        problem = "is a folder, not a file" if path.is_dir() else "does not exist"
+        raise ValueError(f"{path} {problem}.")
+    if max_bytes is not None and path.stat().st_size > max_bytes:
+        raise ValueError(
+            f"{path} has {path.stat().st_size:,} bytes, and the limit for such a file is "
+            f"{max_bytes:,}. Check that it is the right file."
+        )
+    data = path.read_bytes()
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data[: error.start].count(b"\n") + 1
+        raise ValueError(
+            f"{path}, line {line}: the byte {data[error.start]:#04x} is not valid UTF-8 or UTF-16. "
+            "Save the file as UTF-8."
+        ) from None
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
+
+
+def write_bytes(path: Path, data: bytes) -> None:
+    """Replace a file in one step, so that a crash or a full disk leaves the old one or none."""
+    temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.part")
+    try:
+        with temporary.open("xb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(temporary, path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def write_json(
+    path: Path, kind: str, content: dict[str, Any], *, indent: int | None = None
+) -> None:
+    """Write a document that says what it is and which version of the format it follows."""
+    document = {"format": f"dcqd-{kind}", "format_version": FORMAT_VERSION, **content}
+    write_bytes(path, json.dumps(document, indent=indent, allow_nan=False).encode() + b"\n")
+
+
+def read_json(path: Path, kind: str, model: type[Model], remedy: str) -> Model:
+    """Read and check a document of `write_json`. ``remedy`` says what to do if it is damaged."""
+    try:
+        document = json.loads(read_text(path))
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise ValueError(f"{path} is cut short or is not JSON ({error}). {remedy}") from None
+    if not isinstance(document, dict) or document.pop("format", None) != f"dcqd-{kind}":
+        raise ValueError(f"{path} is not a dcqd {kind} file. {remedy}")
+    version = document.pop("format_version", None)
+    if version != FORMAT_VERSION:
+        raise ValueError(
+            f"{path} has format version {version!r}, and this release reads version "
+            f"{FORMAT_VERSION}. Upgrade dcqd_qiskit."
+        )
+    try:
+        return model.model_validate(document)
+    except ValidationError as error:
+        first = error.errors()[0]
+        place = ".".join(map(str, first["loc"]))
+        raise ValueError(f"{path} is damaged at {place}: {first['msg']}. {remedy}") from None

@@ -1,0 +1,39 @@
+"""An estimate as JSON: the output of ``--json`` and the content of result.json."""
+
+from typing import Any
+
+import numpy as np
+from uncertainties import UFloat
+
+from dcqd_qiskit.estimation.estimate import Estimate
+
+# Larger arrays are left out of JSON; result.npz has them all.
+MAX_JSON_ENTRIES = 64**2
+
+
+def figure_json(value: UFloat) -> dict[str, float | None]:
+    """Return a figure as ``{"value": …, "stderr": …}``, with null for what is undetermined."""
+    value, stderr = _finite(np.array([value.nominal_value, value.std_dev]))
+    return {"value": value, "stderr": stderr}
+
+
+def estimate_json(estimate: Estimate) -> dict[str, Any]:
+    """Return every figure under its row's name, then the tables, arrays and messages."""
+    document: dict[str, Any] = {name: figure_json(v) for name, v in estimate.figures().items()}
+    for title, table in estimate.details().items():
+        document[title] = {name: figure_json(value) for name, value in table.items()}
+    document |= estimate.facts()
+    for name, array in estimate_arrays(estimate).items():
+        if array.size <= MAX_JSON_ENTRIES and name != "state":
+            parts = {"real": _finite(array.real), "imag": _finite(array.imag)}
+            document[name] = parts if np.iscomplexobj(array) else parts["real"]
+    return document | {"warnings": list(estimate.warnings), "notes": list(estimate.notes)}
+
+
+def estimate_arrays(estimate: Estimate) -> dict[str, np.ndarray]:
+    """Return the results that are not scalars, as plain arrays."""
+    return {name: np.asarray(value) for name, value in estimate.arrays().items()}
+
+
+def _finite(array: np.ndarray) -> Any:
+    return np.where(np.isfinite(array), array, None).tolist()  # type: ignore[call-overload]

@@ -1,0 +1,187 @@
+"""The folder of one run. Its format is described in docs/files.md."""
+
+import platform
+import shutil
+import uuid
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, Self
+
+from filelock import FileLock, Timeout
+from pydantic import AwareDatetime, NonNegativeInt
+from qiskit import QuantumCircuit
+
+from dcqd_qiskit.channels.arrays import Record
+from dcqd_qiskit.checks import RunError
+from dcqd_qiskit.execution.jobs import JobPlan
+from dcqd_qiskit.execution.results import LabelledCounts
+from dcqd_qiskit.experiments.protocols import AnySetup
+from dcqd_qiskit.experiments.setup import FitOptions
+from dcqd_qiskit.storage.circuit_file import StoredCircuits, decode_circuits, encode_circuits
+from dcqd_qiskit.storage.files import StrPath, read_json, write_json
+
+PACKAGES = (
+    "dcqd_qiskit",
+    "qiskit",
+    "qiskit-aer",
+    "qiskit-experiments",
+    "qiskit-ibm-runtime",
+    "numpy",
+    "scipy",
+)
+_RESTORE = "Restore it from a copy of the folder."
+
+
+class RunRecord(Record):
+    """What was decided before the first job; it never changes.
+
+    Attributes:
+        run_id: Random, and part of the tags of every job.
+        remote: Whether the jobs go to IBM's service.
+        by_name: Whether the backend's name is enough to get the same backend again.
+        options: The seed, the mode and the execution options.
+        config: The config file's settings, if the run came from one.
+    """
+
+    run_id: str
+    created: AwareDatetime
+    remote: bool
+    by_name: bool
+    setup: AnySetup
+    fit: FitOptions
+    jobs: tuple[JobPlan, ...]
+    options: dict[str, Any]
+    max_qpu_seconds: float | None
+    config: dict[str, Any] | None
+    versions: dict[str, str]
+
+
+class JobEntry(Record):
+    """One attempt at job ``index`` of the plan, with the QPU time it was allowed."""
+
+    index: int
+    job_id: str
+    max_seconds: int | None = None
+
+
+class _JobList(Record):
+    jobs: list[JobEntry]
+
+
+class _CircuitCounts(Record):
+    label: str
+    counts: dict[str, NonNegativeInt]
+
+
+class _JobCounts(Record):
+    index: int
+    job_id: str
+    results: list[_CircuitCounts]
+
+
+class RunFolder:
+    """Reads and writes the files of one run."""
+
+    def __init__(self, path: StrPath) -> None:
+        self.path = Path(path)
+        if not (self.path / "run.json").exists():
+            raise ValueError(f"{self.path} is not a run folder: it has no run.json.")
+        self.record = read_json(self.path / "run.json", "run", RunRecord, _RESTORE)
+
+    @classmethod
+    def create(
+        cls,
+        path: StrPath,
+        record: RunRecord,
+        circuits: Sequence[QuantumCircuit],
+        device: dict[str, Any],
+    ) -> Self:
+        """Write all that is known before the first job. The folder appears whole or not at all."""
+        path = check_unused(path)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        staging = path.resolve().with_name(f".{path.resolve().name}.{uuid.uuid4().hex[:8]}.part")
+        try:
+            (staging / "counts").mkdir(parents=True)
+            write_json(staging / "circuits.json", "circuits", encode_circuits(circuits))
+            write_json(staging / "device.json", "device", device)
+            write_json(staging / "jobs.json", "jobs", {"jobs": []})
+            write_json(staging / "run.json", "run", record.model_dump(mode="json"))
+            if path.exists():
+                # An empty folder that the user made. Claiming counts/ first stops a second run.
+                (path / "counts").mkdir()
+                for name in ("circuits.json", "device.json", "jobs.json", "run.json"):
+                    shutil.move(staging / name, path / name)
+            else:
+                staging.rename(path)
+        finally:
+            shutil.rmtree(staging, ignore_errors=True)
+        return cls(path)
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Keep a second process from submitting the same jobs."""
+        try:
+            with FileLock(self.path / ".lock", timeout=0):
+                yield
+        except Timeout:
+            raise RunError(f"Another process is working on {self.path}. Let it finish.") from None
+
+    def circuits(self) -> list[QuantumCircuit]:
+        return decode_circuits(
+            read_json(self.path / "circuits.json", "circuits", StoredCircuits, _RESTORE)
+        )
+
+    def jobs(self) -> list[JobEntry]:
+        """Return every attempt so far. The list may be lost: tags find the jobs again."""
+        path = self.path / "jobs.json"
+        remedy = "Delete it and run dcqd resume, which finds the jobs by their tags."
+        return read_json(path, "jobs", _JobList, remedy).jobs if path.exists() else []
+
+    def add_job(self, entry: JobEntry) -> None:
+        jobs = self.jobs()
+        if entry.job_id not in {known.job_id for known in jobs}:
+            content = _JobList(jobs=[*jobs, entry]).model_dump()
+            write_json(self.path / "jobs.json", "jobs", content, indent=1)
+
+    def save_counts(self, index: int, job_id: str, results: LabelledCounts) -> None:
+        entries = [
+            {"label": label, "counts": {hex(key): int(count) for key, count in counts.items()}}
+            for label, counts in results
+        ]
+        (self.path / "counts").mkdir(exist_ok=True)
+        name = "".join(letter if letter.isalnum() else "-" for letter in job_id)
+        content = {"index": index, "job_id": job_id, "results": entries}
+        write_json(self.path / "counts" / f"{index:04d}-{name}.json", "counts", content)
+
+    def counts(self) -> dict[tuple[int, str], LabelledCounts]:
+        """Return the counts collected so far, by (index, job id)."""
+        remedy = "Delete it and run dcqd resume, which fetches the job's counts again."
+        collected: dict[tuple[int, str], LabelledCounts] = {}
+        for path in sorted((self.path / "counts").glob("[0-9]*.json")):
+            job = read_json(path, "counts", _JobCounts, remedy)
+            try:
+                collected[job.index, job.job_id] = [
+                    (each.label, {int(key, 16): count for key, count in each.counts.items()})
+                    for each in job.results
+                ]
+            except ValueError as error:
+                raise ValueError(f"{path} is damaged: {error}. {remedy}") from None
+        return collected
+
+
+def check_unused(path: StrPath) -> Path:
+    """Refuse a place where a new run would overwrite something."""
+    path = Path(path)
+    if path.exists() and (not path.is_dir() or any(path.iterdir())):
+        resume = (
+            f" To continue that run: dcqd resume {path}" if (path / "run.json").exists() else ""
+        )
+        raise ValueError(f"{path} exists and is never overwritten. Choose a new folder.{resume}")
+    return path
+
+
+def package_versions() -> dict[str, str]:
+    """Return the versions of Python and of the packages that results depend on."""
+    return {"python": platform.python_version()} | {name: version(name) for name in PACKAGES}

@@ -1,0 +1,21 @@
+import json
+from types import SimpleNamespace
+
+import pytest
+
+from dcqd_qiskit.cli.main import main
+
+
+@pytest.fixture
+def dcqd(capsys):
+    """Run the command in this process. With --json, ``.json`` is all of standard output."""
+
+    def run(*arguments):
+        capsys.readouterr()
+        code = main([str(each) for each in arguments])
+        out, err = capsys.readouterr()
+        assert "Traceback" not in err
+        document = json.loads(out) if "--json" in arguments else None
+        return SimpleNamespace(code=code, out=out, err=err, json=document)
+
+    return run
