@@ -24,9 +24,8 @@ def main():
         bias = (values.mean() - truth) / (values.std(ddof=1) / np.sqrt(SEEDS))
         covered = np.mean(np.abs(values - truth) < 1.96 * stderrs)
         entries = np.mean([np.abs(z_scores(fit, chi_of(process))) < 1.96 for fit in fits])
-        print(
-            f"| {name} | {truth:.4f} | {values.mean():.4f} | {bias:+.1f} | {covered:.1%} | {entries:.1%} |"
-        )
+        rates = f"{bias:+.1f} | {covered:.1%} | {entries:.1%}"
+        print(f"| {name} | {truth:.4f} | {values.mean():.4f} | {rates} |")
 
 
 if __name__ == "__main__":

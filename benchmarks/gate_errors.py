@@ -88,7 +88,7 @@ def theirs(edge, repetitions, seeds):
             analysis = experiment.analysis.copy()
             analysis.set_options(fitter=fitter)
             fidelity = peer.row(analysis.run(data.copy()), "process_fidelity")
-            found.append(0.8 * (1 - depolarizing_root(fidelity, 2, repetitions)[0]))
+            found.append(0.8 * (1 - depolarizing_root(fidelity, 4, repetitions)[0]))
     return errors
 
 

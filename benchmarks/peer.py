@@ -18,9 +18,12 @@ def simulate(experiment, backend, total_shots, seeds):
     simulation = Simulation(circuits, backend)
     for seed in seeds:
         rng = np.random.default_rng(seed)
-        counts = [simulation.sample(c.name, total_shots // len(circuits), rng) for c in circuits]
+        shots = total_shots // len(circuits)
+        results = [
+            (c.metadata, simulation.sample(c.name, shots, rng), c.num_clbits) for c in circuits
+        ]
         data = ExperimentData(experiment=experiment)
-        data.add_data(LocalJob(backend, circuits, counts).result())
+        data.add_data(LocalJob(backend, results).result())
         yield data
 
 

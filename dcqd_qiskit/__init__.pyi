@@ -4,10 +4,17 @@ from .designs.apparatus import Apparatus as Apparatus
 from .designs.dcqd import dcqd_design as dcqd_design
 from .designs.dcqd import optimal_inputs as optimal_inputs
 from .designs.design import Design as Design
+from .estimation.dense_coding import DenseCodingEstimate as DenseCodingEstimate
+from .estimation.hamiltonian import HamiltonianEstimate as HamiltonianEstimate
 from .estimation.population_estimate import PopulationEstimate as PopulationEstimate
 from .estimation.process_estimate import ProcessEstimate as ProcessEstimate
 from .estimation.reconstruct import reconstruct as reconstruct
+from .estimation.relaxation import RelaxationEstimate as RelaxationEstimate
 from .experiments.dcqd import DCQD as DCQD
+from .experiments.hamiltonian import HamiltonianIdentification as HamiltonianIdentification
+from .experiments.qudits import DenseCoding as DenseCoding
+from .experiments.qudits import QuditDCQD as QuditDCQD
+from .experiments.relaxation import JointRelaxation as JointRelaxation
 from .plotting.figures import plot as plot
 from .runs.analyze import analyze as analyze
 from .runs.execute import execute as execute

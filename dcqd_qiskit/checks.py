@@ -10,6 +10,10 @@ from typing import Any
 
 import psutil
 
+MAX_SHOTS = 10**9
+MAX_REPETITIONS = 10_000
+MAX_DELAY_SECONDS = 0.1
+
 
 class DCQDWarning(UserWarning):
     """A result or a request needs the user's attention."""
@@ -47,6 +51,29 @@ def qubit_indices(name: str, qubits: Any) -> tuple[int, ...]:
     if len(set(indices)) != len(indices):
         raise ValueError(f"{name}={list(indices)} names a qubit twice; list each once.")
     return indices
+
+
+def check_subset(name: str, qubits: Any, count: int) -> tuple[int, ...]:
+    """Return some of the indices below ``count``."""
+    indices = qubit_indices(name, qubits)
+    if not indices or max(indices) >= count:
+        raise ValueError(
+            f"{name}={list(indices)} must be some of the process's own qubits, 0 to {count - 1}."
+        )
+    return indices
+
+
+def check_delays(delays: Any) -> tuple[float, ...]:
+    """Return one or more times in seconds."""
+    listed = list(delays) if isinstance(delays, Iterable) else [delays]
+    if not listed or not all(
+        isinstance(each, numbers.Real) and 0 < float(each) <= MAX_DELAY_SECONDS for each in listed
+    ):
+        raise ValueError(
+            f"delays must be times in seconds, above 0 and up to {MAX_DELAY_SECONDS}, such as "
+            f"[50e-6], not {delays!r:.60}."
+        )
+    return tuple(map(float, listed))
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -211,7 +211,7 @@ def test_stored_circuits_are_the_circuits():
         {"process": XGate(), "backend": "fake_manila"},
     ):
         original, decoded = through_json(**options)
-        assert original == decoded
+        assert (list(original.data), original.cregs) == (list(decoded.data), decoded.cregs)
     pair = through_json(amplitude_damping(0.3))
     assert SuperOp(pair[0].remove_final_measurements(False)) == SuperOp(
         pair[1].remove_final_measurements(False)

@@ -1,11 +1,44 @@
 """Operator bases. The order is that of ``pauli_basis``: qubit 0 is the rightmost letter."""
 
+from functools import cache
 from itertools import product
 
 import numpy as np
 
 PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 PAIR_PAULIS = np.array([np.kron(high, low) for high in PAULIS for low in PAULIS])
+
+
+@cache
+def error_basis(dimension: int) -> np.ndarray:
+    """Return the basis of χ: the Paulis for a qubit, and otherwise X^q Z^p at index q·d + p."""
+    if dimension == 2:
+        return PAULIS
+    clocks = np.exp(2j * np.pi * np.outer(range(dimension), range(dimension)) / dimension)
+    return np.array([np.roll(np.diag(z), q, axis=0) for q in range(dimension) for z in clocks])
+
+
+@cache
+def hermitian_basis(dimension: int) -> np.ndarray:
+    """Return the basis of the transfer matrix: I, then Gell-Mann matrices with Tr H² = d.
+
+    For a qubit these are the Paulis.
+    """
+    units, matrices = np.eye(dimension), [np.eye(dimension, dtype=complex)]
+    for high in range(1, dimension):
+        for low in range(high):
+            step = np.outer(units[low], units[high])
+            matrices += [step + step.T, 1j * (step.T - step)]
+        matrices.append(np.diag(units[:high].sum(axis=0) - high * units[high]))
+    return np.array([each * np.sqrt(dimension) / np.linalg.norm(each) for each in matrices])
+
+
+def basis_labels(num_qudits: int, dimension: int) -> list[str]:
+    """Return the labels of χ for any dimension, such as ``"X2Z1"`` for X²Z on a qutrit."""
+    if dimension == 2:
+        return pauli_labels(num_qudits)
+    single = [f"X{q}Z{p}" for q, p in product(range(dimension), repeat=2)]
+    return ["⊗".join(parts) for parts in product(single, repeat=num_qudits)]
 
 
 def pauli_labels(num_qubits: int) -> list[str]:
@@ -20,6 +53,14 @@ def pauli_labels(num_qubits: int) -> list[str]:
 def pauli_label(index: int, num_qubits: int) -> str:
     """Return one entry of `pauli_labels` without listing them all."""
     return "".join("IXYZ"[(index >> 2 * qubit) & 3] for qubit in reversed(range(num_qubits)))
+
+
+def pauli_index_of(label: str, num_qubits: int) -> int:
+    """Undo `pauli_label`, in either letter case."""
+    letters = label.upper() if isinstance(label, str) else ""
+    if len(letters) != num_qubits or set(letters) - set("IXYZ"):
+        raise ValueError(f"{label!r} is not {num_qubits} letters out of I, X, Y and Z.")
+    return int(letters.translate(str.maketrans("IXYZ", "0123")), 4)
 
 
 def pair_vector(operators: np.ndarray) -> np.ndarray:

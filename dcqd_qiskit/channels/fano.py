@@ -42,8 +42,10 @@ class FanoMatrix:
         return ptm
 
 
-def ptm_to_fano(ptm: np.ndarray) -> FanoMatrix:
+def ptm_to_fano(ptm: np.ndarray, dimension: int = 2) -> FanoMatrix:
     """Rearrange a transfer matrix, or its error bars, into the Fano form."""
+    if dimension != 2:
+        raise ValueError(f"The Fano form is for qubits, not {dimension} levels. Use chi or choi.")
     num_qubits = count_sites(ptm)
     order, labels = _fano_order(num_qubits), pauli_labels(num_qubits)
     columns = tuple(_fano_label(labels[index]) for index in order)

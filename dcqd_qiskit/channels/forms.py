@@ -4,49 +4,56 @@
 Choi:  Σ |i⟩⟨j| ⊗ E(|i⟩⟨j|), as in Qiskit.
 PTM:   R_ij = Tr(P_i E(P_j)) / 2ⁿ, real.
 
-Each conversion is a tensor product of one small matrix per qubit.
+Each conversion is a tensor product of one small matrix per qubit. For qudits, P runs over
+`error_basis` in χ and over `hermitian_basis` in the transfer matrix.
 """
 
-from functools import cache
+from functools import lru_cache
+from math import log
 from typing import Literal
 
 import numpy as np
 
-from dcqd_qiskit.channels.bases import PAULIS
+from dcqd_qiskit.channels.bases import error_basis, hermitian_basis
 from dcqd_qiskit.channels.sites import apply_sites, from_sites, to_sites
 
 Form = Literal["chi", "choi", "ptm"]
 
 
-def digits(form: Form) -> tuple[int, ...]:
+def digits(form: Form, dimension: int = 2) -> tuple[int, ...]:
     """Return the digit groups of a form, for `to_sites`."""
-    return (2, 2, 2, 2) if form == "choi" else (4, 4)
+    return (dimension,) * 4 if form == "choi" else (dimension**2,) * 2
 
 
-def count_sites(matrix: np.ndarray) -> int:
-    """Return the number of qubits of a map in any form."""
-    return (matrix.shape[-1].bit_length() - 1) // 2
+def count_sites(matrix: np.ndarray, dimension: int = 2) -> int:
+    """Return the number of qudits of a map in any form."""
+    return round(log(matrix.shape[-1], dimension**2))
 
 
-@cache
-def site_conversion(source: Form, result: Form) -> np.ndarray:
-    """Return the matrix that converts one site."""
-    from_chi = {
-        "chi": np.eye(16),
-        "choi": np.einsum("mai,nbj->iajbmn", PAULIS, PAULIS.conj()),
-        "ptm": np.einsum("iab,mbc,jcd,nad->ijmn", PAULIS, PAULIS, PAULIS, PAULIS.conj()) / 2,
-    }
+@lru_cache(maxsize=24)
+def site_conversion(source: Form, result: Form, dimension: int = 2) -> np.ndarray:
+    """Return the matrix that converts one site. Each is a multiple of a unitary."""
+    size = dimension**4
     if source == result:
-        return np.eye(16)
-    return from_chi[result].reshape(16, 16) @ np.linalg.inv(from_chi[source].reshape(16, 16))
+        return np.eye(size)
+    if (source, result) == ("chi", "choi"):
+        basis = error_basis(dimension)
+        return np.einsum("mai,nbj->iajbmn", basis, basis.conj()).reshape(size, size)
+    if (source, result) == ("choi", "ptm"):
+        basis = hermitian_basis(dimension)
+        return np.einsum("mba,nij->mniajb", basis, basis).reshape(size, size) / dimension
+    if (source, result) == ("chi", "ptm"):
+        return site_conversion("choi", "ptm", dimension) @ site_conversion("chi", "choi", dimension)
+    forward = site_conversion(result, source, dimension)
+    return forward.conj().T / np.linalg.norm(forward[:, 0]) ** 2
 
 
-def convert(matrix: np.ndarray, source: Form, result: Form) -> np.ndarray:
+def convert(matrix: np.ndarray, source: Form, result: Form, dimension: int = 2) -> np.ndarray:
     """Convert a map, or a stack of maps, between forms."""
-    num_sites = count_sites(matrix)
-    vector = to_sites(matrix, digits(source), num_sites)
-    vector = apply_sites([site_conversion(source, result)] * num_sites, vector)
-    return from_sites(vector.real if result == "ptm" else vector, digits(result), num_sites)
+    count = count_sites(matrix, dimension)
+    vector = to_sites(matrix, digits(source, dimension), count)
+    vector = apply_sites([site_conversion(source, result, dimension)] * count, vector)
+    return from_sites(vector.real if result == "ptm" else vector, digits(result, dimension), count)
 
 
 def kraus_to_choi(kraus: np.ndarray) -> np.ndarray:

@@ -56,3 +56,8 @@ def restore_site(matrix: np.ndarray, site: int) -> np.ndarray:
     """Undo `expose_site`."""
     base = len(matrix)
     return matrix.reshape(base, -1, base**site).transpose(1, 0, 2).ravel()
+
+
+def place_digits(num_sites: int, base: int) -> np.ndarray:
+    """Return the digits of every index, one row each, with site k in column k."""
+    return np.arange(base**num_sites)[:, None] // base ** np.arange(num_sites) % base

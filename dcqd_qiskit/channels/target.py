@@ -1,7 +1,9 @@
 """The ideal process that an estimate is compared with."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
+from math import log
 from typing import Any
 
 import numpy as np
@@ -19,6 +21,7 @@ from dcqd_qiskit.channels.forms import (
     trace_output,
 )
 from dcqd_qiskit.channels.ideal import check_bound, ideal_kraus
+from dcqd_qiskit.channels.sites import place_digits
 
 TOLERANCE = 1e-8
 
@@ -28,10 +31,11 @@ class Target:
     """A completely positive map, held as a stack of Kraus operators."""
 
     kraus: np.ndarray
+    dimension: int = 2
 
     @property
     def num_qubits(self) -> int:
-        return self.kraus.shape[-1].bit_length() - 1
+        return round(log(self.kraus.shape[-1], self.dimension))
 
     @cached_property
     def choi(self) -> np.ndarray:
@@ -39,25 +43,34 @@ class Target:
 
     @cached_property
     def chi(self) -> np.ndarray:
-        return convert(self.choi, "choi", "chi")
+        return convert(self.choi, "choi", "chi", self.dimension)
 
     @cached_property
     def ptm(self) -> np.ndarray:
-        return convert(self.choi, "choi", "ptm")
+        return convert(self.choi, "choi", "ptm", self.dimension)
 
     @property
     def unitary(self) -> np.ndarray | None:
         """The target as a unitary matrix, if it is one."""
         return self.kraus[0] if len(self.kraus) == 1 and is_unitary(self.kraus[0]) else None
 
+    @classmethod
+    def from_ptm(cls, ptm: np.ndarray, dimension: int = 2) -> "Target":
+        return cls(choi_to_kraus(convert(ptm, "ptm", "choi", dimension)), dimension)
+
+    def marginal(self, qubits: Sequence[int]) -> "Target":
+        """Return the map on some qubits, in this order, while the others enter fully mixed."""
+        kept = place_digits(len(qubits), 4) @ 4 ** np.array(qubits)
+        return Target.from_ptm(self.ptm[np.ix_(kept, kept)])
+
     def power(self, exponent: int) -> "Target":
         """Return the target applied ``exponent`` times."""
         if exponent == 1:
             return self
         if len(self.kraus) == 1:
-            return Target(np.linalg.matrix_power(self.kraus, exponent))
+            return Target(np.linalg.matrix_power(self.kraus, exponent), self.dimension)
         repeated = np.linalg.matrix_power(self.ptm, exponent)
-        return Target(choi_to_kraus(convert(repeated, "ptm", "choi")))
+        return Target.from_ptm(repeated, self.dimension)
 
     def factors(self) -> list[np.ndarray] | None:
         """Return one unitary per qubit if the target is their tensor product."""
@@ -82,34 +95,39 @@ def is_unitary(matrix: np.ndarray) -> bool:
     return np.allclose(dagger(matrix) @ matrix, np.eye(len(matrix)), rtol=0, atol=TOLERANCE)
 
 
-def as_target(value: Any, num_qubits: int, *, name: str = "target") -> Target:
+def as_target(value: Any, count: int, dimension: int = 2, *, name: str = "target") -> Target:
     """Read a circuit, gate, operator, channel or unitary; ``None`` or ``"identity"`` is no gate."""
-    size = 2**num_qubits
-    if value is None or (isinstance(value, str) and value == "identity"):
-        return Target(np.eye(size, dtype=complex)[None])
-    given = getattr(value, "num_qubits", num_qubits)
-    if given != num_qubits:
-        raise ValueError(
-            f"{name} acts on {given} qubit(s) where {num_qubits} are needed. "
-            f"Give a {num_qubits}-qubit circuit, gate, operator or channel."
-        )
+    size = dimension**count
     if isinstance(value, Target):
         return value
+    if value is None or (isinstance(value, str) and value == "identity"):
+        return Target(np.eye(size, dtype=complex)[None], dimension)
+    given = getattr(value, "num_qubits", None)
+    if given is not None and 2**given != size:
+        needed = f"{count} qubit(s)" if dimension == 2 else f"{size} levels"
+        raise ValueError(f"{name} acts on {given} qubit(s), but must act on {needed}.")
+    kraus = _kraus(value, size, name)
+    if kraus.shape[1:] != (size, size):
+        raise ValueError(f"{name} acts on {kraus.shape[-1]} levels, but must act on {size}.")
+    return Target(kraus, dimension)
+
+
+def _kraus(value: Any, size: int, name: str) -> np.ndarray:
     if isinstance(value, Instruction):
         circuit = QuantumCircuit(value.num_qubits, value.num_clbits)
         circuit.append(value, circuit.qubits, circuit.clbits)
         value = circuit if isinstance(value, Gate) or value.name == "delay" else Choi(circuit)
     if isinstance(value, QuantumCircuit):
         check_bound(value, name)
-        return Target(ideal_kraus(value))
+        return ideal_kraus(value)
     if hasattr(value, "to_quantumchannel"):  # Aer's QuantumError
         value = value.to_quantumchannel()
     if isinstance(value, QuantumChannel):
-        return _channel_target(Choi(value).data, name)
-    return _matrix_target(value, size, name)
+        return _channel_kraus(Choi(value).data, name)
+    return _matrix_kraus(value, size, name)
 
 
-def _channel_target(choi: np.ndarray, name: str) -> Target:
+def _channel_kraus(choi: np.ndarray, name: str) -> np.ndarray:
     lowest = np.linalg.eigvalsh(choi)[0]
     gain = np.linalg.eigvalsh(trace_output(choi))[-1]
     if not np.allclose(choi, dagger(choi)) or lowest < -TOLERANCE or not 0 < gain < 1 + TOLERANCE:
@@ -117,10 +135,10 @@ def _channel_target(choi: np.ndarray, name: str) -> Target:
             f"{name} is not a physical channel (least Choi eigenvalue {lowest:.3g}, largest "
             f"output trace {gain:.3g}). Give a completely positive map that adds no trace."
         )
-    return Target(choi_to_kraus(choi))
+    return choi_to_kraus(choi)
 
 
-def _matrix_target(value: Any, size: int, name: str) -> Target:
+def _matrix_kraus(value: Any, size: int, name: str) -> np.ndarray:
     remedy = "To give a channel, wrap it in Choi, Chi, PTM, SuperOp or Kraus."
     try:
         matrix = Operator(value).data
@@ -136,4 +154,4 @@ def _matrix_target(value: Any, size: int, name: str) -> Target:
         )
     if not is_unitary(matrix):
         raise ValueError(f"{name} is a {size} × {size} array that is not unitary. {remedy}")
-    return Target(matrix[None])
+    return matrix[None]

@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 
 from qiskit import ClassicalRegister, QuantumCircuit
+from qiskit.circuit.library import IGate
 
 from dcqd_qiskit.circuits.assembly import Assembler, Fragment
 from dcqd_qiskit.circuits.device import Device
+from dcqd_qiskit.circuits.five_qubit_code import encoder
 from dcqd_qiskit.circuits.process import NativeProcess
 from dcqd_qiskit.designs.layout import Layout
 from dcqd_qiskit.designs.probes import Probe
@@ -23,10 +25,9 @@ class PairCircuits:
         self._register = ClassicalRegister(2 * len(layout.system), "bell")
 
         duration = process.duration
-        waits = [
-            item
-            for ancilla in layout.ancillas
-            for item in parts.wait(ancilla, duration, echo=echo and duration > 0)
+        self._echo = echo and duration > 0
+        self._waits = waits = [
+            item for pair in range(len(layout.system)) for item in self._ancilla_wait(pair)
         ]
         rests = [item for qubit in layout.system for item in parts.wait(qubit, duration)]
         self._process = parts.place(process.circuit, layout.system) + waits
@@ -44,6 +45,26 @@ class PairCircuits:
     def calibration(self, label: str, probes: Sequence[Probe]) -> QuantumCircuit:
         """Return the circuit of one probe, which all pairs run."""
         return self._circuit(label, probes, self._wait if probes[0].late_wait else [], [])
+
+    def idle(self, label: str, probes: Sequence[Probe]) -> QuantumCircuit:
+        """Return the circuit in which the system waits just as the ancillas do, echo included."""
+        duration, system = self._native.duration, self._layout.system
+        own = [
+            item for qubit in system for item in self._parts.wait(qubit, duration, echo=self._echo)
+        ]
+        return self._circuit(label, probes, own + self._waits, [])
+
+    def _ancilla_wait(self, pair: int) -> Fragment:
+        parts, layout = self._parts, self._layout
+        qubits = [layout.ancillas[pair], *layout.code_qubits[4 * pair : 4 * pair + 4]]
+        waits = [
+            item for q in qubits for item in parts.wait(q, self._native.duration, echo=self._echo)
+        ]
+        if not layout.code_qubits:
+            return waits
+        # The identity gates give a noise model something to attach errors to.
+        waits += [item for qubit in qubits for item in parts.gate(IGate(), qubit)]
+        return [*parts.gate(encoder(), *qubits), *waits, *parts.gate(encoder().adjoint(), *qubits)]
 
     def _circuit(
         self,

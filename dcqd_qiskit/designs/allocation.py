@@ -16,10 +16,12 @@ def setting_copies(design: Design, target_ptm: np.ndarray) -> np.ndarray:
     """Return copies of each setting in proportion to its share of the fidelity's σ (Neyman)."""
     count = design.num_qudits
     vector = to_sites(target_ptm, (4, 4), count)
-    chances = from_sites(apply_sites([s.flat for s in design._sites], vector), (4, 4), count)
+    chances = from_sites(
+        apply_sites([s.flat for s in design._sites], vector), design._digits, count
+    )
     chances = (1 - TYPICAL_ERROR) * chances.clip(min=0) + TYPICAL_ERROR / chances.shape[1]
-    adjoints = [np.linalg.pinv(site.flat).T for site in design._sites]
-    weights = from_sites(apply_sites(adjoints, vector), (4, 4), count)
+    adjoints = [site.inverse.T for site in design._sites]
+    weights = from_sites(apply_sites(adjoints, vector), design._digits, count)
     variances = (weights**2 * chances).sum(axis=1) - (weights * chances).sum(axis=1) ** 2
     spread = np.sqrt(variances.clip(min=0))
     spare = (OVERSAMPLING - 1) * len(spread)
@@ -33,7 +35,7 @@ def population_copies(scheme: CalibrationScheme) -> tuple[int, dict[str, int]]:
     about evenly between the two sides; every other probe runs once. The total is at most 24.
     """
     if not scheme.waits:
-        return 10, {"reference 0": 10}
+        return 10, {"reference 0": 9}
     if scheme.routed:
-        return 5, {"reference 0": 4, "wait 0+>0+": 2, "wait 0r>0r": 2, "read ++": 3}
-    return 8, {"early wait x": 4, "early wait y": 4}
+        return 5, {"reference 0": 4, "wait 0+>0+": 2, "wait 0r>0r": 2, "read ++": 2}
+    return 8, {"early wait x": 3, "early wait y": 3}

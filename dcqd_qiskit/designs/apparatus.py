@@ -49,6 +49,7 @@ class Provenance(Record):
             ("pairs prepared on", *([home.qubits for home in p.layout.homes] for p in (self, use))),
             ("a process duration of", *(f"{p.duration * 1e9:.5g} ns" for p in (self, use))),
             ("echo", self.echo, use.echo),
+            ("protect_ancilla", bool(self.layout.code_qubits), bool(use.layout.code_qubits)),
         ]
         if self.populations and not use.populations:
             comparisons.append(("elements", "'populations'", "more"))
@@ -77,6 +78,7 @@ class ApparatusRecord(Record):
     provenance: Provenance | None = None
     correlation: tuple[float, float] = (1.0, 0.0)
     warnings: tuple[str, ...] = ()
+    partial: bool = False
 
 
 class Apparatus:
@@ -161,12 +163,23 @@ class Apparatus:
         return cls._known(np.eye(16), _stochastic("inputs", inputs).T, effects)
 
     @classmethod
+    def partial_analyzer(cls, apparatus: "Apparatus | None" = None) -> Self:
+        """The linear-optical analyzer, which resolves two Bell states, with any other faults.
+
+        Each qubit has 8 settings and 3 outcomes. Settings 0–3 give Ψ⁺, Ψ⁻ or "not resolved";
+        settings 4–7 repeat the inputs and give Φ⁺, Φ⁻ or "not resolved".
+        """
+        return cls((apparatus or cls.from_channels())._record.model_copy(update={"partial": True}))
+
+    @classmethod
     def from_pairs(cls, pairs: Sequence["Apparatus"]) -> Self:
         """One apparatus from those of the single pairs, qubit 0's first."""
-        if not pairs or any(not isinstance(p, Apparatus) or p._record.provenance for p in pairs):
+        if not pairs or any(
+            not isinstance(p, Apparatus) or p._record.provenance or p._record.partial for p in pairs
+        ):
             raise ValueError(
                 f"from_pairs joins apparatuses made from known noise, not {pairs!r:.80}. "
-                "Calibrate the pairs of a device together."
+                "Calibrate the pairs of a device together, and apply partial_analyzer last."
             )
         return cls(ApparatusRecord(pairs=tuple(p for each in pairs for p in each._record.pairs)))
 

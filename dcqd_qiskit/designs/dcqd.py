@@ -11,6 +11,7 @@ from dcqd_qiskit.designs.apparatus import Apparatus, ApparatusRecord, Pair
 from dcqd_qiskit.designs.design import Design, conditioning_warnings
 from dcqd_qiskit.designs.inputs import IDENTITY, Inputs, as_inputs
 from dcqd_qiskit.designs.optimal import largest_determinant, least_variance
+from dcqd_qiskit.designs.qudits import MAX_DIMENSION, qudit_site
 from dcqd_qiskit.designs.response import Site
 
 IDEAL = Apparatus.from_channels()._record
@@ -24,22 +25,26 @@ def dcqd_design(
     inputs: Any = "optimal",
     target: Any = None,
 ) -> Design:
-    """Return the design of DCQD, whose ``probabilities`` has 4ⁿ settings and 4ⁿ outcomes.
+    """Return the design of DCQD, whose ``probabilities`` has d²ⁿ settings and d²ⁿ outcomes.
 
     Args:
         num_qudits: The number of qubits of the process.
-        dimension: The number of levels of each.
+        dimension: The number of levels of each, up to 9. A prime power is a tensor product of
+            primes, and 6 is embedded in 7.
         apparatus: The faults of the preparations and the analyzer. The default has none.
         inputs: Real angles (θ, φ); complex amplitudes (α, β); ``"optimal"`` for the largest
             \\|det Λ\\|; or ``"least_variance"`` for the least noise in χ near ``target``.
+            For a prime dimension d > 2: ``"optimal"``, or d − 1 rows of d amplitudes.
         target: The expected process, for ``"least_variance"``. The default is the identity.
 
     Raises:
         ValueError: If an argument is invalid or Λ is singular.
     """
     count = whole_number("num_qudits", num_qudits)
-    if dimension != 2:
-        raise ValueError(f"dimension must be 2, not {dimension!r}.")
+    if whole_number("dimension", dimension, least=2, most=MAX_DIMENSION) > 2:
+        if apparatus is not None:
+            raise ValueError(f"An Apparatus describes qubits; leave it out for {dimension} levels.")
+        return Design((qudit_site(int(dimension), inputs),) * count)
     record = record_of(apparatus)
     chosen = choose_inputs(inputs, record, count, target)
     design = build_design(record, chosen, [IDENTITY] * count)
@@ -125,7 +130,8 @@ def build_sites(
     responses = [pair.response(inputs, frame) for pair, frame in zip(pairs, frames, strict=True)]
     if then is not None:
         responses = [each.rotated(unitary) for each, unitary in zip(responses, then, strict=True)]
-    return [response.site(name) for response, name in zip(responses, names, strict=True)]
+    sites = [response.site(name) for response, name in zip(responses, names, strict=True)]
+    return [site.partly_resolved() for site in sites] if record.partial else sites
 
 
 def build_design(record: ApparatusRecord, inputs: Inputs, frames: Sequence[np.ndarray]) -> Design:

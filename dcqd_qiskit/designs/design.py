@@ -23,12 +23,18 @@ class Design:
     _correlation: tuple[float, float] = (1.0, 0.0)
 
     def __repr__(self) -> str:
-        return f"<Design: {self.num_qudits} qubit(s), {self.shape[0]} × {self.shape[1]} counts>"
+        settings, outcomes = self.shape
+        return f"<Design: {settings} settings, {outcomes} outcomes, dimension {self.dimension}>"
 
     @property
     def num_qudits(self) -> int:
-        """The number of qubits of the process."""
+        """The number of qubits, or qudits, of the process."""
         return len(self._sites)
+
+    @property
+    def dimension(self) -> int:
+        """The number of levels of each."""
+        return self._sites[0].dimension
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -57,19 +63,18 @@ class Design:
         Args:
             chi: The process matrix as an array, with trace 1 if it preserves trace.
         """
-        size = 4**self.num_qudits
+        size = self.dimension ** (2 * self.num_qudits)
         if hasattr(chi, "input_dims"):
             raise ValueError(
                 f"probabilities takes χ as an array, not a {type(chi).__name__}. "
-                f"Pass Chi(channel).data / {2**self.num_qudits}."
+                f"Pass Chi(channel).data / {self.dimension**self.num_qudits}."
             )
         chi = np.asarray(chi, dtype=complex)
         if chi.shape != (size, size):
-            raise ValueError(
-                f"χ has shape {chi.shape}, but this design of {self.num_qudits} qubit(s) needs "
-                f"({size}, {size})."
-            )
-        vector = apply_sites(self.site_matrices, to_sites(chi, (4, 4), self.num_qudits))
+            raise ValueError(f"χ has shape {chi.shape}, but this design needs ({size}, {size}).")
+        vector = apply_sites(
+            self.site_matrices, to_sites(chi, (self.dimension**2,) * 2, self.num_qudits)
+        )
         table = from_sites(vector.real, self._digits, self.num_qudits)
         # Round-off below zero would stop a caller from sampling.
         return np.where((table < 0) & (table > -1e-12), 0.0, table)

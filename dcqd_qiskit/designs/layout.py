@@ -19,18 +19,24 @@ class Layout(Record):
         ancillas: Where the partner of each waits during the process.
         homes: Where each pair is prepared and analyzed, as (system half, ancilla half).
         swaps: The SWAPs that carry the pairs from their homes into place. Usually none.
+        code_qubits: Four more qubits for each ancilla, if the five-qubit code protects it.
     """
 
     system: tuple[int, ...]
     ancillas: tuple[int, ...]
     homes: tuple[Edge, ...]
     swaps: tuple[Edge, ...] = ()
+    code_qubits: tuple[int, ...] = ()
 
     @property
     def qubits(self) -> tuple[int, ...]:
-        """System, ancillas, and then any qubit that SWAPs pass through."""
+        """System, ancillas, code qubits, and then any qubit that SWAPs pass through."""
         touched = (qubit for edge in self.homes + self.swaps for qubit in edge.qubits)
-        return tuple(dict.fromkeys((*self.system, *self.ancillas, *touched)))
+        return tuple(dict.fromkeys((*self.system, *self.ancillas, *self.code_qubits, *touched)))
+
+    @property
+    def roles(self) -> dict[str, list[int]]:
+        return {"physical_qubits": list(self.system), "ancilla_qubits": list(self.ancillas)}
 
     @property
     def pair_names(self) -> list[str]:

@@ -29,12 +29,12 @@ _STATES = {
     "r": SETTING_BASES[3],
     "l": SETTING_BASES[3] @ PAULIS[1],
 }
-# A third of a turn about (1, 1, 1). It spreads Φ⁺ over all four outcomes, where small rotations
-# of the apparatus show at first order.
-_THIRD_TURN = (IDENTITY - 1j * PAULIS[1:].sum(axis=0)) / 2
+# A quarter turn splits Φ⁺ between two outcomes, where the apparatus's own small rotation about
+# that axis shows at first order.
+_QUARTER_TURNS = dict(zip("xyz", (IDENTITY - 1j * PAULIS[1:]) / np.sqrt(2), strict=True))
 # "state of system and ancilla > the states that read as 0", with one CZ between. Chosen greedily
 # for the least summed variance of the pair gate's 15 rotation angles.
-_GATE_PROBES = ("-->r0", "-+>0r", "+->00", "ll>r+", "1r>r0", "rl>+r", "r0>0+", "-r>+r", "l->00")
+_GATE_PROBES = ("-->r0", "-+>0r", "+->00", "ll>r+", "1r>r0", "rl>+r", "r0>0+")
 
 
 @dataclass(frozen=True)
@@ -85,14 +85,17 @@ def calibration_probes(
     """Return the probes by name. Saved runs refer to these names, so their meaning is fixed."""
     settings = range(1 if scheme.populations else 4)
     probes = {f"reference {setting}": dcqd_probe(gate, inputs, setting) for setting in settings}
-    probes["tilted"] = replace(dcqd_probe(gate, inputs, 0, _THIRD_TURN), setting=None)
-    probes |= {f"read {bits}": _product(bits, "00") for bits in ("00", "11")}
+    for axis, turn in _QUARTER_TURNS.items():
+        probes[f"turned {axis}"] = replace(dcqd_probe(gate, inputs, 0, turn), setting=None)
+    probes |= {f"read {bits}": product_probe(bits, "00") for bits in ("00", "11")}
     if scheme.waits:
         probes |= _wait_probes(probes["reference 0"], scheme.routed)
     if not scheme.populations:
         if scheme.routed:
             # Only the difference from these tells the noise of the SWAPs from that of readout.
-            probes |= {f"home {b}": replace(_product(b, "00"), moved=False) for b in ("00", "11")}
+            probes |= {
+                f"home {b}": replace(product_probe(b, "00"), moved=False) for b in ("00", "11")
+            }
         for name in ("0+>0+", "+0>+0", *_GATE_PROBES)[: 24 - len(probes)]:
             states, bases = name.split(">")
             pulses = cz_chain(gate, [_prepare(states), _measure(bases)])
@@ -113,7 +116,7 @@ def _wait_probes(reference: Probe, routed: bool) -> dict[str, Probe]:
     if routed:
         # The ancilla waits away from where it is prepared, so it is measured there and back.
         direct += ["0+>0+", "0r>0r"]
-        probes["read ++"] = _product("++", "++")
+        probes["read ++"] = product_probe("++", "++")
     else:
         # After its first pulse the ancilla lies on the equator and the system is still in |0⟩.
         # Waiting there adds no pulse to the reference run, and its errors flip the outcome.
@@ -130,11 +133,12 @@ def _wait_probes(reference: Probe, routed: bool) -> dict[str, Probe]:
                 early_wait=True,
             )
     for name in direct:
-        probes[f"wait {name}"] = replace(_product(*name.split(">")), late_wait=True)
+        probes[f"wait {name}"] = replace(product_probe(*name.split(">")), late_wait=True)
     return probes
 
 
-def _product(states: str, bases: str) -> Probe:
+def product_probe(states: str, bases: str) -> Probe:
+    """Return the probe that prepares these states, and reads 0 for the states ``bases``."""
     return Probe(layer(_prepare(states)), layer(_measure(bases)))
 
 

@@ -7,6 +7,10 @@ import numpy as np
 
 from dcqd_qiskit.channels.forms import site_conversion, unitary_ptm
 
+# What a partial analyzer reports for each Bell outcome (I, X, Y, Z), in its two arrangements:
+# Ψ⁺ or Ψ⁻ as 0 or 1, and Φ⁺ or Φ⁻ as 0 or 1. Outcome 2 is "not resolved".
+PARTIAL_OUTCOMES = np.array([[2, 0, 1, 2], [0, 2, 2, 1]])
+
 
 @dataclass(frozen=True, eq=False)
 class Site:
@@ -42,14 +46,40 @@ class Site:
         return left @ right
 
     @property
+    def dimension(self) -> int:
+        return round(self.matrix.shape[-1] ** 0.25)
+
+    @cached_property
+    def inverse(self) -> np.ndarray:
+        """A left inverse of ``flat`` whose estimates preserve trace."""
+        if len(self.flat) == self.flat.shape[1]:
+            return np.linalg.inv(self.flat)
+        inverse = np.linalg.solve(self.flat.T @ self.flat, self.flat.T)
+        # The first row of the transfer matrix is read from each setting's total alone.
+        size, outcomes = self.dimension**2, self.matrix.shape[1]
+        inverse[:size] = np.linalg.pinv(self.matrix.sum(axis=1)[:, :size]).repeat(outcomes, axis=1)
+        return inverse
+
+    @cached_property
     def chi_matrix(self) -> np.ndarray:
         """``flat`` for the flattened χ in place of the transfer matrix."""
-        return self.flat @ site_conversion("chi", "ptm")
+        return self.flat @ site_conversion("chi", "ptm", self.dimension)
 
     @property
     def chi_deviations(self) -> np.ndarray:
         """The deviations of ``chi_matrix``."""
         return self.deviations.reshape(-1, *self.flat.shape) @ site_conversion("chi", "ptm")
+
+    def partly_resolved(self) -> "Site":
+        """Return the site behind the linear-optical analyzer of `PARTIAL_OUTCOMES`."""
+
+        def merged(array: np.ndarray) -> np.ndarray:
+            both = np.einsum(
+                "cro,...sok->...csrk", np.eye(3)[PARTIAL_OUTCOMES].swapaxes(1, 2), array
+            )
+            return both.reshape(*array.shape[:-3], 8, 3, 16)
+
+        return Site(merged(self.matrix), merged(self.deviations), self.name)
 
 
 @dataclass(frozen=True, eq=False)

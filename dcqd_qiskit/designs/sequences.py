@@ -58,6 +58,11 @@ class PairGate:
 def rotate(unitary: np.ndarray, qubit: int, *, fixed: bool = True) -> Pulses:
     """Return a one-qubit unitary as two √X pulses or, unless ``fixed``, as few as it takes."""
     theta, phi, lam = OneQubitEulerDecomposer("ZYZ").angles(unitary)
+    # At the poles only one combination of the two is defined; fix the other, against round-off.
+    if theta < 1e-12:
+        phi, lam = 0.0, lam + phi
+    elif theta > np.pi - 1e-12:
+        phi, lam = 0.0, lam - phi
     angles = [lam, theta + np.pi, phi + np.pi]
     if not fixed and abs(theta) < 1e-12:
         angles = [phi + lam]
@@ -66,8 +71,11 @@ def rotate(unitary: np.ndarray, qubit: int, *, fixed: bool = True) -> Pulses:
     pulses: list[Pulse] = []
     for index, angle in enumerate(angles):
         pulses += [Pulse("sx", qubit)] if index else []
-        wrapped = float(np.angle(np.exp(1j * angle)))
-        pulses += [Pulse("rz", qubit, wrapped)] if abs(wrapped) > 1e-12 else []
+        quarters = angle / (np.pi / 2)
+        # Exact quarter turns let Aer's stabilizer method take the circuits of Φ⁺.
+        quarters = round(quarters) if abs(quarters - round(quarters)) < 1e-12 else quarters
+        wrapped = float(((quarters + 1) % 4 - 1) * np.pi / 2)
+        pulses += [Pulse("rz", qubit, wrapped)] if wrapped else []
     return tuple(pulses)
 
 

@@ -64,12 +64,12 @@ def physical_stderr(
     Without replicas it is an upper bound: the linear error bar and the distance from the linear
     estimate, added in quadrature.
     """
-    scale = linear.elementwise_stderr(form)
+    scale, dimension = linear.elementwise_stderr(form), linear.design.dimension
     combine: Callable[[np.ndarray, np.ndarray], np.ndarray]
     if replicas is None:
-        errors, combine = convert(choi, "choi", form) - convert(linear.ptm, "ptm", form), np.hypot
+        errors, combine = convert(choi, "choi", form, dimension) - linear.form(form), np.hypot
     else:
-        errors, combine = convert(replicas - choi, "choi", form), _pooled
+        errors, combine = convert(replicas - choi, "choi", form, dimension), _pooled
     if form == "ptm":
         return combine(errors, scale)
     return combine(errors.real, scale.real) + 1j * combine(errors.imag, scale.imag)

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, SupportsFloat
 
 from scipy.special import ndtri
 from uncertainties import UFloat, ufloat
@@ -15,7 +15,7 @@ class Estimate(Tabular, ABC):
     """The result of one experiment.
 
     Attributes:
-        num_qubits: The number of qubits of the process.
+        num_qubits: The number of qubits, or qudits, of the process.
         warnings: What may make the result wrong, each with its remedy.
         notes: What the result assumes or includes.
         raw: The same estimate without the correction for the apparatus, if there was one.
@@ -75,8 +75,9 @@ class FidelityEstimate(Estimate):
         apparatus: The apparatus that was corrected for, which can be saved and reused.
     """
 
-    def __init__(self, num_qubits: int, repetitions: int) -> None:
+    def __init__(self, num_qubits: int, repetitions: int, dimension: int = 2) -> None:
         super().__init__(num_qubits)
+        self._levels = dimension**num_qubits
         self.repetitions = repetitions
         self.duration = 0.0
         self.apparatus: Apparatus | None = None
@@ -104,7 +105,7 @@ class FidelityEstimate(Estimate):
         return figures
 
     def _gate_error(self, process_infidelity: UFloat) -> UFloat:
-        return process_infidelity / (1 + 0.5**self.num_qubits)
+        return process_infidelity / (1 + 1 / self._levels)
 
 
 def threshold(num_tests: int) -> float:
@@ -112,7 +113,7 @@ def threshold(num_tests: int) -> float:
     return max(3.0, float(-ndtri(0.005 / num_tests)))
 
 
-def figure(value: float, stderr: float) -> UFloat:
+def figure(value: SupportsFloat, stderr: SupportsFloat) -> UFloat:
     """Return a ``ufloat``, whose error bar may be exactly zero without a warning."""
     return ufloat(float(value), max(float(stderr), 1e-300))
 

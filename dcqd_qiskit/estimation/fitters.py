@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dcqd_qiskit.channels.forms import convert
 from dcqd_qiskit.estimation.likelihood import ChoiModel, maximize_likelihood
 from dcqd_qiskit.estimation.linear import LinearFit
 from dcqd_qiskit.estimation.projection import project
@@ -23,7 +22,7 @@ class PhysicalFit:
 def fit_physical(linear: LinearFit, fitter: str) -> PhysicalFit:
     """Run the ``"projected"`` or ``"mle"`` fit, starting from the linear one."""
     counts, design = linear.counts, linear.design
-    unconstrained = convert(linear.ptm, "ptm", "choi")
+    unconstrained = linear.form("choi")
     choi, converged = project(unconstrained, lossy=counts.lossy)
     if fitter == "projected":
         return PhysicalFit(choi, converged)

@@ -51,10 +51,14 @@ class ErrorGenerator:
         self._inverse = np.linalg.pinv(self._vectors)
 
     @property
+    def decays_slowly(self) -> bool:
+        """Whether enough of every component survives to have a phase."""
+        return bool(np.abs(self._values).min() > LEAST_MODULUS)
+
+    @property
     def exists(self) -> bool:
         """Whether the error is small enough for its logarithm to mean something."""
-        modulus, phase = np.abs(self._values), np.abs(np.angle(self._values))
-        return bool(modulus.min() > LEAST_MODULUS and phase.max() < LARGEST_PHASE)
+        return self.decays_slowly and bool(np.abs(np.angle(self._values)).max() < LARGEST_PHASE)
 
     def fidelity(self) -> Quantity:
         """Return the process fidelity of one repetition, Tr exp(L) / 4ⁿ."""
@@ -114,9 +118,9 @@ class ErrorGenerator:
         return Quantity(float(value), self._linear.influence(gradient.real @ self._target))
 
 
-def depolarizing_root(fidelity: float, num_qubits: int, repetitions: int) -> tuple[float, float]:
+def depolarizing_root(fidelity: float, levels: int, repetitions: int) -> tuple[float, float]:
     """Return one repetition's process fidelity if the error is depolarizing, and its slope."""
-    floor = 0.25**num_qubits
+    floor = levels**-2
     survival = (fidelity - floor) / (1 - floor)
     if repetitions == 1:
         return fidelity, 1.0

@@ -23,11 +23,13 @@ class ChoiModel:
     def __init__(self, design: Design, *, lossy: bool) -> None:
         self.lossy = lossy
         self._num_sites, self._digits = design.num_qudits, design._digits
-        self._matrices = [site.flat @ site_conversion("choi", "ptm") for site in design._sites]
+        self._choi_digits = digits("choi", design.dimension)
+        conversion = site_conversion("choi", "ptm", design.dimension)
+        self._matrices = [site.flat @ conversion for site in design._sites]
         self._adjoints = [dagger(matrix) for matrix in self._matrices]
 
     def probabilities(self, choi: np.ndarray) -> np.ndarray:
-        vector = apply_sites(self._matrices, to_sites(choi, digits("choi"), self._num_sites))
+        vector = apply_sites(self._matrices, to_sites(choi, self._choi_digits, self._num_sites))
         table = from_sites(vector.real, self._digits, self._num_sites)
         if self.lossy:
             table = np.concatenate([table, 1 - table.sum(axis=-1, keepdims=True)], axis=-1)
@@ -38,7 +40,7 @@ class ChoiModel:
         if self.lossy:
             weights = weights[..., :-1] - weights[..., -1:]
         vector = to_sites(weights, self._digits, self._num_sites).astype(complex)
-        return from_sites(apply_sites(self._adjoints, vector), digits("choi"), self._num_sites)
+        return from_sites(apply_sites(self._adjoints, vector), self._choi_digits, self._num_sites)
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,13 +4,22 @@ DCQD's Λ is square, so the inverse reproduces the frequencies, needs no weights
 trace because each setting's frequencies sum to one.
 """
 
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import product
 
 import numpy as np
 
-from dcqd_qiskit.channels.forms import Form, site_conversion
-from dcqd_qiskit.channels.sites import apply_sites, expose_site, from_sites, restore_site, to_sites
+from dcqd_qiskit.channels.forms import Form, convert, digits, site_conversion
+from dcqd_qiskit.channels.sites import (
+    apply_sites,
+    expose_site,
+    from_sites,
+    place_digits,
+    restore_site,
+    to_sites,
+)
 from dcqd_qiskit.designs.design import Design
 from dcqd_qiskit.estimation.counts import Counts
 
@@ -24,7 +33,9 @@ class LinearFit:
     def __init__(self, design: Design, counts: Counts) -> None:
         self.design, self.counts = design, counts
         self._count = design.num_qudits
-        self._inverses = [np.linalg.pinv(site.flat) for site in design._sites]
+        self._inverses = [site.inverse for site in design._sites]
+        self._dimension, self._base = design.dimension, design.dimension**4
+        self._digits = digits("ptm", design.dimension)
         # A change δΛ of one site's Λ changes the estimate R by −Λ⁻¹ δΛ R.
         self._responses = [
             -inverse @ site.deviations.reshape(-1, *site.flat.shape)
@@ -35,16 +46,33 @@ class LinearFit:
 
     @cached_property
     def ptm(self) -> np.ndarray:
-        return from_sites(self._vector, (4, 4), self._count)
+        return from_sites(self._vector, self._digits, self._count)
+
+    def form(self, form: Form) -> np.ndarray:
+        """Return the estimate as χ, Choi or transfer matrix."""
+        return self.ptm if form == "ptm" else convert(self.ptm, "ptm", form, self._dimension)
+
+    def marginal(self, kept: Sequence[int]) -> "LinearFit":
+        """Return the fit of some qubits, from the settings that leave the others in Φ⁺."""
+        if self.design._digits != (4, 4):
+            raise ValueError("A marginal channel needs DCQD on qubits, with a full Bell analyzer.")
+        rows = place_digits(len(kept), 4) @ 4 ** np.array(kept)
+        columns = place_digits(self._count, 4)[:, kept] @ 4 ** np.arange(len(kept))
+        table = self.counts.table[rows] @ np.eye(len(rows))[columns]
+        counts = replace(self.counts, table=table, shots=self.counts.shots[rows])
+        return LinearFit(Design(tuple(self.design._sites[site] for site in kept)), counts)
 
     def influence(self, gradient: np.ndarray) -> np.ndarray:
         """Return independent contributions to the noise of Σ gradient · ptm; see `Counts`."""
-        vector = to_sites(gradient, (4, 4), self._count)
+        vector = to_sites(gradient, self._digits, self._count)
         weights = apply_sites([inverse.T for inverse in self._inverses], vector)
         parts = [self.counts.influence(from_sites(weights, self.design._digits, self._count))]
         for site, response in enumerate(self._responses):
             if len(response):
-                rest = expose_site(vector, site, 16) @ expose_site(self._vector, site, 16).T
+                rest = (
+                    expose_site(vector, site, self._base)
+                    @ expose_site(self._vector, site, self._base).T
+                )
                 parts.append(np.tensordot(response, rest))
         return np.concatenate(parts)
 
@@ -61,20 +89,20 @@ class LinearFit:
         vectors = apply_sites(self._inverses, to_sites(noise, self.design._digits, self._count))
         for site, response in enumerate(self._responses):
             changes = np.tensordot(self.design._sites[site].draw(rng, count), response, 1)
-            moved = changes @ expose_site(self._vector, site, 16)
+            moved = changes @ expose_site(self._vector, site, self._base)
             vectors += np.array([restore_site(each, site) for each in moved])
-        return from_sites(vectors, (4, 4), self._count)
+        return from_sites(vectors, self._digits, self._count)
 
     def elementwise_stderr(self, form: Form) -> np.ndarray:
         """Return the standard error of each entry of χ (by real and imaginary part) or the PTM."""
-        conversion = site_conversion("ptm", form)
+        conversion = site_conversion("ptm", form, self._dimension)
         if form == "ptm":
             variance = self._second_moment(conversion, conjugate=False)
-            return from_sites(np.sqrt(variance.clip(min=0)), (4, 4), self._count)
+            return from_sites(np.sqrt(variance.clip(min=0)), self._digits, self._count)
         modulus = self._second_moment(conversion, conjugate=True)
         square = self._second_moment(conversion, conjugate=False)
         real, imaginary = (np.sqrt((modulus + sign * square).clip(min=0) / 2) for sign in (1, -1))
-        stderr = from_sites(real + 1j * imaginary, (4, 4), self._count)
+        stderr = from_sites(real + 1j * imaginary, self._digits, self._count)
         np.fill_diagonal(stderr, stderr.diagonal().real)
         return stderr
 
@@ -84,17 +112,17 @@ class LinearFit:
         def square(array: np.ndarray) -> np.ndarray:
             return np.abs(array) ** 2 if conjugate else array**2
 
-        digits, count = self.design._digits, self._count
+        shape, count = self.design._digits, self._count
         weights = [conversion @ inverse for inverse in self._inverses]
         smoothed, shots = self.counts.smoothed[:, : self.design.shape[1]], self.counts.shots
         moment = apply_sites(
             [square(matrix) for matrix in weights],
-            to_sites(smoothed / shots[:, None], digits, count),
+            to_sites(smoothed / shots[:, None], shape, count),
         ).real.copy()
 
         # Each setting's total is fixed, which takes the squared mean off its variance.
-        blocks = [matrix.reshape(-1, *digits) for matrix in weights]
-        for index, setting in enumerate(product(range(digits[0]), repeat=count)):
+        blocks = [matrix.reshape(-1, *shape) for matrix in weights]
+        for index, setting in enumerate(product(range(shape[0]), repeat=count)):
             if len(shots) <= MAX_CENTERED_SETTINGS or np.count_nonzero(setting) <= 1:
                 chosen = [block[:, s] for block, s in zip(blocks, setting[::-1], strict=True)]
                 moment -= square(apply_sites(chosen, smoothed[index])).real / shots[index]
@@ -103,7 +131,7 @@ class LinearFit:
             estimate = apply_sites([conversion] * count, self._vector)
             for site, response in enumerate(self._responses):
                 changes = conversion @ response @ np.linalg.inv(conversion)
-                exposed = expose_site(estimate, site, 16)
+                exposed = expose_site(estimate, site, self._base)
                 moment += restore_site(_summed_squares(changes, exposed, conjugate), site)
         return moment
 

@@ -1,12 +1,13 @@
 """Sparse counts of one circuit, whose memory grows with the shots and not with 4ⁿ."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from dcqd_qiskit.designs.inputs import OUTCOME_OF_BITS
+from dcqd_qiskit.designs.response import PARTIAL_OUTCOMES
 
 # The counts of one circuit, keyed by the number whose bit k is classical bit k.
 BitCounts = Mapping[int, float]
@@ -40,6 +41,16 @@ class Outcomes:
         """Return the counts of all 4ⁿ outcomes."""
         count = self.digits.shape[1]
         return np.bincount(self.digits @ 4 ** np.arange(count), self.weights, minlength=4**count)
+
+    def partly_resolved(self, setting: int) -> np.ndarray:
+        """Return the counts of the 3ⁿ outcomes that a partial analyzer tells apart in a setting."""
+        places = np.arange(self.digits.shape[1])
+        reported = PARTIAL_OUTCOMES[setting // 8**places % 8 // 4, self.digits]
+        return np.bincount(reported @ 3**places, self.weights, minlength=3 ** len(places))
+
+    def of_pairs(self, pairs: Sequence[int]) -> Self:
+        """Return the outcomes of some of the pairs."""
+        return replace(self, digits=self.digits[:, list(pairs)])
 
     def marginals(self) -> np.ndarray:
         """Return the four counts of each pair by itself."""

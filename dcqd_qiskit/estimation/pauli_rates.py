@@ -11,7 +11,7 @@ import numpy as np
 
 from dcqd_qiskit.designs.design import conditioning_warnings
 from dcqd_qiskit.designs.response import Site
-from dcqd_qiskit.estimation.counts import PSEUDO_SHOTS
+from dcqd_qiskit.estimation.counts import PSEUDO_SHOTS, smooth
 from dcqd_qiskit.estimation.outcomes import Outcomes
 
 _DIAGONAL = np.arange(4) * 5
@@ -33,7 +33,8 @@ class PauliRates:
         matrices = [matrix[:, _DIAGONAL].real for matrix in full]
         self.warnings = conditioning_warnings(matrices, self.names)
         self.inverses = np.linalg.inv(matrices)
-        self.marginals = (self.inverses @ outcomes.marginals()[..., None])[..., 0] / outcomes.shots
+        self._tables = outcomes.marginals()
+        self.marginals = (self.inverses @ self._tables[..., None])[..., 0] / outcomes.shots
 
         # One-σ changes of each qubit's rates: by matrices that act on them, and by shifts.
         self._noise, self._shifts, self.leak_bounds = [], [], []
@@ -59,6 +60,15 @@ class PauliRates:
         ]
         others = left[:, :count] * right[:, 1:]
         return self.summarize(left[:, -1], factors[:, None, :], others[:, None, :])
+
+    def marginal(self, site: int, letter: int) -> tuple[float, float]:
+        """Return the rate of one Pauli on one qubit, and its standard error."""
+        counts, weights = self._tables[site], self.inverses[site, letter]
+        chances = smooth(counts)
+        variance = (chances @ weights**2 - (chances @ weights) ** 2) / self.outcomes.shots
+        variance += ((self._noise[site][:, letter] @ self.marginals[site]) ** 2).sum()
+        variance += (self._shifts[site][:, letter] ** 2).sum()
+        return float(self.marginals[site, letter]), float(np.sqrt(variance))
 
     def summarize(
         self, per_shot: np.ndarray, factors: np.ndarray, others: np.ndarray

@@ -6,24 +6,29 @@ from typing import Any
 import numpy as np
 from uncertainties import UFloat
 
-from dcqd_qiskit.channels.bases import pauli_label, pauli_labels
+from dcqd_qiskit.channels.bases import pauli_index_of, pauli_label, pauli_labels
 from dcqd_qiskit.channels.sites import apply_sites
 from dcqd_qiskit.checks import require_memory, whole_number
+from dcqd_qiskit.estimation import structure
 from dcqd_qiskit.estimation.estimate import FidelityEstimate, figure, threshold
 from dcqd_qiskit.estimation.generator import LEAST_MODULUS, depolarizing_root
 from dcqd_qiskit.estimation.pauli_rates import PauliRates
 
 # Whether two Paulis commute: turns error rates into the eigenvalues of the Pauli channel.
 _COMMUTES = np.array([[1, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]])
-_ANY, _NONE, _ERROR = np.ones(4), np.eye(4)[0], 1 - np.eye(4)[0]
 # Up to this many qubits, arrays of all 4ⁿ rates are cheap.
 MAX_DENSE_QUBITS = 8
 # Up to this many, results include the mostly unknown χ.
 MAX_CHI_QUBITS = 4
 
 
+def element_name(part: str, element: tuple[int, int], num_qubits: int) -> str:
+    """Return the name of a chosen element's result row, such as ``"Re chi[II,ZZ]"``."""
+    return f"{part} chi[{','.join(pauli_label(index, num_qubits) for index in element)}]"
+
+
 class PopulationEstimate(FidelityEstimate):
-    """Pauli error rates, from ``elements="populations"``.
+    """Pauli error rates, from ``elements="populations"``, and any chosen elements of χ.
 
     An error is what is left after the target, if the target is a Pauli or was undone; otherwise
     the rates are those of the process itself and the fidelities are undetermined. All values
@@ -43,13 +48,36 @@ class PopulationEstimate(FidelityEstimate):
         super().__init__(len(rates.inverses), repetitions)
         self._rates, self._relative, self._offset = rates, relative, pauli_offset
         self._correlation = figure(*correlation)
+        # Chosen elements of χ by (row, column), each with its error.
+        self._elements: dict[tuple[int, int], tuple[complex, complex]] = {}
 
     def error_rate(self, label: str) -> UFloat:
         """Return the probability of a Pauli error. Qubit 0 is the rightmost letter."""
-        letters = label.upper() if isinstance(label, str) else ""
-        if len(letters) != self.num_qubits or set(letters) - set("IXYZ"):
-            raise ValueError(f"{label!r} is not {self.num_qubits} letters out of I, X, Y and Z.")
-        return self._mean(np.eye(4)[["IXYZ".index(letter) for letter in letters[::-1]]])
+        index = pauli_index_of(label, self.num_qubits)
+        return self._mean(np.eye(4)[[index >> 2 * qubit & 3 for qubit in range(self.num_qubits)]])
+
+    def marginals(self) -> list[dict[str, UFloat]]:
+        """Return the rates of X, Y and Z errors on each qubit, whatever the others do."""
+        return [
+            {
+                letter: figure(*self._rates.marginal(qubit, 1 + index))
+                for index, letter in enumerate("XYZ")
+            }
+            for qubit in range(self.num_qubits)
+        ]
+
+    def weight_distribution(self, max_weight: int = 4) -> list[UFloat]:
+        """Return the probabilities of errors on exactly 0, 1 … ``max_weight`` qubits."""
+        most = min(whole_number("max_weight", max_weight, least=0), self.num_qubits)
+        return [figure(*each) for each in structure.weight_distribution(self._rates, most)]
+
+    def correlations(self) -> dict[tuple[int, int], UFloat]:
+        """Return each significant P(both err) − P(one errs) · P(other errs), largest first."""
+        values, stderrs = structure.covariances(self._rates)
+        limit = threshold(max(self.num_qubits * (self.num_qubits - 1) // 2, 1))
+        pairs = np.argwhere(np.triu(np.abs(values) > limit * stderrs, 1)).tolist()
+        pairs.sort(key=lambda pair: -abs(values[tuple(pair)]))
+        return {(i, j): figure(values[i, j], stderrs[i, j]) for i, j in pairs}
 
     def leading_errors(self, count: int = 10) -> dict[str, UFloat]:
         """Return the largest error rates, among the Paulis that were seen most often."""
@@ -75,7 +103,7 @@ class PopulationEstimate(FidelityEstimate):
     @cached_property
     def error_per_gate(self) -> UFloat:
         total = self.process_fidelity
-        value, slope = depolarizing_root(total.nominal_value, self.num_qubits, self.repetitions)
+        value, slope = depolarizing_root(total.nominal_value, self._levels, self.repetitions)
         if self._relative and self.repetitions > 1 and self.num_qubits <= MAX_DENSE_QUBITS:
             # Each eigenvalue of a Pauli channel decays at its own rate.
             matrices = list(_COMMUTES @ self._rates.inverses)
@@ -100,19 +128,36 @@ class PopulationEstimate(FidelityEstimate):
         """The errors of ``chi``."""
         return self._chi_and_stderr[1]
 
+    def figures(self) -> dict[str, UFloat]:
+        figures = super().figures()
+        for element, (value, stderr) in self._elements.items():
+            figures[element_name("Re", element, self.num_qubits)] = figure(value.real, stderr.real)
+            if element[0] != element[1]:
+                figures[element_name("Im", element, self.num_qubits)] = figure(
+                    value.imag, stderr.imag
+                )
+        return figures
+
     def facts(self) -> dict[str, Any]:
         return {"repetitions": self.repetitions}
 
     def arrays(self) -> dict[str, Any]:
-        small = self.num_qubits <= MAX_CHI_QUBITS
+        small = self.num_qubits <= MAX_CHI_QUBITS or self._elements
         return {"chi": self.chi, "chi_stderr": self.chi_stderr} if small else {}
 
     def details(self) -> dict[str, dict[str, UFloat]]:
         limit = threshold(3 * self.num_qubits)
         leading = self.leading_errors(8).items()
-        return {
+        tables = {
             "largest_errors": {label: rate for label, rate in leading if rate.n > limit * rate.s}
         }
+        if self.num_qubits > 2:
+            tables["qubits_in_error"] = {
+                str(w): p for w, p in enumerate(self.weight_distribution())
+            }
+            pairs = list(self.correlations().items())[:8]
+            tables["correlated_pairs"] = {f"{i} and {j}": value for (i, j), value in pairs}
+        return tables
 
     @cached_property
     def _chi_and_stderr(self) -> np.ndarray:
@@ -124,6 +169,11 @@ class PopulationEstimate(FidelityEstimate):
                 # Indices of Paulis multiply by XOR.
                 rate = self.error_rate(pauli_label(index ^ self._offset, count))
                 both[:, index, index] = rate.nominal_value, rate.std_dev
+        for (row, column), (value, stderr) in self._elements.items():
+            both[:, row, column], both[:, column, row] = (
+                (value, stderr),
+                (value.conjugate(), stderr),
+            )
         return both
 
     @property

@@ -1,5 +1,6 @@
 """`ProcessEstimate`: a whole process matrix, its views and its figures of merit."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
 from functools import cached_property
 from typing import Any
@@ -9,13 +10,15 @@ from qiskit.quantum_info import Choi, Kraus, Operator
 from uncertainties import UFloat
 
 from dcqd_qiskit.channels import metrics
-from dcqd_qiskit.channels.bases import pauli_labels
+from dcqd_qiskit.channels.bases import basis_labels
 from dcqd_qiskit.channels.fano import FanoMatrix, ptm_to_fano
 from dcqd_qiskit.channels.forms import Form, choi_to_kraus, convert
 from dcqd_qiskit.channels.target import Target, as_target
+from dcqd_qiskit.checks import check_subset
 from dcqd_qiskit.estimation.bootstrap import (
     MIN_REPLICAS,
     bootstrap,
+    default_replicas,
     mean_square,
     physical_stderr,
 )
@@ -50,7 +53,8 @@ class ProcessEstimate(FidelityEstimate):
         replicas: int,
         seed: int | np.random.Generator | None,
     ) -> None:
-        super().__init__(linear.design.num_qudits, repetitions)
+        super().__init__(linear.design.num_qudits, repetitions, linear.design.dimension)
+        self._dimension = linear.design.dimension
         self.fitter = fitter
         self._linear, self._target = linear, target.power(repetitions)
         self._replica_count, self._seed = replicas, seed
@@ -68,7 +72,7 @@ class ProcessEstimate(FidelityEstimate):
     @property
     def labels(self) -> list[str]:
         """The Pauli labels of rows and columns. Qubit 0 is the rightmost letter."""
-        return pauli_labels(self.num_qubits)
+        return basis_labels(self.num_qubits, self._dimension)
 
     @property
     def target_chi(self) -> np.ndarray:
@@ -93,12 +97,12 @@ class ProcessEstimate(FidelityEstimate):
     @property
     def fano(self) -> FanoMatrix:
         """The Fano form [M | a], with its labels."""
-        return ptm_to_fano(self.ptm)
+        return ptm_to_fano(self.ptm, self._dimension)
 
     @property
     def fano_stderr(self) -> FanoMatrix:
         """The error of each entry of ``fano``."""
-        return ptm_to_fano(self.ptm_stderr)
+        return ptm_to_fano(self.ptm_stderr, self._dimension)
 
     @cached_property
     def kraus(self) -> Kraus:
@@ -128,7 +132,7 @@ class ProcessEstimate(FidelityEstimate):
 
     def fidelity_to(self, target: Any) -> UFloat:
         """Return the process fidelity, over the shots that were kept, to any other target."""
-        ideal = as_target(target, self.num_qubits)
+        ideal = as_target(target, self.num_qubits, self._dimension)
         if len(ideal.kraus) > 1:
             return self._nonlinear_fidelity(ideal)
         ptm, gradient = self._linear.ptm, ideal.ptm / (len(ideal.ptm) * ideal.ptm[0, 0])
@@ -144,7 +148,7 @@ class ProcessEstimate(FidelityEstimate):
             fidelity = self._figure(self._generator.fidelity())
             return self._gate_error(1 - fidelity / self._correlation ** (1 / self.repetitions))
         total = self.process_fidelity
-        value, slope = depolarizing_root(total.nominal_value, self.num_qubits, self.repetitions)
+        value, slope = depolarizing_root(total.nominal_value, self._levels, self.repetitions)
         return self._gate_error(figure(1 - value, slope * total.std_dev))
 
     @property
@@ -182,7 +186,9 @@ class ProcessEstimate(FidelityEstimate):
 
         Shot noise only adds to a distance, so read it as an upper estimate.
         """
-        ideal = self._target if target is None else as_target(target, self.num_qubits)
+        ideal = (
+            self._target if target is None else as_target(target, self.num_qubits, self._dimension)
+        )
         return metrics.diamond_distance(self._physical.choi, ideal.choi)
 
     def figures(self) -> dict[str, UFloat]:
@@ -192,7 +198,26 @@ class ProcessEstimate(FidelityEstimate):
             figures["incoherent_error_per_gate"] = self.incoherent_error_per_gate
         if self._linear.counts.lossy:
             figures["survival_probability"] = self.survival_probability
+            if self._dimension > 2:
+                figures["leakage"] = 1 - self.survival_probability
         return figures | {"unitarity": self.unitarity}
+
+    def marginal(self, qubits: Sequence[int]) -> "ProcessEstimate":
+        """Return the channel of some of the process's qubits while the others enter fully mixed.
+
+        Args:
+            qubits: Indices into the process's qubits; the first becomes qubit 0.
+        """
+        kept = check_subset("qubits", qubits, self.num_qubits)
+        linear = self._linear.marginal(kept)
+        return ProcessEstimate(
+            linear,
+            fitter=self.fitter,
+            target=self._target.marginal(kept),
+            repetitions=1,
+            replicas=default_replicas(len(linear.ptm)),
+            seed=self._seed,
+        )
 
     def error_budget(self) -> ErrorBudget:
         """Split the error of one repetition into rotations, Pauli noise and relaxation.
@@ -230,7 +255,7 @@ class ProcessEstimate(FidelityEstimate):
 
     def _largest_deviations(self, count: int) -> dict[str, UFloat]:
         """The significant entries of the unbiased χ less the target's."""
-        deviation = np.triu(convert(self._linear.ptm, "ptm", "chi") - self.target_chi)
+        deviation = np.triu(self._linear.form("chi") - self.target_chi)
         stderr, labels = self._linear.elementwise_stderr("chi"), self.labels
         values, errors = (np.stack([array.real, array.imag]) for array in (deviation, stderr))
         sizes = np.abs(values) * (np.abs(values) > threshold(deviation.size) * errors + 1e-9)
@@ -244,8 +269,8 @@ class ProcessEstimate(FidelityEstimate):
 
     def _fitted(self, form: Form) -> np.ndarray:
         if self.fitter == "linear":
-            return self._linear.ptm if form == "ptm" else convert(self._linear.ptm, "ptm", form)
-        return convert(self._physical.choi, "choi", form)
+            return self._linear.form(form)
+        return convert(self._physical.choi, "choi", form, self._dimension)
 
     def _stderr(self, form: Form) -> np.ndarray:
         if self._linear.counts.exact:
@@ -275,7 +300,7 @@ class ProcessEstimate(FidelityEstimate):
 
     @cached_property
     def _generator(self) -> ErrorGenerator | None:
-        if self._target.unitary is None or self._linear.counts.lossy:
+        if self._target.unitary is None or self._linear.counts.lossy or self._dimension > 2:
             return None
         generator = ErrorGenerator(self._linear, self._target.ptm, self.repetitions)
         return generator if generator.exists else None
@@ -288,7 +313,7 @@ class ProcessEstimate(FidelityEstimate):
         rest = self._generator.fidelity().influence + coherent.influence
         parts = (
             Quantity(coherent.value, coherent.influence),
-            Quantity(self.error_per_gate.n * (1 + 0.5**self.num_qubits) - coherent.value, rest),
+            Quantity(self.error_per_gate.n * (1 + 1 / self._levels) - coherent.value, rest),
         )
         first, second = (self._gate_error(self._figure(part, floor)) for part in parts)
         return first, second

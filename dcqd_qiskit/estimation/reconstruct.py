@@ -56,7 +56,7 @@ def reconstruct(
     """
     if not isinstance(design, Design):
         raise ValueError(f"design must come from dcqd_design(...), not be {design!r:.60}.")
-    check_fit(design.num_qudits, fitter, bootstrap)
+    check_fit(design.num_qudits, fitter, bootstrap, design.dimension)
     estimate = estimate_process(
         design,
         as_counts(counts, design.shape, shots),
@@ -72,14 +72,14 @@ def reconstruct(
     return estimate
 
 
-def check_fit(num_qubits: int, fitter: str, bootstrap: int | None) -> None:
+def check_fit(num_qubits: int, fitter: str, bootstrap: int | None, dimension: int = 2) -> None:
     """Refuse options that are invalid, or that need more memory than there is."""
     one_of("fitter", fitter, FITTERS)
     if bootstrap is not None and bootstrap != 0:
         whole_number("bootstrap, unless 0,", bootstrap, least=MIN_REPLICAS)
     require_memory(
-        16 ** (num_qubits + 1) * (COPIES_OF_CHI[fitter] + 3 * int(bootstrap or 0)),
-        f"The {fitter} fit of the whole χ of {num_qubits} qubits (16^{num_qubits} entries)",
+        16 * dimension ** (4 * num_qubits) * (COPIES_OF_CHI[fitter] + 3 * int(bootstrap or 0)),
+        f"The {fitter} fit of all χ of {num_qubits} {'qubits' if dimension == 2 else 'qudits'}",
         "Characterize fewer qubits, or use elements='populations'.",
     )
 
@@ -95,12 +95,13 @@ def estimate_process(
     seed: int | np.random.Generator | None = 0,
 ) -> ProcessEstimate:
     """Return an estimate that has done no more than the linear fit so far."""
+    size = design.dimension ** (2 * design.num_qudits)
     return ProcessEstimate(
         LinearFit(design, counts),
         fitter=fitter,
-        target=as_target(target, design.num_qudits),
+        target=as_target(target, design.num_qudits, design.dimension),
         repetitions=repetitions,
-        replicas=default_replicas(4**design.num_qudits) if bootstrap is None else int(bootstrap),
+        replicas=default_replicas(size) if bootstrap is None else int(bootstrap),
         seed=seed,
     )
 
@@ -133,8 +134,8 @@ def diagnose(estimate: ProcessEstimate) -> None:
         estimate.notes.append("χ counts all shots; the fidelities are those of the shots kept.")
     if estimate.repetitions > 1 and estimate._generator is None:
         message = "error_per_gate assumes a depolarizing error"
-        if estimate._target.unitary is None or counts.lossy:
-            estimate.notes.append(f"{message}, because the process is not a unitary gate.")
+        if estimate._target.unitary is None or counts.lossy or estimate._dimension > 2:
+            estimate.notes.append(f"{message}, because the process is no unitary on qubits.")
         else:
             estimate.warnings.append(
                 f"{message}, because the error of {estimate.repetitions} repetitions is too "

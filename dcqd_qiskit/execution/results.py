@@ -4,7 +4,6 @@ import uuid
 from collections.abc import Mapping
 from typing import Any
 
-from qiskit import QuantumCircuit
 from qiskit.providers import JobStatus, JobV1
 from qiskit.result import Result
 
@@ -16,11 +15,10 @@ LabelledCounts = list[tuple[str, BitCounts]]
 class LocalJob(JobV1):
     """A finished simulation, in the form that ``ExperimentData`` takes."""
 
-    def __init__(
-        self, backend: Any, circuits: list[QuantumCircuit], counts: list[BitCounts]
-    ) -> None:
+    def __init__(self, backend: Any, results: list[tuple[dict[str, Any], BitCounts, int]]) -> None:
+        """``results`` holds the metadata, the counts and the number of bits of each circuit."""
         super().__init__(backend, f"local-{uuid.uuid4().hex[:12]}")
-        self.circuits, self.counts = circuits, counts
+        self.results = results
 
     def submit(self) -> None:
         """Do nothing: the simulation has already run."""
@@ -35,9 +33,9 @@ class LocalJob(JobV1):
                 "success": True,
                 "meas_level": 2,
                 "data": {"counts": {hex(key): count for key, count in counts.items()}},
-                "header": {"metadata": dict(circuit.metadata), "memory_slots": circuit.num_clbits},
+                "header": {"metadata": dict(metadata), "memory_slots": width},
             }
-            for circuit, counts in zip(self.circuits, self.counts, strict=True)
+            for metadata, counts, width in self.results
         ]
         names = {
             "backend_name": self.backend().name,
@@ -56,17 +54,33 @@ def job_state(job: Any) -> str:
 def job_counts(job: Any) -> LabelledCounts:
     """Return the counts of a finished job. Labels come from the results, never from their order."""
     if isinstance(job, LocalJob):
-        return [(c.name, counts) for c, counts in zip(job.circuits, job.counts, strict=True)]
-    result = job.result()
-    if isinstance(result, Result):
         return [
-            (each.header["metadata"]["label"], bit_counts(result.data(index)["counts"]))
-            for index, each in enumerate(result.results)
+            part for metadata, counts, _ in job.results for part in split_parts(metadata, counts)
         ]
-    return [
-        (each.metadata["circuit_metadata"]["label"], each.join_data().get_int_counts())
-        for each in result
-    ]
+    result, found = job.result(), []
+    if isinstance(result, Result):
+        for index, each in enumerate(result.results):
+            found += split_parts(each.header["metadata"], bit_counts(result.data(index)["counts"]))
+        return found
+    for each in result:
+        bits, metadata = each.join_data(), each.metadata["circuit_metadata"]
+        for label, start, width in metadata.get("parts") or [(metadata["label"], 0, bits.num_bits)]:
+            found.append((label, bits.slice_bits(range(start, start + width)).get_int_counts()))
+    return found
+
+
+def split_parts(metadata: Mapping[str, Any], counts: BitCounts) -> LabelledCounts:
+    """Return a circuit's counts under its label or, if it is packed, those of each part."""
+    if "parts" not in metadata:
+        return [(metadata["label"], counts)]
+    parts: LabelledCounts = []
+    for label, start, width in metadata["parts"]:
+        own: dict[int, float] = {}
+        for key, count in counts.items():
+            key = key >> start & (1 << width) - 1
+            own[key] = own.get(key, 0) + count
+        parts.append((label, own))
+    return parts
 
 
 def bit_counts(counts: Mapping[Any, float]) -> BitCounts:

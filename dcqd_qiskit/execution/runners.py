@@ -59,11 +59,12 @@ class AerRunner(Runner):
         self, index: int, plan: JobPlan, *, tags: Sequence[str] = (), max_seconds: int | None = None
     ) -> LocalJob:
         rng = np.random.default_rng(None if self._seed is None else [self._seed, index])
-        counts: list[Any] = []
-        for label in plan.labels:
-            counts.append(self._simulation.sample(label, plan.shots, rng))
+        results: list[Any] = []
+        for circuit in self._of(plan):
+            counts = self._simulation.sample(circuit.name, plan.shots, rng)
+            results.append((circuit.metadata, counts, circuit.num_clbits))
             self.on_circuit()
-        return LocalJob(self.backend, self._of(plan), counts)
+        return LocalJob(self.backend, results)
 
 
 class SamplerRunner(Runner):

@@ -8,7 +8,7 @@ from qiskit_experiments.framework import AnalysisResultData, BaseAnalysis, Exper
 from dcqd_qiskit.checks import one_of, warn
 from dcqd_qiskit.estimation.estimate import Estimate
 from dcqd_qiskit.estimation.reconstruct import check_fit
-from dcqd_qiskit.execution.results import bit_counts
+from dcqd_qiskit.execution.results import bit_counts, split_parts
 from dcqd_qiskit.experiments.protocols import read_setup
 from dcqd_qiskit.experiments.setup import FitOptions
 
@@ -47,8 +47,9 @@ class ProtocolAnalysis(BaseAnalysis):
                 "ExperimentData(experiment=experiment), or pass a composite's child data."
             )
         results = (
-            (datum["metadata"]["label"], bit_counts(datum["counts"]))
+            part
             for datum in experiment_data.data()
+            for part in split_parts(datum["metadata"], bit_counts(datum["counts"]))
         )
         setup = read_setup(experiment_data.metadata[SETUP_KEY])
         estimate = setup.analyze(results, self._fit_options())

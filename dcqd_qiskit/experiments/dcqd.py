@@ -3,13 +3,12 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
 from qiskit import QuantumCircuit
 
-from dcqd_qiskit.channels.factors import pauli_index
 from dcqd_qiskit.channels.forms import dagger
-from dcqd_qiskit.checks import one_of, warn
+from dcqd_qiskit.checks import one_of, warn, whole_number
 from dcqd_qiskit.circuits.device import Device
+from dcqd_qiskit.circuits.packing import in_sequence
 from dcqd_qiskit.designs.allocation import population_copies, setting_copies
 from dcqd_qiskit.designs.dcqd import (
     IDEAL,
@@ -21,15 +20,14 @@ from dcqd_qiskit.designs.dcqd import (
 from dcqd_qiskit.designs.inputs import IDENTITY, Inputs
 from dcqd_qiskit.designs.probes import dcqd_probe
 from dcqd_qiskit.estimation.outcomes import BitCounts
-from dcqd_qiskit.estimation.reconstruct import check_fit
+from dcqd_qiskit.execution.jobs import interleave, is_calibration
 from dcqd_qiskit.experiments.dcqd_setup import CalibrationSetup, DCQDSetup
+from dcqd_qiskit.experiments.elements import select, undone_factors
 from dcqd_qiskit.experiments.forecast import forecast_pairs
 from dcqd_qiskit.experiments.pairs import PairOptions, pair_circuits
 from dcqd_qiskit.experiments.process import Process
 from dcqd_qiskit.experiments.protocol import Protocol
 
-# The repetition counts that are tried for advice, when the target is not a Pauli.
-ADVISED_REPETITIONS = range(2, 25)
 # A plan simulates the circuits up to this many qubits, and models the pairs beyond.
 MAX_SIMULATED_FORECAST = 3
 
@@ -43,8 +41,10 @@ class DCQD(Protocol):
         physical_qubits: Where the process runs. The attribute of this name adds the ancillas.
         ancilla_qubits: The partner of each of those qubits. By default they are chosen.
         target: The ideal of one repetition. The default is the circuit without its noise.
-        repetitions: How many times the process is applied, to amplify its error.
-        elements: ``"all"``, or ``"populations"`` for the diagonal of χ from one setting.
+        repetitions: How many times the process is applied, to amplify its error. ``"auto"``
+            is the fewest that make the target a Pauli.
+        elements: ``"all"``; ``"populations"`` for the diagonal of χ from one setting; or pairs of
+            labels such as ``[("II", "ZZ")]`` for those elements and the diagonal.
         calibration: ``"reference"`` or ``"full"`` to measure the apparatus in the same job,
             ``"reported"`` to trust the backend's figures, an `Apparatus`, or ``"none"``.
             ``"auto"`` is ``"none"`` on a noiseless simulator and ``"reference"`` elsewhere.
@@ -55,6 +55,10 @@ class DCQD(Protocol):
         allocation: ``"even"`` runs each circuit once. ``"fidelity"`` repeats those that the
             fidelity's variance comes from. ``"auto"`` does so for calibrated populations.
         postselect: The value to keep of each flag bit of the circuit, by the bit's index.
+        marginal: Some of the circuit's qubits, by index. Only their channel is measured, with the
+            others entering fully mixed.
+        settings_per_shot: How many circuits run in sequence within one shot, reusing the pairs.
+        protect_ancilla: Whether each ancilla waits in the five-qubit code. Aer only.
 
     Raises:
         ValueError: If an argument is invalid, or the experiment does not fit the backend.
@@ -67,7 +71,7 @@ class DCQD(Protocol):
         physical_qubits: Sequence[int] | None = None,
         ancilla_qubits: Sequence[int] | None = None,
         target: Any = None,
-        repetitions: int = 1,
+        repetitions: int | str = 1,
         elements: Any = "all",
         calibration: Any = "auto",
         inputs: Any = "optimal",
@@ -76,43 +80,31 @@ class DCQD(Protocol):
         undo_target: bool = False,
         allocation: str = "auto",
         postselect: Mapping[int, int] | None = None,
+        marginal: Sequence[int] | None = None,
+        settings_per_shot: int = 1,
+        protect_ancilla: bool = False,
     ) -> None:
         self._process = process = Process(circuit, physical_qubits, target, repetitions, postselect)
-        populations = one_of("elements", elements, ("all", "populations")) == "populations"
-        self._pairs = PairOptions(ancilla_qubits, calibration, echo=echo, populations=populations)
+        self._selection = selection = select(elements, marginal, process)
+        self._pairs = PairOptions(
+            ancilla_qubits,
+            calibration,
+            echo=echo,
+            populations=selection.populations,
+            protect=protect_ancilla,
+        )
         self._allocation = one_of("allocation", allocation, ("auto", "even", "fidelity"))
-        if populations and process.flags:
-            raise ValueError("postselect needs elements='all'.")
-        if not populations:
-            try:
-                check_fit(process.num_qubits, "linear", None)
-            except ValueError as error:
-                raise ValueError(f"{error}{process.hint}") from None
-        self._target = None if populations else process.target
-        self._undone = self._choose_undone(undo_target)
+        self._per_shot = whole_number("settings_per_shot", settings_per_shot, most=1000)
         self._inputs_given = check_inputs(inputs)
+        # A partial analyzer doubles the settings of each qubit.
+        self._base = 8 if self._pairs.given and self._pairs.given.partial else 4
+        if (self._base == 8 or (allocation == "fidelity" and not selection.populations)) and (
+            marginal or not selection.whole
+        ):
+            raise ValueError("A partial analyzer and allocation='fidelity' need the whole χ.")
+        self._target = process.target if selection.whole else None
+        self._undone = undone_factors(process, selection, undo_target)
         super().__init__(process.qubits, backend, min_qubits=2 * process.num_qubits)
-
-    def _choose_undone(self, wanted: bool) -> np.ndarray | None:
-        """Return the one-qubit gates that the inputs undo. Populations always undo a Pauli."""
-        process = self._process
-        if not (wanted or self._pairs.populations):
-            return None
-        factors = process.factors(process.repetitions)
-        if factors is not None and (wanted or pauli_index(factors) is not None):
-            return np.array(factors)
-        remedy = "undo_target=True" if factors is not None else "elements='all'"
-        for count in ADVISED_REPETITIONS:
-            if (repeated := process.factors(count)) and pauli_index(repeated) is not None:
-                remedy = f"a multiple of {count} repetitions, which makes it a Pauli, or {remedy}"
-                break
-        if wanted:
-            raise ValueError(
-                "undo_target needs a target made of one-qubit gates, and this one is not. "
-                f"Leave it out, and use {remedy}."
-            )
-        warn(f"The target is not a Pauli, so populations do not give its fidelity. Use {remedy}.")
-        return None
 
     def _place(self, device: Device, reserved: set[int]) -> Sequence[int]:
         process = self._process
@@ -124,25 +116,20 @@ class DCQD(Protocol):
         except ValueError as error:
             raise ValueError(f"{error}{process.hint}") from None
         record, count = self._known or IDEAL, process.num_qubits
+        self._copies = dict.fromkeys(self._selection.settings(count, self._base), 1)
+        self._inputs = Inputs()
+        if self._pairs.populations:  # Φ⁺ has no angles to choose
+            return self._layout.qubits
+        ideal = self._target and self._target.power(process.repetitions)
         # Where the target is undone, the inputs see only the error.
-        seen = (
-            self._target.power(process.repetitions)
-            if self._target and self._undone is None
-            else None
-        )
-        if self._pairs.populations:
-            self._inputs = Inputs()  # Φ⁺ has no angles to choose
-        else:
-            self._inputs = choose_inputs(self._inputs_given, record, count, seen)
-        self._copies = dict.fromkeys(range(1 if self._pairs.populations else 4**count), 1)
-        if self._target is not None:
-            frames = [IDENTITY] * count if self._undone is None else list(dagger(self._undone))
-            design = build_design(record, self._inputs, frames)
-            for message in design_warnings(design):
-                warn(message)
-            if self._allocation == "fidelity":
-                copies = setting_copies(design, self._target.power(process.repetitions).ptm)
-                self._copies = dict(enumerate(copies.tolist()))
+        seen = ideal if self._undone is None else None
+        self._inputs = choose_inputs(self._inputs_given, record, count, seen)
+        frames = [IDENTITY] * count if self._undone is None else list(dagger(self._undone))
+        design = build_design(record, self._inputs, frames)
+        for message in design_warnings(design):
+            warn(message)
+        if ideal and self._allocation == "fidelity":
+            self._copies = dict(enumerate(setting_copies(design, ideal.ptm).tolist()))
         return self._layout.qubits
 
     def _pair_fields(self) -> dict[str, Any]:
@@ -168,6 +155,8 @@ class DCQD(Protocol):
             settings=settings,
             repetitions=self._process.repetitions,
             target=None if self._target is None else self._target.kraus,
+            elements=self._selection.elements,
+            marginal=self._selection.marginal,
             undone=self._undone,
             flags={offset + bit: value for bit, value in self._native.flags.items()},
         )
@@ -180,14 +169,31 @@ class DCQD(Protocol):
             for home, frame in zip(self._layout.homes, setup.frames, strict=True)
         ]
         for setting in setup.settings:
-            chosen = [each[setting >> 2 * pair & 3] for pair, each in enumerate(probes)]
+            chosen = [each[setting // self._base**pair % 4] for pair, each in enumerate(probes)]
             label = f"setting {setting}"
             circuits[label] = builder.with_process(label, chosen)
         return circuits
 
-    def _forecast(self, circuits: list[QuantumCircuit]) -> dict[str, BitCounts]:
-        if self._process.num_qubits <= MAX_SIMULATED_FORECAST:
-            return super()._forecast(circuits)
+    def _pack(self, circuits: list[QuantumCircuit], *, physical: bool) -> list[QuantumCircuit]:
+        if self._per_shot == 1:
+            return circuits
+        qubits = self.physical_qubits
+        wires = qubits if physical else range(len(qubits))
+        packs, names = {}, []
+        # Settings and probes are packed apart, so that split jobs can each have the probes.
+        for kind, wanted in (("settings", False), ("probes", True)):
+            own = [each for each in circuits if is_calibration(each.name) == wanted]
+            starts = range(0, len(own), self._per_shot)
+            names.append([f"{kind} from {start}" for start in starts])
+            for name, start in zip(names[-1], starts, strict=True):
+                packs[name] = in_sequence(
+                    name, own[start : start + self._per_shot], self._device, qubits, wires
+                )
+        return [packs[name] for name in interleave(*names)]
+
+    def _forecast(self) -> dict[str, BitCounts]:
+        if self._process.num_qubits <= MAX_SIMULATED_FORECAST or self._base != 4:
+            return super()._forecast()
         return forecast_pairs(self._device, self._describe(), self._native)
 
 

@@ -1,7 +1,8 @@
 """The setup and the analysis of DCQD."""
 
-from collections.abc import Mapping
-from typing import Any, Literal, Self
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, Literal, Self, TypeVar
 
 import numpy as np
 
@@ -12,19 +13,23 @@ from dcqd_qiskit.channels.target import Target, as_target
 from dcqd_qiskit.checks import one_of
 from dcqd_qiskit.designs.apparatus import Apparatus, ApparatusRecord, Provenance
 from dcqd_qiskit.designs.dcqd import IDEAL, build_design, build_sites, design_warnings, record_of
+from dcqd_qiskit.designs.design import Design
 from dcqd_qiskit.designs.inputs import IDENTITY, Inputs
 from dcqd_qiskit.designs.probes import CalibrationScheme
 from dcqd_qiskit.estimation.apparatus_estimate import ApparatusEstimate
 from dcqd_qiskit.estimation.apparatus_fit import fit_apparatus
 from dcqd_qiskit.estimation.counts import as_counts
+from dcqd_qiskit.estimation.elements import estimate_element
 from dcqd_qiskit.estimation.estimate import Estimate, FidelityEstimate
 from dcqd_qiskit.estimation.outcomes import BitCounts, Outcomes
 from dcqd_qiskit.estimation.pauli_rates import PauliRates
-from dcqd_qiskit.estimation.population_estimate import PopulationEstimate
+from dcqd_qiskit.estimation.population_estimate import PopulationEstimate, element_name
 from dcqd_qiskit.estimation.process_estimate import ProcessEstimate
 from dcqd_qiskit.estimation.reconstruct import check_fit, diagnose, estimate_process
 from dcqd_qiskit.execution.jobs import interleave
 from dcqd_qiskit.experiments.setup import FitOptions, Setup
+
+Kind = TypeVar("Kind", bound=FidelityEstimate)
 
 UNCORRECTED = (
     "There was no calibration, so the errors of the preparation, the ancillas and the readout "
@@ -64,8 +69,7 @@ class PairSetup(Setup):
         return self.conditions.inputs or Inputs()
 
     def qubits(self) -> dict[str, list[int]]:
-        layout = self.conditions.layout
-        return {"physical_qubits": list(layout.system), "ancilla_qubits": list(layout.ancillas)}
+        return self.conditions.layout.roles
 
     def probe_labels(self) -> list[str]:
         return [name for name, copies in self.probes.items() for _ in range(copies)]
@@ -77,6 +81,8 @@ class PairSetup(Setup):
             one_of("calibration, unless an Apparatus,", calibration, ("none",))
         elif record.provenance is not None:
             record.provenance.check_covers(self.conditions)
+        if bool(record and record.partial) != bool(self.apparatus and self.apparatus.partial):
+            raise ValueError("A partial analyzer has other settings, so it cannot be swapped.")
         notes = [note for note in self.notes if note not in (UNCORRECTED, UNMEASURED)]
         return {"scheme": None, "apparatus": record, "notes": (*notes, *calibration_notes(record))}
 
@@ -108,7 +114,9 @@ class DCQDSetup(PairSetup):
 
     Attributes:
         settings: The copies of each setting that runs.
-        target: Kraus operators of one repetition's ideal; absent for populations.
+        target: Kraus operators of one repetition's ideal; absent for a partial χ.
+        elements: The (row, column) of each chosen element.
+        marginal: The qubits of the marginal channel, if only that is measured.
         undone: The unitary that each qubit's input undoes, if the target is undone.
         flags: The value that each post-selected classical bit must have.
     """
@@ -117,6 +125,8 @@ class DCQDSetup(PairSetup):
     settings: dict[int, int]
     repetitions: int = 1
     target: ComplexArray | None = None
+    elements: tuple[tuple[int, int], ...] = ()
+    marginal: tuple[int, ...] | None = None
     undone: ComplexArray | None = None
     flags: dict[int, int] = {}
 
@@ -130,18 +140,20 @@ class DCQDSetup(PairSetup):
         return interleave(settings, self.probe_labels())
 
     def headline(self) -> str:
+        if self.elements:
+            return element_name("Re", self.elements[0], self.num_pairs)
         return "error_per_gate" if self.repetitions > 1 else "process_fidelity"
 
     def check(self, options: FitOptions) -> None:
-        if not self.conditions.populations:
-            check_fit(self.num_pairs, options.fitter, options.bootstrap)
+        if self.target is not None:
+            check_fit(len(self.marginal or ()) or self.num_pairs, options.fitter, options.bootstrap)
 
     def revised(self, *, target: Any = None, calibration: Any = None) -> Self:
         changes: dict[str, Any] = {}
         if target is not None:
-            if self.conditions.populations:
+            if self.target is None:
                 raise ValueError(
-                    "A populations run was built around its target, and takes no other."
+                    "A run of a partial χ was built around its target, and takes no other."
                 )
             changes["target"] = as_target(target, self.num_pairs).kraus
         if calibration is not None:
@@ -149,39 +161,69 @@ class DCQDSetup(PairSetup):
         return self.model_copy(update=changes)
 
     def estimate(self, counts: Mapping[str, BitCounts], options: FitOptions) -> FidelityEstimate:
+        if self.target is not None:
+            return self.whole_process(counts, options)
+        return self._corrected(counts, self._partial)
+
+    def whole_process(
+        self, counts: Mapping[str, BitCounts], options: FitOptions
+    ) -> ProcessEstimate:
+        """Return the estimate of a run that has every setting."""
+        estimate = self._corrected(counts, partial(self._process, options))
+        diagnose(estimate)
+        return estimate
+
+    def _corrected(
+        self,
+        counts: Mapping[str, BitCounts],
+        fit: Callable[[ApparatusRecord, dict[int, Outcomes]], Kind],
+    ) -> Kind:
+        """Fit with the apparatus and, beside that, without it."""
         record = self.calibrated(counts)
-        outcomes = [
-            Outcomes.from_bits(counts[f"setting {setting}"], self.num_pairs, self.flags)
+        outcomes = {
+            setting: Outcomes.from_bits(counts[f"setting {setting}"], self.num_pairs, self.flags)
             for setting in self.settings
-        ]
-        estimate: FidelityEstimate
-        if self.conditions.populations:
-            estimate = self._populations(record or IDEAL, outcomes[0])
-            estimate.raw = self._populations(IDEAL, outcomes[0]) if record else None
-        else:
-            estimate = self._process(record or IDEAL, outcomes, options)
-            estimate.raw = self._process(IDEAL, outcomes, options) if record else None
-            diagnose(estimate)
+        }
+        estimate = fit(record or IDEAL, outcomes)
         if record is not None:
+            estimate.raw = fit(IDEAL.model_copy(update={"partial": record.partial}), outcomes)
             estimate.apparatus = Apparatus(record)
             estimate.warnings[:0] = record.warnings
         estimate.duration = self.conditions.duration / self.repetitions
         return estimate
 
     def _process(
-        self, record: ApparatusRecord, outcomes: list[Outcomes], options: FitOptions
+        self, options: FitOptions, record: ApparatusRecord, outcomes: dict[int, Outcomes]
     ) -> ProcessEstimate:
-        design = build_design(record, self.inputs, self.frames)
+        design, repetitions = build_design(record, self.inputs, self.frames), self.repetitions
+        target = None if self.target is None else Target(self.target)
+        if self.marginal and target:
+            design = Design(tuple(design._sites[site] for site in self.marginal))
+            target, repetitions = target.power(repetitions).marginal(self.marginal), 1
+            outcomes = {key: each.of_pairs(self.marginal) for key, each in outcomes.items()}
         warnings = design_warnings(design)
-        shots = [each.shots for each in outcomes] if self.flags else None
+        rows = [
+            each.partly_resolved(key) if record.partial else each.dense()
+            for key, each in outcomes.items()
+        ]
+        shots = [each.shots for each in outcomes.values()] if self.flags else None
+        counts = as_counts(rows, design.shape, shots)
         estimate = estimate_process(
-            design,
-            as_counts([each.dense() for each in outcomes], design.shape, shots),
-            target=None if self.target is None else Target(self.target),
-            repetitions=self.repetitions,
-            **options.model_dump(),
+            design, counts, target=target, repetitions=repetitions, **options.model_dump()
         )
         estimate.warnings += warnings
+        return estimate
+
+    def _partial(
+        self, record: ApparatusRecord, outcomes: dict[int, Outcomes]
+    ) -> PopulationEstimate:
+        estimate = self._populations(record, outcomes[0])
+        if self.elements:
+            sites = build_sites(record, self.inputs, self.frames)
+            tables = {setting: each.dense() for setting, each in outcomes.items()}
+            estimate._elements = {
+                each: estimate_element(sites, tables, each) for each in self.elements
+            }
         return estimate
 
     def _populations(self, record: ApparatusRecord, outcomes: Outcomes) -> PopulationEstimate:

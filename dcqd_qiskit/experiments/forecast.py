@@ -4,7 +4,8 @@ from collections import Counter
 
 import numpy as np
 
-from dcqd_qiskit.channels.target import Target
+from dcqd_qiskit.channels.sites import place_digits
+from dcqd_qiskit.channels.target import Target, as_target
 from dcqd_qiskit.circuits.device import Device
 from dcqd_qiskit.circuits.process import NativeProcess
 from dcqd_qiskit.circuits.translation import walk
@@ -37,7 +38,7 @@ def forecast_pairs(
         return forecast
 
     record = reported_record(device.backend, layout, duration)
-    if setup.target is None:
+    if setup.conditions.populations:
         sites = build_sites(record, setup.inputs, setup.frames, then=setup.undone)
         survivals = _survivals(device, layout.system, process)
         ptms = [np.diag([1, each, each, each]).ravel() for each in survivals]
@@ -45,9 +46,10 @@ def forecast_pairs(
         return forecast | {"setting 0": _sample(chances, rng)}
 
     design = build_design(record, setup.inputs, setup.frames)
-    table = design.probabilities(Target(setup.target).power(setup.repetitions).chi).clip(min=0)
+    ideal = as_target(None, setup.num_pairs) if setup.target is None else Target(setup.target)
+    table = design.probabilities(ideal.power(setup.repetitions).chi).clip(min=0)
     places = 4 ** np.arange(setup.num_pairs)
-    keys = BITS_OF_OUTCOME[np.arange(table.shape[1])[:, None] // places % 4] @ places
+    keys = BITS_OF_OUTCOME[place_digits(setup.num_pairs, 4)] @ places
     kept = sum(value << bit for bit, value in setup.flags.items())
     for setting in setup.settings:
         row = table[setting]

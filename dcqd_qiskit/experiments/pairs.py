@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import datetime
+from itertools import count, islice
 from typing import Any
 
 from qiskit import QuantumCircuit
@@ -27,16 +28,22 @@ class PairOptions:
     """The user's choices about the pairs, and what they come to on a device."""
 
     def __init__(
-        self, ancilla_qubits: Any, calibration: Any, *, echo: bool, populations: bool
+        self,
+        ancilla_qubits: Any,
+        calibration: Any,
+        *,
+        echo: bool,
+        populations: bool,
+        protect: bool = False,
     ) -> None:
         self.given = calibration._record if isinstance(calibration, Apparatus) else None
         self._kind = "given" if self.given else one_of("calibration", calibration, CALIBRATIONS)
         self._ancillas = (
             None if ancilla_qubits is None else qubit_indices("ancilla_qubits", ancilla_qubits)
         )
-        self.echo, self.populations = bool(echo), populations
-        if self._kind == "reported" and echo:
-            raise ValueError("calibration='reported' has no model of the echo; use 'reference'.")
+        self.echo, self.populations, self._protect = bool(echo), populations, bool(protect)
+        if self._kind == "reported" and (echo or protect):
+            raise ValueError("calibration='reported' models a plain wait only; use 'reference'.")
 
     def place(
         self, device: Device, system: Sequence[int], duration: float, reserved: set[int]
@@ -48,12 +55,15 @@ class PairOptions:
         if origin is not None:
             # The calibrated ancillas are kept, even if others would be chosen today.
             asked = {"system": tuple(system), "ancillas": self._ancillas or origin.layout.ancillas}
-            layout = origin.layout.model_copy(update=asked)
-            origin.check_covers(self._conditions(device, layout, duration, None))
+            layout = origin.layout.model_copy(update=asked | {"code_qubits": ()})
         else:
             layout = place_pairs(
                 device, system, self._ancillas, duration=duration, reserved=reserved
             )
+        if self._protect:
+            layout = _with_code_qubits(device, layout, reserved)
+        if origin is not None:
+            origin.check_covers(self._conditions(device, layout, duration, None))
         if clash := reserved & set(layout.qubits):
             raise ValueError(
                 f"Qubits {sorted(clash)} are used by another experiment that runs in parallel. "
@@ -91,7 +101,7 @@ class PairOptions:
         }
         if kind in ("reference", "full"):
             scheme = CalibrationScheme(
-                kind == "full", self.populations, duration > 0, bool(layout.swaps)
+                kind == "full", self.populations, duration > 0 or self._protect, bool(layout.swaps)
             )
             copies = population_copies(scheme)[1] if weighted else {}
             names = calibration_probes(layout.homes[0].gate, inputs, scheme)
@@ -110,6 +120,16 @@ class PairOptions:
             populations=self.populations,
             created=datetime.now().astimezone(),
         )
+
+
+def _with_code_qubits(device: Device, layout: Layout, reserved: set[int]) -> Layout:
+    if device.coupling_map is not None:
+        raise ValueError(
+            f"protect_ancilla runs on Aer only: on {device.name}, encoding would cost more errors "
+            "than it corrects. Use echo=True."
+        )
+    free = (qubit for qubit in count(max(layout.qubits) + 1) if qubit not in reserved)
+    return layout.model_copy(update={"code_qubits": tuple(islice(free, 4 * len(layout.system)))})
 
 
 def swap_notice(layout: Layout) -> str:

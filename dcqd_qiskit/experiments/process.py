@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 
-from dcqd_qiskit.channels.factors import MAX_DENSE_QUBITS, circuit_factors
+from dcqd_qiskit.channels.factors import MAX_DENSE_QUBITS, circuit_factors, pauli_index
 from dcqd_qiskit.channels.ideal import ideal_kraus
 from dcqd_qiskit.channels.target import Target, as_target
-from dcqd_qiskit.checks import warn, whole_number
+from dcqd_qiskit.checks import MAX_REPETITIONS, warn, whole_number
 from dcqd_qiskit.circuits.device import Device
 from dcqd_qiskit.circuits.process import (
     NativeProcess,
@@ -25,7 +25,8 @@ from dcqd_qiskit.execution.backends import is_ibm_device
 from dcqd_qiskit.execution.health import DEAD_GATE_ERROR, qubit_fault
 from dcqd_qiskit.experiments.protocol import system_qubits
 
-MAX_REPETITIONS = 10_000
+# The most repetitions that are tried for making a target a Pauli.
+MAX_PAULI_ORDER = 24
 
 
 class Process:
@@ -43,9 +44,16 @@ class Process:
         self.num_qubits = self.circuit.num_qubits
         self.hint = idle_qubits_hint(self.circuit)
         self.qubits = system_qubits(physical_qubits, self.num_qubits, self.hint)
-        self.repetitions = whole_number("repetitions", repetitions, most=MAX_REPETITIONS)
         self.flags = check_postselect(self.circuit, postselect)
         self._given_target = target
+        if isinstance(repetitions, str) and repetitions == "auto":
+            repetitions = self.pauli_order()
+            if repetitions is None:
+                raise ValueError(
+                    f"Up to {MAX_PAULI_ORDER} repetitions do not make the target a Pauli, so "
+                    "repetitions='auto' has no answer. Give a number."
+                )
+        self.repetitions = whole_number("repetitions", repetitions, most=MAX_REPETITIONS)
 
     @cached_property
     def target(self) -> Target:
@@ -64,6 +72,13 @@ class Process:
         if not isinstance(ideal, QuantumCircuit) or ideal.num_qubits != self.num_qubits:
             raise ValueError(f"The target of {self.num_qubits} qubits must be a circuit as wide.")
         return circuit_factors(ideal, repetitions)
+
+    def pauli_order(self) -> int | None:
+        """Return the fewest repetitions that make the target a Pauli."""
+        for count in range(1, MAX_PAULI_ORDER + 1):
+            if (factors := self.factors(count)) and pauli_index(factors) is not None:
+                return count
+        return None
 
     def native(self, device: Device) -> NativeProcess:
         """Translate for a device, and warn of parts that it reports as dead."""

@@ -3,12 +3,12 @@
 import uuid
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self
 
 from qiskit import QuantumCircuit
 from qiskit_experiments.framework import BaseExperiment, ExperimentData
 
-from dcqd_qiskit.checks import RunError, one_of, qubit_indices, warn, whole_number
+from dcqd_qiskit.checks import MAX_SHOTS, RunError, one_of, qubit_indices, warn, whole_number
 from dcqd_qiskit.circuits.device import Device
 from dcqd_qiskit.estimation.outcomes import BitCounts
 from dcqd_qiskit.execution.backends import is_ibm_device, is_simulated, resolve_backend
@@ -22,7 +22,6 @@ from dcqd_qiskit.experiments.composites import calling_composites, sibling_qubit
 from dcqd_qiskit.experiments.setup import Setup
 
 DEFAULT_SHOTS = 4000
-MAX_SHOTS = 10**9
 RUN_OPTIONS = ("shots", "seed_simulator", "noise_model", "rep_delay", "init_qubits", "mode")
 
 
@@ -56,10 +55,13 @@ class Protocol(BaseExperiment):
     def _build(self, setup: Any, *, physical: bool) -> dict[str, QuantumCircuit]:
         """Return the circuit of each label."""
 
-    def _forecast(self, circuits: list[QuantumCircuit]) -> dict[str, BitCounts]:
+    def _forecast(self) -> dict[str, BitCounts]:
         """Return the probabilities that the backend's reported errors imply, by label."""
-        simulation = Simulation(circuits, self.backend, self.run_options.get("noise_model"))
-        return {name: simulation.expected(name) for name in {each.name for each in circuits}}
+        circuits = self._build(self._setup(), physical=True)
+        simulation = Simulation(
+            list(circuits.values()), self.backend, self.run_options.get("noise_model")
+        )
+        return {name: simulation.expected(name) for name in circuits}
 
     def circuits(self) -> list[QuantumCircuit]:
         """Return the circuits, in which wire k is ``physical_qubits[k]``."""
@@ -88,7 +90,7 @@ class Protocol(BaseExperiment):
             analysis = experiment.analysis
         return analysis.run(data) if analysis else data
 
-    def _for_run(self, backend: Any = None, sampler: Any = None, **run_options: Any) -> "Protocol":
+    def _for_run(self, backend: Any = None, sampler: Any = None, **run_options: Any) -> Self:
         """Return a copy with its run options set and checked."""
         experiment = self.copy()
         backend = sampler_backend(sampler) or backend
@@ -110,14 +112,16 @@ class Protocol(BaseExperiment):
         return experiment
 
     def _set_backend(self, backend: Any) -> None:
-        placed = backend is self._backend and self._postponed is None
-        super()._set_backend(backend)
-        if not placed:
-            self._device = Device(backend)
-            check_qubits(self._device, "physical_qubits", self._system)
-            self._physical_qubits = tuple(self._place(self._device, sibling_qubits(self)))
-            self._num_qubits, self._postponed = len(self._physical_qubits), None
+        if backend is not self._backend or self._postponed is not None:
+            self._adopt(Device(backend), sibling_qubits(self))
         self._claimed_qubits = self._physical_qubits
+
+    def _adopt(self, device: Device, reserved: set[int]) -> None:
+        super()._set_backend(device.backend)
+        self._device = device
+        check_qubits(device, "physical_qubits", self._system)
+        self._physical_qubits = tuple(self._place(device, reserved))
+        self._num_qubits, self._postponed = len(self._physical_qubits), None
 
     def _setup(self) -> Setup:
         if self._postponed is not None:
@@ -140,6 +144,10 @@ class Protocol(BaseExperiment):
             # Composites rewrite a circuit's metadata in place, so repeats are copies.
             circuits.append(built[label] if label in unused else built[label].copy())
             unused.discard(label)
+        return self._pack(circuits, physical=physical)
+
+    def _pack(self, circuits: list[QuantumCircuit], *, physical: bool) -> list[QuantumCircuit]:
+        """Return the circuits that really run, if some are joined; see `circuits.packing`."""
         return circuits
 
     def _transpiled_circuits(self) -> list[QuantumCircuit]:

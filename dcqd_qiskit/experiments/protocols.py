@@ -5,9 +5,20 @@ from typing import Annotated, Any
 from pydantic import Field, TypeAdapter
 
 from dcqd_qiskit.experiments.dcqd_setup import CalibrationSetup, DCQDSetup
+from dcqd_qiskit.experiments.hamiltonian_setup import HamiltonianSetup
+from dcqd_qiskit.experiments.qudit_setup import DenseCodingSetup, QuditSetup
+from dcqd_qiskit.experiments.relaxation_setup import RelaxationSetup
 from dcqd_qiskit.experiments.setup import Setup
 
-AnySetup = Annotated[DCQDSetup | CalibrationSetup, Field(discriminator="protocol")]
+AnySetup = Annotated[
+    DCQDSetup
+    | CalibrationSetup
+    | RelaxationSetup
+    | HamiltonianSetup
+    | QuditSetup
+    | DenseCodingSetup,
+    Field(discriminator="protocol"),
+]
 _ADAPTER: TypeAdapter[Setup] = TypeAdapter(AnySetup)
 
 

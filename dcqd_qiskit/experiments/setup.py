@@ -69,3 +69,11 @@ class Setup(Record):
     def headline(self) -> str:
         """Return the name of the figure whose error bar a plan predicts."""
         return "process_fidelity"
+
+
+def part_counts(counts: Mapping[str, BitCounts], index: int) -> dict[str, BitCounts]:
+    """Return the counts whose labels end in " at ``index``", without that ending."""
+    ending = f" at {index}"
+    return {
+        label.removesuffix(ending): each for label, each in counts.items() if label.endswith(ending)
+    }

@@ -7,10 +7,14 @@ from matplotlib.figure import Figure
 
 from dcqd_qiskit.checks import one_of
 from dcqd_qiskit.estimation.apparatus_estimate import ApparatusEstimate
+from dcqd_qiskit.estimation.dense_coding import DenseCodingEstimate
 from dcqd_qiskit.estimation.estimate import Estimate, show
+from dcqd_qiskit.estimation.hamiltonian import HamiltonianEstimate
 from dcqd_qiskit.estimation.population_estimate import PopulationEstimate
 from dcqd_qiskit.estimation.process_estimate import ProcessEstimate
+from dcqd_qiskit.estimation.relaxation import RelaxationEstimate
 from dcqd_qiskit.plotting.bars import bar_figure
+from dcqd_qiskit.plotting.curves import confusion_figure, decay_figure
 from dcqd_qiskit.plotting.maps import chi_figure, ptm_figure
 
 
@@ -27,6 +31,11 @@ def _rates(estimate: PopulationEstimate) -> Figure:
     return bar_figure(estimate.leading_errors(15), title, "probability")
 
 
+def _terms(estimate: HamiltonianEstimate) -> Figure:
+    kilohertz = {label: value / 1e3 for label, value in estimate.coefficients.items()}
+    return bar_figure(kilohertz, "H/ħ = 2π Σ f P/2", "f in kHz")
+
+
 def _pairs(estimate: ApparatusEstimate) -> Figure:
     return bar_figure(estimate.details()["pair_errors"], "Error of each pair", "probability")
 
@@ -35,6 +44,9 @@ def _pairs(estimate: ApparatusEstimate) -> Figure:
 _KINDS: dict[type, dict[str, Callable[[Any], Figure]]] = {
     ProcessEstimate: {"chi": chi_figure, "ptm": ptm_figure, "budget": _budget},
     PopulationEstimate: {"errors": _rates},
+    RelaxationEstimate: {"decay": decay_figure},
+    HamiltonianEstimate: {"terms": _terms},
+    DenseCodingEstimate: {"confusion": confusion_figure},
     ApparatusEstimate: {"pairs": _pairs},
 }
 

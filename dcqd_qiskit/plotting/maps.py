@@ -7,7 +7,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
-from dcqd_qiskit.channels.forms import convert
 from dcqd_qiskit.estimation.estimate import show
 from dcqd_qiskit.estimation.process_estimate import ProcessEstimate
 
@@ -34,7 +33,9 @@ def chi_figure(estimate: ProcessEstimate) -> Figure:
 
 def ptm_figure(estimate: ProcessEstimate) -> Figure:
     """Return the transfer matrix beside its deviation from the target."""
-    deviation = estimate.ptm - convert(estimate.target_chi, "chi", "ptm")
+    if estimate._dimension > 2:
+        raise ValueError("The Pauli transfer matrix is drawn for qubits only; use kind='chi'.")
+    deviation = estimate.ptm - estimate._target.ptm
     figure, axes = _canvas(estimate, rows=1)
     panels = (("Transfer matrix", estimate.ptm), ("Less the target's", deviation))
     for each, (title, matrix) in zip(axes[0], panels, strict=True):

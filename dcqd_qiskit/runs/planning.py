@@ -5,9 +5,10 @@ from functools import cached_property
 from math import ceil, isfinite
 from typing import Any
 
+from dcqd_qiskit.checks import MAX_SHOTS
 from dcqd_qiskit.estimation.outcomes import BitCounts
 from dcqd_qiskit.execution.jobs import is_calibration
-from dcqd_qiskit.experiments.protocol import MAX_SHOTS, Protocol
+from dcqd_qiskit.experiments.protocol import Protocol
 from dcqd_qiskit.experiments.setup import FitOptions
 from dcqd_qiskit.tables import Tables, Tabular
 
@@ -43,14 +44,14 @@ class Plan(Tabular):
     def __init__(self, experiment: Protocol) -> None:
         """``experiment`` must have its run options set."""
         self._experiment, self._setup = experiment, experiment._setup()
-        self._circuits = experiment._transpiled_circuits()
-        jobs = experiment._job_plans(self._circuits, limited=True)
-        self._copies = Counter(circuit.name for circuit in self._circuits)
+        circuits = experiment._transpiled_circuits()
+        jobs = experiment._job_plans(circuits, limited=True)
+        self._copies = Counter(self._setup.labels())
         self.backend = self._setup.backend
         self.physical_qubits = self._setup.qubits()["physical_qubits"]
         self.ancilla_qubits = self._setup.qubits().get("ancilla_qubits", [])
-        self.num_circuits = len(self._circuits)
-        self.num_calibration_circuits = sum(is_calibration(each.name) for each in self._circuits)
+        self.num_circuits = len(circuits)
+        self.num_calibration_circuits = sum(is_calibration(each.name) for each in circuits)
         self.shots: int = experiment.run_options.shots
         self.total_shots = sum(job.shots * len(job.labels) for job in jobs)
         self.num_jobs = len(jobs)
@@ -122,7 +123,7 @@ class Plan(Tabular):
 
     @cached_property
     def _probabilities(self) -> dict[str, BitCounts]:
-        return self._experiment._forecast(self._circuits)
+        return self._experiment._forecast()
 
     def _stderr(self, shots: int) -> float:
         """Run the real analysis on the expected counts."""
@@ -130,7 +131,11 @@ class Plan(Tabular):
             label: {key: chance * shots * self._copies[label] for key, chance in chances.items()}
             for label, chances in self._probabilities.items()
         }
-        estimate = self._setup.estimate(counts, FitOptions(fitter="linear"))
+        # The fitter matters only to a target that is not unitary, and costs time when large.
+        fitter = (
+            self._experiment.analysis.options.fitter if len(self.physical_qubits) < 4 else "linear"
+        )
+        estimate = self._setup.estimate(counts, FitOptions(fitter=fitter))
         return float(estimate.figures()[self.figure].std_dev)
 
 

@@ -7,14 +7,24 @@ from typing import Any
 from qiskit import QuantumCircuit
 
 from dcqd_qiskit.checks import suggestion
+from dcqd_qiskit.designs.apparatus import Apparatus
 from dcqd_qiskit.experiments.dcqd import DCQD, Calibration
+from dcqd_qiskit.experiments.hamiltonian import HamiltonianIdentification
 from dcqd_qiskit.experiments.pairs import CALIBRATIONS
 from dcqd_qiskit.experiments.protocol import Protocol
+from dcqd_qiskit.experiments.qudits import DenseCoding, QuditDCQD
+from dcqd_qiskit.experiments.relaxation import JointRelaxation
 from dcqd_qiskit.storage.apparatus_file import load_apparatus
 from dcqd_qiskit.storage.config import Config, ProcessConfig
 from dcqd_qiskit.storage.processes import read_gate, read_qasm, read_target, resolve
 
-_EXPERIMENTS: dict[str, Callable[..., Protocol]] = {"dcqd": DCQD}
+_EXPERIMENTS: dict[str, Callable[..., Protocol]] = {
+    "dcqd": DCQD,
+    "relaxation": JointRelaxation,
+    "hamiltonian": HamiltonianIdentification,
+    "qudit": QuditDCQD,
+    "dense_coding": DenseCoding,
+}
 _RUN_KEYS = ("shots", "seed", "mode", "rep_delay", "max_qpu_seconds")
 _FIT_KEYS = ("fitter", "bootstrap")
 
@@ -25,8 +35,10 @@ def build_experiment(config: Config, folder: Path, *, calibration_only: bool = F
     arguments = config.model_dump(exclude=skipped, exclude_none=True)
     if isinstance(config, ProcessConfig):
         arguments["circuit"] = _process(config, folder)
-        if config.target is not None:
-            arguments["target"] = read_target(config.target, folder)
+    elif qasm := getattr(config, "qasm", None):
+        arguments["circuit"] = read_qasm(qasm, folder)
+    if "target" in arguments:
+        arguments["target"] = read_target(arguments["target"], folder)
     kind = _EXPERIMENTS[config.experiment]
     if calibration_only:
         if kind is not DCQD:
@@ -51,6 +63,8 @@ def read_calibration(text: str, folder: Path) -> Any:
     """Return the name of a kind of calibration, or the apparatus saved at a path."""
     if text.strip().lower() in CALIBRATIONS:
         return text.strip().lower()
+    if text.strip().lower() == "partial_analyzer":
+        return Apparatus.partial_analyzer()
     path = resolve(text, folder)
     if not path.exists():
         raise ValueError(

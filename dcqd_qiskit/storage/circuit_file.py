@@ -27,6 +27,7 @@ class StoredCircuit(Record):
 
     num_qubits: int
     registers: list[tuple[str, int]]
+    metadata: dict[str, Any]
     instructions: list[Item]
 
 
@@ -44,6 +45,7 @@ def encode_circuits(circuits: Sequence[QuantumCircuit]) -> dict[str, Any]:
             label: {
                 "num_qubits": circuit.num_qubits,
                 "registers": [(register.name, register.size) for register in circuit.cregs],
+                "metadata": circuit.metadata,
                 "instructions": _encode(
                     circuit, range(circuit.num_qubits), range(circuit.num_clbits)
                 ),
@@ -57,7 +59,7 @@ def decode_circuits(stored: StoredCircuits) -> list[QuantumCircuit]:
     """Return the circuits, each named by its label."""
     circuits = []
     for label, each in stored.circuits.items():
-        circuit = QuantumCircuit(each.num_qubits, name=label, metadata={"label": label})
+        circuit = QuantumCircuit(each.num_qubits, name=label, metadata=each.metadata)
         for name, size in each.registers:
             circuit.add_register(ClassicalRegister(size, name))
         try:

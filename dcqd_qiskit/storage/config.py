@@ -15,14 +15,11 @@ from pydantic import (
     model_validator,
 )
 
-from dcqd_qiskit.checks import one_of, suggestion
+from dcqd_qiskit.checks import MAX_DELAY_SECONDS, MAX_REPETITIONS, MAX_SHOTS, one_of, suggestion
 from dcqd_qiskit.storage.files import read_text
 
 MAX_CONFIG_BYTES = 1_000_000
 MAX_QUBITS = 200
-MAX_SHOTS = 10**9
-MAX_REPETITIONS = 10_000
-MAX_DELAY_SECONDS = 0.1
 
 _UNITS = {"ps": 1e-12, "ns": 1e-9, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ms": 1e-3, "s": 1.0}
 _DURATION = r"(\d+\.?\d*(?:e[-+]?\d+)?|\.\d+)\s*([pnuµμm]?s)"
@@ -42,6 +39,10 @@ def _word(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
 
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
 def _not_boolean(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError("give a number")
@@ -52,6 +53,8 @@ Seconds = Annotated[float, BeforeValidator(_seconds)]
 Word = BeforeValidator(_word)
 Count = Annotated[int, BeforeValidator(_not_boolean), Field(ge=1)]
 Index = Annotated[int, BeforeValidator(_not_boolean), Field(ge=0)]
+Repetitions = Annotated[Count, Field(le=MAX_REPETITIONS)]
+Delays = Annotated[list[Seconds], BeforeValidator(_listed), Field(min_length=1, max_length=100)]
 Qubits = Annotated[list[Index], Field(min_length=1, max_length=MAX_QUBITS)]
 
 
@@ -79,8 +82,6 @@ class ProcessConfig(Config):
     gate: str | None = None
     delay: Seconds | None = None
     qasm: str | None = None
-    target: str | None = None
-    repetitions: Annotated[Count, Field(le=MAX_REPETITIONS)] = 1
 
     @model_validator(mode="after")
     def _one_process(self) -> Self:
@@ -93,20 +94,67 @@ class ProcessConfig(Config):
         return self
 
 
-class DCQDConfig(ProcessConfig):
+class TargetConfig(ProcessConfig):
+    """Adds the ideal, and the amplification."""
+
+    target: str | None = None
+    repetitions: Repetitions = 1
+
+
+class DCQDConfig(TargetConfig):
     """The arguments of `DCQD`."""
 
     ancilla_qubits: Qubits | None = None
-    elements: Annotated[str, Word] = "all"
+    repetitions: Annotated[Repetitions | Literal["auto"], Word] = 1  # type: ignore[assignment]
+    elements: Annotated[str | list[tuple[str, str]], Word] = "all"
     calibration: str = "auto"
     inputs: Annotated[str | tuple[float, float], Word] = "optimal"
     echo: StrictBool = False
     undo_target: StrictBool = False
     allocation: Annotated[Literal["auto", "even", "fidelity"], Word] = "auto"
     postselect: dict[int, int] | None = None
+    marginal: Qubits | None = None
+    settings_per_shot: Count = 1
+    protect_ancilla: StrictBool = False
 
 
-CONFIGS: dict[str, type[Config]] = {"dcqd": DCQDConfig}
+class RelaxationConfig(Config):
+    """The arguments of `JointRelaxation`."""
+
+    physical_qubits: Qubits
+    delays: Delays
+    ancilla_qubits: Qubits | None = None
+    echo: StrictBool = True
+
+
+class HamiltonianConfig(RelaxationConfig):
+    """The arguments of `HamiltonianIdentification`; ``qasm`` has the time as its one input."""
+
+    qasm: str | None = None
+    calibration: str = "auto"
+
+
+class QuditConfig(ProcessConfig):
+    """The arguments of `QuditDCQD`."""
+
+    dimension: Count
+    target: str | None = None
+
+
+class DenseCodingConfig(ProcessConfig):
+    """The arguments of `DenseCoding`."""
+
+    dimension: Count = 2
+    ancilla_qubits: Qubits | None = None
+
+
+CONFIGS: dict[str, type[Config]] = {
+    "dcqd": DCQDConfig,
+    "relaxation": RelaxationConfig,
+    "hamiltonian": HamiltonianConfig,
+    "qudit": QuditConfig,
+    "dense_coding": DenseCodingConfig,
+}
 
 
 def read_config(path: Path) -> Config:

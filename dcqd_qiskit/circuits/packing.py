@@ -1,0 +1,56 @@
+"""Several circuits in one: in sequence on the same qubits, or side by side on different ones.
+
+A packed circuit lists its parts in its metadata, as [label, first bit, number of bits], and its
+counts are split again before anything else sees them.
+"""
+
+from collections.abc import Sequence
+
+from qiskit import ClassicalRegister, QuantumCircuit
+
+from dcqd_qiskit.circuits.device import Device
+
+
+def in_sequence(
+    label: str,
+    circuits: Sequence[QuantumCircuit],
+    device: Device,
+    qubits: Sequence[int],
+    wires: Sequence[int],
+) -> QuantumCircuit:
+    """Run the circuits within one shot, returning the qubits to |0⟩ between them.
+
+    That is by reset or, on a device without it, by an X on each qubit that was read as 1.
+    """
+    resets = all(device.supports("reset", [qubit]) for qubit in qubits)
+    if not resets and "if_else" not in device.target:
+        raise ValueError(
+            f"{device.name} has neither reset nor if_else, so a pair cannot be reused within a "
+            "shot. Leave settings_per_shot out."
+        )
+    packed = QuantumCircuit(*circuits[0].qregs, name=label, metadata={"label": label, "parts": []})
+    for index, circuit in enumerate(circuits):
+        if index and resets:
+            packed.reset(wires)
+        elif index:
+            readout = packed.data[-circuits[index - 1].cregs[0].size :]
+            for item in list(readout):
+                with packed.if_test((item.clbits[0], 1)):
+                    packed.x(item.qubits[0])
+        if index:
+            packed.barrier(wires)
+        add_part(packed, circuit, circuit.name)
+    return packed
+
+
+def add_part(packed: QuantumCircuit, circuit: QuantumCircuit, label: str) -> None:
+    """Append a circuit with classical bits of its own."""
+    start = packed.num_clbits
+    for register in circuit.cregs:
+        packed.add_register(
+            ClassicalRegister(register.size, f"{register.name}_{len(packed.metadata['parts'])}")
+        )
+    packed.compose(
+        circuit, range(circuit.num_qubits), packed.clbits[start:], inplace=True, copy=False
+    )
+    packed.metadata["parts"].append([label, start, circuit.num_clbits])

@@ -1,0 +1,136 @@
+"""T1 and T2 from the two parities of one Bell pair (Mohseni and Lidar, quant-ph/0601033, §V B).
+
+Let a wait shrink a qubit's x by X and its z by Z, and add D to its z. On Φ⁺,
+
+    ⟨XX⟩ = X_system · X_ancilla        ⟨ZZ⟩ = Z_system · Z_ancilla + D_system · D_ancilla.
+
+With a perfect ancilla and no echo these are the paper's Eqs. 7 and 9, at α = β. Here X is
+exp(−t/T2) with the usual T2, and the ancilla's three numbers are measured.
+"""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from uncertainties import UFloat, correlated_values, covariance_matrix
+
+from dcqd_qiskit.designs.sequences import ANCILLA, SYSTEM
+from dcqd_qiskit.estimation.counts import smooth
+from dcqd_qiskit.estimation.estimate import Estimate, figure
+from dcqd_qiskit.estimation.goodness import gamma_test
+from dcqd_qiskit.estimation.outcomes import BitCounts
+
+# A rate known less well than this makes the error bar of its inverse lopsided.
+MAX_RELATIVE_ERROR = 0.2
+
+
+class RelaxationEstimate(Estimate):
+    """The result of `JointRelaxation`.
+
+    Attributes:
+        T1: The relaxation time, in seconds.
+        T2: The coherence time, in seconds, with the echo if there was one.
+        delays: The delays as they ran, in seconds.
+    """
+
+    def __init__(
+        self, counts: Mapping[str, BitCounts], delays: Sequence[float], echo: bool
+    ) -> None:
+        super().__init__(1)
+        self.delays = np.array(delays)
+        self._echo = echo
+        parity = _Parities(counts)
+        contrast_x, contrast_z = (parity("reference 0", bit) for bit in (SYSTEM, ANCILLA))
+        self._xx, self._zz, self._ancilla = [], [], []
+        for index in range(len(delays)):
+            self._xx.append(parity(f"setting 0 at {index}", SYSTEM) / contrast_x)
+            self._zz.append(parity(f"setting 0 at {index}", ANCILLA) / contrast_z)
+            up, down, side = (
+                parity(f"wait {s} at {index}", ANCILLA) for s in ("00>00", "01>00", "0+>0+")
+            )
+            self._ancilla.append((side, (up - down) / 2, (up + down) / 2))
+
+        rates, goodness = self._fit()
+        times = [1 / rate if rate.n > 0 else figure(np.nan, np.nan) for rate in rates]
+        self.T1, self.T2 = times
+        for name, rate in zip(("T1", "T2"), rates, strict=True):
+            if not rate.s < MAX_RELATIVE_ERROR * rate.n:
+                self.warnings.append(
+                    f"1/{name} is {rate.n:.3g} ± {rate.s:.2g} per second, too uncertain to give "
+                    f"{name} a fair error bar. Use a delay near half of {name}, or more shots."
+                )
+        if goodness is not None and goodness < 1e-3:
+            self.warnings.append(
+                f"The decay is not exponential (p = {goodness:.1g}), so T1 and T2 depend on the "
+                "delay. Without an echo, detuning does that: use echo=True."
+            )
+        if not echo:
+            self.notes.append("Without an echo, a detuning of either qubit shortens T2.")
+
+    def figures(self) -> dict[str, UFloat]:
+        return {"T1": self.T1, "T2": self.T2}
+
+    def _decays(self) -> tuple[list[UFloat], list[UFloat]]:
+        """The system's measured Z and X at each delay."""
+        drifts = self._system(np.array([1 / self.T1.n, 1 / self.T2.n]))[2]
+        parts = zip(self._zz, drifts, self._ancilla, strict=True)
+        along = [(zz - drift * own_drift) / z for zz, drift, (_, z, own_drift) in parts]
+        return along, [xx / x for xx, (x, _, _) in zip(self._xx, self._ancilla, strict=True)]
+
+    def _system(self, rates: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The system's X, Z and D at each delay."""
+        z = np.exp(-rates[0] * self.delays)
+        quarter = z**0.25
+        echoed = (1 - quarter) * (1 + quarter**3) - quarter * (1 - quarter**2)
+        return np.exp(-rates[1] * self.delays), z, echoed if self._echo else 1 - z
+
+    def _residuals(self, rates: np.ndarray) -> list[UFloat]:
+        residuals = []
+        parts = zip(*self._system(rates), self._ancilla, self._xx, self._zz, strict=True)
+        for x, z, drift, (own_x, own_z, own_drift), xx, zz in parts:
+            residuals += [xx - x * own_x, zz - z * own_z - drift * own_drift]
+        return residuals
+
+    def _fit(self) -> tuple[list[UFloat], float | None]:
+        """Generalized least squares, which for one delay solves the two equations exactly."""
+        unit = 1 / self.delays.mean()
+        rates = np.full(2, 0.3 * unit)
+        for _ in range(100):
+            residuals = self._residuals(rates)
+            values, weights = (
+                np.array([r.n for r in residuals]),
+                np.linalg.inv(covariance_matrix(residuals)),
+            )
+            moved = [
+                [r.n for r in self._residuals(rates + step)] for step in 1e-6 * unit * np.eye(2)
+            ]
+            slopes = (moved - values) / 1e-6
+            covariance = np.linalg.inv(slopes @ weights @ slopes.T + 1e-6 * np.eye(2))
+            step = (covariance @ slopes @ weights @ values).clip(-0.5, 0.5)
+            rates = (rates - unit * step).clip(-unit, 20 * unit)
+            if np.abs(step).max() < 1e-9:
+                break
+        freedom = len(values) - 2
+        test = gamma_test(values @ weights @ values, freedom, 2 * freedom) if freedom else None
+        fitted = [
+            figure(rate, unit * np.sqrt(v))
+            for rate, v in zip(rates, covariance.diagonal(), strict=True)
+        ]
+        return fitted, test.p_value if test else None
+
+
+class _Parities:
+    """⟨Z⟩ of either bit of a circuit, corrected for readout, with all correlations kept."""
+
+    def __init__(self, counts: Mapping[str, BitCounts]) -> None:
+        signs, self._raw = np.array([[1, -1, 1, -1], [1, 1, -1, -1]]), {}
+        for label, found in counts.items():
+            table = np.array([found.get(key, 0) for key in range(4)], dtype=float)
+            chances = smooth(table)
+            covariance = (signs * chances) @ signs.T - np.outer(signs @ chances, signs @ chances)
+            self._raw[label] = correlated_values(
+                signs @ table / table.sum(), covariance / table.sum()
+            )
+
+    def __call__(self, label: str, bit: int) -> UFloat:
+        zero, one = self._raw["read 00"][bit], self._raw["read 11"][bit]
+        return (2 * self._raw[label][bit] - zero - one) / (zero - one)
