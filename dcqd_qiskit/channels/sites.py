@@ -47,9 +47,12 @@ def apply_sites(matrices: Sequence[np.ndarray], vector: np.ndarray) -> np.ndarra
     return vector.reshape(*batch, -1)
 
 
-def expose_site(vector: np.ndarray, site: int, base: int) -> np.ndarray:
+def expose_site(
+    vector: np.ndarray, site: int, base: int, other_base: int | None = None
+) -> np.ndarray:
     """Reshape a vector in site order to (digit of ``site``, digits of all other sites)."""
-    return vector.reshape(-1, base, base**site).transpose(1, 0, 2).reshape(base, -1)
+    below = (other_base or base) ** site
+    return vector.reshape(-1, base, below).transpose(1, 0, 2).reshape(base, -1)
 
 
 def restore_site(matrix: np.ndarray, site: int) -> np.ndarray:

@@ -60,19 +60,32 @@ def resume(arguments: Namespace, console: Console) -> None:
 
 
 def analyze(arguments: Namespace, console: Console) -> None:
-    from dcqd_qiskit.runs.analyze import refit
-    from dcqd_qiskit.storage.build import read_calibration
+    from dcqd_qiskit.designs.apparatus import Apparatus
+    from dcqd_qiskit.storage.counts_file import read_definitions
     from dcqd_qiskit.storage.processes import read_target
-    from dcqd_qiskit.storage.run_folder import RunFolder
 
-    folder = RunFolder(arguments.source)
-    estimate = refit(
-        folder,
-        target=arguments.target and read_target(arguments.target, Path()),
-        calibration=arguments.calibration and read_calibration(arguments.calibration, Path()),
-        fitter=arguments.fitter,
-    )
-    _show(folder, estimate, console, [])
+    word = (arguments.calibration or "").lower()
+    words = {"none": "none", "partial_analyzer": Apparatus.partial_analyzer()}
+    options = {
+        "target": None if arguments.target is None else read_target(arguments.target, Path()),
+        "calibration": words.get(word, arguments.calibration),
+        "fitter": arguments.fitter,
+    }
+    if arguments.source.is_dir():
+        from dcqd_qiskit.runs.analyze import refit
+        from dcqd_qiskit.storage.run_folder import RunFolder
+
+        if arguments.definitions:
+            raise ValueError("A run folder records its own inputs and effects; leave them out.")
+        folder = RunFolder(arguments.source)
+        _show(folder, refit(folder, **options), console, [])
+    else:
+        from dcqd_qiskit.runs.imports import estimate_imported
+        from dcqd_qiskit.storage.results import estimate_json
+
+        definitions = read_definitions(arguments.definitions) if arguments.definitions else {}
+        estimate = estimate_imported(arguments.source, **options, **definitions)
+        console.result(str(estimate), estimate_json(estimate))
 
 
 def _load(arguments: Namespace, *, calibration_only: bool = False) -> tuple[Config, "Protocol"]:

@@ -61,10 +61,17 @@ def build_parser() -> argparse.ArgumentParser:
         "--max-qpu-seconds", type=float, metavar="SECONDS", help="a new cap for the whole run"
     )
 
-    analyze = command("analyze", "fit a run folder again, offline")
-    analyze.add_argument("source", type=Path, metavar="FOLDER")
+    analyze = command("analyze", "fit a run folder or a counts file, offline")
+    analyze.add_argument("source", type=Path, metavar="FOLDER_OR_COUNTS_FILE")
     analyze.add_argument("--target", metavar="TARGET", help="identity, a gate's name or FILE.qasm")
-    analyze.add_argument("--calibration", metavar="FILE", help="a saved calibration, or none")
+    analyze.add_argument(
+        "--calibration",
+        metavar="FILE",
+        help="a saved calibration; counts taken without the process; partial_analyzer; or none",
+    )
+    analyze.add_argument(
+        "--definitions", type=Path, metavar="FILE", help="JSON with your own inputs and effects"
+    )
     analyze.add_argument("--fitter", type=str.lower, choices=("mle", "projected", "linear"))
     return parser
 

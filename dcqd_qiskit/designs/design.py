@@ -57,6 +57,23 @@ class Design:
         settings, outcomes, _ = self._sites[0].matrix.shape
         return settings, outcomes
 
+    def _predict(self, vector: np.ndarray) -> np.ndarray:
+        """The probabilities of transfer matrices that are given in site order."""
+        matrices = [site.flat for site in self._sites]
+        return from_sites(apply_sites(matrices, vector), self._digits, self.num_qudits)
+
+    def _calibration_changes(self, vector: np.ndarray) -> np.ndarray:
+        """The change of `_predict` under each deviation of each site."""
+        changes = [np.zeros((0, *self.shape))]
+        for index, site in enumerate(self._sites):
+            matrices = [each.flat for each in self._sites]
+            for deviation in site.deviations:
+                matrices[index] = deviation.reshape(site.flat.shape)
+                changes.append(
+                    from_sites(apply_sites(matrices, vector), self._digits, self.num_qudits)[None]
+                )
+        return np.concatenate(changes)
+
     def probabilities(self, chi: Any) -> np.ndarray:
         """Return the outcome probabilities, of shape (settings, outcomes), of a process.
 

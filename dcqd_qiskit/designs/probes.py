@@ -7,7 +7,8 @@ from itertools import product
 import numpy as np
 
 from dcqd_qiskit.channels.bases import PAULIS
-from dcqd_qiskit.designs.inputs import HADAMARD, IDENTITY, SETTING_BASES, Inputs
+from dcqd_qiskit.designs.inputs import IDENTITY, Inputs
+from dcqd_qiskit.designs.product import PREPARATIONS
 from dcqd_qiskit.designs.sequences import (
     ANCILLA,
     Layer,
@@ -20,15 +21,6 @@ from dcqd_qiskit.designs.sequences import (
     preparation,
 )
 
-# Unitaries that take |0⟩ to each Pauli eigenstate; "r" is |+i⟩.
-_STATES = {
-    "0": IDENTITY,
-    "1": PAULIS[1],
-    "+": HADAMARD,
-    "-": HADAMARD @ PAULIS[1],
-    "r": SETTING_BASES[3],
-    "l": SETTING_BASES[3] @ PAULIS[1],
-}
 # A quarter turn splits Φ⁺ between two outcomes, where the apparatus's own small rotation about
 # that axis shows at first order.
 _QUARTER_TURNS = dict(zip("xyz", (IDENTITY - 1j * PAULIS[1:]) / np.sqrt(2), strict=True))
@@ -104,7 +96,7 @@ def calibration_probes(
         for setting, bases in product(settings, map("".join, product("0+r", repeat=2))):
             pulses = preparation(gate, inputs, setting)
             probes[f"input {setting}>{bases}"] = Probe(pulses, layer(_measure(bases)), setting)
-        for states in map("".join, product(_STATES, repeat=2)):
+        for states in map("".join, product(PREPARATIONS, repeat=2)):
             probes[f"analyzer {states}"] = Probe(layer(_prepare(states)), analyzer(gate), bell=True)
     return probes
 
@@ -143,8 +135,8 @@ def product_probe(states: str, bases: str) -> Probe:
 
 
 def _prepare(states: str) -> Layer:
-    return _STATES[states[0]], _STATES[states[1]]
+    return PREPARATIONS[states[0]], PREPARATIONS[states[1]]
 
 
 def _measure(bases: str) -> Layer:
-    return _STATES[bases[0]].conj().T, _STATES[bases[1]].conj().T
+    return PREPARATIONS[bases[0]].conj().T, PREPARATIONS[bases[1]].conj().T

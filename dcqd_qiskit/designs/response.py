@@ -50,6 +50,11 @@ class Site:
         return round(self.matrix.shape[-1] ** 0.25)
 
     @cached_property
+    def is_complete(self) -> bool:
+        """Whether all settings together determine the process. Qudits are built so."""
+        return self.dimension > 2 or np.linalg.matrix_rank(self.flat, rtol=1e-10) == 16
+
+    @cached_property
     def inverse(self) -> np.ndarray:
         """A left inverse of ``flat`` whose estimates preserve trace."""
         if len(self.flat) == self.flat.shape[1]:

@@ -7,6 +7,7 @@ refitted; an error bar is their root-mean-square distance from the fit, bias inc
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import cycle
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from dcqd_qiskit.estimation.counts import Counts, smooth
 from dcqd_qiskit.estimation.fitters import fit_physical, likelihood_tolerance
 from dcqd_qiskit.estimation.likelihood import ChoiModel, maximize_likelihood
 from dcqd_qiskit.estimation.linear import LinearFit
+from dcqd_qiskit.estimation.projection import project
 
 # The weight, in replicas, of what an entry's row and column say about its variance.
 POOLED_WEIGHT = 4
@@ -30,16 +32,37 @@ def default_replicas(size: int) -> int:
 
 
 def bootstrap(
-    linear: LinearFit, choi: np.ndarray, fitter: str, replicas: int, rng: np.random.Generator
+    linear: LinearFit,
+    choi: np.ndarray,
+    fitter: str,
+    replicas: int,
+    rng: np.random.Generator,
+    target: np.ndarray,
 ) -> np.ndarray:
-    """Return the Choi matrices that ``fitter`` finds for replicas of the data of ``choi``."""
+    """Return the Choi matrices that ``fitter`` finds for replicas of the data of ``choi``.
+
+    ``target`` is the Choi matrix of the ideal.
+    """
     design, counts = linear.design, linear.counts
     tables = np.array([_draw(design, counts, choi, rng) for _ in range(replicas)], dtype=float)
     if fitter == "projected":
         kept = (replace(counts, table=table[:, : design.shape[1]]) for table in tables)
-        return np.array([fit_physical(LinearFit(design, each), fitter).choi for each in kept])
+        return np.array([fit_physical(type(linear)(design, each), fitter).choi for each in kept])
     model = ChoiModel(design, lossy=counts.lossy)
     tolerance = 20 * likelihood_tolerance(choi)
+    if linear.num_undetermined:
+        # Where the likelihood is flat a fit stays near its start, so the replicas start from the
+        # target and from far off it in turn, and their spread shows what the data leave open.
+        size = round(len(choi) ** 0.5)
+        away = np.eye(len(choi)) - target / np.linalg.norm(target, 2)
+        starts = cycle([target, project(away * size / np.trace(away), lossy=False)[0]])
+        pairs = zip(tables, starts, strict=False)
+        return np.array(
+            [
+                maximize_likelihood(model, t[None], start, tolerance=tolerance).choi[0]
+                for t, start in pairs
+            ]
+        )
     batches = np.array_split(tables, min(replicas, -(-replicas * choi.size // BATCH_ENTRIES)))
     fits = [maximize_likelihood(model, batch, choi, tolerance=tolerance) for batch in batches]
     return np.concatenate([fit.choi for fit in fits])
@@ -52,7 +75,7 @@ def _draw(design: Design, counts: Counts, choi: np.ndarray, rng: np.random.Gener
         for site in design._sites
     )
     probabilities = ChoiModel(Design(sites), lossy=counts.lossy).probabilities(choi).clip(min=0)
-    shots = np.maximum(counts.shots.round(), 1).astype(np.int64)
+    shots = np.ceil(counts.shots - 1e-6).astype(np.int64)
     return rng.multinomial(shots, smooth(probabilities * shots[:, None]))
 
 
@@ -65,6 +88,8 @@ def physical_stderr(
     estimate, added in quadrature.
     """
     scale, dimension = linear.elementwise_stderr(form), linear.design.dimension
+    # An undetermined entry has no linear error bar to go by, so all are pooled alike.
+    scale = (scale != 0) * (1 if form == "ptm" else 1 + 1j) if linear.num_undetermined else scale
     combine: Callable[[np.ndarray, np.ndarray], np.ndarray]
     if replicas is None:
         errors, combine = convert(choi, "choi", form, dimension) - linear.form(form), np.hypot

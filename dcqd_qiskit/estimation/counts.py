@@ -25,7 +25,12 @@ class Counts:
 
     @property
     def frequencies(self) -> np.ndarray:
-        return self.table / self.shots[:, None]
+        return self.table * self.per_shot
+
+    @cached_property
+    def per_shot(self) -> np.ndarray:
+        """A column of 1 / shots, which is 0 for a setting that was not measured."""
+        return (1 / np.where(self.shots > 0, self.shots, np.inf))[:, None]
 
     @property
     def with_lost(self) -> np.ndarray:
@@ -47,7 +52,13 @@ class Counts:
         if self.lossy:
             weights = np.pad(weights, ((0, 0), (0, 1)))
         centered = weights - (weights * self.smoothed).sum(axis=1, keepdims=True)
-        return (centered * np.sqrt(self.smoothed / self.shots[:, None])).ravel()
+        return (centered * np.sqrt(self.smoothed * self.per_shot)).ravel()
+
+    def noise_samples(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Return a stack of tables that are distributed as the noise of the frequencies."""
+        noise = rng.standard_normal((count, *self.smoothed.shape)) * np.sqrt(self.smoothed)
+        noise -= self.smoothed * noise.sum(axis=-1, keepdims=True)
+        return noise[..., : self.table.shape[1]] * np.sqrt(self.per_shot)
 
 
 def smooth(table: np.ndarray) -> np.ndarray:

@@ -47,13 +47,16 @@ class Estimate(Tabular, ABC):
 
     def _tables(self) -> Tables:
         figures = self.figures()
-        rows: list[tuple[str, ...]] = [("", "corrected", "raw")] if self.raw is not None else []
+        has_raw = any(name.startswith("raw_") for name in figures)
+        rows: list[tuple[str, ...]] = [("", "corrected", "raw")] if has_raw else []
         for name, value in figures.items():
             if not name.startswith("raw_"):
                 raw = figures.get(f"raw_{name}")
-                beside = () if self.raw is None else ("" if raw is None else show(raw),)
+                beside = () if not has_raw else ("" if raw is None else show(raw),)
                 rows.append((name.replace("_", " "), show(value), *beside))
         tables: Tables = {"Results (± 1σ)": rows}
+        if verdict := self.facts().get("verdict"):
+            tables["Verdict"] = [(verdict,)]
         for title, table in self.details().items():
             listed: list[tuple[str, ...]] = [(name, show(value)) for name, value in table.items()]
             tables[title.replace("_", " ").capitalize()] = listed or [("none above the noise",)]

@@ -54,9 +54,10 @@ def goodness_of_fit(linear: LinearFit, choi: np.ndarray) -> GoodnessOfFit:
     seen = table > 0
     deviance = 2 * (table[seen] * np.log(table[seen] / expected[seen])).sum()
 
+    settings = np.count_nonzero(counts.shots)
     grid, means, variances = _poisson_deviance_moments()
-    mean = max(np.interp(expected, grid, means).sum() - len(table), 1.0)
-    variance = max(np.interp(expected, grid, variances).sum() - 2 * len(table), 2 * mean)
+    mean = max(np.interp(expected, grid, means).sum() - settings, 1.0)
+    variance = max(np.interp(expected, grid, variances).sum() - 2 * settings, 2 * mean)
     excess = _calibration_excess(linear, choi, expected)
     return gamma_test(deviance, mean + excess.sum(), variance + 2 * (excess * (excess + 2)).sum())
 
@@ -83,7 +84,7 @@ def _calibration_excess(linear: LinearFit, choi: np.ndarray, expected: np.ndarra
     for index, site in enumerate(design._sites):
         matrices = [other.flat for other in design._sites]
         matrices[index] = np.eye(site.flat.shape[1])
-        exposed = expose_site(apply_sites(matrices, vector), index, site.flat.shape[1])
+        exposed = expose_site(apply_sites(matrices, vector), index, *site.flat.shape[::-1])
         grams = [(exposed * row) @ exposed.T for row in expose_site(weights, index, len(site.flat))]
         changes = site.deviations.reshape(-1, *site.flat.shape)
         coupling = np.einsum("kab,abc,lac->kl", changes, grams, changes, optimize=True)

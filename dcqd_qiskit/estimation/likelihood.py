@@ -61,7 +61,7 @@ def maximize_likelihood(
     """
     rank, size = len(start), round(len(start) ** 0.5)
     shots = counts.sum(axis=-1, keepdims=True)
-    frequencies = np.where(counts > 0, counts / shots, 1.0)
+    frequencies = np.where(counts > 0, counts / shots.clip(min=1e-300), 1.0)
     floor = 1e-4 * frequencies
     columns = size * rank
 

@@ -1,7 +1,8 @@
 """Linear inversion, the unbiased estimator, and the exact propagation of its noise.
 
 DCQD's Λ is square, so the inverse reproduces the frequencies, needs no weights, and preserves
-trace because each setting's frequencies sum to one.
+trace because each setting's frequencies sum to one. An overcomplete Λ is inverted by least
+squares, site by site; `WeightedFit` covers data that are no tensor product.
 """
 
 from collections.abc import Sequence
@@ -33,16 +34,34 @@ class LinearFit:
     def __init__(self, design: Design, counts: Counts) -> None:
         self.design, self.counts = design, counts
         self._count = design.num_qudits
-        self._inverses = [site.inverse for site in design._sites]
         self._dimension, self._base = design.dimension, design.dimension**4
         self._digits = digits("ptm", design.dimension)
+        self._vector = self._solve()
+
+    def _solve(self) -> np.ndarray:
+        """Return the estimate's transfer matrix in site order."""
+        design = self.design
+        self._inverses = [site.inverse for site in design._sites]
         # A change δΛ of one site's Λ changes the estimate R by −Λ⁻¹ δΛ R.
         self._responses = [
             -inverse @ site.deviations.reshape(-1, *site.flat.shape)
             for site, inverse in zip(design._sites, self._inverses, strict=True)
         ]
-        frequencies = to_sites(counts.frequencies, design._digits, self._count)
-        self._vector = apply_sites(self._inverses, frequencies)
+        frequencies = to_sites(self.counts.frequencies, design._digits, self._count)
+        return apply_sites(self._inverses, frequencies)
+
+    @property
+    def num_undetermined(self) -> int:
+        """The number of directions, among trace-preserving maps, that the data do not see."""
+        return 0
+
+    def determines(self, gradient: np.ndarray) -> bool:
+        """Return whether the data determine Σ gradient · ptm."""
+        return True
+
+    def undetermined(self, form: Form) -> np.ndarray:
+        """Return which entries of χ or of the PTM the data do not determine."""
+        return np.zeros(self.ptm.shape, dtype=bool)
 
     @cached_property
     def ptm(self) -> np.ndarray:
@@ -54,8 +73,8 @@ class LinearFit:
 
     def marginal(self, kept: Sequence[int]) -> "LinearFit":
         """Return the fit of some qubits, from the settings that leave the others in Φ⁺."""
-        if self.design._digits != (4, 4):
-            raise ValueError("A marginal channel needs DCQD on qubits, with a full Bell analyzer.")
+        if self.design._digits != (4, 4) or not self.counts.shots.all():
+            raise ValueError("A marginal needs every setting of DCQD on qubits, fully resolved.")
         rows = place_digits(len(kept), 4) @ 4 ** np.array(kept)
         columns = place_digits(self._count, 4)[:, kept] @ 4 ** np.arange(len(kept))
         table = self.counts.table[rows] @ np.eye(len(rows))[columns]
@@ -82,10 +101,7 @@ class LinearFit:
 
     def noise_samples(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Return a stack of transfer matrices that are distributed as the estimate's error."""
-        smoothed = self.counts.smoothed
-        noise = rng.standard_normal((count, *smoothed.shape)) * np.sqrt(smoothed)
-        noise -= smoothed * noise.sum(axis=-1, keepdims=True)
-        noise = noise[..., : self.design.shape[1]] / np.sqrt(self.counts.shots)[:, None]
+        noise = self.counts.noise_samples(count, rng)
         vectors = apply_sites(self._inverses, to_sites(noise, self.design._digits, self._count))
         for site, response in enumerate(self._responses):
             changes = np.tensordot(self.design._sites[site].draw(rng, count), response, 1)

@@ -14,7 +14,7 @@ from dcqd_qiskit.channels.bases import basis_labels
 from dcqd_qiskit.channels.fano import FanoMatrix, ptm_to_fano
 from dcqd_qiskit.channels.forms import Form, choi_to_kraus, convert
 from dcqd_qiskit.channels.target import Target, as_target
-from dcqd_qiskit.checks import check_subset
+from dcqd_qiskit.checks import check_subset, warn
 from dcqd_qiskit.estimation.bootstrap import (
     MIN_REPLICAS,
     bootstrap,
@@ -28,6 +28,7 @@ from dcqd_qiskit.estimation.fitters import PhysicalFit, fit_physical
 from dcqd_qiskit.estimation.generator import ErrorGenerator, Quantity, depolarizing_root
 from dcqd_qiskit.estimation.goodness import GoodnessOfFit, goodness_of_fit
 from dcqd_qiskit.estimation.linear import LinearFit
+from dcqd_qiskit.estimation.patterns import NoisePattern, rank_patterns
 
 # The coherent part takes one pass over the data for each of the 4ⁿ Paulis.
 MAX_SPLIT_QUBITS = 3
@@ -68,6 +69,11 @@ class ProcessEstimate(FidelityEstimate):
     def chi_stderr(self) -> np.ndarray:
         """The errors of the real and imaginary parts of ``chi``, as real and imaginary parts."""
         return self._stderr("chi")
+
+    @property
+    def undetermined(self) -> np.ndarray:
+        """Which entries of ``chi`` rest on positivity, because no setting measures them."""
+        return self._linear.undetermined("chi")
 
     @property
     def labels(self) -> list[str]:
@@ -133,7 +139,7 @@ class ProcessEstimate(FidelityEstimate):
     def fidelity_to(self, target: Any) -> UFloat:
         """Return the process fidelity, over the shots that were kept, to any other target."""
         ideal = as_target(target, self.num_qubits, self._dimension)
-        if len(ideal.kraus) > 1:
+        if len(ideal.kraus) > 1 or not self._linear.determines(ideal.ptm):
             return self._nonlinear_fidelity(ideal)
         ptm, gradient = self._linear.ptm, ideal.ptm / (len(ideal.ptm) * ideal.ptm[0, 0])
         value = float(np.vdot(gradient, ptm)) / ptm[0, 0]
@@ -171,6 +177,8 @@ class ProcessEstimate(FidelityEstimate):
     @cached_property
     def unitarity(self) -> UFloat:
         """The mean squared length of the transfer matrix's unital columns: 1 for a unitary."""
+        if self._linear.num_undetermined:
+            return figure(np.nan, np.nan)
         block = self._linear.ptm.copy()
         block[0], block[:, 0] = 0, 0
         variances = self._linear.elementwise_stderr("ptm")[1:, 1:] ** 2
@@ -219,6 +227,23 @@ class ProcessEstimate(FidelityEstimate):
             seed=self._seed,
         )
 
+    def noise_patterns(self) -> list[NoisePattern]:
+        """Fit named noise channels, each acting after the target, and rank them, the best first.
+
+        If none fits, a warning says so.
+        """
+        if (
+            self._levels > 4
+            or self._dimension > 2
+            or self._linear.counts.lossy
+            or self._linear.counts.exact
+        ):
+            raise ValueError("Noise patterns need the counts of one or two qubits, with none lost.")
+        patterns = rank_patterns(self._linear, self._target.ptm)
+        if not patterns[0].fits:
+            warn("No single named channel fits these counts. See error_budget() for a mixture.")
+        return patterns
+
     def error_budget(self) -> ErrorBudget:
         """Split the error of one repetition into rotations, Pauli noise and relaxation.
 
@@ -254,9 +279,15 @@ class ProcessEstimate(FidelityEstimate):
         return {"largest_deviations": self._largest_deviations(8)}
 
     def _largest_deviations(self, count: int) -> dict[str, UFloat]:
-        """The significant entries of the unbiased χ less the target's."""
-        deviation = np.triu(self._linear.form("chi") - self.target_chi)
-        stderr, labels = self._linear.elementwise_stderr("chi"), self.labels
+        """The significant entries of χ, unbiased if the data allow, less the target's."""
+        chi, stderr, labels = (
+            self._linear.form("chi"),
+            self._linear.elementwise_stderr("chi"),
+            self.labels,
+        )
+        if self._linear.num_undetermined:
+            chi, stderr = self.chi, self.chi_stderr
+        deviation = np.triu(chi - self.target_chi)
         values, errors = (np.stack([array.real, array.imag]) for array in (deviation, stderr))
         sizes = np.abs(values) * (np.abs(values) > threshold(deviation.size) * errors + 1e-9)
         best = np.argsort(-sizes, axis=None)[: min(count, np.count_nonzero(sizes))]
@@ -292,7 +323,9 @@ class ProcessEstimate(FidelityEstimate):
     @cached_property
     def _replicas(self) -> np.ndarray:
         count, rng = max(self._replica_count, MIN_REPLICAS), np.random.default_rng(self._seed)
-        return bootstrap(self._linear, self._physical.choi, self._physical_fitter, count, rng)
+        return bootstrap(
+            self._linear, self._physical.choi, self._physical_fitter, count, rng, self._target.choi
+        )
 
     @property
     def _correlation(self) -> UFloat:
@@ -300,7 +333,13 @@ class ProcessEstimate(FidelityEstimate):
 
     @cached_property
     def _generator(self) -> ErrorGenerator | None:
-        if self._target.unitary is None or self._linear.counts.lossy or self._dimension > 2:
+        linear = self._linear
+        if (
+            self._target.unitary is None
+            or linear.counts.lossy
+            or linear.num_undetermined
+            or self._dimension > 2
+        ):
             return None
         generator = ErrorGenerator(self._linear, self._target.ptm, self.repetitions)
         return generator if generator.exists else None
@@ -323,7 +362,7 @@ class ProcessEstimate(FidelityEstimate):
         return figure(quantity.value, np.nan if self._linear.counts.exact else stderr)
 
     def _nonlinear_fidelity(self, ideal: Target) -> UFloat:
-        """The fidelity to a target that is not unitary, which no unbiased estimator gives."""
+        """The physical fit's fidelity, where the data or the target allow no unbiased one."""
         value = metrics.choi_fidelity(self._physical.choi, ideal.kraus)
         if self._linear.counts.exact:
             return figure(float(value), np.nan)

@@ -10,8 +10,8 @@ from dcqd_qiskit.designs.design import Design
 from dcqd_qiskit.estimation.bootstrap import MIN_REPLICAS, default_replicas
 from dcqd_qiskit.estimation.counts import Counts, as_counts
 from dcqd_qiskit.estimation.fitters import FITTERS
-from dcqd_qiskit.estimation.linear import LinearFit
 from dcqd_qiskit.estimation.process_estimate import ProcessEstimate
+from dcqd_qiskit.estimation.weighted import linear_fit
 
 # Peak memory of a fit with error bars, in copies of χ.
 COPIES_OF_CHI = {"linear": 12, "projected": 16, "mle": 40}
@@ -96,12 +96,21 @@ def estimate_process(
 ) -> ProcessEstimate:
     """Return an estimate that has done no more than the linear fit so far."""
     size = design.dimension ** (2 * design.num_qudits)
+    linear = linear_fit(design, counts)
+    replicas = default_replicas(size) if bootstrap is None else int(bootstrap)
+    if linear.num_undetermined:
+        if fitter != "mle":
+            raise ValueError(
+                f"These settings leave {linear.num_undetermined} of the {size**2 - size} "
+                f"parameters of χ undetermined, so there is no {fitter} fit. Use fitter='mle'."
+            )
+        replicas = max(min(replicas, 16) if bootstrap is None else replicas, MIN_REPLICAS)
     return ProcessEstimate(
-        LinearFit(design, counts),
+        linear,
         fitter=fitter,
         target=as_target(target, design.num_qudits, design.dimension),
         repetitions=repetitions,
-        replicas=default_replicas(size) if bootstrap is None else int(bootstrap),
+        replicas=replicas,
         seed=seed,
     )
 
@@ -123,8 +132,17 @@ def diagnose(estimate: ProcessEstimate) -> None:
                 f"No physical process explains these counts (deviance {test.deviance:.0f}, "
                 f"expected {test.expected:.0f}, p = {test.p_value:.1g}), so values and error bars "
                 "are unreliable. The apparatus is not as assumed, or it drifted: calibrate it "
-                "(calibration='reference' or 'full') and run again."
+                "(with DCQD: calibration='reference' or 'full')."
             )
+    if missing := estimate._linear.num_undetermined:
+        size = len(estimate._linear.ptm)
+        message = (
+            f"The settings leave {missing} of the {size**2 - size} parameters of χ undetermined; "
+            "positivity alone bounds them, and the estimate's undetermined marks the entries."
+        )
+        if not estimate._linear.determines(estimate._target.ptm):
+            message += " The fidelities are among them, and are those of the physical fit."
+        estimate.notes.append(message)
     if len(estimate._target.kraus) > 1:
         estimate.notes.append(
             "The target is not unitary, so the fidelities are those of the physical fit, "

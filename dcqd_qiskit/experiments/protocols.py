@@ -6,6 +6,12 @@ from pydantic import Field, TypeAdapter
 
 from dcqd_qiskit.experiments.dcqd_setup import CalibrationSetup, DCQDSetup
 from dcqd_qiskit.experiments.hamiltonian_setup import HamiltonianSetup
+from dcqd_qiskit.experiments.product_setup import (
+    DephasingSetup,
+    GateFidelitySetup,
+    LocalNoiseSetup,
+    TomographySetup,
+)
 from dcqd_qiskit.experiments.qudit_setup import DenseCodingSetup, QuditSetup
 from dcqd_qiskit.experiments.relaxation_setup import RelaxationSetup
 from dcqd_qiskit.experiments.setup import Setup
@@ -16,7 +22,11 @@ AnySetup = Annotated[
     | RelaxationSetup
     | HamiltonianSetup
     | QuditSetup
-    | DenseCodingSetup,
+    | DenseCodingSetup
+    | TomographySetup
+    | GateFidelitySetup
+    | DephasingSetup
+    | LocalNoiseSetup,
     Field(discriminator="protocol"),
 ]
 _ADAPTER: TypeAdapter[Setup] = TypeAdapter(AnySetup)

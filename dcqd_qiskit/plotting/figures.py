@@ -8,12 +8,16 @@ from matplotlib.figure import Figure
 from dcqd_qiskit.checks import one_of
 from dcqd_qiskit.estimation.apparatus_estimate import ApparatusEstimate
 from dcqd_qiskit.estimation.dense_coding import DenseCodingEstimate
+from dcqd_qiskit.estimation.dephasing import DephasingEstimate
 from dcqd_qiskit.estimation.estimate import Estimate, show
+from dcqd_qiskit.estimation.gate_fidelity import GateFidelityEstimate
 from dcqd_qiskit.estimation.hamiltonian import HamiltonianEstimate
+from dcqd_qiskit.estimation.local_noise import LocalNoiseEstimate
 from dcqd_qiskit.estimation.population_estimate import PopulationEstimate
 from dcqd_qiskit.estimation.process_estimate import ProcessEstimate
 from dcqd_qiskit.estimation.relaxation import RelaxationEstimate
 from dcqd_qiskit.plotting.bars import bar_figure
+from dcqd_qiskit.plotting.bloch import bloch_figure
 from dcqd_qiskit.plotting.curves import confusion_figure, decay_figure
 from dcqd_qiskit.plotting.maps import chi_figure, ptm_figure
 
@@ -36,17 +40,40 @@ def _terms(estimate: HamiltonianEstimate) -> Figure:
     return bar_figure(kilohertz, "H/ħ = 2π Σ f P/2", "f in kHz")
 
 
+def _states(estimate: GateFidelityEstimate) -> Figure:
+    errors = {f"|{label}⟩": 1 - value for label, value in estimate.state_fidelities.items()}
+    return bar_figure(errors, "Error of each input state", "1 − state fidelity")
+
+
+def _local(estimate: LocalNoiseEstimate) -> Figure:
+    terms = dict(list(estimate.details()["significant_terms"].items())[:30])
+    return bar_figure(terms, "Significant terms of the noise", "size in the generator")
+
+
+def _correlators(estimate: DephasingEstimate) -> Figure:
+    values = {"⟨XX⟩": estimate.xx, "⟨YY⟩": estimate.yy}
+    return bar_figure(values, f"Dephasing from |++⟩: {estimate.verdict}", "expectation value")
+
+
 def _pairs(estimate: ApparatusEstimate) -> Figure:
     return bar_figure(estimate.details()["pair_errors"], "Error of each pair", "probability")
 
 
 # The kinds of figure of each estimate; the first is the default.
 _KINDS: dict[type, dict[str, Callable[[Any], Figure]]] = {
-    ProcessEstimate: {"chi": chi_figure, "ptm": ptm_figure, "budget": _budget},
+    ProcessEstimate: {
+        "chi": chi_figure,
+        "ptm": ptm_figure,
+        "budget": _budget,
+        "bloch": bloch_figure,
+    },
     PopulationEstimate: {"errors": _rates},
     RelaxationEstimate: {"decay": decay_figure},
     HamiltonianEstimate: {"terms": _terms},
     DenseCodingEstimate: {"confusion": confusion_figure},
+    GateFidelityEstimate: {"states": _states},
+    LocalNoiseEstimate: {"terms": _local},
+    DephasingEstimate: {"correlators": _correlators},
     ApparatusEstimate: {"pairs": _pairs},
 }
 
@@ -57,7 +84,7 @@ def plot(estimate: Estimate, kind: str | None = None) -> Figure:
     Args:
         estimate: The result of any experiment.
         kind: For a `ProcessEstimate`: ``"chi"`` (the default, with its deviation from the
-            target), ``"ptm"`` or ``"budget"``.
+            target), ``"ptm"``, ``"budget"`` or ``"bloch"``.
     """
     kinds = next((each for cls, each in _KINDS.items() if isinstance(estimate, cls)), None)
     if kinds is None:

@@ -1,6 +1,8 @@
 """From the counts in a run folder to an estimate, with no backend and no network."""
 
 import io
+import os
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,8 +10,9 @@ import numpy as np
 from dcqd_qiskit.checks import warn
 from dcqd_qiskit.estimation.estimate import Estimate, show
 from dcqd_qiskit.experiments.setup import FitOptions
-from dcqd_qiskit.storage.apparatus_file import APPARATUS_FILE, save_apparatus
-from dcqd_qiskit.storage.files import FORMAT_VERSION, StrPath, write_bytes, write_json
+from dcqd_qiskit.runs.imports import estimate_imported
+from dcqd_qiskit.storage.apparatus_file import APPARATUS_FILE, load_apparatus, save_apparatus
+from dcqd_qiskit.storage.files import FORMAT_VERSION, write_bytes, write_json
 from dcqd_qiskit.storage.results import estimate_arrays, estimate_json
 from dcqd_qiskit.storage.run_folder import RunFolder
 from dcqd_qiskit.tables import Tables
@@ -18,34 +21,52 @@ FIGURE_FILE = "result.png"
 
 
 def analyze(
-    source: StrPath,
+    source: Any,
     *,
     target: Any = None,
     calibration: Any = None,
     fitter: str | None = None,
     bootstrap: int | None = None,
+    inputs: Any = None,
+    effects: Any = None,
 ) -> Any:
-    """Estimate again from a run folder, which is left unchanged.
+    """Estimate, offline, from a run folder or from counts that were taken elsewhere.
 
-    With no other argument the numbers are those of the run.
+    A run folder is left unchanged, and with no other argument gives the numbers of its run.
 
     Args:
-        source: The folder.
-        target: Another ideal of one repetition.
-        calibration: Another `Apparatus`, or ``"none"``.
-        fitter: Another fitter; see `reconstruct`.
-        bootstrap: Another number of replicas.
+        source: A run folder; a CSV or JSON file of DCQD or standard counts; or the
+            ``ExperimentData`` of Qiskit's ``ProcessTomography``.
+        target: The ideal of one repetition. For a file the default is the identity.
+        calibration: For DCQD, an `Apparatus` or its file. For standard counts, a counts file taken
+            without the process, from which each qubit's readout is fitted. Or ``"none"``.
+        fitter: As for `reconstruct`.
+        bootstrap: As for `reconstruct`.
+        inputs: For standard counts, your own one-qubit states by label. For DCQD counts, the
+            angles or amplitudes that were used, as for `dcqd_design`.
+        effects: For standard counts, your own one-qubit effects of outcome 0 by label.
     """
-    estimate = refit(
-        RunFolder(source),
-        target=target,
-        calibration=calibration,
-        fitter=fitter,
-        bootstrap=bootstrap,
-    )
+    options = {
+        "target": target,
+        "calibration": calibration,
+        "fitter": fitter,
+        "bootstrap": bootstrap,
+    }
+    estimate: Estimate
+    if not is_folder(source):
+        estimate = estimate_imported(source, inputs=inputs, effects=effects, **options)
+    elif inputs is not None or effects is not None:
+        raise ValueError("A run folder records its own inputs and effects; leave them out.")
+    else:
+        estimate = refit(RunFolder(source), **options)
     for message in estimate.warnings:
         warn(message)
     return estimate
+
+
+def is_folder(source: Any) -> bool:
+    """Return whether a source of counts is a run folder."""
+    return isinstance(source, str | os.PathLike) and Path(source).is_dir()
 
 
 def refit(
@@ -62,6 +83,8 @@ def refit(
         )
     given = {name: value for name, value in fit.items() if value is not None}
     options = FitOptions.model_construct(**(record.fit.model_dump() | given))
+    if isinstance(calibration, str | os.PathLike) and calibration != "none":
+        calibration = load_apparatus(calibration)
     setup = record.setup.revised(target=target, calibration=calibration)
     setup.check(options)
     estimate = setup.analyze(results, options)
@@ -115,7 +138,7 @@ def run_tables(folder: RunFolder, estimate: Estimate) -> Tables:
     facts = estimate.facts()
     if facts.get("repetitions", 1) > 1:
         rows.append(("repetitions", f"{facts['repetitions']} (the fidelities are of all together)"))
-    if "goodness_of_fit" in facts:
+    if "goodness_of_fit" in facts and "fitter" in facts:
         state = "converged" if facts["converged"] else "not converged"
         rows.append(
             ("fit", f"{facts['fitter']}, {state}, p = {facts['goodness_of_fit']['p_value']:.2g}")

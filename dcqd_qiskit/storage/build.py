@@ -11,11 +11,17 @@ from dcqd_qiskit.designs.apparatus import Apparatus
 from dcqd_qiskit.experiments.dcqd import DCQD, Calibration
 from dcqd_qiskit.experiments.hamiltonian import HamiltonianIdentification
 from dcqd_qiskit.experiments.pairs import CALIBRATIONS
+from dcqd_qiskit.experiments.product import (
+    DephasingCorrelation,
+    GateFidelity,
+    LocalNoise,
+    StandardTomography,
+)
 from dcqd_qiskit.experiments.protocol import Protocol
 from dcqd_qiskit.experiments.qudits import DenseCoding, QuditDCQD
 from dcqd_qiskit.experiments.relaxation import JointRelaxation
 from dcqd_qiskit.storage.apparatus_file import load_apparatus
-from dcqd_qiskit.storage.config import Config, ProcessConfig
+from dcqd_qiskit.storage.config import Config, ProcessConfig, ProductConfig
 from dcqd_qiskit.storage.processes import read_gate, read_qasm, read_target, resolve
 
 _EXPERIMENTS: dict[str, Callable[..., Protocol]] = {
@@ -24,6 +30,10 @@ _EXPERIMENTS: dict[str, Callable[..., Protocol]] = {
     "hamiltonian": HamiltonianIdentification,
     "qudit": QuditDCQD,
     "dense_coding": DenseCoding,
+    "tomography": StandardTomography,
+    "gate_fidelity": GateFidelity,
+    "dephasing": DephasingCorrelation,
+    "local_noise": LocalNoise,
 }
 _RUN_KEYS = ("shots", "seed", "mode", "rep_delay", "max_qpu_seconds")
 _FIT_KEYS = ("fitter", "bootstrap")
@@ -46,7 +56,7 @@ def build_experiment(config: Config, folder: Path, *, calibration_only: bool = F
         # A config that reuses a calibration file is also the one that makes it.
         full = arguments["calibration"].strip().lower() == "full"
         kind, arguments["calibration"] = Calibration, "full" if full else "reference"
-    elif "calibration" in arguments:
+    elif "calibration" in arguments and not isinstance(config, ProductConfig):
         arguments["calibration"] = read_calibration(arguments["calibration"], folder)
     experiment = kind(**arguments)
     experiment.set_experiment_options(max_circuits=config.max_circuits)

@@ -148,12 +148,41 @@ class DenseCodingConfig(ProcessConfig):
     ancilla_qubits: Qubits | None = None
 
 
+class ProductConfig(ProcessConfig):
+    """The arguments of `DephasingCorrelation`, common to the experiments without ancillas."""
+
+    calibration: Annotated[Literal["auto", "none", "readout"], Word] = "auto"
+
+
+class TomographyConfig(ProductConfig, TargetConfig):
+    """The arguments of `StandardTomography`."""
+
+
+class GateFidelityConfig(ProductConfig):
+    """The arguments of `GateFidelity`."""
+
+    target: str | None = None
+    states: Annotated[Literal["bounds", "reduced", "minimal"], Word] = "bounds"
+    purities: StrictBool = False
+    max_bases: Count | None = None
+
+
+class LocalNoiseConfig(ProductConfig):
+    """The arguments of `LocalNoise`."""
+
+    couplings: Literal[3, 9] = 9
+
+
 CONFIGS: dict[str, type[Config]] = {
     "dcqd": DCQDConfig,
     "relaxation": RelaxationConfig,
     "hamiltonian": HamiltonianConfig,
     "qudit": QuditConfig,
     "dense_coding": DenseCodingConfig,
+    "tomography": TomographyConfig,
+    "gate_fidelity": GateFidelityConfig,
+    "dephasing": ProductConfig,
+    "local_noise": LocalNoiseConfig,
 }
 
 

@@ -1,0 +1,118 @@
+"""Few input states for a gate's fidelity (Reich, Gualdi and Koch, Phys. Rev. A 88, 042309 (2013)).
+
+The states are the computational basis, and the totally rotated state |+…+⟩ or its whole basis.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import reduce
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+from qiskit.quantum_info import DensityMatrix
+
+from dcqd_qiskit.channels.bases import PAULIS
+from dcqd_qiskit.channels.sites import apply_sites, place_digits, to_sites
+from dcqd_qiskit.designs.product import STATES
+
+_TOLERANCE = 1e-8
+
+
+class StateCheck(NamedTuple):
+    """Whether a set of states tells any two unitaries apart: it does if it has both properties."""
+
+    complete: bool
+    totally_rotating: bool
+
+
+def check_states(states: Sequence[Any]) -> StateCheck:
+    """Check a set of pure or mixed input states.
+
+    It is complete if the eigenvectors that its states single out include an orthonormal basis,
+    and totally rotating if one more of them overlaps every vector of that basis.
+
+    >>> check_states([[1, 0], [0, 1], [0.6, 0.8]])
+    StateCheck(complete=True, totally_rotating=True)
+    """
+    matrices = [DensityMatrix(state).data for state in states]
+    if not matrices or len({matrix.shape for matrix in matrices}) > 1:
+        raise ValueError("states must be one or more vectors or density matrices of one size.")
+    vectors = []
+    for matrix in matrices:
+        values, columns = np.linalg.eigh(matrix)
+        alone = (np.abs(values[:, None] - values) < _TOLERANCE).sum(axis=1) == 1
+        vectors += list(columns.T[alone])
+    size = len(matrices[0])
+    stack = np.reshape(vectors, (-1, size))
+    overlapping = np.abs(stack.conj() @ stack.T) > _TOLERANCE
+
+    def bases(chosen: list[int], candidates: list[int]) -> Iterator[list[int]]:
+        if len(chosen) == size:
+            yield chosen
+        for place, index in enumerate(
+            candidates[: max(len(candidates) + len(chosen) + 1 - size, 0)]
+        ):
+            yield from bases(
+                [*chosen, index], [i for i in candidates[place + 1 :] if not overlapping[index, i]]
+            )
+
+    complete = False
+    for basis in bases([], list(range(len(stack)))):
+        complete = True
+        if overlapping[:, basis].all(axis=1).any():
+            return StateCheck(True, True)
+    return StateCheck(complete, False)
+
+
+def input_labels(num_qubits: int, states: str) -> list[str]:
+    """Return the computational basis in order, and then the rotated states."""
+    basis, rotated = (
+        ["".join(each) for each in product(pair, repeat=num_qubits)] for pair in ("01", "+-")
+    )
+    return basis + (rotated if states == "bounds" else rotated[:1])
+
+
+def ideal_output(unitary: np.ndarray, label: str) -> np.ndarray:
+    """Return ⟨P⟩ of all 4ⁿ Paulis after the gate acts on a product state."""
+    state = unitary @ reduce(np.kron, [STATES[letter] for letter in label]) @ unitary.conj().T
+    traces = PAULIS.transpose(0, 2, 1).reshape(4, 4)
+    return apply_sites([traces] * len(label), to_sites(state, (2, 2), len(label))).real
+
+
+def measured_paulis(basis: str) -> np.ndarray:
+    """Return the index of the Pauli that each subset of qubits, as a bit mask, has in a basis."""
+    letters = np.array(["IXYZ".index(letter) for letter in basis[::-1]])
+    return place_digits(len(basis), 2) @ (letters * 4 ** np.arange(len(basis)))
+
+
+def all_bases(num_qubits: int) -> list[str]:
+    return ["".join(letters) for letters in product("ZXY", repeat=num_qubits)]
+
+
+def covering_bases(expectations: np.ndarray, num_qubits: int) -> list[str]:
+    """Return few product bases that together measure every Pauli with a nonzero value."""
+    bases = all_bases(num_qubits)
+    paulis, left = np.array([measured_paulis(basis) for basis in bases]), expectations**2
+    left[0], chosen = 0, []
+    while left.max() > _TOLERANCE**2:
+        # Rounding lets the order of the bases, and not round-off, break ties.
+        gains = left[paulis].sum(axis=1)
+        best = int((gains / gains.max()).round(9).argmax())
+        chosen.append(bases[best])
+        left[paulis[best]] = 0
+    return chosen
+
+
+def basis_shares(coefficients: np.ndarray, bases: Sequence[str]) -> np.ndarray:
+    """Split Σ c_P P, less its identity term, evenly among the bases that measure each P."""
+    paulis = np.array([measured_paulis(basis) for basis in bases])
+    shares = coefficients[paulis] / np.bincount(paulis.ravel())[paulis]
+    shares[:, 0] = 0
+    return shares
+
+
+def basis_weights(expectations: np.ndarray, bases: Sequence[str]) -> np.ndarray:
+    """Return the part of a perfect fidelity that each basis contributes, scaled to sum to 1."""
+    paulis = np.array([measured_paulis(basis) for basis in bases])
+    weights = (basis_shares(expectations, bases) * expectations[paulis]).sum(axis=1)
+    return weights / weights.sum()

@@ -1,0 +1,116 @@
+"""Estimating from counts that were taken elsewhere."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dcqd_qiskit.designs.apparatus import Apparatus
+from dcqd_qiskit.designs.dcqd import dcqd_design
+from dcqd_qiskit.designs.design import Design
+from dcqd_qiskit.designs.inputs import Inputs
+from dcqd_qiskit.designs.product import Readout
+from dcqd_qiskit.estimation.counts import Counts
+from dcqd_qiskit.estimation.process_estimate import ProcessEstimate
+from dcqd_qiskit.estimation.reconstruct import check_fit, diagnose, estimate_process
+from dcqd_qiskit.storage.apparatus_file import load_apparatus
+from dcqd_qiskit.storage.counts_file import read_counts_file
+from dcqd_qiskit.storage.dcqd_counts import dcqd_table
+from dcqd_qiskit.storage.standard_counts import StandardCounts, standard_counts
+
+# The corrected design, the uncorrected one if it differs, and the counts.
+Arranged = tuple[Design, Design | None, np.ndarray]
+
+
+def estimate_imported(
+    source: Any,
+    *,
+    target: Any = None,
+    calibration: Any = None,
+    fitter: str | None = None,
+    bootstrap: int | None = None,
+    inputs: Any = None,
+    effects: Any = None,
+) -> ProcessEstimate:
+    """Return the estimate of a counts file or of Qiskit's data, with its warnings only listed."""
+    uncorrected = isinstance(calibration, str) and calibration == "none"
+    calibration = None if uncorrected else calibration
+    if isinstance(source, str | os.PathLike):
+        file = read_counts_file(Path(source))
+        if len(file.rows[0].setting) == 1:
+            design, raw, table = _dcqd(file.rows, calibration, inputs)
+        else:
+            design, raw, table = _standard(
+                standard_counts(file, inputs, effects),
+                _readout_counts(calibration, inputs, effects),
+            )
+    elif hasattr(source, "block_for_results"):
+        from dcqd_qiskit.storage.qiskit_counts import qiskit_counts
+
+        counts, own, stated = qiskit_counts(source)
+        given = _readout_counts(calibration, None, None) or (None if uncorrected else own)
+        (design, raw, table), target = (
+            _standard(counts, given),
+            stated if target is None else target,
+        )
+    else:
+        raise ValueError(
+            f"source must be a run folder, a counts file or ExperimentData, not {source!r:.60}."
+        )
+
+    check_fit(design.num_qudits, fitter or "mle", bootstrap)
+    options: dict[str, Any] = {
+        "fitter": fitter or "mle",
+        "target": target,
+        "repetitions": 1,
+        "bootstrap": bootstrap,
+    }
+    estimate = estimate_process(design, Counts(table, table.sum(axis=1)), **options)
+    diagnose(estimate)
+    if raw is None:
+        estimate.notes.append(
+            "There was no calibration, so these values include the apparatus's errors."
+        )
+    else:
+        estimate.raw = estimate_process(raw, Counts(table, table.sum(axis=1)), **options)
+    if target is None:
+        estimate.notes.append("No target was given, so the fidelities are to the identity.")
+    return estimate
+
+
+def _dcqd(rows: Any, calibration: Any, inputs: Any) -> Arranged:
+    apparatus = (
+        load_apparatus(calibration) if isinstance(calibration, str | os.PathLike) else calibration
+    )
+    partial = isinstance(apparatus, Apparatus) and apparatus._record.partial
+    count, table = dcqd_table(rows, partial=partial)
+    origin = apparatus._record.provenance if isinstance(apparatus, Apparatus) else None
+    # The inputs are those that were run, never those that would have been best.
+    angles = inputs if inputs is not None else (origin.inputs if origin else None) or Inputs()
+    design = dcqd_design(count, apparatus=apparatus, inputs=angles)
+    ideal = Apparatus.partial_analyzer() if partial else None
+    raw = None if apparatus is None else dcqd_design(count, apparatus=ideal, inputs=angles)
+    return design, raw, table
+
+
+def _readout_counts(calibration: Any, inputs: Any, effects: Any) -> StandardCounts | None:
+    if calibration is None:
+        return None
+    if not isinstance(calibration, str | os.PathLike):
+        raise ValueError(
+            "Standard counts are calibrated by a counts file taken without the process."
+        )
+    return standard_counts(read_counts_file(Path(calibration)), inputs, effects)
+
+
+def _standard(counts: StandardCounts, calibration: StandardCounts | None) -> Arranged:
+    raw, table = counts.arranged([Readout.ideal()] * counts.num_qubits)
+    if calibration is None:
+        return raw, None, table
+    if calibration.num_qubits != counts.num_qubits:
+        raise ValueError(
+            f"The calibration is of {calibration.num_qubits} qubit(s), but the counts are of "
+            f"{counts.num_qubits}. Give the calibration that was taken with them."
+        )
+    return counts.arranged(calibration.as_readout())[0], raw, table
