@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test test-browser lint bench clean
 
 demo: $(VENV)/.installed
 	$(BIN)/dcqd run configs/cz_boston.toml
@@ -10,6 +10,11 @@ demo: $(VENV)/.installed
 # One BLAS and Aer thread for each worker: the matrices are small.
 test: lint
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto
+
+# Needs chromium on the PATH.
+test-browser: $(VENV)/.installed-dev
+	$(BIN)/python -m pip install --quiet --editable ".[browser]"
+	$(BIN)/pytest -q -m browser tests/test_report.py
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

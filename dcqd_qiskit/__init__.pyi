@@ -5,6 +5,7 @@ from .designs.dcqd import dcqd_design as dcqd_design
 from .designs.dcqd import optimal_inputs as optimal_inputs
 from .designs.design import Design as Design
 from .designs.state_sets import check_states as check_states
+from .estimation.comparison import compare as compare
 from .estimation.dense_coding import DenseCodingEstimate as DenseCodingEstimate
 from .estimation.dephasing import DephasingEstimate as DephasingEstimate
 from .estimation.gate_fidelity import GateFidelityEstimate as GateFidelityEstimate
@@ -14,6 +15,9 @@ from .estimation.population_estimate import PopulationEstimate as PopulationEsti
 from .estimation.process_estimate import ProcessEstimate as ProcessEstimate
 from .estimation.reconstruct import reconstruct as reconstruct
 from .estimation.relaxation import RelaxationEstimate as RelaxationEstimate
+from .estimation.survey import SurveyEstimate as SurveyEstimate
+from .execution.export import to_pauli_lindblad as to_pauli_lindblad
+from .execution.export import to_quantum_error as to_quantum_error
 from .experiments.dcqd import DCQD as DCQD
 from .experiments.hamiltonian import HamiltonianIdentification as HamiltonianIdentification
 from .experiments.product import DephasingCorrelation as DephasingCorrelation
@@ -23,7 +27,9 @@ from .experiments.product import StandardTomography as StandardTomography
 from .experiments.qudits import DenseCoding as DenseCoding
 from .experiments.qudits import QuditDCQD as QuditDCQD
 from .experiments.relaxation import JointRelaxation as JointRelaxation
+from .experiments.survey import DeviceSurvey as DeviceSurvey
 from .plotting.figures import plot as plot
+from .reports.report import report as report
 from .runs.analyze import analyze as analyze
 from .runs.execute import execute as execute
 from .runs.execute import resume as resume

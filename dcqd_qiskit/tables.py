@@ -47,3 +47,8 @@ def as_html(tables: Tables) -> str:
         body = "".join(f"<tr>{row}</tr>" for row in cells)
         parts += [f"<p><b>{escape(title)}</b></p><table>{body}</table>"] if rows else []
     return "".join(parts)
+
+
+def listing(qubits: Sequence[int]) -> str:
+    """Return a list of qubits, or only their number if they are many."""
+    return str(list(qubits)) if len(qubits) <= 12 else f"{len(qubits)} of them"

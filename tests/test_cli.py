@@ -35,12 +35,13 @@ def test_every_config_plans_runs_and_refits_to_the_same_numbers(config, dcqd, tm
     planned = dcqd("plan", config, "--json").json
     run = dcqd("run", config, "--out", tmp_path / "run", "--json")
     assert (run.code, run.json["warnings"]) == (0, [])
-    assert planned["predicted_stderr"] == pytest.approx(
-        run.json[planned["figure"]]["stderr"], rel=0.3
-    )
+    found = [each[planned["figure"]]["stderr"] for each in run.json.get("gates", [run.json])]
+    assert planned["predicted_stderr"] == pytest.approx(np.median(found), rel=0.3)
     again = dcqd("analyze", tmp_path / "run", "--json").json
     assert again == {key: run.json[key] for key in again}
     assert Path(run.json["figure"]).read_bytes().startswith(b"\x89PNG")
+    page = Path(dcqd("report", tmp_path / "run", "--json").json["report"]).read_text("utf-8")
+    assert page.index("Verdict") < page.index("<img") < page.index("Provenance")
     for path in (tmp_path / "run").rglob("*.json"):
         assert json.loads(path.read_text())["format_version"] == 1
 

@@ -6,6 +6,8 @@ from itertools import product
 import numpy as np
 
 PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+# +1 where two Paulis commute. It turns a Pauli channel's error rates into its eigenvalues.
+COMMUTES = np.array([[1, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]])
 PAIR_PAULIS = np.array([np.kron(high, low) for high in PAULIS for low in PAULIS])
 
 

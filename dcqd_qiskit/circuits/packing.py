@@ -7,6 +7,7 @@ counts are split again before anything else sees them.
 from collections.abc import Sequence
 
 from qiskit import ClassicalRegister, QuantumCircuit
+from qiskit.circuit import Qubit
 
 from dcqd_qiskit.circuits.device import Device
 
@@ -54,3 +55,52 @@ def add_part(packed: QuantumCircuit, circuit: QuantumCircuit, label: str) -> Non
         circuit, range(circuit.num_qubits), packed.clbits[start:], inplace=True, copy=False
     )
     packed.metadata["parts"].append([label, start, circuit.num_clbits])
+
+
+def side_by_side(label: str, circuits: dict[str, QuantumCircuit], device: Device) -> QuantumCircuit:
+    """Run circuits, given by label, on their disjoint qubits so that all are read out together.
+
+    A shorter circuit starts later. Its qubits wait in |0⟩, where waiting does no harm.
+    """
+    first = next(iter(circuits.values()))
+    packed = QuantumCircuit(
+        *first.qregs, name=label, metadata={"label": label, "parts": [], "groups": []}
+    )
+    bodies, lengths, readouts = {}, {}, []
+    for name, circuit in circuits.items():
+        bodies[name] = body = circuit.copy()
+        del body.data[-circuit.cregs[0].size - 1 :]  # the readout, and the barrier before it
+        lengths[name] = device.duration(body, range(body.num_qubits))
+    for name, circuit in circuits.items():
+        wires = circuit.data[-circuit.cregs[0].size - 1].qubits
+        padding = device.delay(max(lengths.values()) - lengths[name])
+        for wire in wires if padding.params[0] else ():
+            packed.append(padding, [wire], copy=False)
+        start = packed.num_clbits
+        add_part(packed, bodies[name], name)
+        packed.metadata["groups"].append([circuit.find_bit(wire).index for wire in wires])
+        readouts += [
+            (item.qubits[0], start + bit)
+            for bit, item in enumerate(circuit.data[-circuit.cregs[0].size :])
+        ]
+    packed.barrier([qubit for group in packed.metadata["groups"] for qubit in group])
+    for wire, bit in readouts:
+        packed.measure(wire, bit)
+    return packed
+
+
+def separate(packed: QuantumCircuit) -> list[QuantumCircuit]:
+    """Undo `side_by_side`, so that each group can be simulated by itself."""
+    owners: dict[Qubit, QuantumCircuit] = {}
+    parts = []
+    for (label, start, width), group in zip(
+        packed.metadata["parts"], packed.metadata["groups"], strict=True
+    ):
+        part = QuantumCircuit(*packed.qregs, name=label, metadata={"label": label})
+        part.add_bits(packed.clbits[start : start + width])
+        owners |= {packed.qubits[qubit]: part for qubit in group}
+        parts.append(part)
+    for item in packed.data:
+        if item.name != "barrier":
+            owners[item.qubits[0]]._append(item)
+    return parts

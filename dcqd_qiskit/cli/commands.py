@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from dcqd_qiskit.checks import RunError
 from dcqd_qiskit.cli.console import Console
-from dcqd_qiskit.storage.config import Config, read_config
+from dcqd_qiskit.storage.config import Config, SurveyConfig, check_config, read_config
 
 if TYPE_CHECKING:
     from dcqd_qiskit.estimation.estimate import Estimate
@@ -17,17 +17,22 @@ EXAMPLE = Path(__file__).with_name("example.toml")
 
 
 def plan(arguments: Namespace, console: Console) -> None:
-    config, experiment = _load(arguments)
+    _plan(*_load(arguments), arguments.precision, console)
+
+
+def _plan(
+    config: Config, experiment: "Protocol", precision: float | None, console: Console
+) -> None:
     from dcqd_qiskit.runs import planning
 
     planned = planning.plan(experiment, config.shots, rep_delay=config.rep_delay)
     text, document = str(planned), planned.to_dict()
-    if arguments.precision is not None:
-        shots = planned.shots_for(arguments.precision)
+    if precision is not None:
+        shots = planned.shots_for(precision)
         seconds = planning.plan(experiment, shots, rep_delay=config.rep_delay).qpu_seconds
-        text += f"\n\nFor ± {arguments.precision:g}: shots = {shots}, {seconds:,.0f} QPU seconds."
+        text += f"\n\nFor ± {precision:g}: shots = {shots}, {seconds:,.0f} QPU seconds."
         document["for_precision"] = {
-            "stderr": arguments.precision,
+            "stderr": precision,
             "shots": shots,
             "qpu_seconds": seconds,
         }
@@ -42,6 +47,27 @@ def run(arguments: Namespace, console: Console) -> None:
 
 def calibrate(arguments: Namespace, console: Console) -> None:
     _submit(*_load(arguments, calibration_only=True), arguments, console)
+
+
+def survey(arguments: Namespace, console: Console) -> None:
+    given = {
+        k: v for k, v in vars(arguments).items() if k in SurveyConfig.model_fields and v is not None
+    }
+    config = check_config(given | {"experiment": "survey"}, "dcqd survey")
+    from dcqd_qiskit.storage.build import build_experiment
+
+    experiment = build_experiment(config, Path())
+    if arguments.plan:
+        _plan(config, experiment, None, console)
+    else:
+        _submit(config, experiment, arguments, console)
+
+
+def report(arguments: Namespace, console: Console) -> None:
+    from dcqd_qiskit.reports import report as reports
+
+    path = reports.report(arguments.folder, arguments.out)
+    console.result(f"Wrote {path}", {"report": str(path)})
 
 
 def resume(arguments: Namespace, console: Console) -> None:

@@ -15,7 +15,9 @@ def build_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, summary: str) -> argparse.ArgumentParser:
-        each = commands.add_parser(name, help=summary, description=f"{summary.capitalize()}.")
+        each = commands.add_parser(
+            name, help=summary, description=f"{summary[0].upper()}{summary[1:]}."
+        )
         each.add_argument(
             "--json", action="store_true", help="print one JSON object and nothing else"
         )
@@ -73,6 +75,32 @@ def build_parser() -> argparse.ArgumentParser:
         "--definitions", type=Path, metavar="FILE", help="JSON with your own inputs and effects"
     )
     analyze.add_argument("--fitter", type=str.lower, choices=("mle", "projected", "linear"))
+
+    survey = command("survey", "measure every two-qubit gate of a device")
+    survey.add_argument("--backend", required=True, metavar="NAME", help="such as fake_boston")
+    submits(survey)
+    survey.add_argument("--plan", action="store_true", help="only show what it would cost")
+    survey.add_argument(
+        "--physical-qubits", type=int, nargs="+", metavar="Q", help="the region (default: all)"
+    )
+    survey.add_argument(
+        "--delay", metavar="TIME", help="survey each qubit's idling for this long, such as 20us"
+    )
+    survey.add_argument("--elements", choices=("populations", "all"), help="all: the whole χ")
+    survey.add_argument("--echo", action="store_true", help="echo the ancillas")
+    survey.add_argument("--mode", choices=("job", "batch", "session"))
+    survey.add_argument("--max-qpu-seconds", type=float, metavar="SECONDS", help="a hard cap")
+    for name, summary in (
+        ("repetitions", "of each gate, an even number (default: 16)"),
+        ("spacing", "unused qubits between groups that run together (default: 0)"),
+        ("shots", "per circuit (default: 4000)"),
+        ("seed", "makes a simulation repeatable"),
+    ):
+        survey.add_argument(f"--{name}", type=int, metavar="N", help=summary)
+
+    report = command("report", "write a run's report as one web page")
+    report.add_argument("folder", type=Path, metavar="FOLDER")
+    report.add_argument("--out", type=Path, metavar="FILE", help="default: FOLDER/report.html")
     return parser
 
 

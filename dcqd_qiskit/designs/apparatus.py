@@ -15,11 +15,12 @@ from qiskit.quantum_info import SuperOp
 from dcqd_qiskit.channels.arrays import Record
 from dcqd_qiskit.channels.target import as_target
 from dcqd_qiskit.checks import qubit_indices, warn
-from dcqd_qiskit.designs.inputs import BITS_OF_OUTCOME, Inputs, ideal_effects
+from dcqd_qiskit.designs.inputs import BITS_OF_OUTCOME, IDENTITY, Inputs, ideal_effects
 from dcqd_qiskit.designs.layout import Layout
 from dcqd_qiskit.designs.pair_noise import confusion_matrix
 from dcqd_qiskit.designs.pairs import KnownPair, MeasuredPair, ReportedPair
 from dcqd_qiskit.designs.reported import find_edge, reported_pairs
+from dcqd_qiskit.tables import Tables, Tabular
 
 STALE_AFTER = timedelta(hours=12)
 
@@ -79,9 +80,26 @@ class ApparatusRecord(Record):
     correlation: tuple[float, float] = (1.0, 0.0)
     warnings: tuple[str, ...] = ()
     partial: bool = False
+    # For each measured pair, the p-value of its model against the calibration circuits.
+    p_values: tuple[float, ...] = ()
+
+    def health(self) -> list[tuple[str, float, float, float]]:
+        """Return each pair's name, chance of misreading Φ⁺ with its error, and condition number."""
+        origin, rows = self.provenance, []
+        inputs = (origin.inputs if origin else None) or Inputs()
+        for index, pair in enumerate(self.pairs):
+            site, name = pair.response(inputs, IDENTITY).site(), f"qubit {index}"
+            if origin:
+                name = (
+                    f"qubit {origin.layout.system[index]}, ancilla {origin.layout.ancillas[index]}"
+                )
+            error = 1 - site.matrix[0, 0] @ np.eye(4).ravel()
+            stderr = np.linalg.norm(site.deviations[:, 0, 0] @ np.eye(4).ravel())
+            rows.append((name, float(error), float(stderr), float(np.linalg.cond(site.flat))))
+        return rows
 
 
-class Apparatus:
+class Apparatus(Tabular):
     """The faults of the Bell preparation and analyzer of each pair.
 
     Build one with a named constructor, or measure one with `calibrate`. In every two-qubit
@@ -100,6 +118,23 @@ class Apparatus:
             f"qubits {list(origin.layout.system)}, ancillas {list(origin.layout.ancillas)}, "
             f"wait {origin.duration * 1e6:.4g} µs, {origin.created:%Y-%m-%d %H:%M %Z}>"
         )
+
+    def _tables(self) -> Tables:
+        record = self._record
+        rows = [
+            (
+                "pair",
+                "misreads Φ⁺",
+                "condition number (ideal: 6.2)",
+                "model fit" * bool(record.p_values),
+            )
+        ]
+        fits = [f"p = {each:.2g}" for each in record.p_values] or [""] * len(record.pairs)
+        for (name, error, stderr, number), fit in zip(record.health(), fits, strict=True):
+            rows.append(
+                (name, f"{error:.4f}" + f" ± {stderr:.4f}" * (stderr > 0), f"{number:.1f}", fit)
+            )
+        return {repr(self).strip("<>"): rows, "Warnings": [(each,) for each in record.warnings]}
 
     @classmethod
     def from_channels(cls, before: Any = None, after: Any = None, *, readout: Any = None) -> Self:

@@ -40,7 +40,11 @@ def fit_apparatus(
         for r in (fit.response for fit in fits)
     )
     return ApparatusRecord(
-        pairs=tuple(pairs), provenance=provenance, correlation=correlation, warnings=tuple(warnings)
+        pairs=tuple(pairs),
+        provenance=provenance,
+        correlation=correlation,
+        warnings=tuple(warnings),
+        p_values=tuple(fit.goodness.p_value for fit in fits),
     )
 
 

@@ -6,8 +6,10 @@ refitted; an error bar is their root-mean-square distance from the fit, bias inc
 """
 
 from collections.abc import Callable
+from concurrent.futures import Executor
 from dataclasses import replace
-from itertools import cycle
+from functools import partial
+from itertools import cycle, islice
 
 import numpy as np
 
@@ -18,6 +20,7 @@ from dcqd_qiskit.estimation.fitters import fit_physical, likelihood_tolerance
 from dcqd_qiskit.estimation.likelihood import ChoiModel, maximize_likelihood
 from dcqd_qiskit.estimation.linear import LinearFit
 from dcqd_qiskit.estimation.projection import project
+from dcqd_qiskit.progress import ticker
 
 # The weight, in replicas, of what an entry's row and column say about its variance.
 POOLED_WEIGHT = 4
@@ -38,34 +41,46 @@ def bootstrap(
     replicas: int,
     rng: np.random.Generator,
     target: np.ndarray,
+    executor: Executor | None = None,
 ) -> np.ndarray:
     """Return the Choi matrices that ``fitter`` finds for replicas of the data of ``choi``.
 
-    ``target`` is the Choi matrix of the ideal.
+    ``target`` is the Choi matrix of the ideal. The result does not depend on ``executor``.
     """
     design, counts = linear.design, linear.counts
     tables = np.array([_draw(design, counts, choi, rng) for _ in range(replicas)], dtype=float)
-    if fitter == "projected":
-        kept = (replace(counts, table=table[:, : design.shape[1]]) for table in tables)
-        return np.array([fit_physical(type(linear)(design, each), fitter).choi for each in kept])
-    model = ChoiModel(design, lossy=counts.lossy)
-    tolerance = 20 * likelihood_tolerance(choi)
+    starts, num_batches = [choi], -(-replicas * choi.size // BATCH_ENTRIES)
     if linear.num_undetermined:
         # Where the likelihood is flat a fit stays near its start, so the replicas start from the
         # target and from far off it in turn, and their spread shows what the data leave open.
-        size = round(len(choi) ** 0.5)
         away = np.eye(len(choi)) - target / np.linalg.norm(target, 2)
-        starts = cycle([target, project(away * size / np.trace(away), lossy=False)[0]])
-        pairs = zip(tables, starts, strict=False)
-        return np.array(
-            [
-                maximize_likelihood(model, t[None], start, tolerance=tolerance).choi[0]
-                for t, start in pairs
-            ]
-        )
-    batches = np.array_split(tables, min(replicas, -(-replicas * choi.size // BATCH_ENTRIES)))
-    fits = [maximize_likelihood(model, batch, choi, tolerance=tolerance) for batch in batches]
-    return np.concatenate([fit.choi for fit in fits])
+        starts = [target, project(away * len(choi) ** 0.5 / np.trace(away), lossy=False)[0]]
+    batches = np.array_split(tables, min(replicas, max(num_batches, len(starts))))
+    refit, fits = partial(_refit, type(linear), design, counts, fitter), []
+    with ticker("Bootstrap") as tick:
+        for fitted in (executor.map if executor else map)(
+            refit, batches, list(islice(cycle(starts), len(batches)))
+        ):
+            fits += list(fitted)
+            tick(f"{len(fits)} of {replicas} replicas")
+    return np.array(fits)
+
+
+def _refit(
+    kind: type[LinearFit],
+    design: Design,
+    counts: Counts,
+    fitter: str,
+    tables: np.ndarray,
+    start: np.ndarray,
+) -> np.ndarray:
+    if fitter == "projected":
+        kept = (replace(counts, table=table[:, : design.shape[1]]) for table in tables)
+        return np.array([fit_physical(kind(design, each), fitter).choi for each in kept])
+    model = ChoiModel(design, lossy=counts.lossy)
+    return maximize_likelihood(
+        model, tables, start, tolerance=20 * likelihood_tolerance(start)
+    ).choi
 
 
 def _draw(design: Design, counts: Counts, choi: np.ndarray, rng: np.random.Generator) -> np.ndarray:

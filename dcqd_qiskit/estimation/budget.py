@@ -8,12 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.quantum_info import PauliLindbladMap
 from uncertainties import UFloat
 
-from dcqd_qiskit.channels.bases import pauli_labels
+from dcqd_qiskit.channels.bases import pauli_label, pauli_labels
+from dcqd_qiskit.channels.forms import count_sites
 from dcqd_qiskit.estimation.estimate import figure, show, threshold
 from dcqd_qiskit.estimation.generator import ErrorGenerator, Quantity
+from dcqd_qiskit.tables import Tables, Tabular
 
 # Beyond three qubits, only errors on this many qubits at once are looked for.
 MAX_WEIGHT = 2
@@ -42,13 +43,18 @@ class ErrorTerm:
     @property
     def name(self) -> str:
         """The term in words."""
-        if self.kind == "relaxation":
-            return f"relaxation of qubit {self.label[::-1].index('Z')}"
-        return f"{self.label} rotation (rad)" if self.kind == "rotation" else f"{self.label} error"
+        return term_name(self.kind, self.label)
+
+
+def term_name(kind: str, label: str) -> str:
+    """Return a term in words."""
+    if kind == "relaxation":
+        return f"relaxation of qubit {label[::-1].index('Z')}"
+    return f"{label} rotation (rad)" if kind == "rotation" else f"{label} error"
 
 
 @dataclass(frozen=True, repr=False)
-class ErrorBudget:
+class ErrorBudget(Tabular):
     """The significant terms of an error, largest first. From `ProcessEstimate.error_budget`.
 
     Attributes:
@@ -66,9 +72,16 @@ class ErrorBudget:
     corrected_fidelity: UFloat
 
     def __repr__(self) -> str:
-        lines = [f"Process infidelity {show(self.infidelity)}"]
-        lines += [f"  {t.name}: {show(t.size)}, share {t.share.n:.0%}" for t in self.terms]
-        return "\n".join([*lines, f"  remainder: {show(self.remainder)}"])
+        return str(self)
+
+    def _tables(self) -> Tables:
+        rows = [("term", "size", "frequency (Hz)", "infidelity", "share")]
+        for term in self.terms:
+            hertz = "" if term.frequency is None else show(term.frequency)
+            share = f"{100 * term.share.n:.0f} ± {100 * term.share.s:.0f} %"
+            rows.append((term.name, show(term.size), hertz, show(term.infidelity), share))
+        rows.append(("remainder", "", "", show(self.remainder), ""))
+        return {f"Process infidelity of one repetition: {show(self.infidelity)}": rows}
 
     def correction(self) -> QuantumCircuit:
         """Return the one-qubit rotations that, placed after the gate, undo those in ``terms``."""
@@ -79,34 +92,25 @@ class ErrorBudget:
             rotate(-term.size.nominal_value, self.num_qubits - 1 - qubit)
         return circuit
 
-    def pauli_lindblad(self) -> PauliLindbladMap:
-        """Return the Pauli twirl of ``terms``, as a sparse Pauli–Lindblad model."""
-        rates: dict[str, float] = {}
-        for term in self.terms:
-            labels = [term.label]
-            if term.kind == "relaxation":
-                labels = [term.label.replace("Z", letter) for letter in "XY"]
-            for label in labels:
-                rates[label] = rates.get(label, 0.0) + term.infidelity.nominal_value / len(labels)
-        return PauliLindbladMap.from_list(list(rates.items()), num_qubits=self.num_qubits)
 
-
-def measure_terms(generator: ErrorGenerator, num_qubits: int) -> dict[tuple[str, str], Quantity]:
-    """Return every term that is looked for, significant or not, by (kind, label)."""
-    terms = {}
-    for index, label in enumerate(pauli_labels(num_qubits)):
-        weight = num_qubits - label.count("I")
-        if weight and (num_qubits <= 3 or weight <= MAX_WEIGHT):
+def measure_terms(
+    generator: ErrorGenerator, step: np.ndarray
+) -> tuple[dict[tuple[str, str], Quantity], dict[str, np.ndarray]]:
+    """Return every term that is looked for by (kind, label), and each relaxation's Pauli rates."""
+    terms, brought, count = {}, {}, count_sites(step)
+    for index, label in enumerate(pauli_labels(count)):
+        if index and (count <= 3 or count - label.count("I") <= MAX_WEIGHT):
             terms["rotation", label] = generator.rotation(index)
             terms["pauli", label] = generator.pauli_rate(index)
-        if weight == 1 and "Z" in label:
-            terms["relaxation", label] = generator.relaxation(label[::-1].index("Z"))
-    return terms
+    for qubit, rate, paulis in generator.relaxation(step):
+        label = pauli_label(3 * 4**qubit, count)
+        terms["relaxation", label], brought[label] = rate, paulis
+    return terms, brought
 
 
-def error_budget(generator: ErrorGenerator, num_qubits: int, duration: float) -> ErrorBudget:
-    """Keep the significant terms, and account for the infidelity with them."""
-    measured = measure_terms(generator, num_qubits)
+def error_budget(generator: ErrorGenerator, step: np.ndarray, duration: float) -> ErrorBudget:
+    """Keep the significant terms. ``step`` is the transfer matrix of one ideal repetition."""
+    (measured, brought), num_qubits = measure_terms(generator, step), count_sites(step)
     limit = threshold(len(measured))
 
     def significant(kind: str, quantity: Quantity) -> bool:
@@ -114,11 +118,14 @@ def error_budget(generator: ErrorGenerator, num_qubits: int, duration: float) ->
         size = quantity.value if kind == "pauli" else abs(quantity.value)
         return size > limit * quantity.stderr + 1e-10
 
-    for (kind, label), rate in list(measured.items()):
-        if kind == "relaxation" and significant(kind, rate):
-            # Relaxation brings X and Y errors of its own, which are not counted twice.
-            for key in (("pauli", label.replace("Z", letter)) for letter in "XY"):
-                measured[key] = measured[key].plus(-np.sign(rate.value) / 4, rate)
+    for label, paulis in brought.items():
+        rate = measured["relaxation", label]
+        # Relaxation brings Pauli errors of its own, which are not counted twice.
+        for other, share in zip(pauli_labels(num_qubits), paulis, strict=True):
+            if ("pauli", other) in measured and significant("relaxation", rate):
+                measured["pauli", other] = measured["pauli", other].plus(
+                    -np.sign(rate.value) * share, rate
+                )
 
     fidelity = generator.fidelity()
     total = Quantity(1 - fidelity.value, -fidelity.influence)

@@ -1,6 +1,7 @@
 """What every kind of estimate has: named figures, warnings and notes."""
 
 from abc import ABC, abstractmethod
+from math import isfinite
 from pathlib import Path
 from typing import Any, Self, SupportsFloat
 
@@ -44,6 +45,15 @@ class Estimate(Tabular, ABC):
     def arrays(self) -> dict[str, Any]:
         """Return every result that is not a scalar, under the name of its result row."""
         return {}
+
+    def _comparables(self) -> dict[str, UFloat]:
+        """What `compare` looks at."""
+        figures = self.figures().items()
+        return {
+            name: value
+            for name, value in figures
+            if isfinite(value.s) and not name.startswith("raw_")
+        }
 
     def _tables(self) -> Tables:
         figures = self.figures()
@@ -121,13 +131,19 @@ def figure(value: SupportsFloat, stderr: SupportsFloat) -> UFloat:
     return ufloat(float(value), max(float(stderr), 1e-300))
 
 
+def figure_json(value: UFloat) -> dict[str, float | None]:
+    """Return a figure as ``{"value": …, "stderr": …}``, with null for what is undetermined."""
+    parts = {"value": value.nominal_value, "stderr": value.std_dev}
+    return {name: float(part) if isfinite(part) else None for name, part in parts.items()}
+
+
 def show(value: UFloat) -> str:
     """Format a figure to the precision of its error bar.
 
     >>> show(ufloat(0.98123, 0.0021)), show(ufloat(0.5, float("nan")))
     ('0.9812 ± 0.0021', '0.5')
     """
-    if value.nominal_value != value.nominal_value:
+    if not isfinite(value.nominal_value):
         return "undetermined"
     if not 1e-100 < value.std_dev < float("inf"):
         return f"{value.nominal_value:.6g}"

@@ -9,12 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dcqd_qiskit.channels.forms import convert
+from dcqd_qiskit.channels.forms import convert, count_sites
 from dcqd_qiskit.estimation.linear import LinearFit
 
 # The logarithm is trusted while every eigenvalue of N keeps this far from zero and from the cut.
 LEAST_MODULUS = 0.05
 LARGEST_PHASE = 0.9 * np.pi
+# The generator of amplitude damping.
+_DECAY = np.array([[0, 0, 0, 0], [0, -0.5, 0, 0], [0, 0, -0.5, 0], [1, 0, 0, -1]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,13 +91,32 @@ class ErrorGenerator:
         chi[pauli, pauli] = 1
         return self.component(convert(chi, "chi", "ptm") / len(chi))
 
-    def relaxation(self, qubit: int) -> Quantity:
-        """Return the rate γ of a qubit's decay to |0⟩, from its drift along z."""
-        rows = np.arange(len(self._values))
-        rows = rows[(rows >> 2 * qubit) % 4 == 3]
-        weights = np.zeros(self._vectors.shape)
-        weights[rows, rows - 3 * 4**qubit] = 1 / len(rows)
-        return self.component(weights)
+    def relaxation(self, step: np.ndarray) -> list[tuple[int, Quantity, np.ndarray]]:
+        """Return each qubit with its rate γ of decay to |0⟩, and the Pauli rates that γ = 1 brings.
+
+        The rate is read from the drift along z. Repetition averages an error over the powers of
+        the gate, whose transfer matrix is ``step``; a qubit whose drift that cancels is left out.
+        """
+        count = count_sites(step)
+        decays = np.array(
+            [
+                np.kron(np.kron(np.eye(4 ** (count - 1 - q)), _DECAY), np.eye(4**q))
+                for q in range(count)
+            ]
+        )
+        averaged = np.zeros_like(decays)
+        for _ in range(self._repetitions):
+            averaged += decays / self._repetitions
+            decays = step @ decays @ step.T
+        chis = convert(averaged, "ptm", "chi")
+        rates = np.einsum("qmm->qm", chis).real
+        drifts = convert(chis * (1 - np.eye(len(step))), "chi", "ptm").reshape(count, -1)
+        # One repetition's drift has a squared norm of 4ⁿ⁻¹.
+        seen = np.flatnonzero((drifts**2).sum(axis=1) > 0.1 * len(step) / 4)
+        weights = np.linalg.pinv(drifts[seen], rcond=1e-6).T.reshape(-1, *step.shape)
+        return [
+            (int(q), self.component(own), rates[q]) for q, own in zip(seen, weights, strict=True)
+        ]
 
     def rotation(self, pauli: int) -> Quantity:
         """Return the angle θ of the error exp(−iθP/2) about the Pauli with this index."""

@@ -22,6 +22,7 @@ def minimize(
     scale: np.ndarray | float,
     tolerance: float,
     max_iterations: int,
+    report: Callable[[str], None],
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the minimizers, their values, and which of them have converged.
 
@@ -32,6 +33,7 @@ def minimize(
         tolerance: A problem has converged once its value falls by less than this over
             `WINDOW` accepted steps, or no step lowers it at all.
         max_iterations: The most evaluations of the objective.
+        report: Told of the progress after each.
     """
     point, value, gradient = objective(start)
     count = len(point)
@@ -39,7 +41,7 @@ def minimize(
     length, gain = np.ones(count), np.ones(count)
     recent = np.full((count, WINDOW), np.inf)
     converged = np.zeros(count, dtype=bool)
-    for _ in range(max_iterations):
+    for iteration in range(max_iterations):
         step = _direction(gradient, pairs, gain[:, None] * scale)
         step *= -length[:, None]
         trial, trial_value, trial_gradient = objective(point + step)
@@ -62,6 +64,7 @@ def minimize(
             value[accepted] = trial_value[accepted]
         length = np.where(accepted, 1.0, length / 4)
         converged |= (recent[:, 0] - value < tolerance) | (length < 1e-12)
+        report(f"step {iteration + 1}, still gaining {(recent[:, 0] - value).max():.2g}")
         if converged.all():
             break
     return point, value, converged

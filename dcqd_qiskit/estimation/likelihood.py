@@ -13,6 +13,7 @@ from dcqd_qiskit.channels.forms import dagger, digits, inverse_root, site_conver
 from dcqd_qiskit.channels.sites import apply_sites, from_sites, to_sites
 from dcqd_qiskit.designs.design import Design
 from dcqd_qiskit.estimation.lbfgs import minimize
+from dcqd_qiskit.progress import ticker
 
 MAX_ITERATIONS = 3000
 
@@ -87,13 +88,16 @@ def maximize_likelihood(
         return _real_rows(frame), value, _real_rows(gradient)
 
     frame, scale = _starting_frame(start, float(shots.sum() / len(counts)), model.lossy)
-    points, value, converged = minimize(
-        objective,
-        np.repeat(_real_rows(frame[None]), len(counts), axis=0),
-        scale=scale,
-        tolerance=tolerance,
-        max_iterations=MAX_ITERATIONS,
-    )
+    points = np.repeat(_real_rows(frame[None]), len(counts), axis=0)
+    with ticker("Likelihood fit") as tick:
+        points, value, converged = minimize(
+            objective,
+            points,
+            scale=scale,
+            tolerance=tolerance,
+            max_iterations=MAX_ITERATIONS,
+            report=tick,
+        )
     factor = factor_of(points.view(complex).reshape(len(points), size, -1))
     return LikelihoodFit(factor @ dagger(factor), 2 * value, converged)
 

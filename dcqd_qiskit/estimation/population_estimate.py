@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from uncertainties import UFloat
 
-from dcqd_qiskit.channels.bases import pauli_index_of, pauli_label, pauli_labels
+from dcqd_qiskit.channels.bases import COMMUTES, pauli_index_of, pauli_label, pauli_labels
 from dcqd_qiskit.channels.sites import apply_sites
 from dcqd_qiskit.checks import require_memory, whole_number
 from dcqd_qiskit.estimation import structure
@@ -14,8 +14,6 @@ from dcqd_qiskit.estimation.estimate import FidelityEstimate, figure, threshold
 from dcqd_qiskit.estimation.generator import LEAST_MODULUS, depolarizing_root
 from dcqd_qiskit.estimation.pauli_rates import PauliRates
 
-# Whether two Paulis commute: turns error rates into the eigenvalues of the Pauli channel.
-_COMMUTES = np.array([[1, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]])
 # Up to this many qubits, arrays of all 4ⁿ rates are cheap.
 MAX_DENSE_QUBITS = 8
 # Up to this many, results include the mostly unknown χ.
@@ -106,11 +104,9 @@ class PopulationEstimate(FidelityEstimate):
         value, slope = depolarizing_root(total.nominal_value, self._levels, self.repetitions)
         if self._relative and self.repetitions > 1 and self.num_qubits <= MAX_DENSE_QUBITS:
             # Each eigenvalue of a Pauli channel decays at its own rate.
-            matrices = list(_COMMUTES @ self._rates.inverses)
-            eigenvalues = apply_sites(matrices, self._frequencies)
+            eigenvalues = self._pauli_eigenvalues()
             if eigenvalues.min() > LEAST_MODULUS:
-                scaled = eigenvalues / self._correlation.nominal_value
-                value = (scaled ** (1 / self.repetitions)).mean()
+                value = (eigenvalues ** (1 / self.repetitions)).mean()
         return self._gate_error(figure(1 - value, slope * total.std_dev))
 
     @property
@@ -176,9 +172,19 @@ class PopulationEstimate(FidelityEstimate):
             )
         return both
 
-    @property
-    def _frequencies(self) -> np.ndarray:
-        return self._rates.outcomes.dense() / self._rates.outcomes.shots
+    def _pauli_eigenvalues(self) -> np.ndarray:
+        """The diagonal of the error's transfer matrix."""
+        frequencies = self._rates.outcomes.dense() / self._rates.outcomes.shots
+        eigenvalues = apply_sites(list(COMMUTES @ self._rates.inverses), frequencies)
+        return eigenvalues / self._correlation.nominal_value
+
+    def _comparables(self) -> dict[str, UFloat]:
+        rates = {
+            f"{letter} error on qubit {qubit}": rate / self.repetitions
+            for qubit, own in enumerate(self.marginals())
+            for letter, rate in own.items()
+        }
+        return super()._comparables() | rates
 
     def _mean(self, factors: np.ndarray) -> UFloat:
         return figure(*self._rates.product(factors))

@@ -1,6 +1,7 @@
 """`ProcessEstimate`: a whole process matrix, its views and its figures of merit."""
 
 from collections.abc import Sequence
+from concurrent.futures import Executor
 from dataclasses import asdict
 from functools import cached_property
 from typing import Any
@@ -22,7 +23,7 @@ from dcqd_qiskit.estimation.bootstrap import (
     mean_square,
     physical_stderr,
 )
-from dcqd_qiskit.estimation.budget import ErrorBudget, error_budget
+from dcqd_qiskit.estimation.budget import ErrorBudget, error_budget, measure_terms, term_name
 from dcqd_qiskit.estimation.estimate import FidelityEstimate, figure, show, threshold
 from dcqd_qiskit.estimation.fitters import PhysicalFit, fit_physical
 from dcqd_qiskit.estimation.generator import ErrorGenerator, Quantity, depolarizing_root
@@ -53,12 +54,13 @@ class ProcessEstimate(FidelityEstimate):
         repetitions: int,
         replicas: int,
         seed: int | np.random.Generator | None,
+        executor: Executor | None = None,
     ) -> None:
         super().__init__(linear.design.num_qudits, repetitions, linear.design.dimension)
         self._dimension = linear.design.dimension
         self.fitter = fitter
-        self._linear, self._target = linear, target.power(repetitions)
-        self._replica_count, self._seed = replicas, seed
+        self._linear, self._step, self._target = linear, target, target.power(repetitions)
+        self._replica_count, self._seed, self._executor = replicas, seed, executor
 
     @cached_property
     def chi(self) -> np.ndarray:
@@ -256,7 +258,7 @@ class ProcessEstimate(FidelityEstimate):
                 f"fidelity is {show(self.process_fidelity)}. Check the target, or use fewer "
                 "repetitions or more shots."
             )
-        return error_budget(self._generator, self.num_qubits, self.duration)
+        return error_budget(self._generator, self._step.ptm, self.duration)
 
     def facts(self) -> dict[str, Any]:
         facts = {
@@ -277,6 +279,11 @@ class ProcessEstimate(FidelityEstimate):
             terms = self.error_budget().terms[:8]
             return {"largest_errors": {term.name: term.size for term in terms}}
         return {"largest_deviations": self._largest_deviations(8)}
+
+    def _comparables(self) -> dict[str, UFloat]:
+        terms = measure_terms(self._generator, self._step.ptm)[0] if self._generator else {}
+        named = {term_name(*key): self._figure(term) for key, term in terms.items()}
+        return super()._comparables() | named
 
     def _largest_deviations(self, count: int) -> dict[str, UFloat]:
         """The significant entries of χ, unbiased if the data allow, less the target's."""
@@ -324,7 +331,13 @@ class ProcessEstimate(FidelityEstimate):
     def _replicas(self) -> np.ndarray:
         count, rng = max(self._replica_count, MIN_REPLICAS), np.random.default_rng(self._seed)
         return bootstrap(
-            self._linear, self._physical.choi, self._physical_fitter, count, rng, self._target.choi
+            self._linear,
+            self._physical.choi,
+            self._physical_fitter,
+            count,
+            rng,
+            self._target.choi,
+            self._executor,
         )
 
     @property

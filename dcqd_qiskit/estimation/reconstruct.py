@@ -1,5 +1,6 @@
 """`reconstruct`: from a design and its counts to an estimate."""
 
+from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,7 @@ def reconstruct(
     shots: Any = None,
     bootstrap: int | None = None,
     seed: int | np.random.Generator | None = 0,
+    executor: Executor | None = None,
 ) -> ProcessEstimate:
     """Estimate a process from counts.
 
@@ -44,6 +46,8 @@ def reconstruct(
         bootstrap: Replicas behind a physical fit's error bars. The default depends on the size;
             0 gives an upper bound instead.
         seed: For the bootstrap.
+        executor: Where the replicas are fitted, such as a Dask client's ``get_executor()``. It
+            must stay open until the error bars have been read.
 
     Raises:
         ValueError: If an argument is invalid or a setting has no shots.
@@ -65,6 +69,7 @@ def reconstruct(
         repetitions=whole_number("repetitions", repetitions),
         bootstrap=bootstrap,
         seed=seed,
+        executor=executor,
     )
     diagnose(estimate)
     for message in estimate.warnings:
@@ -93,6 +98,7 @@ def estimate_process(
     repetitions: int,
     bootstrap: int | None = None,
     seed: int | np.random.Generator | None = 0,
+    executor: Executor | None = None,
 ) -> ProcessEstimate:
     """Return an estimate that has done no more than the linear fit so far."""
     size = design.dimension ** (2 * design.num_qudits)
@@ -112,6 +118,7 @@ def estimate_process(
         repetitions=repetitions,
         replicas=replicas,
         seed=seed,
+        executor=executor,
     )
 
 

@@ -1,6 +1,7 @@
 """Splitting circuits into jobs within the service's limits, and what each will cost."""
 
 from collections.abc import Sequence
+from itertools import groupby
 from math import ceil
 
 from qiskit import QuantumCircuit
@@ -59,16 +60,15 @@ def plan_jobs(
     Where circuits must be divided too, every job gets all the calibration circuits. Without
     ``limited``, as on a simulator, only ``max_circuits`` applies and nothing is timed.
     """
-    labels = [circuit.name for circuit in circuits]
-    most = max_circuits or len(labels)
+    most = max_circuits or len(circuits)
     if not limited:
-        return [JobPlan(labels=group, shots=shots, seconds=0) for group in _divide(labels, most)]
+        return [JobPlan(labels=group, shots=shots, seconds=0) for group in _groups(circuits, most)]
     most = min(most, max(MAX_JOB_INSTRUCTIONS // max(len(each.data) for each in circuits), 1))
     rest = rep_delay or default_rep_delay(device)
     distinct = {circuit.name: circuit for circuit in circuits}
     lengths = {name: rest + device.duration(c, range(c.num_qubits)) for name, c in distinct.items()}
     plans = []
-    for group in _divide(labels, most):
+    for group in _groups(circuits, most):
         length = sum(lengths[label] for label in group)
         limit = min(MAX_JOB_SHOTS, MAX_EXECUTIONS // len(group), int(MAX_JOB_SECONDS / length))
         if limit < 1:
@@ -89,6 +89,18 @@ def default_rep_delay(device: Device) -> float:
     backend = device.backend
     configuration = backend.configuration() if hasattr(backend, "configuration") else None
     return getattr(configuration, "default_rep_delay", None) or USUAL_REP_DELAY
+
+
+def _groups(circuits: Sequence[QuantumCircuit], most: int) -> list[tuple[str, ...]]:
+    """Divide each layer of a survey by itself, and join whole layers as far as they fit."""
+    groups: list[tuple[str, ...]] = []
+    for _, layer in groupby(circuits, lambda circuit: circuit.metadata.get("layer")):
+        parts = _divide([circuit.name for circuit in layer], most)
+        if groups and len(parts) == 1 and len(groups[-1]) + len(parts[0]) <= most:
+            groups[-1] += parts[0]
+        else:
+            groups += parts
+    return groups
 
 
 def _divide(labels: list[str], most: int) -> list[tuple[str, ...]]:

@@ -31,6 +31,19 @@ class LocalNoise:
     model: NoiseModel
     passes: list[Any]
 
+    def on(self, qubits: Collection[int]) -> "LocalNoise":
+        """Return the part of this noise that concerns these qubits."""
+        used, model = set(qubits), copy.copy(self.model)
+
+        def on_used(errors: dict[tuple[int, ...], Any]) -> dict[tuple[int, ...], Any]:
+            return {where: error for where, error in errors.items() if used.issuperset(where)}
+
+        local = {name: on_used(errors) for name, errors in model._local_quantum_errors.items()}
+        model._local_quantum_errors = {name: errors for name, errors in local.items() if errors}
+        model._local_readout_errors = on_used(model._local_readout_errors)
+        model._custom_noise_passes = []
+        return LocalNoise(model, self.passes)
+
     def confusion(self, qubit: int) -> np.ndarray:
         """Return P(read | held) of a qubit."""
         model = self.model
@@ -84,16 +97,7 @@ def local_noise(backend: Any, qubits: Collection[int], override: Any = None) -> 
     model = override or getattr(backend.options, "noise_model", None)
     if model is None:
         model = NoiseModel() if isinstance(backend, AerSimulator) else _from_target(backend, qubits)
-    used, cropped = set(qubits), copy.copy(model)
-
-    def on_used(errors: dict[tuple[int, ...], Any]) -> dict[tuple[int, ...], Any]:
-        return {where: error for where, error in errors.items() if used.issuperset(where)}
-
-    local = {name: on_used(errors) for name, errors in model._local_quantum_errors.items()}
-    cropped._local_quantum_errors = {name: errors for name, errors in local.items() if errors}
-    cropped._local_readout_errors = on_used(model._local_readout_errors)
-    cropped._custom_noise_passes = []
-    return LocalNoise(cropped, list(model._custom_noise_passes))
+    return LocalNoise(model, list(model._custom_noise_passes)).on(qubits)
 
 
 def _from_target(backend: Any, qubits: Collection[int]) -> NoiseModel:

@@ -8,9 +8,11 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.exceptions import QiskitError
 
-from dcqd_qiskit.checks import one_of, warn
+from dcqd_qiskit.checks import RunError, one_of, warn
+from dcqd_qiskit.circuits.packing import separate
 from dcqd_qiskit.execution.backends import is_ibm_device, is_simulated
 from dcqd_qiskit.execution.jobs import JobPlan
+from dcqd_qiskit.execution.noise import local_noise
 from dcqd_qiskit.execution.results import LocalJob
 from dcqd_qiskit.execution.simulator import Simulation
 
@@ -52,7 +54,24 @@ class AerRunner(Runner):
         self, backend: Any, circuits: Sequence[QuantumCircuit], seed: int | None, noise_model: Any
     ) -> None:
         super().__init__(backend, circuits)
-        self._simulation = Simulation(list(circuits), backend, noise_model)
+        self._parts = {
+            name: separate(c) if "groups" in c.metadata else [c]
+            for name, c in self._circuits.items()
+        }
+        # Each group of a survey is simulated by itself; any other run is one group.
+        groups: dict[tuple[int, ...], list[QuantumCircuit]] = {}
+        for name, parts in self._parts.items():
+            for part, qubits in zip(
+                parts, self._circuits[name].metadata.get("groups", [()]), strict=True
+            ):
+                groups.setdefault(tuple(qubits), []).append(part)
+        if qubits := {qubit for group in groups for qubit in group}:
+            noise_model = local_noise(backend, qubits, noise_model)
+        self._simulations: dict[str, Simulation] = {}
+        for parts in groups.values():
+            self._simulations |= dict.fromkeys(
+                (p.name for p in parts), Simulation(parts, backend, noise_model)
+            )
         self._seed = getattr(backend.options, "seed_simulator", None) if seed is None else seed
 
     def submit(
@@ -60,9 +79,15 @@ class AerRunner(Runner):
     ) -> LocalJob:
         rng = np.random.default_rng(None if self._seed is None else [self._seed, index])
         results: list[Any] = []
-        for circuit in self._of(plan):
-            counts = self._simulation.sample(circuit.name, plan.shots, rng)
-            results.append((circuit.metadata, counts, circuit.num_clbits))
+        for label in plan.labels:
+            for part in self._parts[label]:
+                try:
+                    counts = self._simulations[part.name].sample(part.name, plan.shots, rng)
+                    results.append((part.metadata, counts, part.num_clbits))
+                except RunError:
+                    # A survey lists a group without counts as skipped, and keeps the others.
+                    if part is self._circuits[label]:
+                        raise
             self.on_circuit()
         return LocalJob(self.backend, results)
 

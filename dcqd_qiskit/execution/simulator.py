@@ -25,14 +25,13 @@ ROUGH_SHOTS = 1000
 class Simulation:
     """The circuits of one experiment on one simulated backend."""
 
-    def __init__(
-        self, circuits: list[QuantumCircuit], backend: Any, noise_model: Any = None
-    ) -> None:
-        """Circuits with the same name must be the same circuit."""
+    def __init__(self, circuits: list[QuantumCircuit], backend: Any, noise: Any = None) -> None:
+        """Circuits with the same name must be the same. ``noise`` replaces the backend's own."""
         distinct = list({circuit.name: circuit for circuit in circuits}.values())
         wires = {wire for circuit in distinct for item in circuit.data for wire in item.qubits}
         self._qubits = {distinct[0].find_bit(wire).index for wire in wires}
-        self._noise: LocalNoise = local_noise(backend, self._qubits, noise_model)
+        known = isinstance(noise, LocalNoise)
+        self._noise = noise.on(self._qubits) if known else local_noise(backend, self._qubits, noise)
         self._aer = backend if isinstance(backend, AerSimulator) else AerSimulator()
         self._circuits = {c.name: c for c in self._noise.add_pass_noise(distinct)}
         self._exact: dict[str, np.ndarray | None] = {}

@@ -21,6 +21,7 @@ class ProtocolAnalysis(BaseAnalysis):
     Options:
         fitter: ``"mle"`` (the default), ``"projected"`` or ``"linear"``.
         bootstrap: Replicas behind a physical fit's error bars; see `reconstruct`.
+        executor: Where bootstrap replicas and a survey's groups are fitted.
         plot: Whether to add the estimate's figure to the results. Off by default.
 
     Each row has the quality ``"bad"`` if there are warnings, and lists them under ``warnings``.
@@ -29,7 +30,7 @@ class ProtocolAnalysis(BaseAnalysis):
     @classmethod
     def _default_options(cls) -> Options:
         options = super()._default_options()
-        options.update_options(**FitOptions().model_dump(), plot=False)
+        options.update_options(**dict(FitOptions()), plot=False)
         return options
 
     def set_options(self, **fields: Any) -> None:
@@ -58,7 +59,7 @@ class ProtocolAnalysis(BaseAnalysis):
         return estimate
 
     def _fit_options(self) -> FitOptions:
-        return FitOptions(fitter=self.options.fitter, bootstrap=self.options.bootstrap)
+        return FitOptions(**{name: self.options[name] for name in FitOptions.model_fields})
 
     def _run_analysis(self, experiment_data: ExperimentData) -> tuple[list[Any], list[Any]]:
         estimate = self.estimate(experiment_data)

@@ -209,7 +209,7 @@ class DCQDSetup(PairSetup):
         shots = [each.shots for each in outcomes.values()] if self.flags else None
         counts = as_counts(rows, design.shape, shots)
         estimate = estimate_process(
-            design, counts, target=target, repetitions=repetitions, **options.model_dump()
+            design, counts, target=target, repetitions=repetitions, **dict(options)
         )
         estimate.warnings += warnings
         return estimate

@@ -125,7 +125,7 @@ class TomographySetup(ProductSetup):
             counts,
             target=Target(self.target),
             repetitions=self.repetitions,
-            **options.model_dump(),
+            **dict(options),
         )
         estimate.duration = self.duration / self.repetitions
         return estimate

@@ -140,11 +140,19 @@ class Protocol(BaseExperiment):
         setup = self._setup()
         built, circuits = self._build(setup, physical=physical), []
         unused = set(built)
-        for label in setup.labels():
+        for label in self._order(setup):
             # Composites rewrite a circuit's metadata in place, so repeats are copies.
             circuits.append(built[label] if label in unused else built[label].copy())
             unused.discard(label)
         return self._pack(circuits, physical=physical)
+
+    def _order(self, setup: Any) -> list[str]:
+        """Return the label of each circuit of `_build` to run, with repeats."""
+        return setup.labels()
+
+    def _representative(self) -> "Protocol":
+        """Return the experiment whose error bar a plan predicts."""
+        return self
 
     def _pack(self, circuits: list[QuantumCircuit], *, physical: bool) -> list[QuantumCircuit]:
         """Return the circuits that really run, if some are joined; see `circuits.packing`."""

@@ -15,6 +15,7 @@ from dcqd_qiskit.experiments.product_setup import (
 from dcqd_qiskit.experiments.qudit_setup import DenseCodingSetup, QuditSetup
 from dcqd_qiskit.experiments.relaxation_setup import RelaxationSetup
 from dcqd_qiskit.experiments.setup import Setup
+from dcqd_qiskit.experiments.survey_setup import SurveySetup
 
 AnySetup = Annotated[
     DCQDSetup
@@ -26,7 +27,8 @@ AnySetup = Annotated[
     | TomographySetup
     | GateFidelitySetup
     | DephasingSetup
-    | LocalNoiseSetup,
+    | LocalNoiseSetup
+    | SurveySetup,
     Field(discriminator="protocol"),
 ]
 _ADAPTER: TypeAdapter[Setup] = TypeAdapter(AnySetup)

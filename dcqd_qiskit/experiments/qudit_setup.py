@@ -66,7 +66,7 @@ class QuditSetup(BellSetup):
             self.table(counts),
             target=Target(self.target, self.dimension),
             repetitions=1,
-            **options.model_dump(),
+            **dict(options),
         )
         diagnose(estimate)
         return estimate

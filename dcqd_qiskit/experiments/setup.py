@@ -4,6 +4,8 @@ from abc import abstractmethod
 from collections.abc import Iterable, Mapping
 from typing import Any, Self
 
+from pydantic import Field
+
 from dcqd_qiskit.channels.arrays import Record
 from dcqd_qiskit.estimation.drift import pool
 from dcqd_qiskit.estimation.estimate import Estimate
@@ -15,6 +17,8 @@ class FitOptions(Record):
 
     fitter: str = "mle"
     bootstrap: int | None = None
+    # Where to compute; it has no effect on the result, and is never stored.
+    executor: Any = Field(default=None, exclude=True)
 
 
 class Setup(Record):
@@ -56,6 +60,10 @@ class Setup(Record):
     @abstractmethod
     def qubits(self) -> dict[str, list[int]]:
         """Return ``physical_qubits`` and, if there are any, ``ancilla_qubits``."""
+
+    def is_enough(self, labels: set[str]) -> bool:
+        """Return whether the counts of these circuits allow an analysis."""
+        return labels >= set(self.labels())
 
     def check(self, options: FitOptions) -> None:
         """Refuse, before any job, options with which the analysis could not run."""

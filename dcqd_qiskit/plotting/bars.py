@@ -2,17 +2,15 @@
 
 from collections.abc import Mapping
 
-from matplotlib.figure import Figure
 from uncertainties import UFloat
 
-# From Okabe and Ito's palette for colour-blind readers.
-BLUE, ORANGE = "#0072B2", "#E69F00"
+from dcqd_qiskit.plotting.canvas import BLUE, Canvas, canvas
 
 
-def bar_figure(values: Mapping[str, UFloat], title: str, unit: str) -> Figure:
+def bar_figure(values: Mapping[str, UFloat], title: str, unit: str) -> Canvas:
     """Return one horizontal bar for each value, the first on top."""
     width = 6.5 + 0.07 * max(map(len, values), default=0)
-    figure = Figure(figsize=(width, 1.5 + 0.32 * max(len(values), 2)), layout="constrained")
+    figure = canvas(width, 1.5 + 0.32 * max(len(values), 2))
     axes = figure.subplots()
     sizes, errors = [v.nominal_value for v in values.values()], [v.std_dev for v in values.values()]
     axes.barh(range(len(values)), sizes, xerr=errors, color=BLUE, capsize=3, height=0.65)

@@ -3,18 +3,17 @@
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from dcqd_qiskit.estimation.process_estimate import ProcessEstimate
-from dcqd_qiskit.plotting.bars import BLUE, ORANGE
+from dcqd_qiskit.plotting.canvas import BLUE, ORANGE, Canvas, canvas
 
 
-def bloch_figure(estimate: ProcessEstimate) -> Figure:
+def bloch_figure(estimate: ProcessEstimate) -> Canvas:
     """Return one ellipsoid for each qubit, with the others entering fully mixed."""
     count = estimate.num_qubits
     if estimate._dimension > 2:
         raise ValueError("The Bloch ball is for qubits only; use kind='chi'.")
-    figure = Figure(figsize=(4.8 * count, 5.2), layout="constrained")
+    figure = canvas(4.8 * count, 5.2)
     polar, azimuth = np.meshgrid(np.linspace(0, np.pi, 25), np.linspace(0, 2 * np.pi, 49))
     sphere = np.array(
         [np.sin(polar) * np.cos(azimuth), np.sin(polar) * np.sin(azimuth), np.cos(polar)]

@@ -1,17 +1,16 @@
 """Figures of relaxation and of dense coding."""
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from dcqd_qiskit.estimation.dense_coding import DenseCodingEstimate
 from dcqd_qiskit.estimation.estimate import show
 from dcqd_qiskit.estimation.relaxation import RelaxationEstimate
-from dcqd_qiskit.plotting.bars import BLUE, ORANGE
+from dcqd_qiskit.plotting.canvas import BLUE, ORANGE, Canvas, canvas
 
 
-def decay_figure(estimate: RelaxationEstimate) -> Figure:
+def decay_figure(estimate: RelaxationEstimate) -> Canvas:
     """Return the system's two decays, with the ancilla's divided out, and their fits."""
-    figure = Figure(figsize=(6.5, 4), layout="constrained")
+    figure = canvas(6.5, 4)
     axes, times = figure.subplots(), np.linspace(0, 1.2 * estimate.delays.max())
     styles = ((BLUE, "o", "-"), (ORANGE, "s", "--"))
     for (name, time), points, (colour, marker, line) in zip(
@@ -31,9 +30,9 @@ def decay_figure(estimate: RelaxationEstimate) -> Figure:
     return figure
 
 
-def confusion_figure(estimate: DenseCodingEstimate) -> Figure:
+def confusion_figure(estimate: DenseCodingEstimate) -> Canvas:
     """Return the chance of decoding each message as each other."""
-    figure = Figure(figsize=(5.6, 4.8), layout="constrained")
+    figure = canvas(5.6, 4.8)
     axes = figure.subplots()
     figure.colorbar(
         axes.imshow(estimate.confusion, cmap="cividis", vmin=0, vmax=1), label="probability"

@@ -4,18 +4,18 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
 from dcqd_qiskit.estimation.estimate import show
 from dcqd_qiskit.estimation.process_estimate import ProcessEstimate
+from dcqd_qiskit.plotting.canvas import Canvas, canvas
 
 # Blue to red through white: safe for the common kinds of colour blindness.
 DIVERGING = "RdBu_r"
 MAX_TICKS = 64
 
 
-def chi_figure(estimate: ProcessEstimate) -> Figure:
+def chi_figure(estimate: ProcessEstimate) -> Canvas:
     """Return χ above, and its deviation from the target below."""
     chi, deviation = estimate.chi, estimate.chi - estimate.target_chi
     figure, axes = _canvas(estimate, rows=2)
@@ -31,7 +31,7 @@ def chi_figure(estimate: ProcessEstimate) -> Figure:
     return figure
 
 
-def ptm_figure(estimate: ProcessEstimate) -> Figure:
+def ptm_figure(estimate: ProcessEstimate) -> Canvas:
     """Return the transfer matrix beside its deviation from the target."""
     if estimate._dimension > 2:
         raise ValueError("The Pauli transfer matrix is drawn for qubits only; use kind='chi'.")
@@ -71,9 +71,9 @@ def draw_map(
     return image
 
 
-def _canvas(estimate: ProcessEstimate, rows: int) -> tuple[Figure, np.ndarray]:
+def _canvas(estimate: ProcessEstimate, rows: int) -> tuple[Canvas, np.ndarray]:
     side = 3.2 if len(estimate.labels) <= 4 else 4.2 if len(estimate.labels) <= 16 else 7.4
-    figure = Figure(figsize=(2 * side + 1.4, rows * side + 0.6), layout="constrained")
+    figure = canvas(2 * side + 1.4, rows * side + 0.6)
     repeated = f" of {estimate.repetitions} repetitions" if estimate.repetitions > 1 else ""
     figure.suptitle(
         f"{estimate.fitter} fit; process fidelity{repeated} {show(estimate.process_fidelity)}"

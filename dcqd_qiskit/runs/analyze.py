@@ -2,6 +2,7 @@
 
 import io
 import os
+from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from dcqd_qiskit.storage.apparatus_file import APPARATUS_FILE, load_apparatus, s
 from dcqd_qiskit.storage.files import FORMAT_VERSION, write_bytes, write_json
 from dcqd_qiskit.storage.results import estimate_arrays, estimate_json
 from dcqd_qiskit.storage.run_folder import RunFolder
-from dcqd_qiskit.tables import Tables
+from dcqd_qiskit.tables import Tables, listing
 
 FIGURE_FILE = "result.png"
 
@@ -29,6 +30,7 @@ def analyze(
     bootstrap: int | None = None,
     inputs: Any = None,
     effects: Any = None,
+    executor: Executor | None = None,
 ) -> Any:
     """Estimate, offline, from a run folder or from counts that were taken elsewhere.
 
@@ -45,12 +47,14 @@ def analyze(
         inputs: For standard counts, your own one-qubit states by label. For DCQD counts, the
             angles or amplitudes that were used, as for `dcqd_design`.
         effects: For standard counts, your own one-qubit effects of outcome 0 by label.
+        executor: Where bootstrap replicas and a survey's groups are fitted.
     """
     options = {
         "target": target,
         "calibration": calibration,
         "fitter": fitter,
         "bootstrap": bootstrap,
+        "executor": executor,
     }
     estimate: Estimate
     if not is_folder(source):
@@ -76,7 +80,7 @@ def refit(
     record, collected = folder.record, folder.counts()
     have = len({index for index, _ in collected})
     results = [each for results in collected.values() for each in results]
-    if {label for label, _ in results} < set(record.setup.labels()):
+    if have < len(record.jobs) and not record.setup.is_enough({label for label, _ in results}):
         raise ValueError(
             f"Only {have} of the {len(record.jobs)} jobs of {folder.path} have been collected. "
             f"Run: dcqd resume {folder.path}"
@@ -94,19 +98,18 @@ def refit(
     return estimate
 
 
-def finish(folder: RunFolder) -> Estimate:
+def finish(folder: RunFolder, executor: Executor | None = None) -> Estimate:
     """Estimate, and write the results beside the counts."""
     from dcqd_qiskit.plotting.figures import plot
 
-    estimate = refit(folder)
-    figure, arrays = io.BytesIO(), io.BytesIO()
-    plot(estimate).savefig(figure, format="png", dpi=130)
+    estimate = refit(folder, executor=executor)
+    figure, arrays = plot(estimate).png(), io.BytesIO()
     np.savez(arrays, allow_pickle=False, format_version=FORMAT_VERSION, **estimate_arrays(estimate))
     try:
         if apparatus := getattr(estimate, "apparatus", None):
             save_apparatus(apparatus, folder.path / APPARATUS_FILE, overwrite=True)
         write_bytes(folder.path / "result.npz", arrays.getvalue())
-        write_bytes(folder.path / FIGURE_FILE, figure.getvalue())
+        write_bytes(folder.path / FIGURE_FILE, figure)
         write_json(folder.path / "result.json", "result", result_json(folder, estimate))
     except OSError as error:
         estimate.warnings.append(
@@ -133,7 +136,7 @@ def run_tables(folder: RunFolder, estimate: Estimate) -> Tables:
     """Return what `result_json` does, for people."""
     setup = folder.record.setup
     rows: list[tuple[str, ...]] = [
-        (key.replace("_", " "), str(q)) for key, q in setup.qubits().items()
+        (key.replace("_", " "), listing(q)) for key, q in setup.qubits().items()
     ]
     facts = estimate.facts()
     if facts.get("repetitions", 1) > 1:

@@ -144,7 +144,7 @@ def execute(
     if out is None and wait and not run.record.remote:
         return _announced(run.in_memory())
     folder = run.start(run.default_folder() if out is None else out, wait=wait)
-    return _announced(finish(folder)) if wait else folder.path
+    return _announced(finish(folder, run.record.fit.executor)) if wait else folder.path
 
 
 def resume(

@@ -32,6 +32,7 @@ def estimate_imported(
     bootstrap: int | None = None,
     inputs: Any = None,
     effects: Any = None,
+    executor: Any = None,
 ) -> ProcessEstimate:
     """Return the estimate of a counts file or of Qiskit's data, with its warnings only listed."""
     uncorrected = isinstance(calibration, str) and calibration == "none"
@@ -65,6 +66,7 @@ def estimate_imported(
         "target": target,
         "repetitions": 1,
         "bootstrap": bootstrap,
+        "executor": executor,
     }
     estimate = estimate_process(design, Counts(table, table.sum(axis=1)), **options)
     diagnose(estimate)

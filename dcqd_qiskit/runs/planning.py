@@ -10,7 +10,7 @@ from dcqd_qiskit.estimation.outcomes import BitCounts
 from dcqd_qiskit.execution.jobs import is_calibration
 from dcqd_qiskit.experiments.protocol import Protocol
 from dcqd_qiskit.experiments.setup import FitOptions
-from dcqd_qiskit.tables import Tables, Tabular
+from dcqd_qiskit.tables import Tables, Tabular, listing
 
 # Mohseni and Lidar, Phys. Rev. A 75, 062331 (2007), Table I, after Qiskit's own scheme:
 # (name, qubits per system qubit, settings of n qubits, what it takes).
@@ -38,18 +38,19 @@ class Plan(Tabular):
         total_shots: Shots of all circuits in all jobs.
         num_jobs: The jobs that a device would be sent.
         qpu_seconds: Their estimated QPU time.
-        figure: The name of the result whose error bar is predicted.
+        figure: The name of the result whose error bar is predicted; in a survey, for a median gate.
     """
 
     def __init__(self, experiment: Protocol) -> None:
         """``experiment`` must have its run options set."""
-        self._experiment, self._setup = experiment, experiment._setup()
+        setup, self._experiment = experiment._setup(), experiment._representative()
+        self._setup = self._experiment._setup()
         circuits = experiment._transpiled_circuits()
         jobs = experiment._job_plans(circuits, limited=True)
         self._copies = Counter(self._setup.labels())
-        self.backend = self._setup.backend
-        self.physical_qubits = self._setup.qubits()["physical_qubits"]
-        self.ancilla_qubits = self._setup.qubits().get("ancilla_qubits", [])
+        self.backend = setup.backend
+        self.physical_qubits = setup.qubits()["physical_qubits"]
+        self.ancilla_qubits = setup.qubits().get("ancilla_qubits", [])
         self.num_circuits = len(circuits)
         self.num_calibration_circuits = sum(is_calibration(each.name) for each in circuits)
         self.shots: int = experiment.run_options.shots
@@ -95,8 +96,8 @@ class Plan(Tabular):
     def _tables(self) -> Tables:
         stderr = self.predicted_stderr
         rows = [
-            ("qubits", str(self.physical_qubits)),
-            *([("ancillas", str(self.ancilla_qubits))] if self.ancilla_qubits else []),
+            ("qubits", listing(self.physical_qubits)),
+            *([("ancillas", listing(self.ancilla_qubits))] if self.ancilla_qubits else []),
             ("circuits", f"{self.num_circuits} ({self.num_calibration_circuits} for calibration)"),
             ("shots", f"{self.shots:,} each, {self.total_shots:,} in all"),
             ("QPU time", f"about {self.qpu_seconds:,.0f} s in {self.num_jobs} job(s)"),
@@ -114,7 +115,7 @@ class Plan(Tabular):
         return {f"Plan for {self.backend}": rows, "The whole χ by each scheme": schemes}
 
     def _comparison(self) -> list[dict[str, Any]]:
-        count = len(self.physical_qubits)
+        count = len(self._setup.qubits()["physical_qubits"])
         return [
             {"scheme": name, "settings": settings(count), "qubits": width * count, "needs": needs}
             for name, width, settings, needs in SCHEMES
@@ -133,7 +134,9 @@ class Plan(Tabular):
         }
         # The fitter matters only to a target that is not unitary, and costs time when large.
         fitter = (
-            self._experiment.analysis.options.fitter if len(self.physical_qubits) < 4 else "linear"
+            self._experiment.analysis.options.fitter
+            if len(self._setup.qubits()["physical_qubits"]) < 4
+            else "linear"
         )
         estimate = self._setup.estimate(counts, FitOptions(fitter=fitter))
         return float(estimate.figures()[self.figure].std_dev)

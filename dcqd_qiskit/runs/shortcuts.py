@@ -9,7 +9,7 @@ from dcqd_qiskit.experiments.dcqd import DCQD, Calibration
 from dcqd_qiskit.experiments.protocol import DEFAULT_SHOTS
 from dcqd_qiskit.runs.execute import execute
 
-_FIT_KEYWORDS = ("fitter", "bootstrap")
+_FIT_KEYWORDS = ("fitter", "bootstrap", "executor")
 _RUN_KEYWORDS = (
     "out",
     "wait",
@@ -38,7 +38,7 @@ def characterize(
         physical_qubits: Where the process runs.
         shots: Shots per circuit.
         seed: Makes a simulation repeatable.
-        **options: The keywords of `DCQD` and of `execute`, and ``fitter`` and ``bootstrap``.
+        **options: The keywords of `DCQD` and of `execute`, and the analysis options.
 
     Returns:
         A `ProcessEstimate`, or a `PopulationEstimate` for ``elements="populations"``.

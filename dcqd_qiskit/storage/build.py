@@ -20,6 +20,7 @@ from dcqd_qiskit.experiments.product import (
 from dcqd_qiskit.experiments.protocol import Protocol
 from dcqd_qiskit.experiments.qudits import DenseCoding, QuditDCQD
 from dcqd_qiskit.experiments.relaxation import JointRelaxation
+from dcqd_qiskit.experiments.survey import DeviceSurvey
 from dcqd_qiskit.storage.apparatus_file import load_apparatus
 from dcqd_qiskit.storage.config import Config, ProcessConfig, ProductConfig
 from dcqd_qiskit.storage.processes import read_gate, read_qasm, read_target, resolve
@@ -34,6 +35,7 @@ _EXPERIMENTS: dict[str, Callable[..., Protocol]] = {
     "gate_fidelity": GateFidelity,
     "dephasing": DephasingCorrelation,
     "local_noise": LocalNoise,
+    "survey": DeviceSurvey,
 }
 _RUN_KEYS = ("shots", "seed", "mode", "rep_delay", "max_qpu_seconds")
 _FIT_KEYS = ("fitter", "bootstrap")
@@ -41,9 +43,10 @@ _FIT_KEYS = ("fitter", "bootstrap")
 
 def build_experiment(config: Config, folder: Path, *, calibration_only: bool = False) -> Protocol:
     """Return the experiment of a config whose paths are relative to ``folder``."""
-    skipped = {"experiment", "max_circuits", "gate", "delay", "qasm", *_RUN_KEYS, *_FIT_KEYS}
+    skipped = {"experiment", "max_circuits", "gate", "qasm", *_RUN_KEYS, *_FIT_KEYS}
     arguments = config.model_dump(exclude=skipped, exclude_none=True)
     if isinstance(config, ProcessConfig):
+        arguments.pop("delay", None)
         arguments["circuit"] = _process(config, folder)
     elif qasm := getattr(config, "qasm", None):
         arguments["circuit"] = read_qasm(qasm, folder)

@@ -173,6 +173,17 @@ class LocalNoiseConfig(ProductConfig):
     couplings: Literal[3, 9] = 9
 
 
+class SurveyConfig(Config):
+    """The arguments of `DeviceSurvey`."""
+
+    delay: Seconds | None = None
+    repetitions: Repetitions | None = None
+    elements: Annotated[Literal["populations", "all"], Word] = "populations"
+    spacing: Index = 0
+    echo: StrictBool = False
+    method: Annotated[Literal["dcqd", "tomography"], Word] = "dcqd"
+
+
 CONFIGS: dict[str, type[Config]] = {
     "dcqd": DCQDConfig,
     "relaxation": RelaxationConfig,
@@ -183,6 +194,7 @@ CONFIGS: dict[str, type[Config]] = {
     "gate_fidelity": GateFidelityConfig,
     "dephasing": ProductConfig,
     "local_noise": LocalNoiseConfig,
+    "survey": SurveyConfig,
 }
 
 
@@ -201,6 +213,11 @@ def read_config(path: Path) -> Config:
     settings = {key.strip().lower().replace("-", "_"): value for key, value in raw.items()}
     if len(settings) < len(raw):
         raise ValueError(f"{path} gives a key twice, in different spellings. Keep one.")
+    return check_config(settings, str(path))
+
+
+def check_config(settings: dict[str, Any], path: str) -> Config:
+    """Return checked settings. Messages begin with ``path``, which says where they came from."""
     kind = _word(settings.get("experiment", "dcqd"))
     model = CONFIGS[one_of(f"{path}: experiment", kind, tuple(CONFIGS))]
     for key, value in settings.items():

@@ -3,18 +3,11 @@
 from typing import Any
 
 import numpy as np
-from uncertainties import UFloat
 
-from dcqd_qiskit.estimation.estimate import Estimate
+from dcqd_qiskit.estimation.estimate import Estimate, figure_json
 
 # Larger arrays are left out of JSON; result.npz has them all.
 MAX_JSON_ENTRIES = 64**2
-
-
-def figure_json(value: UFloat) -> dict[str, float | None]:
-    """Return a figure as ``{"value": …, "stderr": …}``, with null for what is undetermined."""
-    value, stderr = _finite(np.array([value.nominal_value, value.std_dev]))
-    return {"value": value, "stderr": stderr}
 
 
 def estimate_json(estimate: Estimate) -> dict[str, Any]:

@@ -1,0 +1,275 @@
+"""Time, memory and error beside qiskit-experiments. Name sections to run only those.
+
+Every measurement runs in a process of its own, after a small warm-up, and "peak" is that
+process's largest resident size, imports included.
+"""
+
+import logging
+import multiprocessing
+import resource
+import subprocess
+import sys
+import time
+import tracemalloc
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+from qiskit import QuantumCircuit, transpile
+from qiskit.circuit.library import CZGate
+from qiskit.quantum_info import SuperOp, random_unitary
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel, depolarizing_error
+from qiskit_experiments.library import MitigatedProcessTomography, ProcessTomography
+from qiskit_ibm_runtime.fake_provider import FakeBoston
+
+from benchmarks import peer
+from dcqd_qiskit import (
+    DCQD,
+    DCQDWarning,
+    DeviceSurvey,
+    analyze,
+    characterize,
+    dcqd_design,
+    execute,
+    reconstruct,
+)
+from dcqd_qiskit.channels.forms import convert, kraus_to_choi, trace_output
+from dcqd_qiskit.estimation.likelihood import ChoiModel, maximize_likelihood
+from tests.truth import chi_of, sample
+
+PEER_SHOTS = 1024
+
+
+def timed(action, repeats=1):
+    """Return the least time of an action, and its result."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = action()
+        times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+def _with_peak(function, *arguments):
+    warnings.simplefilter("ignore", DCQDWarning)
+    logging.disable(logging.WARNING)
+    return *function(*arguments), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
+
+
+def apart(function, *arguments):
+    """Run a function in a new process, and add its peak memory in MB to what it returns."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_with_peak, function, *arguments).result()
+
+
+def noisy_process(count):
+    """Return a circuit, a backend whose only noise is on its CZ and X gates, and the true χ."""
+    circuit, exact = QuantumCircuit(count), QuantumCircuit(count)
+    errors = {"x": depolarizing_error(0.01, 1), "cz": depolarizing_error(0.02, 2)}
+    for qubit in range(count):
+        circuit.sx(qubit)
+        circuit.rz(0.3 + qubit, qubit)
+        circuit.cz(qubit - 1, qubit) if qubit else circuit.x(0)
+    noise = NoiseModel()
+    for name, error in errors.items():
+        noise.add_all_qubit_quantum_error(error, name)
+    for item in circuit.data:
+        exact.append(item)
+        if item.name in errors:
+            exact.append(errors[item.name], item.qubits)
+    return circuit, AerSimulator(noise_model=noise), chi_of(SuperOp(exact))
+
+
+def end_to_end(side, count):
+    for size in (1, count):
+        circuit, backend, truth = noisy_process(size)
+        start = time.perf_counter()
+        if side == "peer":
+            experiment, shots = ProcessTomography(circuit, backend), PEER_SHOTS
+        else:
+            experiment, shots = DCQD(circuit, backend, calibration="none"), PEER_SHOTS * 3**size
+        data = experiment.run(shots=shots, analysis=None).block_for_results()
+        simulation = time.perf_counter() - start
+        fit, state = timed(lambda: peer.row(experiment.analysis.run(data), "state"))  # noqa: B023
+    return simulation, fit, np.linalg.norm(chi_of(state) - truth)
+
+
+def runs():
+    print("| qubits | side | simulation s | fit s | peak MB | ‖χ − truth‖ | speed-up |")
+    for count in range(1, 6):
+        total = None
+        for side in ("peer", "ours") if count <= 3 else ("ours",):
+            simulation, fit, error, peak = apart(end_to_end, side, count)
+            ratio = f"{total / (simulation + fit):.1f}×" if total else ""
+            total = simulation + fit
+            print(
+                f"| {count} | {side} | {simulation:.2f} | {fit:.2f} | {peak:.0f} |"
+                f" {error:.4f} | {ratio} |",
+                flush=True,
+            )
+
+
+def same_counts(side):
+    for count in (1, 3):
+        circuit, backend, truth = noisy_process(count)
+        experiment = ProcessTomography(circuit, backend)
+        (data,) = peer.simulate(experiment, backend, PEER_SHOTS * 12**count, [0])
+        if side == "peer":
+            experiment.analysis.set_options(fitter="cvxpy_gaussian_lstsq")
+            seconds, state = timed(lambda: peer.row(experiment.analysis.run(data), "state"))  # noqa: B023
+        else:
+            seconds, state = timed(lambda: analyze(data).choi)  # noqa: B023
+    return seconds, np.linalg.norm(chi_of(state) - truth)
+
+
+def convex():
+    theirs, ours = apart(same_counts, "peer"), apart(same_counts, "ours")
+    for name, (seconds, error, peak) in (("cvxpy_gaussian_lstsq", theirs), ("mle", ours)):
+        print(
+            f"3 qubits, standard counts, {name}: {seconds:.2f} s, {peak:.0f} MB, error {error:.4f}"
+        )
+    print(f"  {theirs[0] / ours[0]:.0f}× faster, in {ours[2] / theirs[2]:.2f} of the memory")
+
+
+def random_counts(count, shots=4000):
+    """Counts of a random unitary with 2 % depolarizing."""
+    size = 2**count
+    choi = (
+        0.98 * kraus_to_choi(random_unitary(size, seed=1).data[None])
+        + 0.02 * np.eye(size**2) / size
+    )
+    design = dcqd_design(count)
+    return design, sample(design, convert(choi, "choi", "chi"), shots, 0)
+
+
+def eigh_seconds(count):
+    matrix = np.random.default_rng(0).standard_normal((4**count, 2 * 4**count)).view(complex)
+    return timed(lambda: np.linalg.eigh(matrix + matrix.conj().T), 3)[0]
+
+
+def mle_fit(count, shots=4000):
+    design, counts = random_counts(count, shots)
+    unit, start = eigh_seconds(count), time.perf_counter()
+    estimate = reconstruct(design, counts)
+    assert estimate.chi_stderr.any() and estimate.process_fidelity.s and estimate.converged
+    seconds, gap = time.perf_counter() - start, np.nan
+    if count == 4:
+        best = maximize_likelihood(
+            ChoiModel(design, lossy=False), counts[None], estimate.choi.data, tolerance=1e-5
+        )
+        gap = (estimate.goodness_of_fit.deviance - best.deviance[0]) / 2
+    return seconds, seconds / unit, gap
+
+
+def projected_fit():
+    design, counts = random_counts(5)
+    seconds, choi = timed(lambda: reconstruct(design, counts, "projected").choi.data)
+    violation = max(-np.linalg.eigvalsh(choi)[0], np.abs(trace_output(choi) - np.eye(32)).max())
+    return seconds, seconds / eigh_seconds(5), violation
+
+
+def linear_fit():
+    design = dcqd_design(6)
+    counts = np.random.default_rng(0).poisson(1.0, design.shape)
+    seconds, chi = timed(lambda: reconstruct(design, counts, "linear").chi, 2)
+    tracemalloc.start()
+    assert reconstruct(design, counts, "linear").chi.shape == chi.shape
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return seconds, seconds / timed(chi.copy, 3)[0], peak / chi.nbytes
+
+
+def fits():
+    for count in (4, 5):
+        seconds, units, gap, peak = apart(mle_fit, count)
+        best = f", {gap:.2g} below the best log-likelihood" if count == 4 else ""
+        print(
+            f"mle, {count} qubits: {seconds:.2f} s = {units:.0f} eigh, {peak:.0f} MB{best}",
+            flush=True,
+        )
+    seconds, units, violation, _ = apart(projected_fit)
+    print(f"projected, 5 qubits: {seconds:.2f} s = {units:.1f} eigh, CPTP to {violation:.1g}")
+    seconds, copies, memory, _ = apart(linear_fit)
+    print(f"linear, 6 qubits: {seconds:.2f} s = {copies:.1f} copies of χ, peak {memory:.1f} χ")
+
+
+def on_snapshot(side):
+    circuit, backend = QuantumCircuit(2), FakeBoston()
+    circuit.cz(0, 1)
+    transpile(circuit, backend)
+    characterize(CZGate())
+
+    def run():
+        if side == "peer":
+            experiment, shots = MitigatedProcessTomography(circuit, backend, [5, 6]), PEER_SHOTS
+        else:
+            experiment, shots = DCQD(circuit, backend, [5, 6]), PEER_SHOTS * 146 // 40
+        return peer.row(experiment.run(shots=shots), "process_fidelity")
+
+    return timed(run)[:1]
+
+
+def snapshot():
+    theirs, ours = apart(on_snapshot, "peer")[0], apart(on_snapshot, "ours")[0]
+    print(f"CZ on FakeBoston: {ours:.2f} s against {theirs:.1f} s, {theirs / ours:.0f}× faster")
+
+
+def building():
+    backend, qubits = FakeBoston(), [5, 6, 25, 26, 45]
+    circuit = QuantumCircuit(5)
+    circuit.h(range(5))
+    circuit.cx([0, 2], [1, 3])
+    experiment = DCQD(circuit, backend, qubits, calibration="none")
+    first, layout = experiment.circuits()[:100], list(experiment.physical_qubits)
+    ours, circuits = timed(
+        lambda: DCQD(circuit, backend, qubits, calibration="none")._transpiled_circuits(), 2
+    )
+    theirs, _ = timed(
+        lambda: [transpile(c, backend, initial_layout=layout, optimization_level=0) for c in first],
+        2,
+    )
+    print(
+        f"{len(circuits)} circuits built and checked in {ours:.2f} s; "
+        f"transpiling 100 takes {theirs:.2f} s: ratio {ours / theirs:.2f}"
+    )
+
+
+def startup():
+    def launch(*arguments):
+        return timed(
+            lambda: subprocess.run([sys.executable, *arguments], capture_output=True, check=True), 3
+        )[0]
+
+    ours, theirs = launch("-m", "dcqd_qiskit", "--help"), launch("-c", "import qiskit_experiments")
+    print(f"dcqd --help: {ours:.2f} s against {theirs:.2f} s, ratio {ours / theirs:.2f}")
+
+
+def calibrated_run(shots):
+    backend = FakeBoston()
+    characterize(CZGate(), backend, [5, 6])
+    return timed(lambda: characterize(CZGate(), backend, [5, 6], shots, 0).arrays(), 2)[:1]
+
+
+def region_survey(last):
+    backend = FakeBoston()
+    characterize(CZGate(), backend, [5, 6])
+    seconds, survey = timed(lambda: execute(DeviceSurvey(backend, range(1, last)), seed=0))
+    return seconds, len(survey.gates)
+
+
+def scaling():
+    for shots in (10_000, 100_000):
+        seconds, peak = apart(calibrated_run, shots)
+        print(f"calibrated CZ, {shots:,} shots: {seconds:.2f} s, {peak:.0f} MB")
+    for last in (16, 132):
+        seconds, gates, peak = apart(region_survey, last)
+        print(f"survey of {gates} gates: {seconds:.1f} s, {peak:.0f} MB", flush=True)
+
+
+if __name__ == "__main__":
+    sections = {
+        each.__name__: each for each in (runs, convex, fits, snapshot, building, startup, scaling)
+    }
+    for name in sys.argv[1:] or sections:
+        sections[name]()
