@@ -172,12 +172,12 @@ def projected_fit():
 def linear_fit():
     design = dcqd_design(6)
     counts = np.random.default_rng(0).poisson(1.0, design.shape)
-    seconds, chi = timed(lambda: reconstruct(design, counts, "linear").chi, 2)
+    seconds, chi = timed(lambda: reconstruct(design, counts, "linear").chi, 5)
     tracemalloc.start()
     assert reconstruct(design, counts, "linear").chi.shape == chi.shape
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return seconds, seconds / timed(chi.copy, 3)[0], peak / chi.nbytes
+    return seconds, seconds / timed(chi.copy, 5)[0], peak / chi.nbytes
 
 
 def fits():
@@ -205,7 +205,8 @@ def on_snapshot(side):
             experiment, shots = MitigatedProcessTomography(circuit, backend, [5, 6]), PEER_SHOTS
         else:
             experiment, shots = DCQD(circuit, backend, [5, 6]), PEER_SHOTS * 146 // 40
-        return peer.row(experiment.run(shots=shots), "process_fidelity")
+        # Through its default sampler the peer is many times slower still.
+        return peer.row(experiment.run(shots=shots, backend_run=True), "process_fidelity")
 
     return timed(run)[:1]
 

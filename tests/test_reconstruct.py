@@ -224,3 +224,10 @@ def test_array_layers_and_help_load_no_heavy_package():
         assert not {"qiskit_experiments", "qiskit_ibm_runtime", "qiskit_aer"} & set(sys.modules)
     """
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_the_blocked_inversion_of_five_qubits_is_exact():
+    chi = chi_of(random_quantum_channel(4, seed=1))
+    chi = np.kron(np.kron(chi, chi_of(amplitude_damping(0.3))), chi_of(CXGate()))
+    design = dcqd_design(5)
+    assert np.abs(reconstruct(design, design.probabilities(chi), "linear").chi - chi).max() < 1e-12

@@ -6,9 +6,13 @@ so a tensor product acts by n small matrix products and is never built.
 """
 
 from collections.abc import Sequence
+from itertools import product
 from math import prod
 
 import numpy as np
+
+BLOCKED_ENTRIES = 2**20
+SLICE = 8
 
 
 def to_sites(array: np.ndarray, digits: Sequence[int], num_sites: int) -> np.ndarray:
@@ -40,11 +44,37 @@ def apply_sites(matrices: Sequence[np.ndarray], vector: np.ndarray) -> np.ndarra
     array([2, 1, 4, 3])
     """
     batch = vector.shape[:-1]
-    size = prod(batch)
     for matrix in matrices:
-        # Each product consumes the last site and leaves its result in front.
-        vector = matrix @ vector.reshape(size, -1, matrix.shape[1]).transpose(0, 2, 1)
-    return vector.reshape(*batch, -1)
+        # Each product consumes the last site and leaves its result in front of everything.
+        vector = matrix @ vector.reshape(-1, matrix.shape[1]).T
+    return vector.reshape(-1, prod(batch)).T.reshape(*batch, -1)
+
+
+def transform(
+    matrices: Sequence[np.ndarray], table: np.ndarray, digits: Sequence[int], result: Sequence[int]
+) -> np.ndarray:
+    """Apply site matrices to a matrix whose rows and columns have ``digits``, giving ``result``.
+
+    A large matrix is done in two sweeps, of the low sites and then of the high ones, each in
+    slices that fit the processor's cache.
+    """
+
+    def direct(part: Sequence[np.ndarray], stack: np.ndarray) -> np.ndarray:
+        return from_sites(apply_sites(part, to_sites(stack, digits, len(part))), result, len(part))
+
+    if table.size < BLOCKED_ENTRIES or len(matrices) < 2 or tuple(digits) != tuple(result):
+        return direct(matrices, table)
+    low = len(matrices) // 2
+    rows, columns = (base**low for base in digits)
+    blocks = table.reshape(len(table) // rows, rows, -1, columns)
+    out = np.empty(blocks.shape, dtype=np.result_type(table, *matrices))
+    for high_row, start in product(range(len(out)), range(0, out.shape[2], SLICE)):
+        where = np.s_[high_row, :, start : start + SLICE]
+        out[where] = direct(matrices[:low], blocks[where].swapaxes(0, 1)).swapaxes(0, 1)
+    for low_row, start in product(range(rows), range(0, columns, SLICE)):
+        where = np.s_[:, low_row, :, start : start + SLICE]  # type: ignore[assignment]
+        out[where] = direct(matrices[low:], out[where].transpose(2, 0, 1)).transpose(1, 2, 0)
+    return out.reshape(table.shape)
 
 
 def expose_site(

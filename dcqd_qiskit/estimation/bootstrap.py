@@ -27,6 +27,9 @@ POOLED_WEIGHT = 4
 # Replicas are fitted together up to this many matrix entries.
 BATCH_ENTRIES = 2**15
 MIN_REPLICAS = 4
+# Few replicas can miss an entry's bias, which reaches about 0.4 of its linear error bar. So with
+# fewer than this many, no error bar is less than the floor's share of the linear one.
+FEW_REPLICAS, BIAS_FLOOR = 32, 0.25
 
 
 def default_replicas(size: int) -> int:
@@ -77,10 +80,9 @@ def _refit(
     if fitter == "projected":
         kept = (replace(counts, table=table[:, : design.shape[1]]) for table in tables)
         return np.array([fit_physical(kind(design, each), fitter).choi for each in kept])
-    model = ChoiModel(design, lossy=counts.lossy)
-    return maximize_likelihood(
-        model, tables, start, tolerance=20 * likelihood_tolerance(start)
-    ).choi
+    # A replica's error is of order one σ in each of its many entries, so it can stop early.
+    model, tolerance = ChoiModel(design, lossy=counts.lossy), 2e-3 * len(start) ** 1.7
+    return maximize_likelihood(model, tables, start, tolerance=tolerance).choi
 
 
 def _draw(design: Design, counts: Counts, choi: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -143,4 +145,5 @@ def _pooled(errors: np.ndarray, scale: np.ndarray) -> np.ndarray:
     count = len(errors)
     blended = (count * own + POOLED_WEIGHT * model) / (count + POOLED_WEIGHT)
     # An entry far outside its pool, as the largest are through their bias, keeps its own value.
-    return scale * np.sqrt(np.where(own > 6 * model, own, blended))
+    variance = np.where(own > 6 * model, own, blended)
+    return scale * np.sqrt(variance.clip(min=BIAS_FLOOR**2 if count < FEW_REPLICAS else 0))

@@ -14,12 +14,14 @@ import numpy as np
 
 from dcqd_qiskit.channels.forms import Form, convert, digits, site_conversion
 from dcqd_qiskit.channels.sites import (
+    BLOCKED_ENTRIES,
     apply_sites,
     expose_site,
     from_sites,
     place_digits,
     restore_site,
     to_sites,
+    transform,
 )
 from dcqd_qiskit.designs.design import Design
 from dcqd_qiskit.estimation.counts import Counts
@@ -36,18 +38,20 @@ class LinearFit:
         self._count = design.num_qudits
         self._dimension, self._base = design.dimension, design.dimension**4
         self._digits = digits("ptm", design.dimension)
-        self._vector = self._solve()
 
-    def _solve(self) -> np.ndarray:
-        """Return the estimate's transfer matrix in site order."""
-        design = self.design
-        self._inverses = [site.inverse for site in design._sites]
-        # A change δΛ of one site's Λ changes the estimate R by −Λ⁻¹ δΛ R.
-        self._responses = [
-            -inverse @ site.deviations.reshape(-1, *site.flat.shape)
-            for site, inverse in zip(design._sites, self._inverses, strict=True)
-        ]
-        frequencies = to_sites(self.counts.frequencies, design._digits, self._count)
+    @cached_property
+    def _inverses(self) -> list[np.ndarray]:
+        return [site.inverse for site in self.design._sites]
+
+    @cached_property
+    def _responses(self) -> list[np.ndarray]:
+        """A change δΛ of one site's Λ changes the estimate R by −Λ⁻¹ δΛ R."""
+        return [-s.inverse @ s.deviations.reshape(-1, *s.flat.shape) for s in self.design._sites]
+
+    @cached_property
+    def _vector(self) -> np.ndarray:
+        """The estimate's transfer matrix in site order."""
+        frequencies = to_sites(self.counts.frequencies, self.design._digits, self._count)
         return apply_sites(self._inverses, frequencies)
 
     @property
@@ -69,6 +73,10 @@ class LinearFit:
 
     def form(self, form: Form) -> np.ndarray:
         """Return the estimate as χ, Choi or transfer matrix."""
+        if form == "chi" and self.counts.table.size >= BLOCKED_ENTRIES:
+            # Straight from the counts, which spares a large fit the transfer matrix.
+            matrices = [site_conversion("ptm", form, self._dimension) @ w for w in self._inverses]
+            return transform(matrices, self.counts.frequencies, self.design._digits, self._digits)
         return self.ptm if form == "ptm" else convert(self.ptm, "ptm", form, self._dimension)
 
     def marginal(self, kept: Sequence[int]) -> "LinearFit":

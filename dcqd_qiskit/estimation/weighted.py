@@ -39,7 +39,8 @@ def linear_fit(design: Design, counts: Counts) -> LinearFit:
 class WeightedFit(LinearFit):
     """Of all estimates that fit equally well, the one nearest to complete depolarizing."""
 
-    def _solve(self) -> np.ndarray:
+    def __init__(self, design: Design, counts: Counts) -> None:
+        super().__init__(design, counts)
         count, sites = self._count, self.design._sites
         self._weights = self.counts.shots / self.counts.shots.max()
         grams = [
@@ -56,7 +57,7 @@ class WeightedFit(LinearFit):
         vector = np.eye(1, 16**count)[0]
         for _ in range(2):  # the second pass takes out what the ridge left
             vector = vector + self._invert(self.counts.frequencies - self.design._predict(vector))
-        return vector
+        self._vector = vector
 
     @cached_property
     def num_undetermined(self) -> int:

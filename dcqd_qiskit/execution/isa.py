@@ -1,9 +1,13 @@
 """Checking circuits against a device before anything is sent. The sampler checks nothing."""
 
 from collections.abc import Iterable
+from math import pi
+from typing import Any
 
 from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction
+from qiskit.converters import circuit_to_dag
+from qiskit.transpiler.passes import GatesInBasis
 
 from dcqd_qiskit.channels.ideal import NOISE_INSTRUCTIONS
 from dcqd_qiskit.circuits.device import Device
@@ -15,7 +19,7 @@ def check_circuits(circuits: Iterable[QuantumCircuit], device: Device) -> None:
     """Refuse circuits with a gate, an edge or a timing that the device does not have."""
     passed = set()
     for circuit in {circuit.name: circuit for circuit in circuits}.values():
-        for item, where in walk(circuit, range(circuit.num_qubits)):
+        for item, where in _doubtful(circuit, device):
             if (item.name, where) in passed:
                 continue
             if problem := _problem(item, where, device):
@@ -24,6 +28,19 @@ def check_circuits(circuits: Iterable[QuantumCircuit], device: Device) -> None:
                 )
             if item.name not in ("delay", "rzz") and not item.is_control_flow():
                 passed.add((item.name, where))
+
+
+def _doubtful(circuit: QuantumCircuit, device: Device) -> Iterable[tuple[Any, tuple[int, ...]]]:
+    """Return the instructions left to check after Qiskit's quick test of gates and edges."""
+    dag, check = circuit_to_dag(circuit, copy_operations=False), GatesInBasis(target=device.target)
+    check.run(dag)
+    if not check.property_set["all_gates_in_basis"] or circuit.has_control_flow_op():
+        return walk(circuit, range(circuit.num_qubits))
+    nodes = dag.named_nodes("delay", "rzz", *NOISE_INSTRUCTIONS)
+    return (
+        (CircuitInstruction(n.op, n.qargs), tuple(dag.find_bit(q).index for q in n.qargs))
+        for n in nodes
+    )
 
 
 def _problem(item: CircuitInstruction, where: tuple[int, ...], device: Device) -> str | None:
@@ -38,7 +55,7 @@ def _problem(item: CircuitInstruction, where: tuple[int, ...], device: Device) -
             return f"a delay of {length} {unit} is no multiple of {device.granularity} dt."
     if not is_ibm_device(device.backend):
         return None
-    if item.name == "rzz" and not 0 <= item.params[0] <= 1.5707963267948966:
+    if item.name == "rzz" and not 0 <= item.params[0] <= pi / 2:
         return f"its rzz takes angles from 0 to π/2, not {item.params[0]}. Fold the angle."
     if item.is_control_flow():
         blocks = item.operation.blocks

@@ -76,7 +76,12 @@ class Simulation:
         available = {"barrier", "delay", *AerSimulator(method=method).target.operation_names}
         if not solvable or len(self._qubits) > MAX_EXACT_QUBITS[method] or operations - available:
             return
-        result = self._run([body for body, _ in solvable.values()], method=method, shots=1)
+        result = self._run(
+            [body for body, _ in solvable.values()],
+            method=method,
+            shots=1,
+            max_parallel_experiments=0,
+        )
         for index, (name, (_, measured)) in enumerate(solvable.items()):
             exact = result.data(index)["probabilities"].clip(min=0)
             read = apply_sites([self._noise.confusion(qubit) for qubit in measured], exact)

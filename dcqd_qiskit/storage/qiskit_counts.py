@@ -48,13 +48,14 @@ def qiskit_counts(data: Any) -> tuple[StandardCounts, StandardCounts | None, Any
                 "experiment.analysis.estimate(data)."
             )
         table = into.setdefault(key, np.zeros(2 ** len(bits)))
-        for outcome, count in bit_counts(datum["counts"]).items():
-            table[sum((outcome >> int(bit) & 1) << place for place, bit in enumerate(bits))] += (
-                count
-            )
+        counts, places = bit_counts(datum["counts"]), np.arange(len(bits))
+        outcomes = np.array(list(counts))[:, None] >> np.array(bits, dtype=int) & 1
+        np.add.at(table, (outcomes << places).sum(axis=1).astype(int), list(counts.values()))
     if not tables:
         raise ValueError("The data hold no counts. Check data.status() and data.errors().")
-    states = {s: preparation.matrix([int(s)], [0]) for key in tables for s in key[0]}
-    effects = {b: measurement.matrix([int(b)], 0, [0]) for key in tables for b in key[1]}
+    states = {s: preparation.matrix([int(s)], [0]) for s in {s for key in tables for s in key[0]}}
+    effects = {
+        b: measurement.matrix([int(b)], 0, [0]) for b in {b for key in tables for b in key[1]}
+    }
     calibration = StandardCounts(readout, STATES, EFFECTS) if readout else None
     return StandardCounts(tables, states, effects), calibration, options.get("target")
