@@ -13,6 +13,7 @@ import time
 import tracemalloc
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from itertools import product
 
 import numpy as np
 from qiskit import QuantumCircuit, transpile
@@ -119,17 +120,18 @@ def same_counts(side):
             experiment.analysis.set_options(fitter="cvxpy_gaussian_lstsq")
             seconds, state = timed(lambda: peer.row(experiment.analysis.run(data), "state"))  # noqa: B023
         else:
-            seconds, state = timed(lambda: analyze(data).choi)  # noqa: B023
+            seconds, state = timed(lambda: analyze(data, fitter=side).choi)  # noqa: B023
     return seconds, np.linalg.norm(chi_of(state) - truth)
 
 
 def convex():
-    theirs, ours = apart(same_counts, "peer"), apart(same_counts, "ours")
-    for name, (seconds, error, peak) in (("cvxpy_gaussian_lstsq", theirs), ("mle", ours)):
+    results = {side: apart(same_counts, side) for side in ("peer", "lstsq", "mle")}
+    for side, (seconds, error, peak) in results.items():
         print(
-            f"3 qubits, standard counts, {name}: {seconds:.2f} s, {peak:.0f} MB, error {error:.4f}"
+            f"standard counts, {side}: {seconds:.2f} s, {peak:.0f} MB, error {error:.4f}; "
+            f"{results['peer'][0] / seconds:.0f}× faster, "
+            f"{peak / results['peer'][2]:.2f} of the memory"
         )
-    print(f"  {theirs[0] / ours[0]:.0f}× faster, in {ours[2] / theirs[2]:.2f} of the memory")
 
 
 def random_counts(count, shots=4000):
@@ -148,8 +150,10 @@ def eigh_seconds(count):
     return timed(lambda: np.linalg.eigh(matrix + matrix.conj().T), 3)[0]
 
 
-def mle_fit(count, shots=4000):
-    design, counts = random_counts(count, shots)
+def mle_fit(count, kind):
+    design, counts = random_counts(count)
+    if kind == "circuit":  # with outcomes that never occur, and many shots: a harder fit
+        counts = sample(design, noisy_process(count)[2], PEER_SHOTS * 3**count, 0)
     unit, start = eigh_seconds(count), time.perf_counter()
     estimate = reconstruct(design, counts)
     assert estimate.chi_stderr.any() and estimate.process_fidelity.s and estimate.converged
@@ -181,11 +185,11 @@ def linear_fit():
 
 
 def fits():
-    for count in (4, 5):
-        seconds, units, gap, peak = apart(mle_fit, count)
+    for count, kind in product((4, 5), ("random unitary", "circuit")):
+        seconds, units, gap, peak = apart(mle_fit, count, kind)
         best = f", {gap:.2g} below the best log-likelihood" if count == 4 else ""
         print(
-            f"mle, {count} qubits: {seconds:.2f} s = {units:.0f} eigh, {peak:.0f} MB{best}",
+            f"mle, {count}, {kind}: {seconds:.2f} s = {units:.0f} eigh, {peak:.0f} MB{best}",
             flush=True,
         )
     seconds, units, violation, _ = apart(projected_fit)

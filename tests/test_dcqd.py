@@ -209,6 +209,15 @@ def test_a_composite_runs_through_the_sampler_but_a_seed_there_draws_a_warning()
     assert [within(each, 1) for each in fidelities] == [True, True]
 
 
+def test_feed_forward_runs_in_a_batch_and_is_refused_in_parallel():
+    children = [DCQD(feed_forward()[0]), DCQD(XGate(), physical_qubits=[5])]
+    with pytest.raises(ValueError, match="BatchExperiment"):
+        ParallelExperiment(children, AerSimulator()).run(shots=10)
+    batch = BatchExperiment(children, AerSimulator(), flatten_results=False)
+    data = batch.run(shots=300, seed_simulator=0, backend_run=True).block_for_results()
+    assert [within(rows(each)["process_fidelity"], 1) for each in data.child_data()] == [True] * 2
+
+
 def test_config_survives_json():
     apparatus = Apparatus.correlated_depolarizing(0.99, 0.98)
     experiment = DCQD(

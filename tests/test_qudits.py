@@ -81,7 +81,7 @@ def test_amplitudes_are_checked(inputs, message):
 def test_encoded_qudits_run_on_aer(d):
     unitary = random_unitary(d, seed=d).data
     kraus = [np.sqrt(0.9) * unitary, np.sqrt(0.1) * weyl(d)[1] @ unitary]
-    experiment = QuditDCQD(Kraus(kraus), d, target=unitary)
+    experiment = QuditDCQD(Kraus(kraus), dimension=d, target=unitary)
     experiment.analysis.set_options(fitter="mle" if d == 3 else "linear")
     assert len(experiment.circuits()) == d**2
     estimate = execute(experiment, 50_000, 0)
@@ -94,11 +94,11 @@ def test_encoded_qudits_run_on_aer(d):
 def test_leakage_out_of_the_encoding_is_reported():
     circuit = QuantumCircuit(2)
     circuit.cry(0.6, 0, 1)  # level 1 partly to the unused state 3
-    estimate = execute(QuditDCQD(circuit, 3), 50_000, 0)
+    estimate = execute(QuditDCQD(circuit, dimension=3), 50_000, 0)
     assert within(estimate.figures()["leakage"], np.sin(0.3) ** 2 / 3)
     assert np.abs(z_scores(estimate, weyl_chi([np.diag([1, np.cos(0.3), 1])], 3))).max() < 4
     with pytest.raises(ValueError, match="backend='aer'"):
-        QuditDCQD(circuit, 3, fake("ManilaV2"))
+        QuditDCQD(circuit, fake("ManilaV2"), dimension=3)
 
 
 @pytest.mark.parametrize(

@@ -18,10 +18,10 @@ from dcqd_qiskit import Apparatus, DCQDWarning, dcqd_design, reconstruct
 from dcqd_qiskit.estimation import likelihood
 from tests.truth import amplitude_damping, chi_of, depolarized, rotation, sample, within, z_scores
 
-FITTERS = ["linear", "projected", "mle"]
+FITTERS = ["linear", "projected", "lstsq", "mle"]
 
 
-@pytest.mark.parametrize("fitter", ["projected", "mle"])
+@pytest.mark.parametrize("fitter", FITTERS[1:])
 @pytest.mark.parametrize(
     ("process", "shots"), [(depolarized(CXGate(), 0.1), 2000), (CZGate(), 100)]
 )
@@ -54,6 +54,11 @@ def test_fits_reach_the_optimum_of_a_convex_solver(count):
     best.solve(solver="CLARABEL")
     found = counts.ravel() @ np.log(design.probabilities(reconstruct(design, counts).chi).ravel())
     assert found > 500 * best.value - 0.05  # one σ of one entry would be 0.5
+
+    scaled = (counts.ravel() - 500 * predicted) / np.sqrt(counts.ravel() + likelihood.HEDGE)
+    least = cvxpy.Problem(cvxpy.Minimize(cvxpy.norm(scaled)), physical).solve(solver="CLARABEL")
+    choi.value = reconstruct(design, counts, "lstsq").choi.data
+    assert scaled.value @ scaled.value < least**2 + 0.1
 
     linear = reconstruct(design, counts, "linear").choi.data
     nearest = cvxpy.Problem(cvxpy.Minimize(cvxpy.norm(choi - linear, "fro")), physical)
@@ -231,3 +236,12 @@ def test_the_blocked_inversion_of_five_qubits_is_exact():
     chi = np.kron(np.kron(chi, chi_of(amplitude_damping(0.3))), chi_of(CXGate()))
     design = dcqd_design(5)
     assert np.abs(reconstruct(design, design.probabilities(chi), "linear").chi - chi).max() < 1e-12
+
+
+@pytest.mark.parametrize("rank", [1, 120])
+def test_a_fit_of_four_qubits_finds_the_rank_it_needs(rank):
+    design = dcqd_design(4)
+    counts = sample(design, chi_of(random_quantum_channel(16, rank=rank, seed=0)), 10**6, 0)
+    estimate, model = reconstruct(design, counts), likelihood.ChoiModel(design, lossy=False)
+    best = likelihood.maximize_likelihood(model, counts[None], estimate.choi.data, tolerance=0.02)
+    assert estimate.goodness_of_fit.deviance - best.deviance[0] < 2

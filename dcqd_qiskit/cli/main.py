@@ -74,7 +74,9 @@ def build_parser() -> argparse.ArgumentParser:
     analyze.add_argument(
         "--definitions", type=Path, metavar="FILE", help="JSON with your own inputs and effects"
     )
-    analyze.add_argument("--fitter", type=str.lower, choices=("mle", "projected", "linear"))
+    analyze.add_argument(
+        "--fitter", type=str.lower, choices=("mle", "lstsq", "projected", "linear")
+    )
 
     survey = command("survey", "measure every two-qubit gate of a device")
     survey.add_argument("--backend", required=True, metavar="NAME", help="such as fake_boston")

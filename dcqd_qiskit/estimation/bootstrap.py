@@ -16,7 +16,7 @@ import numpy as np
 from dcqd_qiskit.channels.forms import Form, convert
 from dcqd_qiskit.designs.design import Design
 from dcqd_qiskit.estimation.counts import Counts, smooth
-from dcqd_qiskit.estimation.fitters import fit_physical, likelihood_tolerance
+from dcqd_qiskit.estimation.fitters import fit_physical
 from dcqd_qiskit.estimation.likelihood import ChoiModel, maximize_likelihood
 from dcqd_qiskit.estimation.linear import LinearFit
 from dcqd_qiskit.estimation.projection import project
@@ -82,7 +82,9 @@ def _refit(
         return np.array([fit_physical(kind(design, each), fitter).choi for each in kept])
     # A replica's error is of order one σ in each of its many entries, so it can stop early.
     model, tolerance = ChoiModel(design, lossy=counts.lossy), 2e-3 * len(start) ** 1.7
-    return maximize_likelihood(model, tables, start, tolerance=tolerance).choi
+    return maximize_likelihood(
+        model, tables, start, tolerance=tolerance, gaussian=fitter == "lstsq"
+    ).choi
 
 
 def _draw(design: Design, counts: Counts, choi: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -9,7 +9,7 @@ from dcqd_qiskit.estimation.estimate import Estimate, figure, show, threshold
 from dcqd_qiskit.tables import Tables, Tabular
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Comparison(Tabular):
     """The result of `compare`.
 
@@ -20,6 +20,9 @@ class Comparison(Tabular):
 
     differences: dict[str, UFloat]
     changes: dict[str, UFloat]
+
+    def __repr__(self) -> str:
+        return f"<Comparison: {len(self.changes)} of {len(self.differences)} figures changed>"
 
     def _tables(self) -> Tables:
         rows = [

@@ -1,4 +1,4 @@
-"""The three fitters behind one call, for the data and for bootstrap replicas alike."""
+"""The fitters behind one call, for the data and for bootstrap replicas alike."""
 
 from dataclasses import dataclass
 
@@ -8,7 +8,8 @@ from dcqd_qiskit.estimation.likelihood import ChoiModel, maximize_likelihood
 from dcqd_qiskit.estimation.linear import LinearFit
 from dcqd_qiskit.estimation.projection import project
 
-FITTERS = ("mle", "projected", "linear")
+FITTERS = ("mle", "lstsq", "projected", "linear")
+LOW_RANK_SIZE = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +21,7 @@ class PhysicalFit:
 
 
 def fit_physical(linear: LinearFit, fitter: str) -> PhysicalFit:
-    """Run the ``"projected"`` or ``"mle"`` fit, starting from the linear one."""
+    """Run the ``"projected"``, ``"lstsq"`` or ``"mle"`` fit, starting from the linear one."""
     counts, design = linear.counts, linear.design
     unconstrained = linear.form("choi")
     choi, converged = project(unconstrained, lossy=counts.lossy)
@@ -30,10 +31,30 @@ def fit_physical(linear: LinearFit, fitter: str) -> PhysicalFit:
     # A physical map that reproduces the frequencies is the maximum, to round-off.
     if np.abs(model.probabilities(choi)[:, : design.shape[1]] - counts.frequencies).max() < 1e-12:
         return PhysicalFit(choi, True)
-    fit = maximize_likelihood(
-        model, counts.with_lost[None], choi, tolerance=likelihood_tolerance(choi)
-    )
+    # The maximum has a low rank, so a large fit starts with few columns. If it leaves some of
+    # them unused, more would not have helped; if not, it goes on with twice as many.
+    size, tolerance = len(choi), likelihood_tolerance(choi)
+    rank = size if size < LOW_RANK_SIZE else max(size // 4, 2 * _rank(choi))
+    while True:
+        fit = maximize_likelihood(
+            model,
+            counts.with_lost[None],
+            choi,
+            tolerance=tolerance,
+            rank=min(rank, size),
+            gaussian=fitter == "lstsq",
+        )
+        choi = fit.choi[0]
+        if rank >= size or _rank(choi) <= 0.9 * rank:
+            break
+        rank *= 2
     return PhysicalFit(fit.choi[0], bool(fit.converged[0]))
+
+
+def _rank(choi: np.ndarray) -> int:
+    """The number of eigenvalues that hold all but a millionth of the trace."""
+    values = np.linalg.eigvalsh(choi)
+    return int((values.cumsum() > 1e-6 * values.sum()).sum())
 
 
 def likelihood_tolerance(choi: np.ndarray) -> float:

@@ -42,7 +42,7 @@ def gamma_test(deviance: float, mean: float, variance: float) -> GoodnessOfFit:
 
 
 def goodness_of_fit(linear: LinearFit, choi: np.ndarray) -> GoodnessOfFit:
-    """Test the maximum-likelihood Choi matrix.
+    """Test a Choi matrix at or near the likelihood's maximum.
 
     The reference distribution is that of the true process, which fits no better than the
     maximum, so the test errs on the side of silence.

@@ -1,8 +1,7 @@
 """`ProcessEstimate`: a whole process matrix, its views and its figures of merit."""
 
 from collections.abc import Sequence
-from concurrent.futures import Executor
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,22 +12,15 @@ from uncertainties import UFloat
 from dcqd_qiskit.channels import metrics
 from dcqd_qiskit.channels.bases import basis_labels
 from dcqd_qiskit.channels.fano import FanoMatrix, ptm_to_fano
-from dcqd_qiskit.channels.forms import Form, choi_to_kraus, convert
+from dcqd_qiskit.channels.forms import choi_to_kraus
 from dcqd_qiskit.channels.target import Target, as_target
 from dcqd_qiskit.checks import check_subset, warn
-from dcqd_qiskit.estimation.bootstrap import (
-    MIN_REPLICAS,
-    bootstrap,
-    default_replicas,
-    mean_square,
-    physical_stderr,
-)
+from dcqd_qiskit.estimation.bootstrap import default_replicas
 from dcqd_qiskit.estimation.budget import ErrorBudget, error_budget, measure_terms, term_name
 from dcqd_qiskit.estimation.estimate import FidelityEstimate, figure, show, threshold
-from dcqd_qiskit.estimation.fitters import PhysicalFit, fit_physical
+from dcqd_qiskit.estimation.fit import Fit
 from dcqd_qiskit.estimation.generator import ErrorGenerator, Quantity, depolarizing_root
-from dcqd_qiskit.estimation.goodness import GoodnessOfFit, goodness_of_fit
-from dcqd_qiskit.estimation.linear import LinearFit
+from dcqd_qiskit.estimation.goodness import GoodnessOfFit
 from dcqd_qiskit.estimation.patterns import NoisePattern, rank_patterns
 
 # The coherent part takes one pass over the data for each of the 4ⁿ Paulis.
@@ -42,35 +34,26 @@ class ProcessEstimate(FidelityEstimate):
     unbiased linear estimate whatever the fitter, because a physical fit biases them.
 
     Attributes:
-        fitter: ``"mle"``, ``"projected"`` or ``"linear"``.
+        fitter: ``"mle"``, ``"lstsq"``, ``"projected"`` or ``"linear"``.
     """
 
-    def __init__(
-        self,
-        linear: LinearFit,
-        *,
-        fitter: str,
-        target: Target,
-        repetitions: int,
-        replicas: int,
-        seed: int | np.random.Generator | None,
-        executor: Executor | None = None,
-    ) -> None:
-        super().__init__(linear.design.num_qudits, repetitions, linear.design.dimension)
-        self._dimension = linear.design.dimension
-        self.fitter = fitter
-        self._linear, self._step, self._target = linear, target, target.power(repetitions)
-        self._replica_count, self._seed, self._executor = replicas, seed, executor
+    def __init__(self, fit: Fit, step: Target, repetitions: int) -> None:
+        """``step`` is the target of one repetition."""
+        design = fit.linear.design
+        super().__init__(design.num_qudits, repetitions, design.dimension)
+        self.fitter = fit.fitter
+        self._fit, self._linear, self._dimension = fit, fit.linear, design.dimension
+        self._step, self._target = step, fit.target
 
     @cached_property
     def chi(self) -> np.ndarray:
         """The process matrix, with E(ρ) = Σ χ_mn P_m ρ P_n† and rows as in ``labels``."""
-        return self._fitted("chi")
+        return self._fit.form("chi")
 
     @cached_property
     def chi_stderr(self) -> np.ndarray:
         """The errors of the real and imaginary parts of ``chi``, as real and imaginary parts."""
-        return self._stderr("chi")
+        return self._fit.stderr("chi")
 
     @property
     def undetermined(self) -> np.ndarray:
@@ -90,17 +73,17 @@ class ProcessEstimate(FidelityEstimate):
     @cached_property
     def choi(self) -> Choi:
         """The process as Qiskit's ``Choi``."""
-        return Choi(self._fitted("choi"))
+        return Choi(self._fit.form("choi"))
 
     @cached_property
     def ptm(self) -> np.ndarray:
         """The Pauli transfer matrix."""
-        return self._fitted("ptm")
+        return self._fit.form("ptm")
 
     @cached_property
     def ptm_stderr(self) -> np.ndarray:
         """The error of each entry of ``ptm``."""
-        return self._stderr("ptm")
+        return self._fit.stderr("ptm")
 
     @property
     def fano(self) -> FanoMatrix:
@@ -115,7 +98,7 @@ class ProcessEstimate(FidelityEstimate):
     @cached_property
     def kraus(self) -> Kraus:
         """Orthogonal Kraus operators, largest first; of the projection if the fit is linear."""
-        return Kraus(list(choi_to_kraus(self._physical.choi)))
+        return Kraus(list(choi_to_kraus(self._fit.physical.choi)))
 
     @cached_property
     def closest_unitary(self) -> Operator:
@@ -125,13 +108,12 @@ class ProcessEstimate(FidelityEstimate):
     @property
     def converged(self) -> bool:
         """Whether the fitter reached its optimum."""
-        return self.fitter == "linear" or self._physical.converged
+        return self.fitter == "linear" or self._fit.physical.converged
 
     @cached_property
     def goodness_of_fit(self) -> GoodnessOfFit:
         """A test of whether any physical process explains the counts."""
-        fit = self._physical if self.fitter == "mle" else fit_physical(self._linear, "mle")
-        return goodness_of_fit(self._linear, fit.choi)
+        return self._fit.goodness
 
     @cached_property
     def process_fidelity(self) -> UFloat:
@@ -141,13 +123,10 @@ class ProcessEstimate(FidelityEstimate):
     def fidelity_to(self, target: Any) -> UFloat:
         """Return the process fidelity, over the shots that were kept, to any other target."""
         ideal = as_target(target, self.num_qubits, self._dimension)
-        if len(ideal.kraus) > 1 or not self._linear.determines(ideal.ptm):
-            return self._nonlinear_fidelity(ideal)
-        ptm, gradient = self._linear.ptm, ideal.ptm / (len(ideal.ptm) * ideal.ptm[0, 0])
-        value = float(np.vdot(gradient, ptm)) / ptm[0, 0]
-        gradient[0, 0] -= value
-        stderr = self._linear.stderr(gradient / ptm[0, 0])
-        return figure(value, stderr) / self._correlation
+        unbiased = self._fit.fidelity(ideal)
+        return (
+            self._fit.physical_fidelity(ideal) if unbiased is None else unbiased / self._correlation
+        )
 
     @cached_property
     def error_per_gate(self) -> UFloat:
@@ -179,17 +158,7 @@ class ProcessEstimate(FidelityEstimate):
     @cached_property
     def unitarity(self) -> UFloat:
         """The mean squared length of the transfer matrix's unital columns: 1 for a unitary."""
-        if self._linear.num_undetermined:
-            return figure(np.nan, np.nan)
-        block = self._linear.ptm.copy()
-        block[0], block[:, 0] = 0, 0
-        variances = self._linear.elementwise_stderr("ptm")[1:, 1:] ** 2
-        # The squares of noisy entries are too large by their variances, and so is the
-        # first-order error bar by twice the second-order one.
-        second_order = 2 * (variances**2).sum()
-        variance = np.maximum(self._linear.stderr(2 * block) ** 2 - second_order, second_order)
-        count = len(block) - 1
-        return figure(((block**2).sum() - variances.sum()) / count, np.sqrt(variance) / count)
+        return self._fit.unitarity()
 
     def diamond_distance(self, target: Any = None) -> float:
         """Return half the diamond norm of the physical fit less the target. Needs cvxpy.
@@ -199,7 +168,7 @@ class ProcessEstimate(FidelityEstimate):
         ideal = (
             self._target if target is None else as_target(target, self.num_qubits, self._dimension)
         )
-        return metrics.diamond_distance(self._physical.choi, ideal.choi)
+        return metrics.diamond_distance(self._fit.physical.choi, ideal.choi)
 
     def figures(self) -> dict[str, UFloat]:
         figures = super().figures()
@@ -220,14 +189,9 @@ class ProcessEstimate(FidelityEstimate):
         """
         kept = check_subset("qubits", qubits, self.num_qubits)
         linear = self._linear.marginal(kept)
-        return ProcessEstimate(
-            linear,
-            fitter=self.fitter,
-            target=self._target.marginal(kept),
-            repetitions=1,
-            replicas=default_replicas(len(linear.ptm)),
-            seed=self._seed,
-        )
+        target, count = self._target.marginal(kept), default_replicas(len(linear.ptm))
+        fit = replace(self._fit, linear=linear, target=target, num_replicas=count)
+        return ProcessEstimate(fit, target, 1)
 
     def noise_patterns(self) -> list[NoisePattern]:
         """Fit named noise channels, each acting after the target, and rank them, the best first.
@@ -305,41 +269,6 @@ class ProcessEstimate(FidelityEstimate):
             for part, row, column in zip(*np.unravel_index(best, sizes.shape), strict=True)
         }
 
-    def _fitted(self, form: Form) -> np.ndarray:
-        if self.fitter == "linear":
-            return self._linear.form(form)
-        return convert(self._physical.choi, "choi", form, self._dimension)
-
-    def _stderr(self, form: Form) -> np.ndarray:
-        if self._linear.counts.exact:
-            unknown = np.nan if form == "ptm" else complex(np.nan, np.nan)
-            return np.full(self._linear.ptm.shape, unknown)
-        if self.fitter == "linear":
-            return self._linear.elementwise_stderr(form)
-        replicas = self._replicas if self._replica_count else None
-        return physical_stderr(self._linear, self._physical.choi, replicas, form)
-
-    @property
-    def _physical_fitter(self) -> str:
-        return "mle" if self.fitter == "mle" else "projected"
-
-    @cached_property
-    def _physical(self) -> PhysicalFit:
-        return fit_physical(self._linear, self._physical_fitter)
-
-    @cached_property
-    def _replicas(self) -> np.ndarray:
-        count, rng = max(self._replica_count, MIN_REPLICAS), np.random.default_rng(self._seed)
-        return bootstrap(
-            self._linear,
-            self._physical.choi,
-            self._physical_fitter,
-            count,
-            rng,
-            self._target.choi,
-            self._executor,
-        )
-
     @property
     def _correlation(self) -> UFloat:
         return figure(*self._linear.design._correlation)
@@ -373,11 +302,3 @@ class ProcessEstimate(FidelityEstimate):
     def _figure(self, quantity: Quantity, floor: float = 0.0) -> UFloat:
         stderr = max(quantity.stderr, floor)
         return figure(quantity.value, np.nan if self._linear.counts.exact else stderr)
-
-    def _nonlinear_fidelity(self, ideal: Target) -> UFloat:
-        """The physical fit's fidelity, where the data or the target allow no unbiased one."""
-        value = metrics.choi_fidelity(self._physical.choi, ideal.kraus)
-        if self._linear.counts.exact:
-            return figure(float(value), np.nan)
-        errors = metrics.choi_fidelity(self._replicas, ideal.kraus) - value
-        return figure(float(value), np.sqrt(mean_square(errors)))

@@ -10,12 +10,13 @@ from dcqd_qiskit.checks import one_of, require_memory, warn, whole_number
 from dcqd_qiskit.designs.design import Design
 from dcqd_qiskit.estimation.bootstrap import MIN_REPLICAS, default_replicas
 from dcqd_qiskit.estimation.counts import Counts, as_counts
+from dcqd_qiskit.estimation.fit import Fit
 from dcqd_qiskit.estimation.fitters import FITTERS
 from dcqd_qiskit.estimation.process_estimate import ProcessEstimate
 from dcqd_qiskit.estimation.weighted import linear_fit
 
 # Peak memory of a fit with error bars, in copies of χ.
-COPIES_OF_CHI = {"linear": 12, "projected": 16, "mle": 40}
+COPIES_OF_CHI = {"linear": 12, "projected": 16, "lstsq": 40, "mle": 40}
 # Up to this size the likelihood fit is cheap enough to run for the goodness of fit alone.
 ALWAYS_TESTED_ENTRIES = 16**2
 
@@ -38,8 +39,9 @@ def reconstruct(
         design: From `dcqd_design`.
         counts: An array of shape ``design.shape``. Rows that sum to at most 1 are taken as
             probabilities, which give no error bars.
-        fitter: ``"mle"`` for maximum likelihood over physical maps, ``"projected"`` for the
-            physical map nearest to the linear estimate, or ``"linear"``.
+        fitter: ``"mle"`` for maximum likelihood over physical maps, ``"lstsq"`` for weighted
+            least squares over them, ``"projected"`` for the one nearest to the linear estimate,
+            or ``"linear"``.
         target: The ideal of one repetition. The default is the identity.
         repetitions: How many times the process was applied.
         shots: For a map that loses trace: all shots of each setting, discarded ones included.
@@ -111,15 +113,9 @@ def estimate_process(
                 f"parameters of χ undetermined, so there is no {fitter} fit. Use fitter='mle'."
             )
         replicas = max(min(replicas, 16) if bootstrap is None else replicas, MIN_REPLICAS)
-    return ProcessEstimate(
-        linear,
-        fitter=fitter,
-        target=as_target(target, design.num_qudits, design.dimension),
-        repetitions=repetitions,
-        replicas=replicas,
-        seed=seed,
-        executor=executor,
-    )
+    step = as_target(target, design.num_qudits, design.dimension)
+    fit = Fit(linear, fitter, step.power(repetitions), replicas, seed, executor)
+    return ProcessEstimate(fit, step, repetitions)
 
 
 def diagnose(estimate: ProcessEstimate) -> None:
@@ -132,7 +128,7 @@ def diagnose(estimate: ProcessEstimate) -> None:
         )
     if counts.exact:
         estimate.notes.append("Probabilities were given in place of counts: no error bars.")
-    elif estimate.fitter == "mle" or counts.table.size <= ALWAYS_TESTED_ENTRIES:
+    elif estimate.fitter in ("mle", "lstsq") or counts.table.size <= ALWAYS_TESTED_ENTRIES:
         test = estimate.goodness_of_fit
         if test.rejected:
             estimate.warnings.append(

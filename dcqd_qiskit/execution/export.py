@@ -74,5 +74,7 @@ def _error_ptm(estimate: Any, *, physical: bool) -> np.ndarray:
             "This export needs the whole χ of a process on qubits that is near a unitary target. "
             "For any other, estimate.kraus is the fitted channel itself."
         )
-    whole = convert(estimate._physical.choi, "choi", "ptm") if physical else estimate._linear.ptm
+    whole = (
+        convert(estimate._fit.physical.choi, "choi", "ptm") if physical else estimate._linear.ptm
+    )
     return whole @ estimate._target.ptm.T

@@ -19,7 +19,7 @@ class ProtocolAnalysis(BaseAnalysis):
     """The ``analysis`` of this package's experiments.
 
     Options:
-        fitter: ``"mle"`` (the default), ``"projected"`` or ``"linear"``.
+        fitter: ``"mle"`` (the default), ``"lstsq"``, ``"projected"`` or ``"linear"``.
         bootstrap: Replicas behind a physical fit's error bars; see `reconstruct`.
         executor: Where bootstrap replicas and a survey's groups are fitted.
         plot: Whether to add the estimate's figure to the results. Off by default.

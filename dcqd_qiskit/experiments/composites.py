@@ -16,7 +16,7 @@ def calling_composites(experiment: Any) -> list[Any]:
     """Return the composites that hold ``experiment`` and are calling it, innermost first."""
     found, frame = [], inspect.currentframe()
     while frame is not None:
-        if frame.f_code.co_name in ("_set_backend", "_finalize"):
+        if frame.f_code.co_name in ("_set_backend", "_finalize", "_transpiled_circuits"):
             caller = frame.f_locals.get("self")
             if isinstance(caller, CompositeExperiment) and experiment in _leaves(caller):
                 found.append(caller)

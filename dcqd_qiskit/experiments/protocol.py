@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any, Self
 
 from qiskit import QuantumCircuit
-from qiskit_experiments.framework import BaseExperiment, ExperimentData
+from qiskit_experiments.framework import BaseExperiment, ExperimentData, ParallelExperiment
 
 from dcqd_qiskit.checks import MAX_SHOTS, RunError, one_of, qubit_indices, warn, whole_number
 from dcqd_qiskit.circuits.device import Device
@@ -161,6 +161,12 @@ class Protocol(BaseExperiment):
     def _transpiled_circuits(self) -> list[QuantumCircuit]:
         circuits = self._listed(physical=True)
         check_circuits(circuits, self._device)
+        parallel = any(isinstance(each, ParallelExperiment) for each in calling_composites(self))
+        if parallel and any(circuit.has_control_flow_op() for circuit in circuits):
+            raise ValueError(
+                "ParallelExperiment does not carry the condition of an if_test over to its own "
+                "bits. Run this experiment by itself, or in a BatchExperiment."
+            )
         return circuits
 
     def _metadata(self) -> dict[str, Any]:

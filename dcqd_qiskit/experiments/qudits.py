@@ -84,19 +84,20 @@ class QuditDCQD(BellProtocol):
 
     Args:
         circuit: A circuit or channel on the qubits, or a unitary or channel on the levels.
-        dimension: 3, 5 or 7.
         backend: An Aer simulator; noiseless by default. The apparatus is not calibrated.
         physical_qubits: Where the process runs.
         target: The ideal, on the levels or on the qubits. The default is the circuit's own.
+        dimension: The levels of one qudit: 3, 5 or 7.
     """
 
     def __init__(
         self,
         circuit: Any,
-        dimension: int,
         backend: Any = None,
         physical_qubits: Sequence[int] | None = None,
         target: Any = None,
+        *,
+        dimension: int = 3,
     ) -> None:
         if dimension not in ENCODED_DIMENSIONS:
             raise ValueError(

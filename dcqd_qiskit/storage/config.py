@@ -72,7 +72,7 @@ class Config(BaseModel):
     rep_delay: Seconds | None = None
     max_circuits: Count | None = None
     max_qpu_seconds: Annotated[float, Field(gt=0)] | None = None
-    fitter: Annotated[Literal["mle", "projected", "linear"], Word] | None = None
+    fitter: Annotated[Literal["mle", "lstsq", "projected", "linear"], Word] | None = None
     bootstrap: Annotated[Index, Field(le=100_000)] | None = None
 
 
