@@ -80,6 +80,7 @@ FORMS = {
     "stripped zeros": table(
         "prep,basis,0,1,10,11", [({"00": 0, "01": 1}.get(r[0], r[0]), *r[1:]) for r in ROWS]
     ),
+    "index column": table(",prep,basis,00,01,10,11", [(i, *row) for i, row in enumerate(ROWS)]),
     "long": table("prep,basis,outcome,count", LONG[::-1]),
     "long, stripped, reordered": table(
         "count,outcome,note,basis,prep", [(c, int(o), "", b, p) for p, b, o, c in LONG]
@@ -116,6 +117,8 @@ def test_every_form_gives_the_same_right_result(form, tmp_path):
             r"could be '01' or '\+1'",
         ),
         (WIDE.replace("01,10", "10,10", 1), "line 1: a column appears twice"),
+        (WIDE.replace("01,10", "01,1.0E+01", 1), "line 1: column 5.*names no outcome"),
+        (WIDE.replace("01,10", "01,", 1), "line 1: column 5.*names no outcome"),
         ("a,b,c\n1,2,3\n", "no header"),
         ("prep,basis,0,1\n", "no counts"),
         ('{"0_Z": {"0": 1}, "0_Z": {"0": 2}}', "appears twice"),

@@ -69,7 +69,9 @@ class Estimate(Tabular, ABC):
             tables["Verdict"] = [(verdict,)]
         for title, table in self.details().items():
             listed: list[tuple[str, ...]] = [(name, show(value)) for name, value in table.items()]
-            tables[title.replace("_", " ").capitalize()] = listed or [("none above the noise",)]
+            tables[title.replace("_", " ").capitalize()] = listed or [
+                ("no single one stands out from the noise",)
+            ]
         for title, messages in (("Notes", self.notes), ("Warnings", self.warnings)):
             tables[title] = [(message,) for message in messages]
         return tables

@@ -136,6 +136,8 @@ def _csv(path: Path, text: str) -> Iterator[Row]:
         raise ValueError(f"{path}, line {start + 1 + reader.line_num}: {error}.") from None
     rows = [(p, cells) for p, cells in rows if any(cells) and not re.match(r"#(\s|$)", cells[0])]
     rows = [(p, cells) for p, cells in rows if list(map(_column, cells)) != names]
+    if not long and "shots" not in names:
+        _check_ignored_columns(f"{path}, line {start + 1}", names, outcomes, [c for _, c in rows])
     # A table that never writes 0 leaves those cells empty; in any other, a gap is unexplained.
     blank_is_zero = not any(cells[i : i + 1] == ["0"] for _, cells in rows for i in outcomes)
     needed = (
@@ -160,6 +162,22 @@ def _csv(path: Path, text: str) -> Iterator[Row]:
                 f"{place}: the counts sum to {sum(counts.values())}, not to {record['shots']}."
             )
         yield from (Row(place, setting, outcome, count) for outcome, count in counts.items())
+
+
+def _check_ignored_columns(
+    place: str, names: list[str], outcomes: dict[int, str], rows: list[list[str]]
+) -> None:
+    """Refuse a column of numbers that may be an outcome under a damaged name."""
+    width = max(map(len, outcomes.values()))
+    if len(outcomes) in (2**width, 4**width):
+        return
+    for index, name in enumerate(names):
+        cells = (cell for row in rows for cell in row[index : index + 1])
+        if name not in _COLUMNS and index not in outcomes and any(map(str.isdigit, cells)):
+            raise ValueError(
+                f"{place}: column {index + 1}, {name!r:.40}, holds numbers but names no outcome, "
+                "and some outcomes have no column. Name it by its bits, or remove it."
+            )
 
 
 def _header(path: Path, lines: list[str]) -> tuple[int, str, list[str]]:
