@@ -114,6 +114,7 @@ def test_names_in_any_case_and_paths_relative_to_the_config(dcqd, tmp_path):
         ('gate = "x"\ncalibration = "ful"', "Did you mean 'full'"),
         ('qasm = "absent.qasm"', "absent.qasm does not exist"),
         ('qasm = "OPENQASM 2.0; qreg q[1]; foo q;"', "not valid OpenQASM 2.*foo"),
+        ('qasm = "// x q;"', "holds no statements"),
         ('qasm = "OPENQASM 3.0; qubit q; x q q"', "not valid OpenQASM 3"),
         ('qasm = "OPENQASM 2.0; qreg q[999999999];"', "limit is 1000"),
         ('gate = "x"\n#' + "x" * 10**6, "limit for such a file"),

@@ -52,6 +52,8 @@ def read_qasm(source: str, folder: Path) -> QuantumCircuit:
         path = resolve(source, folder)
         name, text, folder = str(path), read_text(path, max_bytes=MAX_QASM_BYTES), path.parent
     code = re.sub(r"(?s)//[^\n]*|/\*.*?\*/", "", text)
+    if not code.strip():
+        raise ValueError(f"{name} holds no statements. Give a circuit in OpenQASM 2 or 3.")
     sizes = [int(a or b) for a, b in re.findall(r"\[\s*(\d+)\s*\]|\$(\d+)", code)]
     if max(sizes, default=0) > MAX_REGISTER_SIZE:
         raise ValueError(
