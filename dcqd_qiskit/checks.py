@@ -64,8 +64,9 @@ def check_subset(name: str, qubits: Any, count: int) -> tuple[int, ...]:
 
 
 def check_delays(delays: Any) -> tuple[float, ...]:
-    """Return one or more times in seconds."""
-    listed = list(delays) if isinstance(delays, Iterable) else [delays]
+    """Return one or more times in seconds, without any zero: the calibration measures that."""
+    given = list(delays) if isinstance(delays, Iterable) else [delays]
+    listed = [each for each in given if not (isinstance(each, numbers.Real) and each == 0)]
     if not listed or not all(
         isinstance(each, numbers.Real) and 0 < float(each) <= MAX_DELAY_SECONDS for each in listed
     ):

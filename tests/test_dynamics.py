@@ -74,7 +74,8 @@ def test_relaxation_error_bars_cover_and_the_echo_removes_detuning():
         assert 0.55 < scores.std() < 1.45
     plain = JointRelaxation([0], [2e-6, 12e-6, 30e-6], echo=False)
     with pytest.warns(DCQDWarning, match="echo=True"):
-        execute(plain, seed=0, noise_model=detuned_noise())
+        fit = execute(plain, seed=0, noise_model=detuned_noise())
+    assert abs(fit.T1.n - 80e-6) < 4 * fit.T1.s
 
 
 def test_a_delay_that_shows_no_decay_draws_a_warning():
@@ -82,6 +83,20 @@ def test_a_delay_that_shows_no_decay_draws_a_warning():
         execute(JointRelaxation([5], 1e-7, fake("Boston")), seed=0)
     with pytest.raises(ValueError, match="in seconds"):
         JointRelaxation([5], [50], fake("Boston"))
+
+
+@pytest.mark.parametrize("echo", [True, False])
+def test_delays_far_beyond_the_decay_give_no_false_time(echo):
+    def run(delays):
+        return execute(JointRelaxation([0], delays, echo=echo), seed=0, noise_model=noise)
+
+    noise = NoiseModel()
+    noise._custom_noise_passes += [RelaxationNoisePass([80e-6] * 2, [60e-6] * 2, op_types=Delay)]
+    wide = run([0, 3e-6, 30e-6, 1e-3, 0.1])
+    assert within(wide.T1, 80e-6) and within(wide.T2, 60e-6) and wide.T1.s < 8e-6
+    with pytest.warns(DCQDWarning, match="Nothing is left"):
+        late = run(0.02)
+    assert np.isnan([late.T1.n, late.T2.n]).all()
 
 
 PLANTED = {"ZZ": 50e3, "IZ": 30e3, "ZI": -20e3}

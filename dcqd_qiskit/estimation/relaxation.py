@@ -21,6 +21,8 @@ from dcqd_qiskit.estimation.outcomes import BitCounts
 
 # A rate known less well than this makes the error bar of its inverse lopsided.
 MAX_RELATIVE_ERROR = 0.2
+# Rates whose χ² is within the square of this many σ of the least are all possible.
+POSSIBLE = 3.0
 
 
 class RelaxationEstimate(Estimate):
@@ -53,7 +55,12 @@ class RelaxationEstimate(Estimate):
         times = [1 / rate if rate.n > 0 else figure(np.nan, np.nan) for rate in rates]
         self.T1, self.T2 = times
         for name, rate in zip(("T1", "T2"), rates, strict=True):
-            if not rate.s < MAX_RELATIVE_ERROR * rate.n:
+            if np.isnan(rate.n):
+                self.warnings.append(
+                    f"Nothing is left of the signal of {name}, so it is undetermined. Use a "
+                    f"delay near half of {name}, and an ancilla that lasts as long."
+                )
+            elif not rate.s < MAX_RELATIVE_ERROR * rate.n:
                 self.warnings.append(
                     f"1/{name} is {rate.n:.3g} ± {rate.s:.2g} per second, too uncertain to give "
                     f"{name} a fair error bar. Use a delay near half of {name}, or more shots."
@@ -91,31 +98,47 @@ class RelaxationEstimate(Estimate):
         return residuals
 
     def _fit(self) -> tuple[list[UFloat], float | None]:
-        """Generalized least squares, which for one delay solves the two equations exactly."""
-        unit = 1 / self.delays.mean()
-        rates = np.full(2, 0.3 * unit)
+        """Generalized least squares, which for one delay solves the two equations exactly.
+
+        Each rate is fitted to its own parity alone, so that a detuning cannot reach T1.
+        """
+        trials, costs = self._scan()
+        rates = trials[costs.argmin(axis=0)]
+        unit = np.maximum(rates, 1 / self.delays.max())
+        same_parity = np.tile(np.eye(2), (len(self.delays),) * 2)
         for _ in range(100):
             residuals = self._residuals(rates)
-            values, weights = (
-                np.array([r.n for r in residuals]),
-                np.linalg.inv(covariance_matrix(residuals)),
-            )
-            moved = [
-                [r.n for r in self._residuals(rates + step)] for step in 1e-6 * unit * np.eye(2)
-            ]
+            values = np.array([r.n for r in residuals])
+            weights = np.linalg.inv(same_parity * covariance_matrix(residuals))
+            moved = [[r.n for r in self._residuals(rates + step)] for step in 1e-6 * np.diag(unit)]
             slopes = (moved - values) / 1e-6
             covariance = np.linalg.inv(slopes @ weights @ slopes.T + 1e-6 * np.eye(2))
-            step = (covariance @ slopes @ weights @ values).clip(-0.5, 0.5)
-            rates = (rates - unit * step).clip(-unit, 20 * unit)
+            step = (covariance @ slopes @ weights @ values).clip(-0.2, 0.2)
+            rates = (rates - unit * step).clip(-1 / self.delays.max(), trials[-1])
             if np.abs(step).max() < 1e-9:
                 break
-        freedom = len(values) - 2
-        test = gamma_test(values @ weights @ values, freedom, 2 * freedom) if freedom else None
-        fitted = [
-            figure(rate, unit * np.sqrt(v))
-            for rate, v in zip(rates, covariance.diagonal(), strict=True)
-        ]
-        return fitted, test.p_value if test else None
+        freedom = len(self.delays) - 1
+        worst = (values * (weights @ values)).reshape(-1, 2).sum(axis=0).max()
+        p_value = 2 * gamma_test(worst, freedom, 2 * freedom).p_value if freedom else None
+        fitted = []
+        stderrs = unit * np.sqrt(covariance.diagonal())
+        for rate, stderr, cost in zip(rates, stderrs, costs.T, strict=True):
+            # Near the end of a decay χ² is no parabola, and its curvature promises too much.
+            possible = cost < cost.min() + POSSIBLE**2
+            reach = np.abs(trials[possible] - rate).max() / POSSIBLE
+            stderr = reach if reach > 1.5 * stderr and possible.sum() > 1 else stderr
+            fitted.append(figure(np.nan, np.nan) if possible[-1] else figure(rate, stderr))
+        return fitted, p_value
+
+    def _scan(self) -> tuple[np.ndarray, np.ndarray]:
+        """Rates from no decay to a complete one, and the χ² of each as 1/T1 and as 1/T2."""
+        least, most = 0.01 / self.delays.max(), 100 / self.delays.min()
+        trials = np.r_[0, np.geomspace(least, most, round(6 * np.log(most / least)))]
+        costs = []
+        for rate in trials:
+            squares = [(each.n / each.s) ** 2 for each in self._residuals(np.full(2, rate))]
+            costs.append([sum(squares[1::2]), sum(squares[::2])])
+        return trials, np.array(costs)
 
 
 class _Parities:
