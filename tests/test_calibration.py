@@ -122,7 +122,7 @@ def test_detuning_under_populations_draws_a_warning_and_the_echo_cures_it():
     circuit.append(coherent_unitary_error(rotation("Z", 0.01).data), [0])
     once = exact_channel(fake("Boston"), CZGate(), [5, 6]) & rotation("IZ", 0.01)
     truth, options = process_fidelity(once**16), AMPLIFIED | {"noise_model": faults(detuning=40e3)}
-    with pytest.warns(DCQDWarning, match="coherent fault.*echo=True"):
+    with pytest.warns(DCQDWarning, match="detuned.*echo=True"):
         plain = characterize(circuit, *BOSTON[1:], **options)
     echoed = characterize(circuit, *BOSTON[1:], echo=True, **options)
     assert within(plain.process_fidelity, truth, sigmas=2.5)

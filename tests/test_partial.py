@@ -1,14 +1,23 @@
 """Parts of χ: chosen elements, marginals, and populations of many qubits."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
+from qiskit.circuit import Delay
 from qiskit.circuit.library import CXGate, CZGate
 from qiskit.quantum_info import Choi, partial_trace, random_quantum_channel
 from qiskit_aer import AerSimulator
-from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error, pauli_error
+from qiskit_aer.noise import (
+    NoiseModel,
+    ReadoutError,
+    depolarizing_error,
+    pauli_error,
+    thermal_relaxation_error,
+)
 
-from dcqd_qiskit import DCQD, characterize
+from dcqd_qiskit import DCQD, DCQDWarning, characterize
 from dcqd_qiskit.channels.bases import pauli_labels
 from tests.test_dcqd import exact_data
 from tests.truth import chi_of, exact_channel, fake, within
@@ -113,3 +122,19 @@ def test_a_clifford_gets_the_repetitions_that_make_it_a_pauli():
 def test_bad_selections_are_explained(options, message):
     with pytest.raises(ValueError, match=message):
         DCQD(CZGate(), **options)
+
+
+@pytest.mark.parametrize("delay", [100e-6, 300e-6])
+def test_an_ancilla_that_relaxes_with_the_system_widens_the_bars_and_the_echo_cures_it(delay):
+    times = fake("Boston").target.qubit_properties[5]
+    truth = chi_of(
+        thermal_relaxation_error(times.t1, min(times.t2, 2 * times.t1), delay).to_quantumchannel()
+    ).real
+    run = partial(characterize, Delay(delay, "s"), fake("Boston"), [5], 40_000, 0)
+    with pytest.warns(DCQDWarning, match="relaxes.*echo=True"):
+        plain, chosen = run(elements="populations"), run(elements=[("X", "X")])
+    echoed = run(elements="populations", echo=True)
+    assert within(plain.process_fidelity, truth[0, 0], sigmas=2)
+    assert within(chosen.figures()["Re chi[X,X]"], truth[1, 1], sigmas=2)
+    assert within(echoed.process_fidelity, truth[0, 0])
+    assert echoed.process_fidelity.s < plain.process_fidelity.s / 5

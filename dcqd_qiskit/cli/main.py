@@ -89,7 +89,11 @@ def build_parser() -> argparse.ArgumentParser:
         "--delay", metavar="TIME", help="survey each qubit's idling for this long, such as 20us"
     )
     survey.add_argument("--elements", choices=("populations", "all"), help="all: the whole χ")
-    survey.add_argument("--echo", action="store_true", help="echo the ancillas")
+    survey.add_argument(
+        "--echo",
+        action=argparse.BooleanOptionalAction,
+        help="echo the ancillas (default: with --delay)",
+    )
     survey.add_argument("--mode", choices=("job", "batch", "session"))
     survey.add_argument("--max-qpu-seconds", type=float, metavar="SECONDS", help="a hard cap")
     for name, summary in (

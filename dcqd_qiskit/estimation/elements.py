@@ -4,7 +4,7 @@ On one qubit, the Φ⁺ setting gives the diagonal. An element χ_mn off it need
 the one whose basis is the product of the two Paulis. On several qubits, the needs multiply.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from dcqd_qiskit.channels.sites import apply_sites, expose_site
 from dcqd_qiskit.designs.response import Site
 from dcqd_qiskit.estimation.counts import smooth
+from dcqd_qiskit.estimation.pauli_rates import clear_share
 
 # The setting that shows χ_mn, by m XOR n: none for I, and the X, Y or Z basis.
 _SETTING = (0, 2, 3, 1)
@@ -29,9 +30,12 @@ def needed_settings(elements: Iterable[Element], num_qubits: int) -> list[int]:
 
 
 def estimate_element(
-    sites: list[Site], tables: Mapping[int, np.ndarray], element: Element
+    sites: list[Site], tables: Mapping[int, np.ndarray], element: Element, slacks: Sequence[float]
 ) -> tuple[complex, complex]:
-    """Return an element of χ and its error, by real and imaginary part, from counts by setting."""
+    """Return an element of χ and its error, by real and imaginary part, from counts by setting.
+
+    ``slacks`` are those of `PauliRates`.
+    """
     count = len(sites)
     letters = [(element[0] >> 2 * q & 3, element[1] >> 2 * q & 3) for q in range(count)]
     blocks = [_Block(site, *pair) for site, pair in zip(sites, letters, strict=True)]
@@ -52,15 +56,17 @@ def estimate_element(
             exposed[site] += apply_sites(matrices, table / table.sum())
 
     diagonals = [_Block(site, 0, 0).inverse_of(0)[::5].real for site in sites]
-    roots = np.sqrt(apply_sites(diagonals, tables[0] / tables[0].sum()).clip(min=0))
+    rates = apply_sites(diagonals, tables[0] / tables[0].sum()).clip(min=0)
     for site, block in enumerate(blocks):
         changes = block.changes @ exposed[site]
         variance += [(changes.real**2).sum(), (changes.imag**2).sum()]
         # Entries outside the block leak in through a faulty apparatus. Positivity bounds each
-        # by √(χ_mm χ_nn), which is taken as 2σ.
+        # by √(χ_mm χ_nn), which is taken as 2σ. A clear fault can meet its bound, as relaxation
+        # does, in several entries at once.
+        roots = np.sqrt(rates + slacks[site])
         rests = [index // 4 ** (site + 1) * 4**site + index % 4**site for index in element]
         limits = np.outer(*(expose_site(roots, site, 4)[:, rest] for rest in rests)).ravel()
-        variance += block.leak_squares @ limits**2 / 4
+        variance += block.leak_squares @ limits**2 / 4 + (block.clear_leaks @ limits) ** 2
     real, imaginary = np.sqrt(variance)
     if element[0] == element[1]:
         return complex(value.real), complex(real)
@@ -79,10 +85,9 @@ class _Block:
         self._inverse[inside] = np.linalg.inv(site.chi_matrix[rows][:, inside])
         weights = self._inverse[self._entry]
         self.changes = weights @ site.chi_deviations[:, rows]
-        leaks = np.abs(weights @ site.chi_matrix[rows]) ** 2 + (np.abs(self.changes) ** 2).sum(
-            axis=0
-        )
-        self.leak_squares = np.where(inside, 0, leaks)
+        size, spread = np.abs(weights @ site.chi_matrix[rows]), np.linalg.norm(self.changes, axis=0)
+        self.leak_squares = np.where(inside, 0, size**2 + spread**2)
+        self.clear_leaks = np.where(inside, 0, size * clear_share(size, spread))
 
     def inverse_of(self, setting: int) -> np.ndarray:
         start = 4 * self.settings.index(setting)

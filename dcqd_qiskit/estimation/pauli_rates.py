@@ -9,6 +9,7 @@ from itertools import combinations
 
 import numpy as np
 
+from dcqd_qiskit.channels.forms import convert
 from dcqd_qiskit.designs.design import conditioning_warnings
 from dcqd_qiskit.designs.response import Site
 from dcqd_qiskit.estimation.counts import PSEUDO_SHOTS, smooth
@@ -16,6 +17,10 @@ from dcqd_qiskit.estimation.outcomes import Outcomes
 
 _DIAGONAL = np.arange(4) * 5
 _COHERENCES = list(combinations(range(4), 2))
+# The flattened χ of a unit drift of the Bloch vector along x, y and z, as relaxation brings.
+_DRIFTS = convert(np.eye(16)[[4, 8, 12]].reshape(3, 4, 4), "ptm", "chi").reshape(3, 16)
+# The bound on each part of `_leaks`, in σ.
+_SIGMAS = np.repeat([1, 2], [len(_DRIFTS), len(_COHERENCES)])
 
 
 class PauliRates:
@@ -24,6 +29,7 @@ class PauliRates:
     Attributes:
         marginals: The four error rates of each qubit by itself.
         leak_bounds: By pair, how far a clearly detected fault could move the no-error rate.
+        slacks: By pair, how far an ancilla that relaxes could have lowered any of the rates.
     """
 
     def __init__(self, sites: list[Site], outcomes: Outcomes) -> None:
@@ -37,17 +43,20 @@ class PauliRates:
         self.marginals = (self.inverses @ self._tables[..., None])[..., 0] / outcomes.shots
 
         # One-σ changes of each qubit's rates: by matrices that act on them, and by shifts.
-        self._noise, self._shifts, self.leak_bounds = [], [], []
+        self._noise, self._shifts, self.leak_bounds, self.slacks = [], [], [], []
         parts = zip(sites, full, self.inverses, self.marginals, strict=True)
         for site, matrix, inverse, rates in parts:
             deviations = inverse @ site.chi_deviations[:, :4]
             self._noise.append(deviations[..., _DIAGONAL].real)
-            leaks, doubts = _leaks(inverse @ matrix, rates), _leaks(deviations, rates)
+            drifts, slack = _drift_bounds(inverse @ matrix, rates)
+            leaks, doubts = (
+                _leaks(each, rates + slack, drifts) for each in (inverse @ matrix, deviations)
+            )
             size, spread = np.abs(leaks[:, 0]), np.linalg.norm(doubts[..., 0], axis=0)
             # A leak counts with its uncertainty, and by its size as far as that is beyond 2σ.
-            clear = np.sqrt((1 - (2 * spread / (size + 1e-30)) ** 2).clip(min=0))
-            self._shifts.append(np.vstack([clear[:, None] * leaks, *doubts]))
-            self.leak_bounds.append(2 * float(size[size > 4 * spread].sum()))
+            self._shifts.append(np.vstack([clear_share(size, spread)[:, None] * leaks, *doubts]))
+            self.slacks.append(float(slack.max()))
+            self.leak_bounds.append(float((_SIGMAS * size)[size > 4 * spread].sum()))
 
     def product(self, factors: np.ndarray) -> tuple[float, float]:
         """Return the mean of Π factors[k, error on qubit k], and its standard error."""
@@ -93,17 +102,34 @@ class PauliRates:
         return tables[np.arange(len(tables)), self.outcomes.digits]
 
 
-def _leaks(matrix: np.ndarray, rates: np.ndarray) -> np.ndarray:
-    """Half the most by which each unmeasured coherence of χ can shift the four rates.
+def clear_share(size: np.ndarray, spread: np.ndarray) -> np.ndarray:
+    """Return the share of each size that is left after taking off 2σ in quadrature."""
+    return np.sqrt((1 - (2 * spread / (size + 1e-30)) ** 2).clip(min=0))
 
-    A coherent fault of the apparatus mixes off-diagonal χ into the outcomes. Positivity bounds
-    χ_mn by √(χ_mm χ_nn), and trace preservation bounds Re χ_0m by the two other rates.
+
+def _drift_bounds(matrix: np.ndarray, rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The most that the process can drift along x, y and z, and that this can move each rate.
+
+    Positivity bounds a drift along z by 4√(χ_XX χ_YY) and by 4√(χ_II χ_ZZ). Through an ancilla
+    that relaxes too, the drift lowers the very rates that bound it, so the two are solved together.
+    """
+    responses, drifts = np.abs(_DRIFTS @ matrix.T), np.ones(3)
+    for _ in range(50):
+        roots = np.sqrt(rates.clip(min=0) + drifts @ responses)
+        drifts = 4 * np.minimum(roots[0] * roots[1:], roots[[2, 3, 1]] * roots[[3, 1, 2]])
+        drifts = drifts.clip(max=1)
+    return drifts, drifts @ responses
+
+
+def _leaks(matrix: np.ndarray, rates: np.ndarray, drifts: np.ndarray) -> np.ndarray:
+    """The shifts of the four rates that are taken as 1σ, one for each unmeasured part of χ.
+
+    A faulty apparatus mixes off-diagonal χ into the outcomes. Relaxation reaches the bound on a
+    drift, so all of that counts. Positivity bounds any other χ_mn by √(χ_mm χ_nn), taken as 2σ.
     """
     roots = np.sqrt(rates.clip(min=0))
-    leaks = []
+    leaks = [(matrix @ chi).real * most for chi, most in zip(_DRIFTS, drifts, strict=True)]
     for row, column in _COHERENCES:
         entry = matrix[..., 4 * row + column]
-        limit = roots[row] * roots[column]
-        partner = np.prod(np.delete(roots, [0, column])) if row == 0 else limit
-        leaks += [entry.real * min(limit, partner), entry.imag * limit]
+        leaks.append((entry.real if row else entry.imag) * roots[row] * roots[column])
     return np.stack(leaks, axis=-2)

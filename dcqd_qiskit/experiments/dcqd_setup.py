@@ -222,7 +222,8 @@ class DCQDSetup(PairSetup):
             sites = build_sites(record, self.inputs, self.frames)
             tables = {setting: each.dense() for setting, each in outcomes.items()}
             estimate._elements = {
-                each: estimate_element(sites, tables, each) for each in self.elements
+                each: estimate_element(sites, tables, each, estimate._rates.slacks)
+                for each in self.elements
             }
         return estimate
 
@@ -242,10 +243,10 @@ class DCQDSetup(PairSetup):
         for name, bound in zip(rates.names, rates.leak_bounds, strict=True):
             if bound > 3 * noise + 1e-9:
                 estimate.warnings.append(
-                    f"A coherent fault of {name} (a detuned ancilla, or an over-rotated pair "
-                    "gate) mixes with the process's own coherent error, which the populations "
-                    f"alone cannot separate. It may shift the fidelity by up to {bound:.2g}; the "
-                    "error bars are widened for it. Use echo=True, or elements='all'."
+                    f"A fault of {name} (an ancilla that is detuned or relaxes, or an over-rotated "
+                    "pair gate) mixes with the same kind of error in the process, which the "
+                    f"populations alone cannot separate. It may shift the fidelity by {bound:.2g}; "
+                    "the error bars are widened for it. Use echo=True, or elements='all'."
                 )
         if self.repetitions > 1 and self.undone is not None:
             estimate.notes.append(

@@ -19,7 +19,6 @@ from dcqd_qiskit.circuits.device import Device
 from dcqd_qiskit.circuits.packing import side_by_side
 from dcqd_qiskit.designs.reported import edge_report, find_edge, reported
 from dcqd_qiskit.designs.sequences import PAIR_GATES
-from dcqd_qiskit.execution.backends import resolve_backend
 from dcqd_qiskit.execution.health import qubit_fault
 from dcqd_qiskit.execution.layers import adjacent_ancillas, colour_layers, qubit_positions
 from dcqd_qiskit.experiments.dcqd import DCQD
@@ -47,7 +46,8 @@ class DeviceSurvey(Protocol):
         repetitions: An even number of repetitions of each gate; fewer are used for a poor one.
         elements: ``"populations"``, or ``"all"`` for each gate's whole χ.
         spacing: How many unused qubits lie between groups that run together, against crosstalk.
-        echo: Whether to echo the ancillas.
+        echo: Whether to echo the ancillas. By default that is done with ``delay`` only, where
+            their relaxation would otherwise hide some of the qubit's.
         method: ``"tomography"`` uses `StandardTomography` everywhere, as a cross-check.
     """
 
@@ -60,7 +60,7 @@ class DeviceSurvey(Protocol):
         repetitions: int = 16,
         elements: str = "populations",
         spacing: int = 0,
-        echo: bool = False,
+        echo: bool | None = None,
         method: str = "dcqd",
     ) -> None:
         self._region = (
@@ -74,8 +74,9 @@ class DeviceSurvey(Protocol):
             )
         self._elements = one_of("elements", elements, ("populations", "all"))
         self._spacing = whole_number("spacing", spacing, least=0)
-        self._echo, self._method = echo, one_of("method", method, ("dcqd", "tomography"))
-        super().__init__(self._region or (0,), resolve_backend(backend), min_qubits=2)
+        self._echo = delay is not None if echo is None else echo
+        self._method = one_of("method", method, ("dcqd", "tomography"))
+        super().__init__(self._region or (0,), backend, min_qubits=2)
 
     def _place(self, device: Device, reserved: set[int]) -> Sequence[int]:
         if device.coupling_map is None:

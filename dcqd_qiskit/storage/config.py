@@ -180,7 +180,7 @@ class SurveyConfig(Config):
     repetitions: Repetitions | None = None
     elements: Annotated[Literal["populations", "all"], Word] = "populations"
     spacing: Index = 0
-    echo: StrictBool = False
+    echo: StrictBool | None = None
     method: Annotated[Literal["dcqd", "tomography"], Word] = "dcqd"
 
 
