@@ -200,6 +200,9 @@ def test_a_newer_format_is_refused(tmp_path):
     )
     with pytest.raises(ValueError, match=r"version 2.*Upgrade"):
         analyze(folder)
+    write(folder, (folder / "run.json").read_text().replace("format_version", "v"), "run.json")
+    with pytest.raises(ValueError, match="damaged: its format_version is None"):
+        analyze(folder)
 
 
 def test_stored_circuits_are_the_circuits():

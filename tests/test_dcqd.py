@@ -7,6 +7,8 @@ import pytest
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 from qiskit.circuit import Delay, Parameter
 from qiskit.circuit.library import CXGate, CZGate, ECRGate, HGate, XGate
+from qiskit.primitives import StatevectorSampler
+from qiskit.providers.basic_provider import BasicSimulator
 from qiskit.quantum_info import (
     Choi,
     DensityMatrix,
@@ -27,7 +29,7 @@ from qiskit_experiments.framework import (
     ParallelExperiment,
 )
 
-from dcqd_qiskit import DCQD, Apparatus, DCQDWarning, RunError, characterize
+from dcqd_qiskit import DCQD, Apparatus, DCQDWarning, RunError, analyze, characterize
 from tests.truth import amplitude_damping, chi_of, fake, within, z_scores
 
 
@@ -266,6 +268,8 @@ def circuit_with(build, qubits=1, bits=0):
         (CZGate(), {"undo_target": True}, "multiple of 2 repetitions"),
         (CZGate(), {"postselect": {0: 0}}, "measured bit"),
         (Delay(100), {}, "has no dt"),
+        (XGate, {}, "class XGate. Call it"),
+        ([QuantumCircuit(1), QuantumCircuit(1)], {}, "list of 2.*BatchExperiment"),
         (Kraus([np.eye(2) / 2]), {}, "loses trace"),
         ("cz", {}, "CZGate"),
         (circuit_with(lambda c: c.reset(0)), {"backend": "fake_berlin"}, "no reset"),
@@ -294,5 +298,41 @@ def test_a_missing_circuit_is_named():
 
 
 def test_characterize_raises_when_the_job_fails():
-    with pytest.raises(RunError, match="simulation failed"):
+    with pytest.raises(RunError, match=r"(?s)simulation failed.*populations"):
         characterize(QuantumCircuit(1), AerSimulator(method="stabilizer"))
+
+
+def test_a_backend_that_is_not_aer_and_states_no_size():
+    backend = BasicSimulator()
+    estimate = characterize(HGate(), backend, shots=500, fitter="linear", calibration="none")
+    assert np.abs(estimate.chi - chi_of(HGate())).max() < 0.25
+
+
+def test_a_generator_seeds_a_run():
+    rng = np.random.default_rng(0)
+    first, second = (characterize(HGate(), seed=rng).chi for _ in range(2))
+    assert np.array_equal(first, characterize(HGate(), seed=np.random.default_rng(0)).chi)
+    assert not np.array_equal(first, second)
+
+
+def test_options_that_would_mislead_draw_a_warning():
+    with pytest.warns(DCQDWarning, match="optimization_level.*ignored"):
+        DCQD(XGate()).set_transpile_options(optimization_level=3)
+    with pytest.warns(DCQDWarning, match="same random numbers"):
+        characterize(XGate(), shots=100, sampler=StatevectorSampler(seed=1))
+
+
+def test_a_channel_inside_an_instruction_runs_on_a_snapshot():
+    inner = QuantumCircuit(2)
+    inner.h(0)
+    inner.append(amplitude_damping(0.3).to_instruction(), [1])
+    circuit = QuantumCircuit(2)
+    circuit.append(inner.to_instruction(), [1, 0])
+    estimate = characterize(circuit, fake("ManilaV2"), [1, 2], seed=0, fitter="linear")
+    assert np.abs(z_scores(estimate, chi_of(SuperOp(circuit)))).max() < 4.5
+
+
+def test_an_experiments_data_are_analyzed_again_with_another_target():
+    data = DCQD(HGate()).run(seed_simulator=0)
+    assert within(analyze(data).process_fidelity, 1)
+    assert within(analyze(data, target=XGate(), fitter="linear").process_fidelity, 0.5)

@@ -105,8 +105,8 @@ def _step(
         yield from (branch if body is None else _run(body, where, bits, branch)).items()
     elif isinstance(operation, ControlFlowOp):
         raise ValueError(
-            f"The circuit uses {operation.name}, which IBM devices do not run. "
-            "Write it out, or with if_test."
+            f"The circuit uses {operation.name}, and if_test is the only control flow that a "
+            "process may hold. Write it out, or with if_test."
         )
     else:
         try:

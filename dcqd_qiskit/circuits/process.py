@@ -55,6 +55,15 @@ def _as_instruction(process: Any) -> Instruction:
         return process
     if hasattr(process, "to_quantumchannel"):
         return process.to_instruction()
+    if isinstance(process, type):
+        raise ValueError(f"The process is the class {process.__name__}. Call it to make a gate.")
+    if isinstance(process, list | tuple) and any(
+        isinstance(each, QuantumCircuit | Instruction) for each in process
+    ):
+        raise ValueError(
+            f"The process is a list of {len(process)} circuits or gates. Compose them into one "
+            "circuit, or make an experiment of each and join those in a BatchExperiment."
+        )
     if isinstance(process, str | float | int | None):
         raise ValueError(
             f"The process must be a circuit, a gate, a Delay or a channel, not {process!r}. "

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 
 from qiskit import QuantumCircuit, transpile
-from qiskit.circuit import CircuitInstruction
+from qiskit.circuit import CircuitInstruction, Gate
 from qiskit.transpiler import TranspilerError
 
 from dcqd_qiskit.channels.ideal import NOISE_INSTRUCTIONS
@@ -29,7 +29,7 @@ def translate(circuit: QuantumCircuit, device: Device, qubits: Sequence[int]) ->
     """Return the circuit in the gates that ``qubits`` of the device have, on its own wires."""
     result = circuit.copy_empty_like()
     # Channels are no part of a device's target, so they pass around the transpiler.
-    for is_noise, items in groupby(circuit.data, lambda item: item.name in NOISE_INSTRUCTIONS):
+    for is_noise, items in groupby(_exposed(circuit), lambda item: item.name in NOISE_INSTRUCTIONS):
         part = circuit.copy_empty_like()
         for item in items:
             part._append(item)
@@ -38,6 +38,22 @@ def translate(circuit: QuantumCircuit, device: Device, qubits: Sequence[int]) ->
         for item in (part if is_noise or native else _transpile(part, device, qubits)).data:
             result._append(item)
     return result
+
+
+def _exposed(circuit: QuantumCircuit) -> Iterator[CircuitInstruction]:
+    """The instructions, with those that have a channel inside them written out."""
+    for item in circuit.data:
+        closed = isinstance(item.operation, Gate) or item.name in NOISE_INSTRUCTIONS
+        body = None if closed else getattr(item.operation, "definition", None)
+        inner = [] if body is None else list(_exposed(body))
+        if body is None or not any(each.name in NOISE_INSTRUCTIONS for each in inner):
+            yield item
+            continue
+        wires = dict(zip((*body.qubits, *body.clbits), (*item.qubits, *item.clbits), strict=True))
+        for each in inner:
+            yield each.replace(
+                qubits=[wires[q] for q in each.qubits], clbits=[wires[c] for c in each.clbits]
+            )
 
 
 def _round_delays(circuit: QuantumCircuit, device: Device) -> QuantumCircuit:

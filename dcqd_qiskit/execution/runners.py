@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.exceptions import QiskitError
+from qiskit.primitives import StatevectorSampler
 
 from dcqd_qiskit.checks import RunError, one_of, warn
 from dcqd_qiskit.circuits.packing import separate
@@ -213,7 +214,9 @@ def _check_sampler(sampler: Any, backend: Any, mode: str) -> None:
             "calibration. Set sampler.options.dynamical_decoupling.enable = False; echo=True "
             "protects the ancillas alone."
         )
-    if is_simulated(backend) and isinstance(option("simulator.seed_simulator"), int):
+    # Qiskit's StatevectorSampler seeds every circuit anew from an int, but not from a generator.
+    seeded = isinstance(sampler, StatevectorSampler) and isinstance(sampler.seed, int)
+    if seeded or (is_simulated(backend) and isinstance(option("simulator.seed_simulator"), int)):
         warn(CORRELATED_SEED + " Leave the sampler out, or leave it unseeded.")
 
 

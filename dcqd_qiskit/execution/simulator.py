@@ -98,10 +98,18 @@ class Simulation:
         try:
             result = self._aer.run(circuits, noise_model=self._noise.model, **options).result()
         except Exception as error:
-            raise RunError(f"The simulation failed: {error}") from error
+            raise self._failure(error) from error
         if not result.success:
-            raise RunError(f"The simulation failed: {result.status}")
+            raise self._failure(result.status)
         return result
+
+    def _failure(self, reason: object) -> RunError:
+        advice = (
+            " The stabilizer method runs only Clifford gates and Pauli noise: use "
+            "elements='populations' on a Clifford process, or method='automatic'."
+        )
+        stabilizer = self._aer.options.method == "stabilizer"
+        return RunError(f"The simulation failed: {reason}{advice * stabilizer}")
 
 
 def _without_readout(circuit: QuantumCircuit) -> tuple[QuantumCircuit, list[int]] | None:

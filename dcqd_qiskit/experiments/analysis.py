@@ -1,5 +1,6 @@
 """The analysis of every protocol: read the setup, estimate, and list the result rows."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from qiskit.providers import Options
@@ -7,10 +8,11 @@ from qiskit_experiments.framework import AnalysisResultData, BaseAnalysis, Exper
 
 from dcqd_qiskit.checks import one_of, warn
 from dcqd_qiskit.estimation.estimate import Estimate
+from dcqd_qiskit.estimation.outcomes import BitCounts
 from dcqd_qiskit.estimation.reconstruct import check_fit
 from dcqd_qiskit.execution.results import bit_counts, split_parts
 from dcqd_qiskit.experiments.protocols import read_setup
-from dcqd_qiskit.experiments.setup import FitOptions
+from dcqd_qiskit.experiments.setup import FitOptions, Setup
 
 SETUP_KEY = "dcqd_setup"
 
@@ -42,17 +44,7 @@ class ProtocolAnalysis(BaseAnalysis):
 
     def estimate(self, experiment_data: ExperimentData) -> Estimate:
         """Return the estimate behind the result rows. Unlike ``run``, this raises on failure."""
-        if SETUP_KEY not in experiment_data.metadata:
-            raise ValueError(
-                "The data do not say how they were taken. Collect them in "
-                "ExperimentData(experiment=experiment), or pass a composite's child data."
-            )
-        results = (
-            part
-            for datum in experiment_data.data()
-            for part in split_parts(datum["metadata"], bit_counts(datum["counts"]))
-        )
-        setup = read_setup(experiment_data.metadata[SETUP_KEY])
+        setup, results = read_data(experiment_data)
         estimate = setup.analyze(results, self._fit_options())
         for message in estimate.warnings:
             warn(message)
@@ -78,3 +70,18 @@ class ProtocolAnalysis(BaseAnalysis):
         from dcqd_qiskit.plotting.figures import plot
 
         return rows, [plot(estimate)]
+
+
+def read_data(data: ExperimentData) -> tuple[Setup, Iterator[tuple[str, BitCounts]]]:
+    """Return how an experiment's data were taken, and the counts of each circuit by label."""
+    if SETUP_KEY not in data.metadata:
+        raise ValueError(
+            "The data do not say how they were taken. Collect them in "
+            "ExperimentData(experiment=experiment), or pass a composite's child data."
+        )
+    results = (
+        part
+        for datum in data.data()
+        for part in split_parts(datum["metadata"], bit_counts(datum["counts"]))
+    )
+    return read_setup(data.metadata[SETUP_KEY]), results

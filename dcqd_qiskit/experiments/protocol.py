@@ -5,6 +5,7 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from typing import Any, Self
 
+import numpy as np
 from qiskit import QuantumCircuit
 from qiskit_experiments.framework import BaseExperiment, ExperimentData, ParallelExperiment
 
@@ -90,6 +91,14 @@ class Protocol(BaseExperiment):
             analysis = experiment.analysis
         return analysis.run(data) if analysis else data
 
+    def set_transpile_options(self, **fields: Any) -> None:
+        """Warn that these have no effect: an optimizing transpiler would change the process."""
+        if fields:
+            warn(
+                f"The transpile options {sorted(fields)} are ignored, so that the process runs as "
+                "written. Transpile your circuit first if you want it optimized."
+            )
+
     def _for_run(self, backend: Any = None, sampler: Any = None, **run_options: Any) -> Self:
         """Return a copy with its run options set and checked."""
         experiment = self.copy()
@@ -105,8 +114,10 @@ class Protocol(BaseExperiment):
         shots = whole_number("shots", options.get("shots", DEFAULT_SHOTS), most=MAX_SHOTS)
         experiment.set_run_options(shots=shots)
         if "seed_simulator" in options:
-            seed = whole_number("The seed", options["seed_simulator"], least=0)
-            experiment.set_run_options(seed_simulator=seed)
+            seed = options["seed_simulator"]
+            # A run records its seed, so a generator is asked for one.
+            seed = seed.integers(2**31) if isinstance(seed, np.random.Generator) else seed
+            experiment.set_run_options(seed_simulator=whole_number("The seed", seed, least=0))
         if "noise_model" in options and not is_simulated(experiment.backend):
             raise ValueError(f"noise_model applies to simulators, not {experiment.backend.name}.")
         return experiment
@@ -224,7 +235,7 @@ def system_qubits(physical_qubits: Any, count: int, hint: str = "") -> tuple[int
 def check_qubits(device: Device, name: str, qubits: Sequence[int]) -> None:
     """Refuse qubits that a device does not have. Aer without a coupling map has any."""
     unbounded = device.coupling_map is None and is_simulated(device.backend)
-    if not unbounded and max(qubits) >= device.target.num_qubits:
+    if not unbounded and max(qubits) >= (device.target.num_qubits or np.inf):
         raise ValueError(
             f"{name} includes {max(qubits)}, but {device.name} has qubits 0 to "
             f"{device.target.num_qubits - 1}."

@@ -2,6 +2,7 @@
 
 import io
 import os
+from collections.abc import Iterable
 from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,9 @@ import numpy as np
 
 from dcqd_qiskit.checks import warn
 from dcqd_qiskit.estimation.estimate import Estimate, show
-from dcqd_qiskit.experiments.setup import FitOptions
+from dcqd_qiskit.estimation.outcomes import BitCounts
+from dcqd_qiskit.experiments.analysis import SETUP_KEY, read_data
+from dcqd_qiskit.experiments.setup import FitOptions, Setup
 from dcqd_qiskit.runs.imports import estimate_imported
 from dcqd_qiskit.storage.apparatus_file import APPARATUS_FILE, load_apparatus, save_apparatus
 from dcqd_qiskit.storage.files import FORMAT_VERSION, write_bytes, write_json
@@ -38,7 +41,7 @@ def analyze(
 
     Args:
         source: A run folder; a CSV or JSON file of DCQD or standard counts; or the
-            ``ExperimentData`` of Qiskit's ``ProcessTomography``.
+            ``ExperimentData`` of this package's experiments or of Qiskit's ``ProcessTomography``.
         target: The ideal of one repetition. For a file the default is the identity.
         calibration: For DCQD, an `Apparatus` or its file. For standard counts, a counts file taken
             without the process, from which each qubit's readout is fitted. Or ``"none"``.
@@ -57,10 +60,13 @@ def analyze(
         "executor": executor,
     }
     estimate: Estimate
-    if not is_folder(source):
+    own_data = hasattr(source, "block_for_results") and SETUP_KEY in source.metadata
+    if not (own_data or is_folder(source)):
         estimate = estimate_imported(source, inputs=inputs, effects=effects, **options)
     elif inputs is not None or effects is not None:
-        raise ValueError("A run folder records its own inputs and effects; leave them out.")
+        raise ValueError("A run records its own inputs and effects; leave them out.")
+    elif own_data:
+        estimate = _fit(*read_data(source.block_for_results()), FitOptions(), **options)
     else:
         estimate = refit(RunFolder(source), **options)
     for message in estimate.warnings:
@@ -73,9 +79,7 @@ def is_folder(source: Any) -> bool:
     return isinstance(source, str | os.PathLike) and Path(source).is_dir()
 
 
-def refit(
-    folder: RunFolder, *, target: Any = None, calibration: Any = None, **fit: Any
-) -> Estimate:
+def refit(folder: RunFolder, **changes: Any) -> Estimate:
     """Return the estimate of a folder, with its warnings listed but not issued."""
     record, collected = folder.record, folder.counts()
     have = len({index for index, _ in collected})
@@ -85,17 +89,29 @@ def refit(
             f"Only {have} of the {len(record.jobs)} jobs of {folder.path} have been collected. "
             f"Run: dcqd resume {folder.path}"
         )
-    given = {name: value for name, value in fit.items() if value is not None}
-    options = FitOptions.model_construct(**(record.fit.model_dump() | given))
-    if isinstance(calibration, str | os.PathLike) and calibration != "none":
-        calibration = load_apparatus(calibration)
-    setup = record.setup.revised(target=target, calibration=calibration)
-    setup.check(options)
-    estimate = setup.analyze(results, options)
+    estimate = _fit(record.setup, results, record.fit, **changes)
     if have < len(record.jobs):
         estimate.notes.append(f"This uses the {have} of {len(record.jobs)} jobs collected so far.")
     estimate.folder = folder.path
     return estimate
+
+
+def _fit(
+    setup: Setup,
+    results: Iterable[tuple[str, BitCounts]],
+    defaults: FitOptions,
+    *,
+    target: Any = None,
+    calibration: Any = None,
+    **fit: Any,
+) -> Estimate:
+    given = {name: value for name, value in fit.items() if value is not None}
+    options = FitOptions.model_construct(**(defaults.model_dump() | given))
+    if isinstance(calibration, str | os.PathLike) and calibration != "none":
+        calibration = load_apparatus(calibration)
+    setup = setup.revised(target=target, calibration=calibration)
+    setup.check(options)
+    return setup.analyze(results, options)
 
 
 def finish(folder: RunFolder, executor: Executor | None = None) -> Estimate:

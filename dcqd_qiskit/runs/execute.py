@@ -8,6 +8,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any, cast
 
+from numpy.random import Generator
 from qiskit import QuantumCircuit
 
 from dcqd_qiskit.checks import RunError, warn
@@ -36,7 +37,7 @@ class Run:
         experiment: Protocol,
         *,
         shots: int | None = None,
-        seed: int | None = None,
+        seed: int | Generator | None = None,
         sampler: Any = None,
         max_qpu_seconds: float | None = None,
         config: dict[str, Any] | None = None,
@@ -105,7 +106,7 @@ class Run:
 def execute(
     experiment: Protocol,
     shots: int | None = None,
-    seed: int | None = None,
+    seed: int | Generator | None = None,
     *,
     out: StrPath | None = None,
     wait: bool = True,

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+from numpy.random import Generator
+
 from dcqd_qiskit.designs.apparatus import Apparatus
 from dcqd_qiskit.execution.runners import sampler_backend
 from dcqd_qiskit.experiments.dcqd import DCQD, Calibration
@@ -27,7 +29,7 @@ def characterize(
     backend: Any = None,
     physical_qubits: Sequence[int] | None = None,
     shots: int = DEFAULT_SHOTS,
-    seed: int | None = None,
+    seed: int | Generator | None = None,
     **options: Any,
 ) -> Any:
     """Run `DCQD` on a process and return its estimate.
@@ -60,7 +62,7 @@ def calibrate(
     backend: Any = None,
     physical_qubits: Sequence[int] | None = None,
     shots: int = DEFAULT_SHOTS,
-    seed: int | None = None,
+    seed: int | Generator | None = None,
     **options: Any,
 ) -> Apparatus:
     """Measure only the apparatus that `characterize` would use with the same arguments.
@@ -80,7 +82,7 @@ def _run(
     backend: Any,
     qubits: Sequence[int] | None,
     shots: int,
-    seed: int | None,
+    seed: int | Generator | None,
     options: dict[str, Any],
 ) -> Any:
     fit, run = (

@@ -77,6 +77,8 @@ def read_json(path: Path, kind: str, model: type[Model], remedy: str) -> Model:
     if not isinstance(document, dict) or document.pop("format", None) != f"dcqd-{kind}":
         raise ValueError(f"{path} is not a dcqd {kind} file. {remedy}")
     version = document.pop("format_version", None)
+    if type(version) is not int or version < 1:
+        raise ValueError(f"{path} is damaged: its format_version is {version!r}. {remedy}")
     if version != FORMAT_VERSION:
         raise ValueError(
             f"{path} has format version {version!r}, and this release reads version "
