@@ -2,18 +2,27 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test test-browser lint bench clean
+.PHONY: demo test test-slow test-browser lint bench clean
+
+# Python compiles the few modules that get imported, once, sooner than pip compiles them all.
+INSTALL = $(BIN)/python -m pip install --quiet --no-compile --editable
+unexport PYTHONDONTWRITEBYTECODE
+
+# One BLAS and Aer thread for each worker: the matrices are small.
+PYTEST = OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto
 
 demo: $(VENV)/.installed
 	$(BIN)/dcqd run configs/cz_boston.toml
 
-# One BLAS and Aer thread for each worker: the matrices are small.
 test: lint
-	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto
+	$(PYTEST)
+
+test-slow: $(VENV)/.installed-dev
+	$(PYTEST) -m slow
 
 # Needs chromium on the PATH.
 test-browser: $(VENV)/.installed-dev
-	$(BIN)/python -m pip install --quiet --editable ".[browser]"
+	$(INSTALL) ".[browser]"
 	$(BIN)/pytest -q -m browser tests/test_report.py
 
 lint: $(VENV)/.installed-dev
@@ -32,9 +41,9 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.installed: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable .
+	$(INSTALL) .
 	touch $@
 
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	$(INSTALL) ".[dev]"
 	touch $@ $(VENV)/.installed

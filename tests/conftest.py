@@ -1,9 +1,13 @@
+import gc
 import json
 from types import SimpleNamespace
 
 import pytest
 
 from dcqd_qiskit.cli.main import main
+
+# Device snapshots are millions of small objects; scanning them would take a tenth of the run.
+gc.set_threshold(100_000)
 
 
 @pytest.fixture

@@ -30,7 +30,13 @@ def write(folder, text, name="config.toml"):
     return folder / name
 
 
-@pytest.mark.parametrize("config", sorted(ROOT.glob("configs/*.toml")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "config",
+    [
+        pytest.param(path, id=path.stem, marks=[pytest.mark.slow] * (path.stem == "ghz_circuit"))
+        for path in sorted(ROOT.glob("configs/*.toml"))
+    ],
+)
 def test_every_config_plans_runs_and_refits_to_the_same_numbers(config, dcqd, tmp_path):
     planned = dcqd("plan", config, "--json").json
     run = dcqd("run", config, "--out", tmp_path / "run", "--json")

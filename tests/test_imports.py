@@ -1,6 +1,7 @@
 """Counts that were taken elsewhere."""
 
 import json
+from functools import cache
 from itertools import product
 from pathlib import Path
 
@@ -33,23 +34,20 @@ FIDELITY = process_fidelity(CHANNEL)
 KETS = {"X": "+-", "Y": "rl", "Z": "01"}
 
 
+@cache
+def chances(prep, basis):
+    output = DensityMatrix.from_label(prep).evolve(CHANNEL).data
+    kets = [Statevector.from_label(a + b).data for a in KETS[basis[0]] for b in KETS[basis[1]]]
+    return [np.vdot(ket, output @ ket).real for ket in kets]
+
+
 def standard_rows(letters="01+r", shots=lambda index: 1000, seed=0):
     """Return (prep, basis, four counts) for CHANNEL, computed with quantum_info."""
     rng, found = np.random.default_rng(seed), []
     for index, (prep, basis) in enumerate(
         product(map("".join, product(letters, repeat=2)), map("".join, product("XYZ", repeat=2)))
     ):
-        output = DensityMatrix.from_label(prep).evolve(CHANNEL).data
-        kets = [Statevector.from_label(a + b).data for a in KETS[basis[0]] for b in KETS[basis[1]]]
-        found.append(
-            (
-                prep,
-                basis,
-                *rng.multinomial(
-                    shots(index), [np.vdot(k, output @ k).real for k in kets]
-                ).tolist(),
-            )
-        )
+        found.append((prep, basis, *rng.multinomial(shots(index), chances(prep, basis)).tolist()))
     return found
 
 

@@ -49,7 +49,10 @@ def test_condition_numbers_beat_random_search(d, limit):
     assert dcqd_design(1, d).condition_numbers[0] < limit
 
 
-@pytest.mark.parametrize(("d", "count"), [(3, 1), (4, 1), (5, 1), (6, 1), (7, 1), (3, 2)])
+@pytest.mark.parametrize(
+    ("d", "count"),
+    [(3, 1), (4, 1), (5, 1), (6, 1), (3, 2), pytest.param(7, 1, marks=pytest.mark.slow)],
+)
 def test_exact_recovery_from_independent_probabilities(d, count):
     design, size = dcqd_design(count, dimension=d), d**count
     states, bells = (reduce(np.kron, [stack] * count) for stack in pair_states(d))

@@ -238,7 +238,7 @@ def test_the_blocked_inversion_of_five_qubits_is_exact():
     assert np.abs(reconstruct(design, design.probabilities(chi), "linear").chi - chi).max() < 1e-12
 
 
-@pytest.mark.parametrize("rank", [1, 120])
+@pytest.mark.parametrize("rank", [1, pytest.param(120, marks=pytest.mark.slow)])
 def test_a_fit_of_four_qubits_finds_the_rank_it_needs(rank):
     design = dcqd_design(4)
     counts = sample(design, chi_of(random_quantum_channel(16, rank=rank, seed=0)), 10**6, 0)
