@@ -1,0 +1,127 @@
+"""The average over Gaussian shot-to-shot detuning.
+
+In units of its RMS, a qubit's detuning z makes the final state oscillate as a exp(iωz). A Ramsey
+circuit has the largest ω that its duration allows, and an echoed or twirled one far less. So a and
+ω are measured from two derivatives, and each qubit gets the fewest nodes that integrate that wave.
+"""
+
+from collections.abc import Sequence
+from functools import cache, reduce
+from math import log, prod, sqrt, tau
+
+import numpy as np
+from scipy.special import roots_hermitenorm
+
+from tests.transmons.history import History
+from tests.transmons.propagation import Run, final_states
+
+# The error allowed in a probability, for each qubit.
+TOLERANCE = 3e-5
+# The measured ω is a mean over several waves, of which the fastest matters.
+MARGIN = 1.25
+ORDERS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 18, 22, 27, 33, 40, 50, 64, 80, 100, 128, 256, 512, 1024)
+# Up to this order Gauss–Hermite needs the fewest nodes, and beyond it an even grid does.
+LAST_GAUSSIAN = 12
+REACH = sqrt(-2 * log(TOLERANCE))
+MOST_NODES = 200_000
+
+
+def mean_states(history: History, runs: Sequence[Run]) -> np.ndarray:
+    """Return each run's final state, averaged over the detuning."""
+    spreads = spreads_of(history)
+    if not spreads.any():
+        return final_states(history, runs)[:, 0]
+    means = np.empty((len(runs), prod(history.levels) ** 2))
+    for orders, places in _share_rules(_orders(history, runs, spreads)):
+        nodes, weights = product_rule(orders)
+        # Runs go a few at a time only where their states would fill the memory.
+        portions = 1 + len(places) * len(nodes) * means.shape[1] // 20_000_000
+        for portion in np.array_split(places, min(portions, len(places))):
+            states = final_states(history, [runs[place] for place in portion], nodes * spreads)
+            means[portion] = weights @ states
+    return means
+
+
+def spreads_of(history: History) -> np.ndarray:
+    """Return each qubit's RMS detuning in rad/s."""
+    return tau * np.array([history.faults.detuning_rms.get(q, 0.0) for q in history.qubits])
+
+
+def order_for(amplitude: float, frequency: float) -> int:
+    """Return how many nodes integrate a wave of this amplitude, and all slower ones."""
+    for order in ORDERS:
+        frequencies, errors = _errors(order)
+        if amplitude * np.interp(frequency, frequencies, errors, right=2.0) <= TOLERANCE:
+            return order
+    raise ValueError(f"Shot-to-shot detuning of {frequency:.0f} rad RMS is too much to average.")
+
+
+def product_rule(orders: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+    """Return nodes, with a column for each qubit, and their weights."""
+    if prod(orders) > MOST_NODES:
+        raise ValueError(
+            f"Averaging over shot-to-shot detuning would take {prod(orders)} nodes. "
+            "Give it to fewer qubits, or echo them."
+        )
+    points, weights = zip(*map(_rule, orders), strict=True)
+    nodes = np.stack(np.meshgrid(*points, indexing="ij"), axis=-1).reshape(-1, len(orders))
+    joint = reduce(np.multiply.outer, weights).ravel()
+    # The corners of the grid weigh next to nothing.
+    rising = np.argsort(joint)
+    lightest = joint[rising][np.cumsum(joint[rising]) > TOLERANCE / 10][0]
+    kept = joint >= lightest * (1 - 1e-9)
+    return nodes[kept], joint[kept] / joint[kept].sum()
+
+
+def _orders(history: History, runs: Sequence[Run], spreads: np.ndarray) -> np.ndarray:
+    """Return the order that each run needs for each qubit."""
+    noisy = np.flatnonzero(spreads)
+    durations = np.array([run.program.duration for run in runs])
+    fastest = np.outer(durations, spreads * (np.array(history.levels) - 1))
+    step = 0.2 / max(fastest.max(), 1.0)
+    # Away from zero, and unequal, so that no symmetry hides a dependence.
+    centre = np.cos(0.5 + 2.0 * np.arange(len(spreads)))
+    moves = step * np.eye(len(spreads))[noisy]
+    probes = np.vstack([centre, centre + moves, centre - moves])
+    states = final_states(history, runs, probes * spreads)
+    middle, above, below = np.split(states, [1, 1 + len(noisy)], axis=1)
+    slopes = np.linalg.norm(above - below, axis=-1) / (2 * step)
+    bends = np.linalg.norm(above + below - 2 * middle, axis=-1) / step**2
+    orders = np.ones(fastest.shape, dtype=int)
+    for (place, column), slope in np.ndenumerate(slopes):
+        qubit = noisy[column]
+        frequency = min(bends[place, column] / max(slope, 1e-12), fastest[place, qubit])
+        if frequency > 0:
+            amplitude = min(max(slope / frequency, bends[place, column] / frequency**2), 1.0)
+            orders[place, qubit] = order_for(
+                amplitude, min(MARGIN * frequency, fastest[place, qubit])
+            )
+    return orders
+
+
+def _share_rules(orders: np.ndarray) -> list[tuple[list[int], list[int]]]:
+    """Give runs of like needs one rule, since each rule makes its own segment matrices."""
+    classes: dict[tuple[int, ...], list[int]] = {}
+    for place, needed in enumerate(orders.tolist()):
+        modest = len(needed) <= 2 and max(needed) <= 4
+        classes.setdefault(() if modest else tuple(needed), []).append(place)
+    return [(orders[places].max(axis=0).tolist(), places) for places in classes.values()]
+
+
+@cache
+def _rule(order: int) -> tuple[np.ndarray, np.ndarray]:
+    if order <= LAST_GAUSSIAN:
+        points, weights = roots_hermitenorm(order)
+    else:
+        points = np.linspace(-REACH, REACH, order)
+        weights = np.exp(-(points**2) / 2)
+    return points, weights / weights.sum()
+
+
+@cache
+def _errors(order: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return frequencies, and a rule's largest error up to each."""
+    points, weights = _rule(order)
+    frequencies = order * np.linspace(0, 1, 400) ** 2
+    errors = np.cos(np.outer(frequencies, points)) @ weights - np.exp(-(frequencies**2) / 2)
+    return frequencies, np.maximum.accumulate(np.abs(errors))

@@ -1,0 +1,134 @@
+"""The simulator as a Qiskit sampler."""
+
+import uuid
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit import Instruction
+from qiskit.primitives import (
+    BasePrimitiveJob,
+    BaseSamplerV2,
+    BitArray,
+    DataBin,
+    PrimitiveResult,
+    SamplerPubResult,
+)
+from qiskit.primitives.containers.sampler_pub import SamplerPub, SamplerPubLike
+from qiskit.providers import JobStatus
+
+from tests.transmons.checks import check_faults
+from tests.transmons.device import device_of
+from tests.transmons.faults import NO_FAULTS, Faults
+from tests.transmons.readout import Outcomes
+from tests.transmons.simulation import simulate
+from tests.transmons.truth import Truth, truth_of
+
+DEFAULT_SHOTS = 1024
+
+
+class TransmonSampler(BaseSamplerV2):
+    """Runs native circuits on a snapshot with faults.
+
+    Args:
+        backend: The snapshot.
+        faults: What is wrong beyond what it reports.
+        seed: Makes the shots repeatable. Every circuit of every job has its own shot noise.
+        clock_circuits: The number of circuits over which drifts and jumps play out, counted on
+            from job to job; drifts go on beyond it. By default they play out anew in each job.
+    """
+
+    def __init__(
+        self,
+        backend: Any,
+        faults: Faults = NO_FAULTS,
+        *,
+        seed: int | np.random.Generator | None = None,
+        clock_circuits: int | None = None,
+    ) -> None:
+        if clock_circuits is not None and clock_circuits < 1:
+            raise ValueError(f"clock_circuits must be at least 1, not {clock_circuits}.")
+        self.backend = backend
+        self.faults = faults
+        self._device = device_of(backend)
+        self._rng = np.random.default_rng(seed)
+        self._clock_circuits = clock_circuits
+        self._circuits_run = 0
+        check_faults(faults, self._device)
+
+    def run(self, pubs: Iterable[SamplerPubLike], *, shots: int | None = None) -> "FinishedJob":
+        """Simulate circuits without parameters, in the order given, as one job."""
+        coerced = [
+            SamplerPub.coerce(pub, DEFAULT_SHOTS if shots is None else shots) for pub in pubs
+        ]
+        if any(pub.shape for pub in coerced):
+            raise ValueError("Arrays of parameter values are not simulated. Send bound circuits.")
+        outcomes = self._simulate([pub.circuit for pub in coerced])
+        self._circuits_run += len(coerced)
+        results = [
+            _pub_result(pub.circuit, distribution.sample(pub.shots, self._rng))
+            for pub, distribution in zip(coerced, outcomes, strict=True)
+        ]
+        return FinishedJob(PrimitiveResult(results, metadata={"version": 2}))
+
+    def probabilities(self, circuits: Iterable[QuantumCircuit]) -> list[np.ndarray]:
+        """Return what the next job would draw from, with classical bit 0 lowest in each index."""
+        return [outcomes.probabilities() for outcomes in self._simulate(list(circuits))]
+
+    def truth(
+        self,
+        process: Instruction | QuantumCircuit,
+        qubits: Sequence[int],
+        *,
+        at: float | None = None,
+    ) -> Truth:
+        """Return what a native gate or circuit does on these qubits, with all others in |0⟩.
+
+        It is the mean over the job, unless ``at`` gives a fraction of the job.
+        """
+        return truth_of(self._device, self.faults, process, qubits, at)
+
+    def _simulate(self, circuits: list[QuantumCircuit]) -> list[Outcomes]:
+        first = self._circuits_run if self._clock_circuits else 0
+        span = self._clock_circuits or len(circuits)
+        clocks = [(first + place + 0.5) / span for place in range(len(circuits))]
+        return simulate(self._device, self.faults, circuits, clocks)
+
+
+class FinishedJob(BasePrimitiveJob):
+    """A job whose result is already there."""
+
+    def __init__(self, result: PrimitiveResult) -> None:
+        super().__init__(f"transmons-{uuid.uuid4().hex[:12]}")
+        self._result = result
+
+    def result(self) -> PrimitiveResult:
+        return self._result
+
+    def status(self) -> JobStatus:
+        return JobStatus.DONE
+
+    def done(self) -> bool:
+        return True
+
+    def running(self) -> bool:
+        return False
+
+    def cancelled(self) -> bool:
+        return False
+
+    def in_final_state(self) -> bool:
+        return True
+
+    def cancel(self) -> None:
+        """Do nothing: the job has already run."""
+
+
+def _pub_result(circuit: QuantumCircuit, bits: np.ndarray) -> SamplerPubResult:
+    registers = {}
+    for register in circuit.cregs:
+        columns = [circuit.find_bit(clbit).index for clbit in register]
+        registers[register.name] = BitArray.from_bool_array(bits[:, columns], order="little")
+    metadata = {"shots": len(bits), "circuit_metadata": dict(circuit.metadata)}
+    return SamplerPubResult(DataBin(**registers, shape=()), metadata=metadata)
