@@ -6,7 +6,7 @@ does not give its scaling factors; here they are uniform up to a typical turn of
 
 import numpy as np
 
-from dcqd_qiskit.estimation.gate_fidelity import reduced_estimates
+from dcqd_qiskit.protocols.gate_fidelity.estimate import reduced_estimates
 
 DRAWS, BATCH = 100_000, 2000
 PAPER = {

@@ -15,7 +15,7 @@ from qiskit_experiments.library import MitigatedProcessTomography
 
 from benchmarks import peer
 from dcqd_qiskit import DCQD, DCQDWarning, execute
-from dcqd_qiskit.estimation.generator import depolarizing_root
+from dcqd_qiskit.fitting.generator import depolarizing_root
 from tests.truth import (
     chi_of,
     exact_channel,

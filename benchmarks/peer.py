@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 from qiskit_experiments.framework import ExperimentData
 
-from dcqd_qiskit.execution.results import LocalJob
+from dcqd_qiskit.execution.job_counts import LocalJob
 from dcqd_qiskit.execution.simulator import Simulation
 
 

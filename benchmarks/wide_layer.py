@@ -3,7 +3,7 @@
 import time
 
 from dcqd_qiskit import DCQD
-from dcqd_qiskit.estimation.estimate import show
+from dcqd_qiskit.error_bars import show
 from tests.test_partial import layer_with_planted_error
 
 if __name__ == "__main__":

@@ -52,3 +52,8 @@ def as_html(tables: Tables) -> str:
 def listing(qubits: Sequence[int]) -> str:
     """Return a list of qubits, or only their number if they are many."""
     return str(list(qubits)) if len(qubits) <= 12 else f"{len(qubits)} of them"
+
+
+def tables_of(result: Tabular) -> Tables:
+    """Return the tables that a result shows of itself."""
+    return result._tables()  # noqa: SLF001

@@ -21,7 +21,7 @@ from dcqd_qiskit import (
     to_pauli_lindblad,
     to_quantum_error,
 )
-from dcqd_qiskit.estimation import likelihood
+from dcqd_qiskit.fitting import likelihood
 from tests.truth import chi_of, depolarized, fake, planted_noise, rotation, sample, within
 
 GAMMA = 0.002

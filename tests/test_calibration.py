@@ -24,8 +24,8 @@ from dcqd_qiskit import (
     save_apparatus,
 )
 from dcqd_qiskit.channels.bases import pair_operator
-from dcqd_qiskit.estimation.drift import pool
 from dcqd_qiskit.execution.jobs import is_calibration
+from dcqd_qiskit.fitting.drift import pool
 from tests.truth import (
     chi_of,
     exact_channel,

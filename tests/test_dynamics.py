@@ -11,7 +11,7 @@ from qiskit.transpiler import TransformationPass
 from qiskit_aer.noise import LocalNoisePass, NoiseModel, RelaxationNoisePass
 
 from dcqd_qiskit import DCQDWarning, HamiltonianIdentification, JointRelaxation, execute
-from dcqd_qiskit.estimation.relaxation import RelaxationEstimate
+from dcqd_qiskit.protocols.relaxation.estimate import RelaxationEstimate
 from tests.test_dcqd import rows
 from tests.truth import device_noise, fake, within
 

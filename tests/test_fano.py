@@ -28,8 +28,8 @@ from dcqd_qiskit import (
     execute,
     reconstruct,
 )
-from dcqd_qiskit.designs.local_noise import LocalNoiseModel
 from dcqd_qiskit.designs.product import STANDARD_INPUTS, STATES, bloch_vector
+from dcqd_qiskit.protocols.local_noise.model import LocalNoiseModel
 from tests.test_dcqd import exact_data, rows
 from tests.truth import (
     amplitude_damping,

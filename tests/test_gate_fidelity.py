@@ -17,8 +17,8 @@ from qiskit.quantum_info import (
 from uncertainties import ufloat
 
 from dcqd_qiskit import DCQDWarning, GateFidelity, check_states, execute
-from dcqd_qiskit.designs.state_sets import input_labels
-from dcqd_qiskit.estimation.gate_fidelity import fidelity_bounds, reduced_estimates
+from dcqd_qiskit.protocols.gate_fidelity.estimate import fidelity_bounds, reduced_estimates
+from dcqd_qiskit.protocols.gate_fidelity.states import input_labels
 from tests.test_dcqd import exact_data
 from tests.test_fano import noisy_readout
 from tests.truth import amplitude_damping, depolarized, rotation, within

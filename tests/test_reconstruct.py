@@ -15,7 +15,7 @@ from qiskit.quantum_info import (
 )
 
 from dcqd_qiskit import Apparatus, DCQDWarning, dcqd_design, reconstruct
-from dcqd_qiskit.estimation import likelihood
+from dcqd_qiskit.fitting import likelihood
 from tests.truth import amplitude_damping, chi_of, depolarized, rotation, sample, within, z_scores
 
 FITTERS = ["linear", "projected", "lstsq", "mle"]

@@ -12,7 +12,7 @@ from qiskit.circuit.library import SXGate
 
 from dcqd_qiskit import DCQD, characterize, plan, plot
 from dcqd_qiskit.cli.main import main
-from dcqd_qiskit.reports import page
+from dcqd_qiskit.plotting import page
 
 HOSTILE = "</td><script>document.title='owned'</script><img src=x onerror=alert(1)>"
 

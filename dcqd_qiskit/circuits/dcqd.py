@@ -8,7 +8,7 @@ from qiskit.circuit.library import IGate
 from dcqd_qiskit.circuits.assembly import Assembler, Fragment
 from dcqd_qiskit.circuits.device import Device
 from dcqd_qiskit.circuits.five_qubit_code import encoder
-from dcqd_qiskit.circuits.process import NativeProcess
+from dcqd_qiskit.circuits.native import NativeProcess
 from dcqd_qiskit.designs.layout import Layout
 from dcqd_qiskit.designs.probes import Probe
 from dcqd_qiskit.designs.sequences import Pulses, swap

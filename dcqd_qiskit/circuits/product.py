@@ -6,7 +6,7 @@ from qiskit import ClassicalRegister, QuantumCircuit
 
 from dcqd_qiskit.circuits.assembly import Assembler, Fragment
 from dcqd_qiskit.circuits.device import Device
-from dcqd_qiskit.circuits.process import NativeProcess
+from dcqd_qiskit.circuits.native import NativeProcess
 from dcqd_qiskit.designs.product import BASIS_STATES, PREPARATIONS
 from dcqd_qiskit.designs.sequences import rotate
 

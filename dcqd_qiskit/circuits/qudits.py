@@ -9,7 +9,7 @@ from scipy.linalg import null_space
 
 from dcqd_qiskit.circuits.assembly import Assembler
 from dcqd_qiskit.circuits.device import Device
-from dcqd_qiskit.circuits.process import NativeProcess
+from dcqd_qiskit.circuits.native import NativeProcess
 from dcqd_qiskit.designs.qudits import code_levels, register_size
 
 

@@ -9,8 +9,8 @@ from dcqd_qiskit.cli.console import Console
 from dcqd_qiskit.storage.config import Config, SurveyConfig, check_config, read_config
 
 if TYPE_CHECKING:
-    from dcqd_qiskit.estimation.estimate import Estimate
-    from dcqd_qiskit.experiments.protocol import Protocol
+    from dcqd_qiskit.framework.experiment import Experiment
+    from dcqd_qiskit.results.estimate import Estimate
     from dcqd_qiskit.storage.run_folder import RunFolder
 
 EXAMPLE = Path(__file__).with_name("example.toml")
@@ -21,7 +21,7 @@ def plan(arguments: Namespace, console: Console) -> None:
 
 
 def _plan(
-    config: Config, experiment: "Protocol", precision: float | None, console: Console
+    config: Config, experiment: "Experiment", precision: float | None, console: Console
 ) -> None:
     from dcqd_qiskit.runs import planning
 
@@ -87,7 +87,7 @@ def resume(arguments: Namespace, console: Console) -> None:
 
 def analyze(arguments: Namespace, console: Console) -> None:
     from dcqd_qiskit.designs.apparatus import Apparatus
-    from dcqd_qiskit.storage.counts_file import read_definitions
+    from dcqd_qiskit.importers.counts_file import read_definitions
     from dcqd_qiskit.storage.processes import read_target
 
     word = (arguments.calibration or "").lower()
@@ -106,15 +106,15 @@ def analyze(arguments: Namespace, console: Console) -> None:
         folder = RunFolder(arguments.source)
         _show(folder, refit(folder, **options), console, [])
     else:
-        from dcqd_qiskit.runs.imports import estimate_imported
-        from dcqd_qiskit.storage.results import estimate_json
+        from dcqd_qiskit.importers.imported import estimate_imported
+        from dcqd_qiskit.storage.result_file import estimate_json
 
         definitions = read_definitions(arguments.definitions) if arguments.definitions else {}
         estimate = estimate_imported(arguments.source, **options, **definitions)
         console.result(str(estimate), estimate_json(estimate))
 
 
-def _load(arguments: Namespace, *, calibration_only: bool = False) -> tuple[Config, "Protocol"]:
+def _load(arguments: Namespace, *, calibration_only: bool = False) -> tuple[Config, "Experiment"]:
     path = EXAMPLE if arguments.example else arguments.config
     config = read_config(path)
     from dcqd_qiskit.storage.build import build_experiment
@@ -122,7 +122,9 @@ def _load(arguments: Namespace, *, calibration_only: bool = False) -> tuple[Conf
     return config, build_experiment(config, path.parent, calibration_only=calibration_only)
 
 
-def _submit(config: Config, experiment: "Protocol", arguments: Namespace, console: Console) -> None:
+def _submit(
+    config: Config, experiment: "Experiment", arguments: Namespace, console: Console
+) -> None:
     from dcqd_qiskit.runs.execute import Run
     from dcqd_qiskit.runs.planning import Plan
     from dcqd_qiskit.storage.build import run_options

@@ -3,8 +3,8 @@
 import numpy as np
 
 from dcqd_qiskit.channels.sites import apply_sites, from_sites, to_sites
-from dcqd_qiskit.designs.design import Design
 from dcqd_qiskit.designs.probes import CalibrationScheme
+from dcqd_qiskit.designs.site_map import SiteMap
 
 # allocation="fidelity" runs about this many times as many process circuits as there are settings.
 OVERSAMPLING = 4
@@ -12,16 +12,14 @@ OVERSAMPLING = 4
 TYPICAL_ERROR = 0.02
 
 
-def setting_copies(design: Design, target_ptm: np.ndarray) -> np.ndarray:
+def setting_copies(design: SiteMap, target_ptm: np.ndarray) -> np.ndarray:
     """Return copies of each setting in proportion to its share of the fidelity's σ (Neyman)."""
     count = design.num_qudits
     vector = to_sites(target_ptm, (4, 4), count)
-    chances = from_sites(
-        apply_sites([s.flat for s in design._sites], vector), design._digits, count
-    )
+    chances = from_sites(apply_sites([s.flat for s in design.sites], vector), design.digits, count)
     chances = (1 - TYPICAL_ERROR) * chances.clip(min=0) + TYPICAL_ERROR / chances.shape[1]
-    adjoints = [site.inverse.T for site in design._sites]
-    weights = from_sites(apply_sites(adjoints, vector), design._digits, count)
+    adjoints = [site.inverse.T for site in design.sites]
+    weights = from_sites(apply_sites(adjoints, vector), design.digits, count)
     variances = (weights**2 * chances).sum(axis=1) - (weights * chances).sum(axis=1) ** 2
     spread = np.sqrt(variances.clip(min=0))
     spare = (OVERSAMPLING - 1) * len(spread)

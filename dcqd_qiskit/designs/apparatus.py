@@ -313,3 +313,16 @@ def _stochastic(name: str, value: Any) -> np.ndarray:
             f"not {matrix.tolist()}."
         )
     return matrix
+
+
+def record_of(apparatus: Apparatus | None) -> ApparatusRecord:
+    """Return the contents of an apparatus; ``None`` is the ideal one."""
+    if apparatus is not None and not isinstance(apparatus, Apparatus):
+        raise ValueError(
+            f"apparatus must be an Apparatus, not {apparatus!r:.60}. "
+            "See Apparatus.from_channels and load_apparatus."
+        )
+    return IDEAL if apparatus is None else apparatus._record  # noqa: SLF001
+
+
+IDEAL = record_of(Apparatus.from_channels())

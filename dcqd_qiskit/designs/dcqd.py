@@ -7,14 +7,13 @@ import numpy as np
 
 from dcqd_qiskit.channels.target import Target, as_target
 from dcqd_qiskit.checks import one_of, warn, whole_number
-from dcqd_qiskit.designs.apparatus import Apparatus, ApparatusRecord, Pair
-from dcqd_qiskit.designs.design import Design, conditioning_warnings
+from dcqd_qiskit.designs.apparatus import IDEAL, Apparatus, ApparatusRecord, Pair, record_of
+from dcqd_qiskit.designs.design import Design
 from dcqd_qiskit.designs.inputs import IDENTITY, Inputs, as_inputs
 from dcqd_qiskit.designs.optimal import largest_determinant, least_variance
 from dcqd_qiskit.designs.qudits import MAX_DIMENSION, qudit_site
 from dcqd_qiskit.designs.response import Site
-
-IDEAL = Apparatus.from_channels()._record
+from dcqd_qiskit.designs.site_map import SiteMap, conditioning_warnings
 
 
 def dcqd_design(
@@ -44,7 +43,7 @@ def dcqd_design(
     if whole_number("dimension", dimension, least=2, most=MAX_DIMENSION) > 2:
         if apparatus is not None:
             raise ValueError(f"An Apparatus describes qubits; leave it out for {dimension} levels.")
-        return Design((qudit_site(int(dimension), inputs),) * count)
+        return Design(SiteMap((qudit_site(int(dimension), inputs),) * count))
     record = record_of(apparatus)
     chosen = choose_inputs(inputs, record, count, target)
     design = build_design(record, chosen, [IDENTITY] * count)
@@ -55,7 +54,7 @@ def dcqd_design(
         )
     for message in design_warnings(design):
         warn(message)
-    return design
+    return Design(design)
 
 
 def optimal_inputs(
@@ -73,16 +72,6 @@ def optimal_inputs(
         count = getattr(target, "num_qubits", None) or max(len(target).bit_length() - 1, 1)
         theta, phi = choose_inputs("least_variance", record, count, target)
     return theta, phi
-
-
-def record_of(apparatus: Apparatus | None) -> ApparatusRecord:
-    """Return the contents of an apparatus; ``None`` is the ideal one."""
-    if apparatus is not None and not isinstance(apparatus, Apparatus):
-        raise ValueError(
-            f"apparatus must be an Apparatus, not {apparatus!r:.60}. "
-            "See Apparatus.from_channels and load_apparatus."
-        )
-    return IDEAL if apparatus is None else apparatus._record
 
 
 def check_inputs(inputs: Any) -> str | Inputs:
@@ -134,14 +123,14 @@ def build_sites(
     return [site.partly_resolved() for site in sites] if record.partial else sites
 
 
-def build_design(record: ApparatusRecord, inputs: Inputs, frames: Sequence[np.ndarray]) -> Design:
+def build_design(record: ApparatusRecord, inputs: Inputs, frames: Sequence[np.ndarray]) -> SiteMap:
     """Return the design of `build_sites`."""
-    return Design(tuple(build_sites(record, inputs, frames)), record.correlation)
+    return SiteMap(tuple(build_sites(record, inputs, frames)), record.correlation)
 
 
-def design_warnings(design: Design) -> list[str]:
+def design_warnings(design: SiteMap) -> list[str]:
     """Refuse a singular design, and describe an ill-conditioned one."""
-    sites = design._sites
+    sites = design.sites
     return conditioning_warnings([site.flat for site in sites], [site.name for site in sites])
 
 

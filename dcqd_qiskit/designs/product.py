@@ -11,9 +11,9 @@ from typing import Self
 import numpy as np
 
 from dcqd_qiskit.channels.bases import PAULIS
-from dcqd_qiskit.designs.design import Design
 from dcqd_qiskit.designs.inputs import HADAMARD, IDENTITY, SETTING_BASES
 from dcqd_qiskit.designs.response import Site
+from dcqd_qiskit.designs.site_map import SiteMap
 
 # The unitary that takes |0⟩ to each input, and the input that each basis reads as 0.
 PREPARATIONS = {
@@ -60,7 +60,7 @@ def bloch_vector(operator: np.ndarray) -> np.ndarray:
 
 def product_design(
     states: Sequence[np.ndarray], effects: Sequence[np.ndarray], readouts: Sequence[Readout]
-) -> Design:
+) -> SiteMap:
     """Return the design whose setting on each qubit is (input) · len(effects) + (basis).
 
     ``states`` are density matrices, and ``effects`` the operators of outcome 0.
@@ -68,7 +68,7 @@ def product_design(
     outcomes = np.array([[effect, IDENTITY - effect] for effect in effects])
     ideal = np.einsum("boi,sj->sboij", bloch_vector(outcomes) / 2, bloch_vector(np.array(states)))
     ideal = ideal.reshape(-1, 2, 16)
-    return Design(
+    return SiteMap(
         tuple(
             Site(
                 each.confusion @ ideal,

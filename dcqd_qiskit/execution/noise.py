@@ -20,7 +20,7 @@ from dcqd_qiskit.designs.reported import readout_rates
 
 
 @dataclass(frozen=True, eq=False)
-class LocalNoise:
+class QubitNoise:
     """The noise on some qubits, keyed by their physical indices.
 
     Attributes:
@@ -31,7 +31,7 @@ class LocalNoise:
     model: NoiseModel
     passes: list[Any]
 
-    def on(self, qubits: Collection[int]) -> "LocalNoise":
+    def on(self, qubits: Collection[int]) -> "QubitNoise":
         """Return the part of this noise that concerns these qubits."""
         used, model = set(qubits), copy.copy(self.model)
 
@@ -42,7 +42,7 @@ class LocalNoise:
         model._local_quantum_errors = {name: errors for name, errors in local.items() if errors}
         model._local_readout_errors = on_used(model._local_readout_errors)
         model._custom_noise_passes = []
-        return LocalNoise(model, self.passes)
+        return QubitNoise(model, self.passes)
 
     def confusion(self, qubit: int) -> np.ndarray:
         """Return P(read | held) of a qubit."""
@@ -92,12 +92,12 @@ class LocalNoise:
         return results
 
 
-def local_noise(backend: Any, qubits: Collection[int], override: Any = None) -> LocalNoise:
+def noise_on(backend: Any, qubits: Collection[int], override: Any = None) -> QubitNoise:
     """Return the noise that ``backend``, or the model ``override``, has on these qubits."""
     model = override or getattr(backend.options, "noise_model", None)
     if model is None:
         model = NoiseModel() if isinstance(backend, AerSimulator) else _from_target(backend, qubits)
-    return LocalNoise(model, list(model._custom_noise_passes)).on(qubits)
+    return QubitNoise(model, list(model._custom_noise_passes)).on(qubits)
 
 
 def _from_target(backend: Any, qubits: Collection[int]) -> NoiseModel:

@@ -12,9 +12,9 @@ from qiskit.primitives import StatevectorSampler
 from dcqd_qiskit.checks import RunError, one_of, warn
 from dcqd_qiskit.circuits.packing import separate
 from dcqd_qiskit.execution.backends import is_ibm_device, is_simulated
+from dcqd_qiskit.execution.job_counts import LocalJob
 from dcqd_qiskit.execution.jobs import JobPlan
-from dcqd_qiskit.execution.noise import local_noise
-from dcqd_qiskit.execution.results import LocalJob
+from dcqd_qiskit.execution.noise import noise_on
 from dcqd_qiskit.execution.simulator import Simulation
 
 MODES = ("job", "batch", "session")
@@ -67,7 +67,7 @@ class AerRunner(Runner):
             ):
                 groups.setdefault(tuple(qubits), []).append(part)
         if qubits := {qubit for group in groups for qubit in group}:
-            noise_model = local_noise(backend, qubits, noise_model)
+            noise_model = noise_on(backend, qubits, noise_model)
         self._simulations: dict[str, Simulation] = {}
         for parts in groups.values():
             self._simulations |= dict.fromkeys(

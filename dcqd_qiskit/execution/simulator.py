@@ -14,7 +14,7 @@ from qiskit_aer.library import SaveProbabilities
 from dcqd_qiskit.channels.ideal import NOISE_INSTRUCTIONS
 from dcqd_qiskit.channels.sites import apply_sites
 from dcqd_qiskit.checks import RunError
-from dcqd_qiskit.execution.noise import LocalNoise, local_noise
+from dcqd_qiskit.execution.noise import QubitNoise, noise_on
 
 MAX_EXACT_QUBITS = {"density_matrix": 12, "statevector": 20}
 # Circuits go to Aer in groups of this many, which bounds memory and lets progress show.
@@ -30,8 +30,8 @@ class Simulation:
         distinct = list({circuit.name: circuit for circuit in circuits}.values())
         wires = {wire for circuit in distinct for item in circuit.data for wire in item.qubits}
         self._qubits = {distinct[0].find_bit(wire).index for wire in wires}
-        known = isinstance(noise, LocalNoise)
-        self._noise = noise.on(self._qubits) if known else local_noise(backend, self._qubits, noise)
+        known = isinstance(noise, QubitNoise)
+        self._noise = noise.on(self._qubits) if known else noise_on(backend, self._qubits, noise)
         self._aer = backend if isinstance(backend, AerSimulator) else AerSimulator()
         self._circuits = {c.name: c for c in self._noise.add_pass_noise(distinct)}
         self._exact: dict[str, np.ndarray | None] = {}

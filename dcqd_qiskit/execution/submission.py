@@ -7,8 +7,8 @@ from typing import Any
 from qiskit.exceptions import QiskitError
 
 from dcqd_qiskit.checks import RunError, warn
+from dcqd_qiskit.execution.job_counts import job_state
 from dcqd_qiskit.execution.jobs import JobPlan
-from dcqd_qiskit.execution.results import job_state
 from dcqd_qiskit.execution.runners import Runner
 
 FAILED = ("ERROR", "CANCELLED")

@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from dcqd_qiskit.estimation.process_estimate import ProcessEstimate
 from dcqd_qiskit.plotting.canvas import BLUE, ORANGE, Canvas, canvas
+from dcqd_qiskit.results.process_estimate import ProcessEstimate, fit_of
 
 
 def bloch_figure(estimate: ProcessEstimate) -> Canvas:
     """Return one ellipsoid for each qubit, with the others entering fully mixed."""
     count = estimate.num_qubits
-    if estimate._dimension > 2:
+    if fit_of(estimate).linear.design.dimension > 2:
         raise ValueError("The Bloch ball is for qubits only; use kind='chi'.")
     figure = canvas(4.8 * count, 5.2)
     polar, azimuth = np.meshgrid(np.linspace(0, np.pi, 25), np.linspace(0, 2 * np.pi, 49))

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
 
-from dcqd_qiskit.estimation.estimate import show
-from dcqd_qiskit.estimation.process_estimate import ProcessEstimate
+from dcqd_qiskit.error_bars import show
 from dcqd_qiskit.plotting.canvas import Canvas, canvas
+from dcqd_qiskit.results.process_estimate import ProcessEstimate, fit_of
 
 # Blue to red through white: safe for the common kinds of colour blindness.
 DIVERGING = "RdBu_r"
@@ -33,9 +33,9 @@ def chi_figure(estimate: ProcessEstimate) -> Canvas:
 
 def ptm_figure(estimate: ProcessEstimate) -> Canvas:
     """Return the transfer matrix beside its deviation from the target."""
-    if estimate._dimension > 2:
+    if fit_of(estimate).linear.design.dimension > 2:
         raise ValueError("The Pauli transfer matrix is drawn for qubits only; use kind='chi'.")
-    deviation = estimate.ptm - estimate._target.ptm
+    deviation = estimate.ptm - fit_of(estimate).target.ptm
     figure, axes = _canvas(estimate, rows=1)
     panels = (("Transfer matrix", estimate.ptm), ("Less the target's", deviation))
     for each, (title, matrix) in zip(axes[0], panels, strict=True):

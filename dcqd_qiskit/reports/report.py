@@ -3,16 +3,17 @@
 import json
 from pathlib import Path
 
-from dcqd_qiskit.estimation.estimate import Estimate, FidelityEstimate, show
-from dcqd_qiskit.estimation.process_estimate import ProcessEstimate
-from dcqd_qiskit.estimation.survey import SurveyEstimate
-from dcqd_qiskit.plotting.figures import plot
-from dcqd_qiskit.reports import page
-from dcqd_qiskit.reports.survey import survey_sections, survey_verdict
+from dcqd_qiskit.error_bars import show
+from dcqd_qiskit.plotting import page
+from dcqd_qiskit.plotting.plot import plot
+from dcqd_qiskit.protocols.survey.estimate import SurveyEstimate
+from dcqd_qiskit.protocols.survey.report import survey_sections, survey_verdict
+from dcqd_qiskit.results.estimate import Estimate, FidelityEstimate
+from dcqd_qiskit.results.process_estimate import ProcessEstimate, fit_of
 from dcqd_qiskit.runs.analyze import refit
 from dcqd_qiskit.storage.files import StrPath, write_bytes
 from dcqd_qiskit.storage.run_folder import RunFolder
-from dcqd_qiskit.tables import as_html
+from dcqd_qiskit.tables import as_html, tables_of
 
 
 def report(folder: StrPath, out: StrPath | None = None) -> Path:
@@ -78,7 +79,7 @@ def _verdict(estimate: Estimate, headline: str, reported: float | None) -> list[
 
 
 def _sections(estimate: Estimate) -> dict[str, str]:
-    tables = estimate._tables()
+    tables = tables_of(estimate)
     results = as_html({"Results (± 1σ)": tables.pop("Results (± 1σ)")})
     others = as_html(
         {title: rows for title, rows in tables.items() if title not in ("Notes", "Warnings")}
@@ -89,7 +90,7 @@ def _sections(estimate: Estimate) -> dict[str, str]:
             _budget(estimate) if "largest_errors" in estimate.details() else others
         )
         maps = page.image(plot(estimate, "chi"), "χ and its deviation from the target")
-        if estimate._dimension == 2:
+        if fit_of(estimate).linear.design.dimension == 2:
             maps += page.image(plot(estimate, "ptm"), "The transfer matrix and its deviation")
         sections["Process"] = maps
     else:
@@ -98,7 +99,7 @@ def _sections(estimate: Estimate) -> dict[str, str]:
         "Raw against corrected" if "raw_process_fidelity" in estimate.figures() else "Figures"
     ] = results
     if apparatus := getattr(estimate, "apparatus", None):
-        sections["Calibration health"] = as_html(apparatus._tables())
+        sections["Calibration health"] = as_html(tables_of(apparatus))
     if test := estimate.facts().get("goodness_of_fit"):
         rows = [
             ("deviance", f"{test['deviance']:.1f}"),
@@ -116,7 +117,7 @@ def _sections(estimate: Estimate) -> dict[str, str]:
 def _budget(estimate: ProcessEstimate) -> str:
     budget = estimate.error_budget()
     correction = budget.correction()
-    content = page.image(plot(estimate, "budget"), "The error budget") + as_html(budget._tables())
+    content = page.image(plot(estimate, "budget"), "The error budget") + as_html(tables_of(budget))
     if steps := [
         f"{i.name}({i.params[0]:.4f}) on qubit {correction.find_bit(i.qubits[0]).index}"
         for i in correction.data

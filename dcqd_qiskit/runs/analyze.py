@@ -10,16 +10,17 @@ from typing import Any
 import numpy as np
 
 from dcqd_qiskit.checks import warn
-from dcqd_qiskit.estimation.estimate import Estimate, show
-from dcqd_qiskit.estimation.outcomes import BitCounts
-from dcqd_qiskit.experiments.analysis import SETUP_KEY, read_data
-from dcqd_qiskit.experiments.setup import FitOptions, Setup
-from dcqd_qiskit.runs.imports import estimate_imported
+from dcqd_qiskit.error_bars import show
+from dcqd_qiskit.fitting.outcomes import BitCounts
+from dcqd_qiskit.framework.analysis import SETUP_KEY, read_data
+from dcqd_qiskit.framework.setup import FitOptions, Setup
+from dcqd_qiskit.importers.imported import estimate_imported
+from dcqd_qiskit.results.estimate import Estimate
 from dcqd_qiskit.storage.apparatus_file import APPARATUS_FILE, load_apparatus, save_apparatus
 from dcqd_qiskit.storage.files import FORMAT_VERSION, write_bytes, write_json
-from dcqd_qiskit.storage.results import estimate_arrays, estimate_json
+from dcqd_qiskit.storage.result_file import estimate_arrays, estimate_json
 from dcqd_qiskit.storage.run_folder import RunFolder
-from dcqd_qiskit.tables import Tables, listing
+from dcqd_qiskit.tables import Tables, listing, tables_of
 
 FIGURE_FILE = "result.png"
 
@@ -116,7 +117,7 @@ def _fit(
 
 def finish(folder: RunFolder, executor: Executor | None = None) -> Estimate:
     """Estimate, and write the results beside the counts."""
-    from dcqd_qiskit.plotting.figures import plot
+    from dcqd_qiskit.plotting.plot import plot
 
     estimate = refit(folder, executor=executor)
     figure, arrays = plot(estimate).png(), io.BytesIO()
@@ -167,4 +168,4 @@ def run_tables(folder: RunFolder, estimate: Estimate) -> Tables:
         rows.append(
             ("gate error", f"{error} measured, {setup.reported_error:.3g} reported by the backend")
         )
-    return {f"Run of {setup.protocol} on {setup.backend}": rows} | estimate._tables()
+    return {f"Run of {setup.protocol} on {setup.backend}": rows} | tables_of(estimate)

@@ -10,8 +10,8 @@ from math import ceil
 from typing import Any
 
 from dcqd_qiskit.checks import RunError
+from dcqd_qiskit.execution.job_counts import job_counts, job_state
 from dcqd_qiskit.execution.jobs import JobPlan
-from dcqd_qiskit.execution.results import job_counts, job_state
 from dcqd_qiskit.execution.runners import Runner
 from dcqd_qiskit.execution.submission import FAILED, cancel_copies, job_tag, send
 from dcqd_qiskit.storage.run_folder import JobEntry, RunFolder

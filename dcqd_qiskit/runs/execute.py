@@ -13,14 +13,14 @@ from qiskit import QuantumCircuit
 
 from dcqd_qiskit.checks import RunError, warn
 from dcqd_qiskit.circuits.device import Device
-from dcqd_qiskit.estimation.estimate import Estimate
 from dcqd_qiskit.execution.backends import is_ibm_device, is_known_by_name, resolve_backend
 from dcqd_qiskit.execution.isa import check_circuits
-from dcqd_qiskit.execution.results import job_counts
+from dcqd_qiskit.execution.job_counts import job_counts
 from dcqd_qiskit.execution.runners import Runner, make_runner, sampler_backend
 from dcqd_qiskit.execution.snapshot import device_snapshot
-from dcqd_qiskit.experiments.protocol import Protocol
-from dcqd_qiskit.experiments.protocols import AnySetup
+from dcqd_qiskit.framework.experiment import Experiment
+from dcqd_qiskit.protocols.registry import AnySetup
+from dcqd_qiskit.results.estimate import Estimate
 from dcqd_qiskit.runs.analyze import finish
 from dcqd_qiskit.runs.collect import Collection, Progress, allowances
 from dcqd_qiskit.storage.files import StrPath
@@ -34,7 +34,7 @@ class Run:
 
     def __init__(
         self,
-        experiment: Protocol,
+        experiment: Experiment,
         *,
         shots: int | None = None,
         seed: int | Generator | None = None,
@@ -43,7 +43,7 @@ class Run:
         config: dict[str, Any] | None = None,
         **run_options: Any,
     ) -> None:
-        if not isinstance(experiment, Protocol):
+        if not isinstance(experiment, Experiment):
             raise ValueError(f"Expected an experiment of dcqd_qiskit, not {experiment!r:.60}.")
         run_options.setdefault("seed_simulator", seed)
         self.experiment = experiment = experiment._for_run(
@@ -104,7 +104,7 @@ class Run:
 
 
 def execute(
-    experiment: Protocol,
+    experiment: Experiment,
     shots: int | None = None,
     seed: int | Generator | None = None,
     *,

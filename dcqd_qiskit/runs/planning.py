@@ -6,10 +6,10 @@ from math import ceil, isfinite
 from typing import Any
 
 from dcqd_qiskit.checks import MAX_SHOTS
-from dcqd_qiskit.estimation.outcomes import BitCounts
 from dcqd_qiskit.execution.jobs import is_calibration
-from dcqd_qiskit.experiments.protocol import Protocol
-from dcqd_qiskit.experiments.setup import FitOptions
+from dcqd_qiskit.fitting.outcomes import BitCounts
+from dcqd_qiskit.framework.experiment import Experiment
+from dcqd_qiskit.framework.setup import FitOptions
 from dcqd_qiskit.tables import Tables, Tabular, listing
 
 # Mohseni and Lidar, Phys. Rev. A 75, 062331 (2007), Table I, after Qiskit's own scheme:
@@ -41,7 +41,7 @@ class Plan(Tabular):
         figure: The name of the result whose error bar is predicted; in a survey, for a median gate.
     """
 
-    def __init__(self, experiment: Protocol) -> None:
+    def __init__(self, experiment: Experiment) -> None:
         """``experiment`` must have its run options set."""
         setup, self._experiment = experiment._setup(), experiment._representative()
         self._setup = self._experiment._setup()
@@ -142,7 +142,7 @@ class Plan(Tabular):
         return float(estimate.figures()[self.figure].std_dev)
 
 
-def plan(experiment: Protocol, shots: int | None = None, **run_options: Any) -> Plan:
+def plan(experiment: Experiment, shots: int | None = None, **run_options: Any) -> Plan:
     """Return what running an experiment would cost, and the error bar to expect.
 
     Args:
@@ -150,6 +150,6 @@ def plan(experiment: Protocol, shots: int | None = None, **run_options: Any) -> 
         shots: Shots per circuit; 4000 by default.
         **run_options: As for `execute`; ``rep_delay`` changes the cost.
     """
-    if not isinstance(experiment, Protocol):
+    if not isinstance(experiment, Experiment):
         raise ValueError(f"Expected an experiment of dcqd_qiskit, not {experiment!r:.60}.")
     return Plan(experiment._for_run(shots=shots, **run_options))

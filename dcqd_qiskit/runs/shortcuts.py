@@ -7,8 +7,9 @@ from numpy.random import Generator
 
 from dcqd_qiskit.designs.apparatus import Apparatus
 from dcqd_qiskit.execution.runners import sampler_backend
-from dcqd_qiskit.experiments.dcqd import DCQD, Calibration
-from dcqd_qiskit.experiments.protocol import DEFAULT_SHOTS
+from dcqd_qiskit.framework.experiment import DEFAULT_SHOTS
+from dcqd_qiskit.protocols.calibration.experiment import Calibration
+from dcqd_qiskit.protocols.dcqd.experiment import DCQD
 from dcqd_qiskit.runs.execute import execute
 
 _FIT_KEYWORDS = ("fitter", "bootstrap", "executor")

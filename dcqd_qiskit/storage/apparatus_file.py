@@ -2,8 +2,7 @@
 
 from pathlib import Path
 
-from dcqd_qiskit.designs.apparatus import Apparatus, ApparatusRecord
-from dcqd_qiskit.designs.dcqd import record_of
+from dcqd_qiskit.designs.apparatus import Apparatus, ApparatusRecord, record_of
 from dcqd_qiskit.storage.files import StrPath, read_json, write_json
 
 APPARATUS_FILE = "calibration.json"

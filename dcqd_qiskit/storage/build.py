@@ -8,24 +8,24 @@ from qiskit import QuantumCircuit
 
 from dcqd_qiskit.checks import suggestion
 from dcqd_qiskit.designs.apparatus import Apparatus
-from dcqd_qiskit.experiments.dcqd import DCQD, Calibration
-from dcqd_qiskit.experiments.hamiltonian import HamiltonianIdentification
-from dcqd_qiskit.experiments.pairs import CALIBRATIONS
-from dcqd_qiskit.experiments.product import (
-    DephasingCorrelation,
-    GateFidelity,
-    LocalNoise,
-    StandardTomography,
-)
-from dcqd_qiskit.experiments.protocol import Protocol
-from dcqd_qiskit.experiments.qudits import DenseCoding, QuditDCQD
-from dcqd_qiskit.experiments.relaxation import JointRelaxation
-from dcqd_qiskit.experiments.survey import DeviceSurvey
+from dcqd_qiskit.framework.experiment import Experiment
+from dcqd_qiskit.framework.pairs import CALIBRATIONS
+from dcqd_qiskit.protocols.calibration.experiment import Calibration
+from dcqd_qiskit.protocols.dcqd.experiment import DCQD
+from dcqd_qiskit.protocols.dense_coding.experiment import DenseCoding
+from dcqd_qiskit.protocols.dephasing.experiment import DephasingCorrelation
+from dcqd_qiskit.protocols.gate_fidelity.experiment import GateFidelity
+from dcqd_qiskit.protocols.hamiltonian.experiment import HamiltonianIdentification
+from dcqd_qiskit.protocols.local_noise.experiment import LocalNoise
+from dcqd_qiskit.protocols.qudit.experiment import QuditDCQD
+from dcqd_qiskit.protocols.relaxation.experiment import JointRelaxation
+from dcqd_qiskit.protocols.survey.experiment import DeviceSurvey
+from dcqd_qiskit.protocols.tomography.experiment import StandardTomography
 from dcqd_qiskit.storage.apparatus_file import load_apparatus
 from dcqd_qiskit.storage.config import Config, ProcessConfig, ProductConfig
 from dcqd_qiskit.storage.processes import read_gate, read_qasm, read_target, resolve
 
-_EXPERIMENTS: dict[str, Callable[..., Protocol]] = {
+_EXPERIMENTS: dict[str, Callable[..., Experiment]] = {
     "dcqd": DCQD,
     "relaxation": JointRelaxation,
     "hamiltonian": HamiltonianIdentification,
@@ -41,7 +41,7 @@ _RUN_KEYS = ("shots", "seed", "mode", "rep_delay", "max_qpu_seconds")
 _FIT_KEYS = ("fitter", "bootstrap")
 
 
-def build_experiment(config: Config, folder: Path, *, calibration_only: bool = False) -> Protocol:
+def build_experiment(config: Config, folder: Path, *, calibration_only: bool = False) -> Experiment:
     """Return the experiment of a config whose paths are relative to ``folder``."""
     skipped = {"experiment", "max_circuits", "gate", "qasm", *_RUN_KEYS, *_FIT_KEYS}
     arguments = config.model_dump(exclude=skipped, exclude_none=True)

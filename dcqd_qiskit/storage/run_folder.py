@@ -15,10 +15,10 @@ from qiskit import QuantumCircuit
 
 from dcqd_qiskit.channels.arrays import Record
 from dcqd_qiskit.checks import RunError
+from dcqd_qiskit.execution.job_counts import LabelledCounts
 from dcqd_qiskit.execution.jobs import JobPlan
-from dcqd_qiskit.execution.results import LabelledCounts
-from dcqd_qiskit.experiments.protocols import AnySetup
-from dcqd_qiskit.experiments.setup import FitOptions
+from dcqd_qiskit.framework.setup import FitOptions
+from dcqd_qiskit.protocols.registry import AnySetup
 from dcqd_qiskit.storage.circuit_file import StoredCircuits, decode_circuits, encode_circuits
 from dcqd_qiskit.storage.files import StrPath, read_json, write_json
 

@@ -1,1 +1,0 @@
-"""From counts to a process, with error bars."""

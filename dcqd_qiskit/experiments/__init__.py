@@ -1,1 +1,0 @@
-"""The qiskit-experiments face of each protocol."""

@@ -1,0 +1,1 @@
+"""Solvers: from counts to parameters and their noise."""

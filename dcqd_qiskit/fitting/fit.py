@@ -1,0 +1,101 @@
+"""One fitter's result on one set of counts. Each costly part is computed on first use."""
+
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from uncertainties import UFloat
+
+from dcqd_qiskit.channels.forms import Form, convert
+from dcqd_qiskit.channels.metrics import choi_fidelity
+from dcqd_qiskit.channels.target import Target
+from dcqd_qiskit.error_bars import uncertain
+from dcqd_qiskit.fitting.bootstrap import MIN_REPLICAS, bootstrap, mean_square, physical_stderr
+from dcqd_qiskit.fitting.fitters import PhysicalFit, fit_physical
+from dcqd_qiskit.fitting.goodness import GoodnessOfFit, goodness_of_fit
+from dcqd_qiskit.fitting.linear import LinearFit
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The fitted map and its error bars. ``target`` is that of all repetitions."""
+
+    linear: LinearFit
+    fitter: str
+    target: Target
+    num_replicas: int
+    seed: int | np.random.Generator | None
+    executor: Executor | None
+
+    def form(self, form: Form) -> np.ndarray:
+        """Return the map as χ, Choi or transfer matrix."""
+        if self.fitter == "linear":
+            return self.linear.form(form)
+        return convert(self.physical.choi, "choi", form, self.linear.design.dimension)
+
+    def stderr(self, form: Form) -> np.ndarray:
+        """Return the error bar of each entry of χ or of the transfer matrix."""
+        if self.linear.counts.exact:
+            return np.full(
+                self.linear.ptm.shape, np.nan if form == "ptm" else complex(np.nan, np.nan)
+            )
+        if self.fitter == "linear":
+            return self.linear.elementwise_stderr(form)
+        replicas = self._replicas if self.num_replicas else None
+        return physical_stderr(self.linear, self.physical.choi, replicas, form)
+
+    @cached_property
+    def physical(self) -> PhysicalFit:
+        """The physical map: for the linear fitter, its projection."""
+        return fit_physical(self.linear, self._physical_fitter)
+
+    @cached_property
+    def goodness(self) -> GoodnessOfFit:
+        """The test of the likelihood's maximum, or of a least-squares fit that already passes."""
+        if self.fitter in ("mle", "lstsq"):
+            test = goodness_of_fit(self.linear, self.physical.choi)
+            if self.fitter == "mle" or not test.rejected:
+                return test
+        return goodness_of_fit(self.linear, fit_physical(self.linear, "mle").choi)
+
+    def fidelity(self, ideal: Target) -> UFloat | None:
+        """Return the unbiased fidelity over the shots that were kept, if there is one."""
+        if len(ideal.kraus) > 1 or not self.linear.determines(ideal.ptm):
+            return None
+        ptm, gradient = self.linear.ptm, ideal.ptm / (len(ideal.ptm) * ideal.ptm[0, 0])
+        value = float(np.vdot(gradient, ptm)) / ptm[0, 0]
+        gradient[0, 0] -= value
+        return uncertain(value, self.linear.stderr(gradient / ptm[0, 0]))
+
+    def physical_fidelity(self, ideal: Target) -> UFloat:
+        """Return the fidelity of the physical map, with its bootstrap error."""
+        value = choi_fidelity(self.physical.choi, ideal.kraus)
+        if self.linear.counts.exact:
+            return uncertain(float(value), np.nan)
+        errors = choi_fidelity(self._replicas, ideal.kraus) - value
+        return uncertain(float(value), np.sqrt(mean_square(errors)))
+
+    def unitarity(self) -> UFloat:
+        """Return the unbiased unitarity."""
+        if self.linear.num_undetermined:
+            return uncertain(np.nan, np.nan)
+        block = self.linear.ptm.copy()
+        block[0], block[:, 0] = 0, 0
+        variances = self.linear.elementwise_stderr("ptm")[1:, 1:] ** 2
+        # The squares of noisy entries are too large by their variances, and so is the
+        # first-order error bar by twice the second-order one.
+        second_order = 2 * (variances**2).sum()
+        variance = np.maximum(self.linear.stderr(2 * block) ** 2 - second_order, second_order)
+        count = len(block) - 1
+        return uncertain(((block**2).sum() - variances.sum()) / count, np.sqrt(variance) / count)
+
+    @property
+    def _physical_fitter(self) -> str:
+        return "projected" if self.fitter == "linear" else self.fitter
+
+    @cached_property
+    def _replicas(self) -> np.ndarray:
+        count, rng = max(self.num_replicas, MIN_REPLICAS), np.random.default_rng(self.seed)
+        choi, fitter = self.physical.choi, self._physical_fitter
+        return bootstrap(self.linear, choi, fitter, count, rng, self.target.choi, self.executor)

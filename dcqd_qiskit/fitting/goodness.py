@@ -1,0 +1,92 @@
+"""Whether any physical process explains the counts."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy.special import gammaincc, gammaln, xlogy
+
+from dcqd_qiskit.channels.forms import convert
+from dcqd_qiskit.channels.sites import apply_sites, expose_site, to_sites
+from dcqd_qiskit.fitting.likelihood import ChoiModel
+from dcqd_qiskit.fitting.linear import LinearFit
+
+# A model is rejected below this p-value.
+SIGNIFICANCE = 1e-3
+
+
+@dataclass(frozen=True)
+class GoodnessOfFit:
+    """A likelihood-ratio test of a fit against the raw frequencies.
+
+    Attributes:
+        deviance: Twice the log-likelihood ratio.
+        expected: The deviance that the true model would have on average.
+        p_value: The chance of a larger deviance if the model holds.
+    """
+
+    deviance: float
+    expected: float
+    p_value: float
+
+    @property
+    def rejected(self) -> bool:
+        """Whether the data contradict the model."""
+        return self.p_value < SIGNIFICANCE
+
+
+def gamma_test(deviance: float, mean: float, variance: float) -> GoodnessOfFit:
+    """Test a deviance against the scaled χ² distribution with this mean and variance."""
+    p_value = gammaincc(mean**2 / variance, max(deviance, 0) * mean / variance)
+    return GoodnessOfFit(float(deviance), float(mean), float(p_value))
+
+
+def goodness_of_fit(linear: LinearFit, choi: np.ndarray) -> GoodnessOfFit:
+    """Test a Choi matrix at or near the likelihood's maximum.
+
+    The reference distribution is that of the true process, which fits no better than the
+    maximum, so the test errs on the side of silence.
+    """
+    counts = linear.counts
+    table = counts.with_lost
+    model = ChoiModel(linear.design, lossy=counts.lossy).probabilities(choi)
+    expected = np.maximum(model * counts.shots[:, None], 1e-4 * table)
+    seen = table > 0
+    deviance = 2 * (table[seen] * np.log(table[seen] / expected[seen])).sum()
+
+    settings = np.count_nonzero(counts.shots)
+    grid, means, variances = _poisson_deviance_moments()
+    mean = max(np.interp(expected, grid, means).sum() - settings, 1.0)
+    variance = max(np.interp(expected, grid, variances).sum() - 2 * settings, 2 * mean)
+    excess = _calibration_excess(linear, choi, expected)
+    return gamma_test(deviance, mean + excess.sum(), variance + 2 * (excess * (excess + 2)).sum())
+
+
+@cache
+def _poisson_deviance_moments() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Mean and variance of one cell's deviance, which are 1 and 2 only for large counts."""
+    grid, count = np.geomspace(1e-6, 300, 200)[:, None], np.arange(600)
+    chance = np.exp(count * np.log(grid) - grid - gammaln(count + 1))
+    deviance = 2 * (xlogy(count, count / grid) - count + grid)
+    means = (chance * deviance).sum(axis=1)
+    return grid.ravel(), means, (chance * deviance**2).sum(axis=1) - means**2
+
+
+def _calibration_excess(linear: LinearFit, choi: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    """The deviance added, on average, by each independent mode of the calibration's noise."""
+    design, excess = linear.design, [np.zeros(0)]
+    if not any(len(site.deviations) for site in design.sites):
+        return excess[0]
+    count = design.num_qudits
+    vector = to_sites(convert(choi, "choi", "ptm"), (4, 4), count)
+    weights = linear.counts.shots[:, None] ** 2 / (expected[:, : design.shape[1]].clip(min=0) + 1)
+    weights = to_sites(weights, design.digits, count)
+    for index, site in enumerate(design.sites):
+        matrices = [other.flat for other in design.sites]
+        matrices[index] = np.eye(site.flat.shape[1])
+        exposed = expose_site(apply_sites(matrices, vector), index, *site.flat.shape[::-1])
+        grams = [(exposed * row) @ exposed.T for row in expose_site(weights, index, len(site.flat))]
+        changes = site.deviations.reshape(-1, *site.flat.shape)
+        coupling = np.einsum("kab,abc,lac->kl", changes, grams, changes, optimize=True)
+        excess.append(np.linalg.eigvalsh(coupling))
+    return np.concatenate(excess)

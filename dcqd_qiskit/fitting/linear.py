@@ -1,0 +1,167 @@
+"""Linear inversion, the unbiased estimator, and the exact propagation of its noise.
+
+DCQD's Λ is square, so the inverse reproduces the frequencies, needs no weights, and preserves
+trace because each setting's frequencies sum to one. An overcomplete Λ is inverted by least
+squares, site by site; `WeightedFit` covers data that are no tensor product.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+
+from dcqd_qiskit.channels.forms import Form, convert, digits, site_conversion
+from dcqd_qiskit.channels.sites import (
+    BLOCKED_ENTRIES,
+    apply_sites,
+    expose_site,
+    from_sites,
+    place_digits,
+    restore_site,
+    to_sites,
+    transform,
+)
+from dcqd_qiskit.designs.site_map import SiteMap
+from dcqd_qiskit.fitting.counts import Counts
+
+# Beyond this many settings, element-wise variances skip a term that can only lower them.
+MAX_CENTERED_SETTINGS = 256
+
+
+class LinearFit:
+    """The linear estimate, with the noise of the counts and of the calibration."""
+
+    def __init__(self, design: SiteMap, counts: Counts) -> None:
+        self.design, self.counts = design, counts
+        self._count = design.num_qudits
+        self._dimension, self._base = design.dimension, design.dimension**4
+        self._digits = digits("ptm", design.dimension)
+
+    @cached_property
+    def _inverses(self) -> list[np.ndarray]:
+        return [site.inverse for site in self.design.sites]
+
+    @cached_property
+    def _responses(self) -> list[np.ndarray]:
+        """A change δΛ of one site's Λ changes the estimate R by −Λ⁻¹ δΛ R."""
+        return [-s.inverse @ s.deviations.reshape(-1, *s.flat.shape) for s in self.design.sites]
+
+    @cached_property
+    def _vector(self) -> np.ndarray:
+        """The estimate's transfer matrix in site order."""
+        frequencies = to_sites(self.counts.frequencies, self.design.digits, self._count)
+        return apply_sites(self._inverses, frequencies)
+
+    @property
+    def num_undetermined(self) -> int:
+        """The number of directions, among trace-preserving maps, that the data do not see."""
+        return 0
+
+    def determines(self, gradient: np.ndarray) -> bool:
+        """Return whether the data determine Σ gradient · ptm."""
+        return True
+
+    def undetermined(self, form: Form) -> np.ndarray:
+        """Return which entries of χ or of the PTM the data do not determine."""
+        return np.zeros(self.ptm.shape, dtype=bool)
+
+    @cached_property
+    def ptm(self) -> np.ndarray:
+        return from_sites(self._vector, self._digits, self._count)
+
+    def form(self, form: Form) -> np.ndarray:
+        """Return the estimate as χ, Choi or transfer matrix."""
+        if form == "chi" and self.counts.table.size >= BLOCKED_ENTRIES:
+            # Straight from the counts, which spares a large fit the transfer matrix.
+            matrices = [site_conversion("ptm", form, self._dimension) @ w for w in self._inverses]
+            return transform(matrices, self.counts.frequencies, self.design.digits, self._digits)
+        return self.ptm if form == "ptm" else convert(self.ptm, "ptm", form, self._dimension)
+
+    def marginal(self, kept: Sequence[int]) -> "LinearFit":
+        """Return the fit of some qubits, from the settings that leave the others in Φ⁺."""
+        if self.design.digits != (4, 4) or not self.counts.shots.all():
+            raise ValueError("A marginal needs every setting of DCQD on qubits, fully resolved.")
+        rows = place_digits(len(kept), 4) @ 4 ** np.array(kept)
+        columns = place_digits(self._count, 4)[:, kept] @ 4 ** np.arange(len(kept))
+        table = self.counts.table[rows] @ np.eye(len(rows))[columns]
+        counts = replace(self.counts, table=table, shots=self.counts.shots[rows])
+        return LinearFit(SiteMap(tuple(self.design.sites[site] for site in kept)), counts)
+
+    def influence(self, gradient: np.ndarray) -> np.ndarray:
+        """Return independent contributions to the noise of Σ gradient · ptm; see `Counts`."""
+        vector = to_sites(gradient, self._digits, self._count)
+        weights = apply_sites([inverse.T for inverse in self._inverses], vector)
+        parts = [self.counts.influence(from_sites(weights, self.design.digits, self._count))]
+        for site, response in enumerate(self._responses):
+            if len(response):
+                rest = (
+                    expose_site(vector, site, self._base)
+                    @ expose_site(self._vector, site, self._base).T
+                )
+                parts.append(np.tensordot(response, rest))
+        return np.concatenate(parts)
+
+    def stderr(self, gradient: np.ndarray) -> float:
+        """Return the standard error of Σ gradient · ptm."""
+        return np.nan if self.counts.exact else float(np.linalg.norm(self.influence(gradient)))
+
+    def noise_samples(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Return a stack of transfer matrices that are distributed as the estimate's error."""
+        noise = self.counts.noise_samples(count, rng)
+        vectors = apply_sites(self._inverses, to_sites(noise, self.design.digits, self._count))
+        for site, response in enumerate(self._responses):
+            changes = np.tensordot(self.design.sites[site].draw(rng, count), response, 1)
+            moved = changes @ expose_site(self._vector, site, self._base)
+            vectors += np.array([restore_site(each, site) for each in moved])
+        return from_sites(vectors, self._digits, self._count)
+
+    def elementwise_stderr(self, form: Form) -> np.ndarray:
+        """Return the standard error of each entry of χ (by real and imaginary part) or the PTM."""
+        conversion = site_conversion("ptm", form, self._dimension)
+        if form == "ptm":
+            variance = self._second_moment(conversion, conjugate=False)
+            return from_sites(np.sqrt(variance.clip(min=0)), self._digits, self._count)
+        modulus = self._second_moment(conversion, conjugate=True)
+        square = self._second_moment(conversion, conjugate=False)
+        real, imaginary = (np.sqrt((modulus + sign * square).clip(min=0) / 2) for sign in (1, -1))
+        stderr = from_sites(real + 1j * imaginary, self._digits, self._count)
+        np.fill_diagonal(stderr, stderr.diagonal().real)
+        return stderr
+
+    def _second_moment(self, conversion: np.ndarray, *, conjugate: bool) -> np.ndarray:
+        """E|δ|² or Re E δ² of each entry's error δ, in site order."""
+
+        def square(array: np.ndarray) -> np.ndarray:
+            return np.abs(array) ** 2 if conjugate else array**2
+
+        shape, count = self.design.digits, self._count
+        weights = [conversion @ inverse for inverse in self._inverses]
+        smoothed, shots = self.counts.smoothed[:, : self.design.shape[1]], self.counts.shots
+        moment = apply_sites(
+            [square(matrix) for matrix in weights],
+            to_sites(smoothed / shots[:, None], shape, count),
+        ).real.copy()
+
+        # Each setting's total is fixed, which takes the squared mean off its variance.
+        blocks = [matrix.reshape(-1, *shape) for matrix in weights]
+        for index, setting in enumerate(product(range(shape[0]), repeat=count)):
+            if len(shots) <= MAX_CENTERED_SETTINGS or np.count_nonzero(setting) <= 1:
+                chosen = [block[:, s] for block, s in zip(blocks, setting[::-1], strict=True)]
+                moment -= square(apply_sites(chosen, smoothed[index])).real / shots[index]
+
+        if any(len(response) for response in self._responses):
+            estimate = apply_sites([conversion] * count, self._vector)
+            for site, response in enumerate(self._responses):
+                changes = conversion @ response @ np.linalg.inv(conversion)
+                exposed = expose_site(estimate, site, self._base)
+                moment += restore_site(_summed_squares(changes, exposed, conjugate), site)
+        return moment
+
+
+def _summed_squares(changes: np.ndarray, exposed: np.ndarray, conjugate: bool) -> np.ndarray:
+    """Σ_k (changes[k] @ exposed)², at a cost that does not grow with k."""
+    other_changes, other = (changes.conj(), exposed.conj()) if conjugate else (changes, exposed)
+    grams = np.einsum("kab,kac->abc", changes, other_changes)
+    return np.array([(exposed * (gram @ other)).sum(axis=0).real for gram in grams])

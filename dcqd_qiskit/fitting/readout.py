@@ -1,0 +1,75 @@
+"""Readout calibration, and readout-corrected expectation values of product measurements."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from uncertainties import UFloat
+
+from dcqd_qiskit.channels.sites import apply_sites, place_digits
+from dcqd_qiskit.designs.product import Readout, flip_matrix
+from dcqd_qiskit.error_bars import uncertain
+from dcqd_qiskit.fitting.counts import smooth
+
+_PARITIES = np.array([[1, 1], [1, -1]])
+
+
+def fit_readout(ideal_ones: np.ndarray, tables: np.ndarray) -> list[Readout]:
+    """Fit each qubit's flip rates to circuits without a process.
+
+    Args:
+        ideal_ones: The chance of a 1 with perfect readout, by circuit and qubit.
+        tables: The counts of each circuit's 2ⁿ outcomes.
+    """
+    shots, readouts = tables.sum(axis=1), []
+    seen = tables @ place_digits(ideal_ones.shape[1], 2)
+    for qubit, (ideal, ones) in enumerate(zip(ideal_ones.T, seen.T, strict=True)):
+        slopes = np.column_stack([1 - ideal, -ideal])
+        if np.linalg.matrix_rank(slopes, tol=1e-6) < 2:
+            raise ValueError(
+                f"The calibration does not determine the readout of qubit {qubit}. "
+                "It needs circuits that should read 0 there, and others that should read 1."
+            )
+        rates = np.full(2, 0.02)
+        for _ in range(3):
+            chance = ((ideal + slopes @ rates).clip(0, 1) * shots + 1) / (shots + 2)
+            weighted = slopes.T * shots / (chance * (1 - chance))
+            covariance = np.linalg.inv(weighted @ slopes)
+            rates = covariance @ weighted @ (ones / shots - ideal)
+        if rates.sum() > 0.9:
+            raise ValueError(
+                f"The readout of qubit {qubit} is wrong {rates[0]:.0%} of the time for 0 and "
+                f"{rates[1]:.0%} for 1, which cannot be corrected. Check the bit order."
+            )
+        readouts.append(Readout(rates, np.linalg.cholesky(covariance).T))
+    return readouts
+
+
+class Parities:
+    """Means of products of ±1 outcomes. Results share the calibration's noise, as ufloats."""
+
+    def __init__(self, readouts: Sequence[Readout]) -> None:
+        inverses = [np.linalg.inv(each.confusion) for each in readouts]
+        # Row 0 ignores the qubit, and row 1 is its corrected sign, by outcome.
+        self._signs = [_PARITIES @ inverse for inverse in inverses]
+        self._changes = [
+            (qubit, -self._signs[qubit] @ flip_matrix(change) @ inverses[qubit], uncertain(0, 1))
+            for qubit, each in enumerate(readouts)
+            for change in each.deviations
+        ]
+
+    def all(self, table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the mean of each subset's product, indexed by bit mask, and its variance."""
+        means = apply_sites(self._signs, table / table.sum())
+        squares = apply_sites([signs**2 for signs in self._signs], table / table.sum())
+        return means, (squares - means**2) / max(table.sum() - 1, 1)
+
+    def mean(self, table: np.ndarray, coefficients: np.ndarray) -> UFloat:
+        """Return Σ coefficients[mask] · (mean of that subset's product)."""
+        frequencies, chances = table / table.sum(), smooth(table)
+        weights = apply_sites([signs.T for signs in self._signs], coefficients)
+        variance = max(chances @ weights**2 - (chances @ weights) ** 2, 0) / table.sum()
+        total = uncertain(weights @ frequencies, np.sqrt(variance))
+        for qubit, change, noise in self._changes:
+            matrices = [*self._signs[:qubit], change, *self._signs[qubit + 1 :]]
+            total += float(coefficients @ apply_sites(matrices, frequencies)) * noise
+        return total

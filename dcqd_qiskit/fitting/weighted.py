@@ -1,0 +1,112 @@
+"""The unbiased estimator for settings that are missing, or that have unequal shots.
+
+Such data are no tensor product, so this one fit builds its normal matrix, of 16ⁿ × 16ⁿ entries.
+It is least squares weighted by shots, with trace preservation imposed.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+from scipy.linalg.lapack import dpotri
+
+from dcqd_qiskit.channels.forms import Form, convert
+from dcqd_qiskit.channels.sites import apply_sites, from_sites, to_sites
+from dcqd_qiskit.designs.site_map import SiteMap
+from dcqd_qiskit.fitting.counts import Counts
+from dcqd_qiskit.fitting.linear import LinearFit
+
+MAX_QUBITS = 3
+# Directions with less than this share of the largest information count as unmeasured.
+RIDGE = 1e-11
+
+
+def linear_fit(design: SiteMap, counts: Counts) -> LinearFit:
+    """Return the weighted fit where the data need it, and the site-by-site one elsewhere."""
+    complete = counts.shots.min() > 0 and all(site.is_complete for site in design.sites)
+    square = all(len(site.flat) == site.flat.shape[1] for site in design.sites)
+    feasible = design.dimension == 2 and design.num_qudits <= MAX_QUBITS and not counts.lossy
+    if complete and (square or not feasible or counts.shots.max() < 1.5 * counts.shots.min()):
+        return LinearFit(design, counts)
+    if not feasible:
+        raise ValueError(
+            f"{np.count_nonzero(counts.shots == 0)} settings have no shots. Incomplete data are "
+            f"fitted for up to {MAX_QUBITS} qubits; beyond that, measure every setting."
+        )
+    return WeightedFit(design, counts)
+
+
+class WeightedFit(LinearFit):
+    """Of all estimates that fit equally well, the one nearest to complete depolarizing."""
+
+    def __init__(self, design: SiteMap, counts: Counts) -> None:
+        super().__init__(design, counts)
+        count, sites = self._count, self.design.sites
+        self._weights = self.counts.shots / self.counts.shots.max()
+        grams = [
+            np.einsum("sok,sol->kls", site.matrix, site.matrix).reshape(256, -1) for site in sites
+        ]
+        normal = from_sites(apply_sites(grams, self._weights), (16, 16), count)
+        fixed = np.zeros((4**count,) * 2)
+        fixed[0] = 1
+        self._free = to_sites(fixed, (4, 4), count) == 0
+        normal = normal[np.ix_(self._free, self._free)]
+        self._ridge = RIDGE * max(normal.diagonal().max(), 1e-3) * len(normal) ** 0.5
+        normal[np.diag_indices_from(normal)] += self._ridge
+        self._factor = cho_factor(normal, overwrite_a=True, check_finite=False)
+        vector = np.eye(1, 16**count)[0]
+        for _ in range(2):  # the second pass takes out what the ridge left
+            vector = vector + self._invert(self.counts.frequencies - self.design.predict(vector))
+        self._vector = vector
+
+    @cached_property
+    def num_undetermined(self) -> int:
+        return round(self._ridge * float(dpotri(self._factor[0])[0].trace()))
+
+    def determines(self, gradient: np.ndarray) -> bool:
+        vector = to_sites(gradient, (4, 4), self._count)
+        return bool(
+            np.linalg.norm(self._ridge * self._divide(vector))
+            < 1e-3 * np.linalg.norm(vector) + 1e-15
+        )
+
+    def undetermined(self, form: Form) -> np.ndarray:
+        probes = np.random.default_rng(0).standard_normal((8, 16**self._count))
+        unseen = from_sites(self._ridge * self._divide(probes), (4, 4), self._count)
+        scale = 1 if form == "ptm" else 2**-self._count
+        return np.abs(convert(unseen, "ptm", form)).max(axis=0) > 1e-3 * scale
+
+    def influence(self, gradient: np.ndarray) -> np.ndarray:
+        solved = self._divide(to_sites(gradient, (4, 4), self._count))
+        weights = self._weights[:, None] * self.design.predict(solved)
+        return np.concatenate(
+            [self.counts.influence(weights), -np.tensordot(self._changes, weights)]
+        )
+
+    def noise_samples(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        draws = np.hstack([site.draw(rng, count) for site in self.design.sites])
+        noise = self.counts.noise_samples(count, rng) - np.tensordot(draws, self._changes, 1)
+        return from_sites(self._invert(noise), (4, 4), self._count)
+
+    def elementwise_stderr(self, form: Form) -> np.ndarray:
+        """From samples of the noise: 4000 up to two qubits, which is within 1 %, and else 200."""
+        count = 4000 if self._count < 3 else 200
+        samples = convert(self.noise_samples(count, np.random.default_rng(0)), "ptm", form)
+        real, imaginary = (np.sqrt((part**2).mean(axis=0)) for part in (samples.real, samples.imag))
+        return real if form == "ptm" else real + 1j * imaginary * (1 - np.eye(len(real)))
+
+    @cached_property
+    def _changes(self) -> np.ndarray:
+        return self.design.calibration_changes(self._vector)
+
+    def _divide(self, vectors: np.ndarray) -> np.ndarray:
+        """Apply the inverse of the normal matrix to the free entries; the others become zero."""
+        result = np.zeros_like(vectors)
+        result[..., self._free] = cho_solve(
+            self._factor, vectors[..., self._free].T, check_finite=False
+        ).T
+        return result
+
+    def _invert(self, tables: np.ndarray) -> np.ndarray:
+        vectors = to_sites(self._weights[:, None] * tables, self.design.digits, self._count)
+        return self._divide(apply_sites([site.flat.T for site in self.design.sites], vectors))

@@ -1,0 +1,1 @@
+"""What all experiments share: the base experiment and setup, and a prepared run."""

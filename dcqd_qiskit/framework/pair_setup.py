@@ -1,0 +1,76 @@
+"""What the setups with calibrated Bell pairs share."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from dcqd_qiskit.checks import one_of
+from dcqd_qiskit.designs.apparatus import ApparatusRecord, Provenance, record_of
+from dcqd_qiskit.designs.inputs import Inputs
+from dcqd_qiskit.designs.probes import CalibrationScheme
+from dcqd_qiskit.fitting.apparatus_fit import fit_apparatus
+from dcqd_qiskit.fitting.outcomes import BitCounts, Outcomes
+from dcqd_qiskit.framework.setup import Setup
+
+UNCORRECTED = (
+    "There was no calibration, so the errors of the preparation, the ancillas and the readout "
+    "are included in these values."
+)
+
+
+UNMEASURED = "The apparatus was not measured; the error bars take it as exactly known."
+
+
+def calibration_notes(record: ApparatusRecord | None) -> list[str]:
+    """Return what to say of a run that did not measure its own apparatus."""
+    if record is None:
+        return [UNCORRECTED]
+    return [] if record.pairs[0].kind == "measured" else [UNMEASURED]
+
+
+class PairSetup(Setup):
+    """Pairs on a device, and how their apparatus is known.
+
+    Attributes:
+        conditions: Where and how the pairs ran.
+        scheme: How they were calibrated in this run, if they were.
+        probes: The copies of each calibration circuit.
+        apparatus: The apparatus that was given or reported, otherwise.
+    """
+
+    conditions: Provenance
+    scheme: CalibrationScheme | None = None
+    probes: dict[str, int] = {}
+    apparatus: ApparatusRecord | None = None
+
+    @property
+    def num_pairs(self) -> int:
+        return len(self.conditions.layout.system)
+
+    @property
+    def inputs(self) -> Inputs:
+        return self.conditions.inputs or Inputs()
+
+    def qubits(self) -> dict[str, list[int]]:
+        return self.conditions.layout.roles
+
+    def probe_labels(self) -> list[str]:
+        return [name for name, copies in self.probes.items() for _ in range(copies)]
+
+    def recalibrated(self, calibration: Any) -> dict[str, Any]:
+        """Return the fields that put an `Apparatus`, or ``"none"``, in place of the run's own."""
+        record = None if isinstance(calibration, str) else record_of(calibration)
+        if record is None:
+            one_of("calibration, unless an Apparatus,", calibration, ("none",))
+        elif record.provenance is not None:
+            record.provenance.check_covers(self.conditions)
+        if bool(record and record.partial) != bool(self.apparatus and self.apparatus.partial):
+            raise ValueError("A partial analyzer has other settings, so it cannot be swapped.")
+        notes = [note for note in self.notes if note not in (UNCORRECTED, UNMEASURED)]
+        return {"scheme": None, "apparatus": record, "notes": (*notes, *calibration_notes(record))}
+
+    def calibrated(self, counts: Mapping[str, BitCounts]) -> ApparatusRecord | None:
+        """Return the apparatus to correct for."""
+        if self.scheme is None:
+            return self.apparatus
+        probes = {name: Outcomes.from_bits(counts[name], self.num_pairs) for name in self.probes}
+        return fit_apparatus(probes, self.scheme, self.conditions)

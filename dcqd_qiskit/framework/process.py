@@ -1,0 +1,111 @@
+"""The process under study, with its target: the arguments that most experiments begin with."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from dcqd_qiskit.channels.factors import MAX_DENSE_QUBITS, circuit_factors, pauli_index
+from dcqd_qiskit.channels.ideal import ideal_kraus
+from dcqd_qiskit.channels.target import Target, as_target
+from dcqd_qiskit.checks import MAX_REPETITIONS, warn, whole_number
+from dcqd_qiskit.circuits.device import Device
+from dcqd_qiskit.circuits.native import (
+    NativeProcess,
+    as_circuit,
+    check_postselect,
+    idle_qubits_hint,
+    native_process,
+)
+from dcqd_qiskit.circuits.translation import walk
+from dcqd_qiskit.designs.reported import reported
+from dcqd_qiskit.execution.backends import is_ibm_device
+from dcqd_qiskit.execution.health import DEAD_GATE_ERROR, qubit_fault
+from dcqd_qiskit.framework.experiment import system_qubits
+
+# The most repetitions that are tried for making a target a Pauli.
+MAX_PAULI_ORDER = 24
+
+
+class Process:
+    """A checked process. The circuit is copied, so later edits of the user's do not reach it."""
+
+    def __init__(
+        self,
+        circuit: Any,
+        physical_qubits: Any,
+        target: Any,
+        repetitions: Any,
+        postselect: Mapping[int, int] | None = None,
+    ) -> None:
+        self.circuit = as_circuit(circuit).copy()
+        self.num_qubits = self.circuit.num_qubits
+        self.hint = idle_qubits_hint(self.circuit)
+        self.qubits = system_qubits(physical_qubits, self.num_qubits, self.hint)
+        self.flags = check_postselect(self.circuit, postselect)
+        self._given_target = target
+        if isinstance(repetitions, str) and repetitions == "auto":
+            repetitions = self.pauli_order()
+            if repetitions is None:
+                raise ValueError(
+                    f"Up to {MAX_PAULI_ORDER} repetitions do not make the target a Pauli, so "
+                    "repetitions='auto' has no answer. Give a number."
+                )
+        self.repetitions = whole_number("repetitions", repetitions, most=MAX_REPETITIONS)
+
+    @cached_property
+    def target(self) -> Target:
+        """The ideal of one repetition: the one given, or the circuit without its noise."""
+        if self._given_target is None:
+            return Target(ideal_kraus(self.circuit, self.flags))
+        return as_target(self._given_target, self.num_qubits)
+
+    def factors(self, repetitions: int) -> list[np.ndarray] | None:
+        """Return one unitary per qubit if the repeated target is their product."""
+        if self.num_qubits <= MAX_DENSE_QUBITS:
+            return self.target.power(repetitions).factors()
+        ideal = self.circuit if self._given_target is None else self._given_target
+        if isinstance(ideal, str) and ideal == "identity":
+            ideal = QuantumCircuit(self.num_qubits)
+        if not isinstance(ideal, QuantumCircuit) or ideal.num_qubits != self.num_qubits:
+            raise ValueError(f"The target of {self.num_qubits} qubits must be a circuit as wide.")
+        return circuit_factors(ideal, repetitions)
+
+    def pauli_order(self) -> int | None:
+        """Return the fewest repetitions that make the target a Pauli."""
+        for count in range(1, MAX_PAULI_ORDER + 1):
+            if (factors := self.factors(count)) and pauli_index(factors) is not None:
+                return count
+        return None
+
+    def native(self, device: Device) -> NativeProcess:
+        """Translate for a device, and warn of parts that it reports as dead."""
+        native = native_process(
+            self.circuit, device, self.qubits, repetitions=self.repetitions, flags=self.flags
+        )
+        used = dict.fromkeys(
+            (item.name, where) for item, where in walk(native.circuit, self.qubits)
+        )
+        if device.coupling_map is not None:
+            faults = [qubit_fault(device.target, qubit) for qubit in self.qubits]
+            for name, where in used:
+                error = reported(device.target, name, where)[0] if len(where) == 2 else 0
+                if error >= DEAD_GATE_ERROR:
+                    faults.append(f"the {name} on {list(where)} has an error of {error:.2g}")
+            for fault in filter(None, faults):
+                warn(f"{device.name} reports that {fault}. The result may be mere noise.")
+        if is_ibm_device(device.backend) and any(name == "if_else" for name, _ in used):
+            warn(
+                "The device does not report how long if_test takes, so the ancillas wait longer "
+                "than is calibrated, and their extra decay is counted against the process."
+            )
+        return native
+
+    def reported_error(self, device: Device, native: NativeProcess) -> float | None:
+        """Return the backend's own figure, if one repetition is a single native gate."""
+        items = [each for each in walk(native.circuit, self.qubits) if each[0].name != "barrier"]
+        if len(items) != self.repetitions or len(items[0][1]) != self.num_qubits:
+            return None
+        return reported(device.target, items[0][0].name, items[0][1])[0] or None

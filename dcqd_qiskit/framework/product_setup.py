@@ -1,0 +1,69 @@
+"""The setups of the experiments without ancillas."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+
+import numpy as np
+
+from dcqd_qiskit.designs.product import (
+    Readout,
+)
+from dcqd_qiskit.execution.jobs import interleave
+from dcqd_qiskit.fitting.outcomes import BitCounts
+from dcqd_qiskit.fitting.readout import fit_readout
+from dcqd_qiskit.framework.setup import FitOptions, Setup
+from dcqd_qiskit.results.estimate import Estimate
+
+UNCORRECTED = "There was no calibration, so the errors of the readout are included in these values."
+
+Tables = dict[tuple[str, str], np.ndarray]
+
+
+class ProductSetup(Setup):
+    """Product inputs and product bases, labelled "setting INPUT BASIS".
+
+    Attributes:
+        readout_copies: How often each of the circuits "read 0" and "read 1" runs.
+    """
+
+    system: tuple[int, ...]
+    readout_copies: int
+
+    @abstractmethod
+    def settings(self) -> list[tuple[str, str]]:
+        """Return each (input, basis)."""
+
+    @abstractmethod
+    def fit(self, tables: Tables, readouts: list[Readout], options: FitOptions) -> Estimate:
+        """Estimate from the counts of each setting's 2ⁿ outcomes."""
+
+    def labels(self) -> list[str]:
+        settings = [f"setting {state} {basis}" for state, basis in self.settings()]
+        return interleave(settings, ["read 0", "read 1"] * self.readout_copies)
+
+    def qubits(self) -> dict[str, list[int]]:
+        return {"physical_qubits": list(self.system)}
+
+    def estimate(self, counts: Mapping[str, BitCounts], options: FitOptions) -> Estimate:
+        count = len(self.system)
+
+        def table(label: str) -> np.ndarray:
+            keys = [key & 2**count - 1 for key in counts[label]]
+            return np.bincount(keys, list(counts[label].values()), minlength=2**count)
+
+        tables = {
+            (state, basis): table(f"setting {state} {basis}") for state, basis in self.settings()
+        }
+        raw = self.fit(tables, [Readout.ideal()] * count, options)
+        if not self.readout_copies:
+            return self.checked(raw)
+        readouts = fit_readout(
+            np.outer([0, 1], np.ones(count)), np.array([table("read 0"), table("read 1")])
+        )
+        estimate = self.fit(tables, readouts, options)
+        estimate.raw = raw
+        return self.checked(estimate)
+
+    def checked(self, estimate: Estimate) -> Estimate:
+        """Finish the estimate that is reported; its raw twin needs no such work."""
+        return estimate

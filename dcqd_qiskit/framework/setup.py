@@ -1,0 +1,87 @@
+"""`Setup`: all that an analysis needs besides the counts, as plain JSON."""
+
+from abc import abstractmethod
+from collections.abc import Iterable, Mapping
+from typing import Any, Self
+
+from pydantic import Field
+
+from dcqd_qiskit.channels.arrays import Record
+from dcqd_qiskit.fitting.drift import pool
+from dcqd_qiskit.fitting.outcomes import BitCounts
+from dcqd_qiskit.results.estimate import Estimate
+
+
+class FitOptions(Record):
+    """The choices that can be made again after the data are taken; see `reconstruct`."""
+
+    fitter: str = "mle"
+    bootstrap: int | None = None
+    # Where to compute; it has no effect on the result, and is never stored.
+    executor: Any = Field(default=None, exclude=True)
+
+
+class Setup(Record):
+    """The description of one experiment as it was run. Each protocol has its own.
+
+    It travels in ``ExperimentData.metadata`` and in run folders, so that a later analysis needs
+    neither the experiment object nor the backend.
+    """
+
+    protocol: str
+    backend: str
+    # The error that the backend reports for the process, if that is one of its gates.
+    reported_error: float | None = None
+    notes: tuple[str, ...] = ()
+
+    def analyze(self, results: Iterable[tuple[str, BitCounts]], options: FitOptions) -> Estimate:
+        """Estimate from the counts of each circuit, given by label in any order."""
+        counts, drift = pool(results)
+        missing = [label for label in dict.fromkeys(self.labels()) if label not in counts]
+        if missing:
+            listed = ", ".join(map(repr, missing[:6])) + (", …" if len(missing) > 6 else "")
+            raise ValueError(
+                f"{len(missing)} circuit(s) have no shots: {listed}. A job failed or is still "
+                "running; collect or repeat it before the analysis."
+            )
+        estimate = self.estimate(counts, options)
+        estimate.warnings += drift
+        estimate.notes += self.notes
+        return estimate
+
+    @abstractmethod
+    def labels(self) -> list[str]:
+        """Return the label of each circuit to run, in order and with repeats."""
+
+    @abstractmethod
+    def estimate(self, counts: Mapping[str, BitCounts], options: FitOptions) -> Estimate:
+        """Estimate from the pooled counts of every label."""
+
+    @abstractmethod
+    def qubits(self) -> dict[str, list[int]]:
+        """Return ``physical_qubits`` and, if there are any, ``ancilla_qubits``."""
+
+    def is_enough(self, labels: set[str]) -> bool:
+        """Return whether the counts of these circuits allow an analysis."""
+        return labels >= set(self.labels())
+
+    def check(self, options: FitOptions) -> None:
+        """Refuse, before any job, options with which the analysis could not run."""
+
+    def revised(self, *, target: Any = None, calibration: Any = None) -> Self:
+        """Return the setup with another target or calibration, for a second analysis."""
+        if target is not None or calibration is not None:
+            raise ValueError(f"A {self.protocol} run takes no other target or calibration.")
+        return self
+
+    def headline(self) -> str:
+        """Return the name of the figure whose error bar a plan predicts."""
+        return "process_fidelity"
+
+
+def part_counts(counts: Mapping[str, BitCounts], index: int) -> dict[str, BitCounts]:
+    """Return the counts whose labels end in " at ``index``", without that ending."""
+    ending = f" at {index}"
+    return {
+        label.removesuffix(ending): each for label, each in counts.items() if label.endswith(ending)
+    }

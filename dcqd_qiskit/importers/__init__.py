@@ -1,0 +1,1 @@
+"""Counts that were taken elsewhere."""

@@ -1,0 +1,1 @@
+"""The apparatus of DCQD, measured by itself."""

@@ -1,0 +1,27 @@
+"""The setup of a run that only calibrates."""
+
+from collections.abc import Mapping
+from typing import Literal
+
+from dcqd_qiskit.designs.apparatus import IDEAL
+from dcqd_qiskit.execution.jobs import interleave
+from dcqd_qiskit.fitting.outcomes import BitCounts
+from dcqd_qiskit.framework.pair_setup import PairSetup
+from dcqd_qiskit.framework.setup import FitOptions
+from dcqd_qiskit.protocols.calibration.estimate import ApparatusEstimate
+from dcqd_qiskit.results.estimate import Estimate
+
+
+class CalibrationSetup(PairSetup):
+    """The calibration circuits of a DCQD experiment, without its process."""
+
+    protocol: Literal["calibration"] = "calibration"
+
+    def labels(self) -> list[str]:
+        return interleave([], self.probe_labels())
+
+    def headline(self) -> str:
+        return "apparatus_error"
+
+    def estimate(self, counts: Mapping[str, BitCounts], options: FitOptions) -> Estimate:
+        return ApparatusEstimate(self.calibrated(counts) or IDEAL)

@@ -1,0 +1,1 @@
+"""χ, or a part of it, from Bell pairs."""

@@ -1,0 +1,14 @@
+"""The figure of the Pauli error rates."""
+
+from dcqd_qiskit.error_bars import show
+from dcqd_qiskit.plotting.bars import bar_figure
+from dcqd_qiskit.plotting.canvas import Canvas
+from dcqd_qiskit.protocols.dcqd.estimate import PopulationEstimate
+
+
+def errors_figure(estimate: PopulationEstimate) -> Canvas:
+    title = f"Leading Pauli errors; process fidelity {show(estimate.process_fidelity)}"
+    return bar_figure(estimate.leading_errors(15), title, "probability")
+
+
+FIGURES = {"errors": errors_figure}

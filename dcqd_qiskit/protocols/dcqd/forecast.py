@@ -1,0 +1,80 @@
+"""The counts to expect of pairs that are too many to simulate, from the reported errors."""
+
+from collections import Counter
+
+import numpy as np
+
+from dcqd_qiskit.channels.sites import place_digits
+from dcqd_qiskit.channels.target import Target, as_target
+from dcqd_qiskit.circuits.device import Device
+from dcqd_qiskit.circuits.native import NativeProcess
+from dcqd_qiskit.circuits.translation import walk
+from dcqd_qiskit.designs.apparatus import reported_record
+from dcqd_qiskit.designs.dcqd import build_design, build_sites
+from dcqd_qiskit.designs.inputs import BITS_OF_OUTCOME
+from dcqd_qiskit.designs.probes import calibration_probes
+from dcqd_qiskit.designs.reported import reported, reported_pairs
+from dcqd_qiskit.fitting.outcomes import BitCounts
+from dcqd_qiskit.framework.pair_setup import PairSetup
+from dcqd_qiskit.protocols.dcqd.setup import DCQDSetup
+
+SAMPLES = 5000
+
+
+def forecast_pairs(
+    device: Device, setup: PairSetup, process: NativeProcess
+) -> dict[str, BitCounts]:
+    """Return each circuit's probabilities, taking the pairs as independent."""
+    layout, duration = setup.conditions.layout, setup.conditions.duration
+    rng, forecast = np.random.default_rng(0), {}
+    if setup.scheme is not None:
+        pairs = reported_pairs(device.backend, layout, duration)
+        probes = [calibration_probes(pair.gate, setup.inputs, setup.scheme) for pair in pairs]
+        for name in setup.probes:
+            parts = zip(pairs, probes, strict=True)
+            forecast[name] = _sample(
+                [pair.noise.probabilities(own[name])[0] for pair, own in parts], rng
+            )
+    if not isinstance(setup, DCQDSetup):
+        return forecast
+
+    record = reported_record(device.backend, layout, duration)
+    if setup.conditions.populations:
+        sites = build_sites(record, setup.inputs, setup.frames, then=setup.undone)
+        survivals = _survivals(device, layout.system, process)
+        ptms = [np.diag([1, each, each, each]).ravel() for each in survivals]
+        chances = [site.matrix[0] @ ptm for site, ptm in zip(sites, ptms, strict=True)]
+        return forecast | {"setting 0": _sample(chances, rng)}
+
+    design = build_design(record, setup.inputs, setup.frames)
+    ideal = as_target(None, setup.num_pairs) if setup.target is None else Target(setup.target)
+    table = design.probabilities(ideal.power(setup.repetitions).chi).clip(min=0)
+    places = 4 ** np.arange(setup.num_pairs)
+    keys = BITS_OF_OUTCOME[place_digits(setup.num_pairs, 4)] @ places
+    kept = sum(value << bit for bit, value in setup.flags.items())
+    for setting in setup.settings:
+        row = table[setting]
+        exact = {int(key) | kept: chance for key, chance in zip(keys, row, strict=True)}
+        if setup.flags:
+            exact[kept ^ 1 << min(setup.flags)] = max(1 - row.sum(), 0)
+        forecast[f"setting {setting}"] = exact
+    return forecast
+
+
+def _survivals(device: Device, system: tuple[int, ...], process: NativeProcess) -> list[float]:
+    """The depolarizing of each qubit, with each gate's error shared among its qubits."""
+    survival = dict.fromkeys(system, 1.0)
+    for item, where in walk(process.circuit, system):
+        error = min(reported(device.target, item.name, where)[0], 0.5) * (1 + 0.5 ** len(where))
+        for qubit in where:
+            survival[qubit] *= 1 - 4 / 3 * error / len(where)
+    return list(survival.values())
+
+
+def _sample(chances: list[np.ndarray], rng: np.random.Generator) -> BitCounts:
+    """A sample of the joint outcomes of independent pairs, scaled to probabilities."""
+    keys = np.zeros(SAMPLES, dtype=object)
+    for pair, chance in enumerate(chances):
+        outcomes = rng.choice(4, SAMPLES, p=chance.clip(min=0) / chance.clip(min=0).sum())
+        keys += BITS_OF_OUTCOME[outcomes].astype(object) << 2 * pair
+    return {key: count / SAMPLES for key, count in Counter(keys).items()}

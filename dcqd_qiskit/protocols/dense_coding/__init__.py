@@ -1,0 +1,1 @@
+"""A channel's use for dense coding."""

@@ -1,0 +1,22 @@
+"""The setup of `DenseCoding`."""
+
+from collections.abc import Mapping
+from typing import Literal
+
+from dcqd_qiskit.fitting.outcomes import BitCounts
+from dcqd_qiskit.framework.bell_setup import BellSetup
+from dcqd_qiskit.framework.setup import FitOptions
+from dcqd_qiskit.protocols.dense_coding.estimate import DenseCodingEstimate
+from dcqd_qiskit.results.estimate import Estimate
+
+
+class DenseCodingSetup(BellSetup):
+    """Setting m sends message m."""
+
+    protocol: Literal["dense_coding"] = "dense_coding"
+
+    def headline(self) -> str:
+        return "mutual_information"
+
+    def estimate(self, counts: Mapping[str, BitCounts], options: FitOptions) -> Estimate:
+        return DenseCodingEstimate(self.table(counts), self.num_qudits)

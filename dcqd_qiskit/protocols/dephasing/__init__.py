@@ -1,0 +1,1 @@
+"""Whether two qubits dephase together."""

@@ -1,0 +1,27 @@
+"""The setup of `DephasingCorrelation`."""
+
+from typing import Literal
+
+from dcqd_qiskit.designs.product import (
+    Readout,
+)
+from dcqd_qiskit.fitting.readout import Parities
+from dcqd_qiskit.framework.product_setup import ProductSetup, Tables
+from dcqd_qiskit.framework.setup import FitOptions
+from dcqd_qiskit.protocols.dephasing.estimate import DephasingEstimate
+from dcqd_qiskit.results.estimate import Estimate
+
+
+class DephasingSetup(ProductSetup):
+    """The two circuits that tell correlated from uncorrelated dephasing."""
+
+    protocol: Literal["dephasing"] = "dephasing"
+
+    def settings(self) -> list[tuple[str, str]]:
+        return [("++", "XX"), ("++", "YY")]
+
+    def headline(self) -> str:
+        return "yy"
+
+    def fit(self, tables: Tables, readouts: list[Readout], options: FitOptions) -> Estimate:
+        return DephasingEstimate(Parities(readouts), tables["++", "XX"], tables["++", "YY"])

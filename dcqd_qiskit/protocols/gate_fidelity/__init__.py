@@ -1,0 +1,1 @@
+"""A gate's fidelity from few input states."""

@@ -1,0 +1,69 @@
+"""What Pauli measurements tell of the output of one input state."""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+from qiskit.quantum_info import pauli_basis
+from uncertainties import UFloat
+
+from dcqd_qiskit.error_bars import uncertain
+from dcqd_qiskit.fitting.readout import Parities
+from dcqd_qiskit.protocols.gate_fidelity.states import (
+    basis_shares,
+    basis_weights,
+    covering_bases,
+    measured_paulis,
+)
+
+
+class Output:
+    """The counts of one output state, by measurement basis."""
+
+    def __init__(self, parities: Parities, tables: Mapping[str, np.ndarray]) -> None:
+        self._parities, self._tables = parities, tables
+        self._count = len(next(iter(tables)))
+
+    def overlap(self, expectations: np.ndarray) -> UFloat:
+        """Return Tr(ρ A), where A has these values Tr(P A). Its Paulis must all be measured."""
+        shares = basis_shares(expectations, list(self._tables))
+        parts = map(self._parities.mean, self._tables.values(), shares)
+        return (expectations[0] + sum(parts)) / 2**self._count
+
+    def sampled_overlap(self, expectations: np.ndarray, draws: Mapping[str, int]) -> UFloat:
+        """Return the fidelity to a pure state from bases that were drawn by their weight in it."""
+        bases = covering_bases(expectations, self._count)
+        shares = dict(zip(bases, basis_shares(expectations, bases), strict=True))
+        weights = dict(zip(bases, basis_weights(expectations, bases), strict=True))
+        values = [self._parities.mean(self._tables[b], shares[b]) / weights[b] for b in draws]
+        times = np.array(list(draws.values()))
+        mean = sum(value * count for value, count in zip(values, times, strict=True)) / times.sum()
+        # The draws scatter by their shot noise, which is counted already, and by their basis.
+        scatter = times @ [(value.n - mean.n) ** 2 for value in values] / (times.sum() - 1)
+        between = max(scatter - times @ [value.s**2 for value in values] / times.sum(), 0)
+        return (1 + mean + uncertain(0, np.sqrt(between / times.sum()))) / 2**self._count
+
+    @cached_property
+    def expectations(self) -> tuple[np.ndarray, np.ndarray]:
+        """⟨P⟩ of all Paulis and its shot variance, if every basis was measured."""
+        sums = np.zeros((3, 4**self._count))
+        for basis, table in self._tables.items():
+            sums[:, measured_paulis(basis)] += [np.ones(len(table)), *self._parities.all(table)]
+        return sums[1] / sums[0], sums[2] / sums[0] ** 2
+
+    @property
+    def density_matrix(self) -> np.ndarray:
+        paulis = pauli_basis(self._count).to_matrix(array=True)
+        return np.tensordot(self.expectations[0], paulis, 1) / 2**self._count
+
+
+def squared_norm(outputs: list[Output], weights: np.ndarray) -> UFloat:
+    """Return Tr(A²) for A = Σ weights · ρ, less the bias that shot noise gives a square."""
+    means = weights @ [each.expectations[0] for each in outputs]
+    variances = weights**2 @ [each.expectations[1] for each in outputs]
+    size = np.sqrt(len(means))
+    linear: UFloat = sum(
+        2 * weight * each.overlap(means) for weight, each in zip(weights, outputs, strict=True)
+    )
+    value = (means @ means - variances.sum()) / size
+    return value + (linear - linear.n)

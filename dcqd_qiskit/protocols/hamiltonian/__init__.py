@@ -1,0 +1,1 @@
+"""The Hamiltonian of one or two qubits."""

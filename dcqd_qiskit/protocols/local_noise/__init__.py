@@ -1,0 +1,1 @@
+"""Weak noise and couplings of many qubits."""

@@ -1,0 +1,1 @@
+"""DCQD of encoded qudits."""

@@ -1,0 +1,37 @@
+"""The setup of `JointRelaxation`."""
+
+from collections.abc import Mapping
+from typing import Literal
+
+from dcqd_qiskit.designs.layout import Layout
+from dcqd_qiskit.execution.jobs import interleave
+from dcqd_qiskit.fitting.outcomes import BitCounts
+from dcqd_qiskit.framework.setup import FitOptions, Setup
+from dcqd_qiskit.protocols.relaxation.estimate import RelaxationEstimate
+from dcqd_qiskit.results.estimate import Estimate
+
+ANCILLA_PROBES = ("00>00", "01>00", "0+>0+")
+
+
+class RelaxationSetup(Setup):
+    """One Bell pair that waits for each of ``delays``, in seconds."""
+
+    protocol: Literal["relaxation"] = "relaxation"
+    layout: Layout
+    delays: tuple[float, ...]
+    echo: bool
+
+    def labels(self) -> list[str]:
+        indices = range(len(self.delays))
+        waits = [f"wait {name} at {index}" for index in indices for name in ANCILLA_PROBES]
+        settings = [f"setting 0 at {index}" for index in indices]
+        return interleave(settings, ["reference 0", "read 00", "read 11", *waits])
+
+    def qubits(self) -> dict[str, list[int]]:
+        return self.layout.roles
+
+    def headline(self) -> str:
+        return "T1"
+
+    def estimate(self, counts: Mapping[str, BitCounts], options: FitOptions) -> Estimate:
+        return RelaxationEstimate(counts, self.delays, self.echo)

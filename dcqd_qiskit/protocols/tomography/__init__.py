@@ -1,0 +1,1 @@
+"""Standard process tomography."""

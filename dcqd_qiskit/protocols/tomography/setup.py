@@ -1,0 +1,69 @@
+"""The setup of `StandardTomography`."""
+
+from itertools import product
+from typing import Any, Literal, Self
+
+from dcqd_qiskit.channels.arrays import ComplexArray
+from dcqd_qiskit.channels.target import Target, as_target
+from dcqd_qiskit.checks import one_of
+from dcqd_qiskit.designs.product import (
+    EFFECTS,
+    STANDARD_INPUTS,
+    STATES,
+    Readout,
+    product_design,
+)
+from dcqd_qiskit.fitting.counts import as_counts
+from dcqd_qiskit.framework.product_setup import UNCORRECTED, ProductSetup, Tables
+from dcqd_qiskit.framework.setup import FitOptions
+from dcqd_qiskit.results.estimate import Estimate
+from dcqd_qiskit.results.process_estimate import ProcessEstimate
+from dcqd_qiskit.results.reconstruct import check_fit, estimate_process, review_fit
+
+
+class TomographySetup(ProductSetup):
+    """Standard process tomography. ``target`` holds the Kraus operators of one repetition."""
+
+    protocol: Literal["tomography"] = "tomography"
+    target: ComplexArray
+    repetitions: int
+    duration: float
+
+    def settings(self) -> list[tuple[str, str]]:
+        choices = product(product(STANDARD_INPUTS, "XYZ"), repeat=len(self.system))
+        return [("".join(s for s, _ in each), "".join(b for _, b in each)) for each in choices]
+
+    def headline(self) -> str:
+        return "error_per_gate" if self.repetitions > 1 else "process_fidelity"
+
+    def check(self, options: FitOptions) -> None:
+        check_fit(len(self.system), options.fitter, options.bootstrap)
+
+    def revised(self, *, target: Any = None, calibration: Any = None) -> Self:
+        changes: dict[str, Any] = {}
+        if target is not None:
+            changes["target"] = as_target(target, len(self.system)).kraus
+        if calibration is not None:
+            one_of("For standard tomography, calibration", calibration, ("none",))
+            changes |= {"readout_copies": 0, "notes": (UNCORRECTED,)}
+        return self.model_copy(update=changes)
+
+    def fit(self, tables: Tables, readouts: list[Readout], options: FitOptions) -> Estimate:
+        design = product_design(
+            [STATES[s] for s in STANDARD_INPUTS], list(EFFECTS.values()), readouts
+        )
+        counts = as_counts(list(tables.values()), design.shape)
+        estimate = estimate_process(
+            design,
+            counts,
+            target=Target(self.target),
+            repetitions=self.repetitions,
+            **dict(options),
+        )
+        estimate.duration = self.duration / self.repetitions
+        return estimate
+
+    def checked(self, estimate: Estimate) -> Estimate:
+        if isinstance(estimate, ProcessEstimate):
+            review_fit(estimate)
+        return estimate

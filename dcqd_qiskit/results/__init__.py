@@ -1,0 +1,1 @@
+"""What all estimates share: figures, budgets, comparisons and exports."""

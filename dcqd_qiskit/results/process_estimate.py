@@ -1,0 +1,310 @@
+"""`ProcessEstimate`: a whole process matrix, its views and its figures of merit."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from qiskit.quantum_info import Choi, Kraus, Operator
+from uncertainties import UFloat
+
+from dcqd_qiskit.channels import metrics
+from dcqd_qiskit.channels.bases import basis_labels
+from dcqd_qiskit.channels.fano import FanoMatrix, ptm_to_fano
+from dcqd_qiskit.channels.forms import choi_to_kraus
+from dcqd_qiskit.channels.target import Target, as_target
+from dcqd_qiskit.checks import check_subset, warn
+from dcqd_qiskit.error_bars import show, sigma_threshold, uncertain
+from dcqd_qiskit.fitting.bootstrap import default_replicas
+from dcqd_qiskit.fitting.fit import Fit
+from dcqd_qiskit.fitting.generator import ErrorGenerator, Quantity, depolarizing_root
+from dcqd_qiskit.fitting.goodness import GoodnessOfFit
+from dcqd_qiskit.results.budget import ErrorBudget, error_budget, measure_terms, term_name
+from dcqd_qiskit.results.estimate import FidelityEstimate
+from dcqd_qiskit.results.patterns import NoisePattern, rank_patterns
+
+# The coherent part takes one pass over the data for each of the 4ⁿ Paulis.
+MAX_SPLIT_QUBITS = 3
+
+
+class ProcessEstimate(FidelityEstimate):
+    """A reconstructed process. Made by `reconstruct` and `characterize`.
+
+    ``chi`` and its views come from ``fitter``. The fidelities and the unitarity come from the
+    unbiased linear estimate whatever the fitter, because a physical fit biases them.
+
+    Attributes:
+        fitter: ``"mle"``, ``"lstsq"``, ``"projected"`` or ``"linear"``.
+    """
+
+    def __init__(self, fit: Fit, step: Target, repetitions: int) -> None:
+        """``step`` is the target of one repetition."""
+        design = fit.linear.design
+        super().__init__(design.num_qudits, repetitions, design.dimension)
+        self.fitter = fit.fitter
+        self._fit, self._linear, self._dimension = fit, fit.linear, design.dimension
+        self._step, self._target = step, fit.target
+
+    @cached_property
+    def chi(self) -> np.ndarray:
+        """The process matrix, with E(ρ) = Σ χ_mn P_m ρ P_n† and rows as in ``labels``."""
+        return self._fit.form("chi")
+
+    @cached_property
+    def chi_stderr(self) -> np.ndarray:
+        """The errors of the real and imaginary parts of ``chi``, as real and imaginary parts."""
+        return self._fit.stderr("chi")
+
+    @property
+    def undetermined(self) -> np.ndarray:
+        """Which entries of ``chi`` rest on positivity, because no setting measures them."""
+        return self._linear.undetermined("chi")
+
+    @property
+    def labels(self) -> list[str]:
+        """The Pauli labels of rows and columns. Qubit 0 is the rightmost letter."""
+        return basis_labels(self.num_qubits, self._dimension)
+
+    @property
+    def target_chi(self) -> np.ndarray:
+        """The χ of the target, over all repetitions."""
+        return self._target.chi
+
+    @cached_property
+    def choi(self) -> Choi:
+        """The process as Qiskit's ``Choi``."""
+        return Choi(self._fit.form("choi"))
+
+    @cached_property
+    def ptm(self) -> np.ndarray:
+        """The Pauli transfer matrix."""
+        return self._fit.form("ptm")
+
+    @cached_property
+    def ptm_stderr(self) -> np.ndarray:
+        """The error of each entry of ``ptm``."""
+        return self._fit.stderr("ptm")
+
+    @property
+    def fano(self) -> FanoMatrix:
+        """The Fano form [M | a], with its labels."""
+        return ptm_to_fano(self.ptm, self._dimension)
+
+    @property
+    def fano_stderr(self) -> FanoMatrix:
+        """The error of each entry of ``fano``."""
+        return ptm_to_fano(self.ptm_stderr, self._dimension)
+
+    @cached_property
+    def kraus(self) -> Kraus:
+        """Orthogonal Kraus operators, largest first; of the projection if the fit is linear."""
+        return Kraus(list(choi_to_kraus(self._fit.physical.choi)))
+
+    @cached_property
+    def closest_unitary(self) -> Operator:
+        """The unitary of greatest fidelity to the process."""
+        return Operator(metrics.closest_unitary(self.choi.data))
+
+    @property
+    def converged(self) -> bool:
+        """Whether the fitter reached its optimum."""
+        return self.fitter == "linear" or self._fit.physical.converged
+
+    @cached_property
+    def goodness_of_fit(self) -> GoodnessOfFit:
+        """A test of whether any physical process explains the counts."""
+        return self._fit.goodness
+
+    @cached_property
+    def process_fidelity(self) -> UFloat:
+        """The process fidelity of all repetitions together. It may pass 1 within its error bar."""
+        return self.fidelity_to(self._target)
+
+    def fidelity_to(self, target: Any) -> UFloat:
+        """Return the process fidelity, over the shots that were kept, to any other target."""
+        ideal = as_target(target, self.num_qubits, self._dimension)
+        unbiased = self._fit.fidelity(ideal)
+        return (
+            self._fit.physical_fidelity(ideal) if unbiased is None else unbiased / self._correlation
+        )
+
+    @cached_property
+    def error_per_gate(self) -> UFloat:
+        """The average gate infidelity of one repetition, as ``backend.target`` reports errors."""
+        if self.repetitions > 1 and self._generator is not None:
+            fidelity = self._figure(self._generator.fidelity())
+            return self._gate_error(1 - fidelity / self._correlation ** (1 / self.repetitions))
+        total = self.process_fidelity
+        value, slope = depolarizing_root(total.nominal_value, self._levels, self.repetitions)
+        return self._gate_error(uncertain(1 - value, slope * total.std_dev))
+
+    @property
+    def coherent_error_per_gate(self) -> UFloat:
+        """The part of ``error_per_gate`` that is a rotation, and so grows as repetitions²."""
+        return self._error_split[0]
+
+    @property
+    def incoherent_error_per_gate(self) -> UFloat:
+        """The rest of ``error_per_gate``."""
+        return self._error_split[1]
+
+    @cached_property
+    def survival_probability(self) -> UFloat:
+        """Tr χ: the share of shots kept, averaged over inputs."""
+        gradient = np.zeros_like(self._linear.ptm)
+        gradient[0, 0] = 1
+        return uncertain(self._linear.ptm[0, 0], self._linear.stderr(gradient))
+
+    @cached_property
+    def unitarity(self) -> UFloat:
+        """The mean squared length of the transfer matrix's unital columns: 1 for a unitary."""
+        return self._fit.unitarity()
+
+    def diamond_distance(self, target: Any = None) -> float:
+        """Return half the diamond norm of the physical fit less the target. Needs cvxpy.
+
+        Shot noise only adds to a distance, so read it as an upper estimate.
+        """
+        ideal = (
+            self._target if target is None else as_target(target, self.num_qubits, self._dimension)
+        )
+        return metrics.diamond_distance(self._fit.physical.choi, ideal.choi)
+
+    def figures(self) -> dict[str, UFloat]:
+        figures = super().figures()
+        if self.repetitions > 1 and self._generator and self.num_qubits <= MAX_SPLIT_QUBITS:
+            figures["coherent_error_per_gate"] = self.coherent_error_per_gate
+            figures["incoherent_error_per_gate"] = self.incoherent_error_per_gate
+        if self._linear.counts.lossy:
+            figures["survival_probability"] = self.survival_probability
+            if self._dimension > 2:
+                figures["leakage"] = 1 - self.survival_probability
+        return figures | {"unitarity": self.unitarity}
+
+    def marginal(self, qubits: Sequence[int]) -> "ProcessEstimate":
+        """Return the channel of some of the process's qubits while the others enter fully mixed.
+
+        Args:
+            qubits: Indices into the process's qubits; the first becomes qubit 0.
+        """
+        kept = check_subset("qubits", qubits, self.num_qubits)
+        linear = self._linear.marginal(kept)
+        target, count = self._target.marginal(kept), default_replicas(len(linear.ptm))
+        fit = replace(self._fit, linear=linear, target=target, num_replicas=count)
+        return ProcessEstimate(fit, target, 1)
+
+    def noise_patterns(self) -> list[NoisePattern]:
+        """Fit named noise channels, each acting after the target, and rank them, the best first.
+
+        If none fits, a warning says so.
+        """
+        if (
+            self._levels > 4
+            or self._dimension > 2
+            or self._linear.counts.lossy
+            or self._linear.counts.exact
+        ):
+            raise ValueError("Noise patterns need the counts of one or two qubits, with none lost.")
+        patterns = rank_patterns(self._linear, self._target.ptm)
+        if not patterns[0].fits:
+            warn("No single named channel fits these counts. See error_budget() for a mixture.")
+        return patterns
+
+    def error_budget(self) -> ErrorBudget:
+        """Split the error of one repetition into rotations, Pauli noise and relaxation.
+
+        Raises:
+            ValueError: If the target is not unitary, or the error is too large to split.
+        """
+        if self._generator is None:
+            raise ValueError(
+                "An error budget needs a unitary target and a process near it, but the process "
+                f"fidelity is {show(self.process_fidelity)}. Check the target, or use fewer "
+                "repetitions or more shots."
+            )
+        return error_budget(self._generator, self._step.ptm, self.duration)
+
+    def facts(self) -> dict[str, Any]:
+        facts = {
+            "fitter": self.fitter,
+            "converged": self.converged,
+            "repetitions": self.repetitions,
+        }
+        # The test is reported where it was run; for a large linear fit it would be the main cost.
+        if "goodness_of_fit" in vars(self):
+            facts["goodness_of_fit"] = asdict(self.goodness_of_fit)
+        return facts | {"labels": self.labels}
+
+    def arrays(self) -> dict[str, Any]:
+        return {"chi": self.chi, "chi_stderr": self.chi_stderr, "state": self.choi}
+
+    def details(self) -> dict[str, dict[str, UFloat]]:
+        if self.num_qubits <= MAX_SPLIT_QUBITS and self._generator is not None:
+            terms = self.error_budget().terms[:8]
+            return {"largest_errors": {term.name: term.size for term in terms}}
+        return {"largest_deviations": self._largest_deviations(8)}
+
+    def _comparables(self) -> dict[str, UFloat]:
+        terms = measure_terms(self._generator, self._step.ptm)[0] if self._generator else {}
+        named = {term_name(*key): self._figure(term) for key, term in terms.items()}
+        return super()._comparables() | named
+
+    def _largest_deviations(self, count: int) -> dict[str, UFloat]:
+        """The significant entries of χ, unbiased if the data allow, less the target's."""
+        chi, stderr, labels = (
+            self._linear.form("chi"),
+            self._linear.elementwise_stderr("chi"),
+            self.labels,
+        )
+        if self._linear.num_undetermined:
+            chi, stderr = self.chi, self.chi_stderr
+        deviation = np.triu(chi - self.target_chi)
+        values, errors = (np.stack([array.real, array.imag]) for array in (deviation, stderr))
+        sizes = np.abs(values) * (np.abs(values) > sigma_threshold(deviation.size) * errors + 1e-9)
+        best = np.argsort(-sizes, axis=None)[: min(count, np.count_nonzero(sizes))]
+        return {
+            f"{('Re', 'Im')[part]} χ[{labels[row]}, {labels[column]}]": uncertain(
+                values[part, row, column], errors[part, row, column]
+            )
+            for part, row, column in zip(*np.unravel_index(best, sizes.shape), strict=True)
+        }
+
+    @property
+    def _correlation(self) -> UFloat:
+        return uncertain(*self._linear.design.correlation)
+
+    @cached_property
+    def _generator(self) -> ErrorGenerator | None:
+        linear = self._linear
+        if (
+            self._target.unitary is None
+            or linear.counts.lossy
+            or linear.num_undetermined
+            or self._dimension > 2
+        ):
+            return None
+        generator = ErrorGenerator(self._linear, self._target.ptm, self.repetitions)
+        return generator if generator.exists else None
+
+    @cached_property
+    def _error_split(self) -> tuple[UFloat, UFloat]:
+        if self._generator is None:
+            return uncertain(np.nan, np.nan), uncertain(np.nan, np.nan)
+        coherent, floor = self._generator.coherent_infidelity()
+        rest = self._generator.fidelity().influence + coherent.influence
+        parts = (
+            Quantity(coherent.value, coherent.influence),
+            Quantity(self.error_per_gate.n * (1 + 1 / self._levels) - coherent.value, rest),
+        )
+        first, second = (self._gate_error(self._figure(part, floor)) for part in parts)
+        return first, second
+
+    def _figure(self, quantity: Quantity, floor: float = 0.0) -> UFloat:
+        stderr = max(quantity.stderr, floor)
+        return uncertain(quantity.value, np.nan if self._linear.counts.exact else stderr)
+
+
+def fit_of(estimate: ProcessEstimate) -> Fit:
+    """Return the fit behind an estimate."""
+    return estimate._fit  # noqa: SLF001

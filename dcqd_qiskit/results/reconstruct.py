@@ -1,0 +1,164 @@
+"""`reconstruct`: from a design and its counts to an estimate."""
+
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+
+from dcqd_qiskit.channels.target import as_target
+from dcqd_qiskit.checks import one_of, require_memory, warn, whole_number
+from dcqd_qiskit.designs.design import Design, site_map_of
+from dcqd_qiskit.designs.site_map import SiteMap
+from dcqd_qiskit.fitting.bootstrap import MIN_REPLICAS, default_replicas
+from dcqd_qiskit.fitting.counts import Counts, as_counts
+from dcqd_qiskit.fitting.fit import Fit
+from dcqd_qiskit.fitting.fitters import FITTERS
+from dcqd_qiskit.fitting.weighted import linear_fit
+from dcqd_qiskit.results.process_estimate import ProcessEstimate
+
+# Peak memory of a fit with error bars, in copies of χ.
+COPIES_OF_CHI = {"linear": 12, "projected": 16, "lstsq": 40, "mle": 40}
+# Up to this size the likelihood fit is cheap enough to run for the goodness of fit alone.
+ALWAYS_TESTED_ENTRIES = 16**2
+
+
+def reconstruct(
+    design: Design,
+    counts: Any,
+    fitter: str = "mle",
+    *,
+    target: Any = None,
+    repetitions: int = 1,
+    shots: Any = None,
+    bootstrap: int | None = None,
+    seed: int | np.random.Generator | None = 0,
+    executor: Executor | None = None,
+) -> ProcessEstimate:
+    """Estimate a process from counts.
+
+    Args:
+        design: From `dcqd_design`.
+        counts: An array of shape ``design.shape``. Rows that sum to at most 1 are taken as
+            probabilities, which give no error bars.
+        fitter: ``"mle"`` for maximum likelihood over physical maps, ``"lstsq"`` for weighted
+            least squares over them, ``"projected"`` for the one nearest to the linear estimate,
+            or ``"linear"``.
+        target: The ideal of one repetition. The default is the identity.
+        repetitions: How many times the process was applied.
+        shots: For a map that loses trace: all shots of each setting, discarded ones included.
+        bootstrap: Replicas behind a physical fit's error bars. The default depends on the size;
+            0 gives an upper bound instead.
+        seed: For the bootstrap.
+        executor: Where the replicas are fitted, such as a Dask client's ``get_executor()``. It
+            must stay open until the error bars have been read.
+
+    Raises:
+        ValueError: If an argument is invalid or a setting has no shots.
+
+    >>> from dcqd_qiskit import dcqd_design
+    >>> design, bit_flip = dcqd_design(1), np.diag([0.9, 0.1, 0, 0])
+    >>> estimate = reconstruct(design, 10_000 * design.probabilities(bit_flip))
+    >>> print(f"{estimate.process_fidelity:.3f}")
+    0.900+/-0.003
+    """
+    site_map = site_map_of(design)
+    check_fit(design.num_qudits, fitter, bootstrap, design.dimension)
+    estimate = estimate_process(
+        site_map,
+        as_counts(counts, design.shape, shots),
+        fitter=fitter,
+        target=target,
+        repetitions=whole_number("repetitions", repetitions),
+        bootstrap=bootstrap,
+        seed=seed,
+        executor=executor,
+    )
+    review_fit(estimate)
+    for message in estimate.warnings:
+        warn(message)
+    return estimate
+
+
+def check_fit(num_qubits: int, fitter: str, bootstrap: int | None, dimension: int = 2) -> None:
+    """Refuse options that are invalid, or that need more memory than there is."""
+    one_of("fitter", fitter, FITTERS)
+    if bootstrap is not None and bootstrap != 0:
+        whole_number("bootstrap, unless 0,", bootstrap, least=MIN_REPLICAS)
+    require_memory(
+        16 * dimension ** (4 * num_qubits) * (COPIES_OF_CHI[fitter] + 3 * int(bootstrap or 0)),
+        f"The {fitter} fit of all χ of {num_qubits} {'qubits' if dimension == 2 else 'qudits'}",
+        "Characterize fewer qubits, or use elements='populations'.",
+    )
+
+
+def estimate_process(
+    design: SiteMap,
+    counts: Counts,
+    *,
+    fitter: str,
+    target: Any,
+    repetitions: int,
+    bootstrap: int | None = None,
+    seed: int | np.random.Generator | None = 0,
+    executor: Executor | None = None,
+) -> ProcessEstimate:
+    """Return an estimate that has done no more than the linear fit so far."""
+    size = design.dimension ** (2 * design.num_qudits)
+    linear = linear_fit(design, counts)
+    replicas = default_replicas(size) if bootstrap is None else int(bootstrap)
+    if linear.num_undetermined:
+        if fitter != "mle":
+            raise ValueError(
+                f"These settings leave {linear.num_undetermined} of the {size**2 - size} "
+                f"parameters of χ undetermined, so there is no {fitter} fit. Use fitter='mle'."
+            )
+        replicas = max(min(replicas, 16) if bootstrap is None else replicas, MIN_REPLICAS)
+    step = as_target(target, design.num_qudits, design.dimension)
+    fit = Fit(linear, fitter, step.power(repetitions), replicas, seed, executor)
+    return ProcessEstimate(fit, step, repetitions)
+
+
+def review_fit(estimate: ProcessEstimate) -> None:
+    """Run the fit, and add what its user should know to its warnings and notes."""
+    counts = estimate._linear.counts
+    if not estimate.converged:
+        estimate.warnings.append(
+            f"The {estimate.fitter} fit did not converge, so χ may be off; the fidelities do not "
+            "depend on it. Compare with fitter='linear'."
+        )
+    if counts.exact:
+        estimate.notes.append("Probabilities were given in place of counts: no error bars.")
+    elif estimate.fitter in ("mle", "lstsq") or counts.table.size <= ALWAYS_TESTED_ENTRIES:
+        test = estimate.goodness_of_fit
+        if test.rejected:
+            estimate.warnings.append(
+                f"No physical process explains these counts (deviance {test.deviance:.0f}, "
+                f"expected {test.expected:.0f}, p = {test.p_value:.1g}), so values and error bars "
+                "are unreliable. The apparatus is not as assumed, or it drifted: calibrate it "
+                "(with DCQD: calibration='reference' or 'full')."
+            )
+    if missing := estimate._linear.num_undetermined:
+        size = len(estimate._linear.ptm)
+        message = (
+            f"The settings leave {missing} of the {size**2 - size} parameters of χ undetermined; "
+            "positivity alone bounds them, and the estimate's undetermined marks the entries."
+        )
+        if not estimate._linear.determines(estimate._target.ptm):
+            message += " The fidelities are among them, and are those of the physical fit."
+        estimate.notes.append(message)
+    if len(estimate._target.kraus) > 1:
+        estimate.notes.append(
+            "The target is not unitary, so the fidelities are those of the physical fit, "
+            "which tends to score low."
+        )
+    if counts.lossy:
+        estimate.notes.append("χ counts all shots; the fidelities are those of the shots kept.")
+    if estimate.repetitions > 1 and estimate._generator is None:
+        message = "error_per_gate assumes a depolarizing error"
+        if estimate._target.unitary is None or counts.lossy or estimate._dimension > 2:
+            estimate.notes.append(f"{message}, because the process is no unitary on qubits.")
+        else:
+            estimate.warnings.append(
+                f"{message}, because the error of {estimate.repetitions} repetitions is too "
+                "large or too noisy to split. Use fewer repetitions or more shots."
+            )
