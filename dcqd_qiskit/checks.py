@@ -3,16 +3,29 @@
 import difflib
 import inspect
 import numbers
+import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import wraps
+from math import inf
 from pathlib import Path
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
 
 import psutil
 
+# These limits catch slips, such as a wrong unit. A billion shots take days on a device, ten
+# thousand gates or a tenth of a second outlast any transmon's coherence.
 MAX_SHOTS = 10**9
 MAX_REPETITIONS = 10_000
 MAX_DELAY_SECONDS = 0.1
+
+# Seconds, or text with a unit such as "40us".
+Duration = float | str
+DURATION_PATTERN = r"(\d+\.?\d*(?:e[-+]?\d+)?|\.\d+)\s*([pnuµμm]?s)"
+_UNITS = {"ps": 1e-12, "ns": 1e-9, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ms": 1e-3, "s": 1.0}
+
+Parameters = ParamSpec("Parameters")
+Result = TypeVar("Result")
 
 
 class DCQDWarning(UserWarning):
@@ -23,11 +36,18 @@ class RunError(RuntimeError):
     """A job, the service or the analysis failed. Bad input raises ``ValueError`` instead."""
 
 
+class UnknownKeywordError(TypeError, ValueError):
+    """A misspelt keyword: a ``TypeError`` to Python, and a ``ValueError`` as all bad input is."""
+
+
 def warn(message: str) -> None:
     """Issue a `DCQDWarning` that points at the first caller outside this package."""
-    package, frame, level = str(Path(__file__).parent), inspect.currentframe(), 1
+    package = str(Path(__file__).parent)
+    frame = inspect.currentframe()
+    level = 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, DCQDWarning, stacklevel=level)
 
 
@@ -63,18 +83,70 @@ def check_subset(name: str, qubits: Any, count: int) -> tuple[int, ...]:
     return indices
 
 
+def parse_duration(text: str) -> float | None:
+    """Return the seconds of a time with its unit, or ``None`` if the text is no such time.
+
+    >>> parse_duration("0.5 ms"), parse_duration("cz")
+    (0.0005, None)
+    """
+    match = re.fullmatch(DURATION_PATTERN, text.strip().lower())
+    return None if match is None else float(match[1]) * _UNITS[match[2]]
+
+
+def as_seconds(name: str, value: Any) -> float:
+    """Return a `Duration` in seconds."""
+    seconds = parse_duration(value) if isinstance(value, str) else value
+    if not (isinstance(seconds, numbers.Real) and float(seconds) >= 0):
+        raise ValueError(
+            f'{name} must be a number of seconds, or a time with its unit such as "40us", '
+            f"not {value!r:.60}."
+        )
+    return float(seconds)
+
+
 def check_delays(delays: Any) -> tuple[float, ...]:
     """Return one or more times in seconds, without any zero: the calibration measures that."""
-    given = list(delays) if isinstance(delays, Iterable) else [delays]
-    listed = [each for each in given if not (isinstance(each, numbers.Real) and each == 0)]
-    if not listed or not all(
-        isinstance(each, numbers.Real) and 0 < float(each) <= MAX_DELAY_SECONDS for each in listed
-    ):
+    is_list = isinstance(delays, Iterable) and not isinstance(delays, str)
+    given = list(delays) if is_list else [delays]
+    times = [parse_duration(time) if isinstance(time, str) else time for time in given]
+    are_numbers = all(isinstance(time, numbers.Real) for time in times)
+    seconds = [float(time) for time in times if time] if are_numbers else []
+    if not seconds or not all(0 < time <= MAX_DELAY_SECONDS for time in seconds):
         raise ValueError(
             f"delays must be times in seconds, above 0 and up to {MAX_DELAY_SECONDS}, such as "
-            f"[50e-6], not {delays!r:.60}."
+            f'[50e-6] or ["50us"], not {delays!r:.60}.'
         )
-    return tuple(map(float, listed))
+    return tuple(seconds)
+
+
+def positive_number(name: str, value: Any) -> float:
+    """Return ``value`` as a plain float, if it is finite and above zero."""
+    if isinstance(value, bool) or not (isinstance(value, numbers.Real) and 0 < float(value) < inf):
+        raise ValueError(f"{name} must be a positive number, not {value!r}.")
+    return float(value)
+
+
+def check_keywords(caller: str, given: Iterable[str], known: Iterable[str]) -> None:
+    """Refuse a keyword that is not ``known``, and offer the nearest that is."""
+    names = list(known)
+    for keyword in given:
+        if keyword not in names:
+            hint = suggestion(keyword, names) or f" Its keywords are: {', '.join(names)}."
+            raise UnknownKeywordError(
+                f"{caller}() got an unexpected keyword argument {keyword!r}.{hint}"
+            )
+
+
+def checks_keywords(function: Callable[Parameters, Result]) -> Callable[Parameters, Result]:
+    """Make a public function answer a misspelt keyword with the nearest of its own."""
+    known = [name for name in inspect.signature(function).parameters if name not in ("self", "cls")]
+
+    @wraps(function)
+    def checked(*args: Parameters.args, **kwargs: Parameters.kwargs) -> Result:
+        check_keywords(function.__name__, kwargs, known)
+        return function(*args, **kwargs)
+
+    return checked
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -14,10 +14,11 @@ from qiskit_aer import AerSimulator
 
 import dcqd_qiskit
 from dcqd_qiskit import DCQD, analyze, characterize, execute, plan, resume
+from dcqd_qiskit.channels.gate_names import read_gate
 from dcqd_qiskit.protocols.dcqd import experiment as dcqd_module
 from dcqd_qiskit.storage.circuit_file import StoredCircuits, decode_circuits, encode_circuits
 from dcqd_qiskit.storage.config import read_config
-from dcqd_qiskit.storage.processes import read_gate, read_qasm
+from dcqd_qiskit.storage.processes import read_qasm
 from tests.test_dcqd import feed_forward
 from tests.truth import amplitude_damping, exact_gate_error, fake
 

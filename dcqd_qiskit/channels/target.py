@@ -4,13 +4,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from math import log
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 from qiskit import QuantumCircuit
 from qiskit.circuit import Gate, Instruction
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Choi, Operator
+from qiskit.quantum_info.operators.base_operator import BaseOperator
 from qiskit.quantum_info.operators.channel.quantum_channel import QuantumChannel
 
 from dcqd_qiskit.channels.forms import (
@@ -20,10 +22,15 @@ from dcqd_qiskit.channels.forms import (
     kraus_to_choi,
     trace_output,
 )
+from dcqd_qiskit.channels.gate_names import read_gate
 from dcqd_qiskit.channels.ideal import check_bound, ideal_kraus
 from dcqd_qiskit.channels.sites import place_digits
 
+# Well above the round-off of a long circuit's matrix, and far below any error worth measuring.
 TOLERANCE = 1e-8
+
+# A circuit, a gate or its name, "identity", an operator, a channel, or a unitary matrix.
+TargetLike: TypeAlias = QuantumCircuit | Instruction | BaseOperator | ArrayLike | str
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +81,8 @@ class Target:
 
     def factors(self) -> list[np.ndarray] | None:
         """Return one unitary per qubit if the target is their tensor product."""
-        unitary, count = self.unitary, self.num_qubits
+        unitary = self.unitary
+        count = self.num_qubits
         if unitary is None:
             return None
         # A product is fixed, up to scale, by the slices through its largest entry.
@@ -96,12 +104,14 @@ def is_unitary(matrix: np.ndarray) -> bool:
 
 
 def as_target(value: Any, count: int, dimension: int = 2, *, name: str = "target") -> Target:
-    """Read a circuit, gate, operator, channel or unitary; ``None`` or ``"identity"`` is no gate."""
+    """Read a `TargetLike` on ``count`` qudits; ``None`` or ``"identity"`` is no gate."""
     size = dimension**count
     if isinstance(value, Target):
         return value
-    if value is None or (isinstance(value, str) and value == "identity"):
+    if value is None or (isinstance(value, str) and value.strip().lower() == "identity"):
         return Target(np.eye(size, dtype=complex)[None], dimension)
+    if isinstance(value, str):
+        value = read_gate(value)
     given = getattr(value, "num_qubits", None)
     if given is not None and 2**given != size:
         needed = f"{count} qubit(s)" if dimension == 2 else f"{size} levels"

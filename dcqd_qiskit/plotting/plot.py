@@ -10,7 +10,6 @@ from dcqd_qiskit.plotting.bloch import bloch_figure
 from dcqd_qiskit.plotting.budget import budget_figure
 from dcqd_qiskit.plotting.canvas import Canvas
 from dcqd_qiskit.plotting.maps import chi_figure, ptm_figure
-from dcqd_qiskit.protocols.registry import own_module
 from dcqd_qiskit.results.estimate import Estimate
 from dcqd_qiskit.results.process_estimate import ProcessEstimate
 

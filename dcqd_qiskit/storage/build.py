@@ -6,6 +6,7 @@ from typing import Any
 
 from qiskit import QuantumCircuit
 
+from dcqd_qiskit.channels.gate_names import read_gate
 from dcqd_qiskit.checks import suggestion
 from dcqd_qiskit.designs.apparatus import Apparatus
 from dcqd_qiskit.framework.experiment import Experiment
@@ -23,7 +24,7 @@ from dcqd_qiskit.protocols.survey.experiment import DeviceSurvey
 from dcqd_qiskit.protocols.tomography.experiment import StandardTomography
 from dcqd_qiskit.storage.apparatus_file import load_apparatus
 from dcqd_qiskit.storage.config import Config, ProcessConfig, ProductConfig
-from dcqd_qiskit.storage.processes import read_gate, read_qasm, read_target, resolve
+from dcqd_qiskit.storage.processes import read_qasm, read_target, resolve
 
 _EXPERIMENTS: dict[str, Callable[..., Experiment]] = {
     "dcqd": DCQD,

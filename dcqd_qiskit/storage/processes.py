@@ -7,42 +7,12 @@ from pathlib import Path
 
 from qiskit import QuantumCircuit, qasm2, qasm3
 from qiskit.circuit import Gate
-from qiskit.circuit.library import get_standard_gate_name_mapping
 
-from dcqd_qiskit.checks import suggestion
+from dcqd_qiskit.channels.gate_names import read_gate
 from dcqd_qiskit.storage.files import read_text
 
 MAX_QASM_BYTES = 1_000_000
 MAX_REGISTER_SIZE = 1000
-
-_ALIASES = {"cnot": "cx", "toffoli": "ccx", "identity": "id", "i": "id"}
-
-
-def read_gate(text: str) -> Gate:
-    """Return a standard gate from its name in any letter case, as in ``"CZ"`` or ``"rx(pi/2)"``."""
-    match = re.fullmatch(
-        r"(\w+)\s*(?:\(([\w\s.,+*/()-]*)\))?", text.strip().lower().replace("π", "pi")
-    )
-    gates = {
-        name: gate
-        for name, gate in get_standard_gate_name_mapping().items()
-        if isinstance(gate, Gate) and gate.num_qubits
-    }
-    name = _ALIASES.get(match[1], match[1]) if match else text
-    if match is None or name not in gates:
-        raise ValueError(
-            f'There is no gate {text!r}. Give a standard name such as "cz" or "rx(pi/2)".'
-            + suggestion(name, gates)
-        )
-    angles, wanted = match[2].split(",") if match[2] else [], len(gates[name].params)
-    if len(angles) != wanted:
-        example = f"{name}({', '.join(['0.3'] * wanted)})" if wanted else name
-        raise ValueError(f'The gate {text!r} takes {wanted} angle(s), as in "{example}".')
-    try:
-        rotations = qasm2.loads("qreg q[1];" + "".join(f"U({each},0,0) q;" for each in angles))
-    except qasm2.QASM2ParseError:
-        raise ValueError(f"The angles of {text!r} must be numbers or multiples of pi.") from None
-    return gates[name].base_class(*(item.params[0] for item in rotations.data))
 
 
 def read_qasm(source: str, folder: Path) -> QuantumCircuit:

@@ -1,0 +1,39 @@
+"""Standard gates from their names."""
+
+import re
+
+from qiskit import qasm2
+from qiskit.circuit import Gate
+from qiskit.circuit.library import get_standard_gate_name_mapping
+
+from dcqd_qiskit.checks import suggestion
+
+_ALIASES = {"cnot": "cx", "toffoli": "ccx", "identity": "id", "i": "id"}
+
+
+def read_gate(text: str) -> Gate:
+    """Return a standard gate from its name in any letter case, as in ``"CZ"`` or ``"rx(pi/2)"``."""
+    plain = text.strip().lower().replace("π", "pi")
+    match = re.fullmatch(r"(\w+)\s*(?:\(([\w\s.,+*/()-]*)\))?", plain)
+    gates = {
+        name: gate
+        for name, gate in get_standard_gate_name_mapping().items()
+        if isinstance(gate, Gate) and gate.num_qubits
+    }
+    name = _ALIASES.get(match[1], match[1]) if match else text
+    if match is None or name not in gates:
+        raise ValueError(
+            f'There is no gate {text!r}. Give a standard name such as "cz" or "rx(pi/2)".'
+            + suggestion(name, gates)
+        )
+    angles = match[2].split(",") if match[2] else []
+    num_angles = len(gates[name].params)
+    if len(angles) != num_angles:
+        example = f"{name}({', '.join(['0.3'] * num_angles)})" if num_angles else name
+        raise ValueError(f'The gate {text!r} takes {num_angles} angle(s), as in "{example}".')
+    # Qiskit's OpenQASM parser works out the angles, so no text of the user's is evaluated.
+    try:
+        rotations = qasm2.loads("qreg q[1];" + "".join(f"U({angle},0,0) q;" for angle in angles))
+    except qasm2.QASM2ParseError:
+        raise ValueError(f"The angles of {text!r} must be numbers or multiples of pi.") from None
+    return gates[name].base_class(*(item.params[0] for item in rotations.data))
