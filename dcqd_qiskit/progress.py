@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+# About as long as one waits before wondering whether anything is happening.
 QUIET_SECONDS = 3.0
 _LOG = logging.getLogger("dcqd_qiskit")
 
@@ -17,13 +18,15 @@ def ticker(title: str) -> Iterator[Callable[[str], None]]:
     The line appears in a terminal or a notebook, and is always logged at level INFO.
     """
     start = time.monotonic()
-    due, width = start + QUIET_SECONDS, 0
+    due = start + QUIET_SECONDS
+    width = 0
     visible = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
 
     def tick(state: str) -> None:
         nonlocal due, width
         if (now := time.monotonic()) >= due:
-            due, line = now + 1, f"{title}: {state}, {now - start:.0f} s"
+            due = now + 1
+            line = f"{title}: {state}, {now - start:.0f} s"
             _LOG.info(line)
             if visible:
                 print("\r" + line.ljust(width), end="", file=sys.stderr, flush=True)

@@ -8,6 +8,7 @@ from qiskit.circuit import Barrier, CircuitInstruction, Gate, Measure
 from qiskit.circuit.library import RZGate, SXGate, XGate
 
 from dcqd_qiskit.circuits.device import Device
+from dcqd_qiskit.circuits.roles import Role, labelled
 from dcqd_qiskit.circuits.translation import translate
 from dcqd_qiskit.designs.layout import Edge
 from dcqd_qiskit.designs.reported import reported
@@ -29,10 +30,16 @@ class Assembler:
         self._pulse_cache: dict[tuple[Pulses, tuple[int, ...]], Fragment] = {}
 
     def circuit(
-        self, label: str, registers: Iterable[ClassicalRegister], fragments: Iterable[Fragment]
+        self,
+        label: str,
+        role: Role,
+        registers: Iterable[ClassicalRegister],
+        fragments: Iterable[Fragment],
     ) -> QuantumCircuit:
         """Join fragments. The analysis knows a circuit by its label alone."""
-        circuit = QuantumCircuit(self._register, *registers, name=label, metadata={"label": label})
+        circuit = QuantumCircuit(
+            self._register, *registers, name=label, metadata=labelled(label, role)
+        )
         for fragment in fragments:
             for item in fragment:
                 circuit._append(item)
@@ -40,7 +47,7 @@ class Assembler:
 
     def place(self, native: QuantumCircuit, qubits: Sequence[int]) -> Fragment:
         """Return a native circuit on these physical qubits, with its own classical bits."""
-        wires = {own: self._wires[q] for own, q in zip(native.qubits, qubits, strict=True)}
+        wires = {wire: self._wires[q] for wire, q in zip(native.qubits, qubits, strict=True)}
         return [item.replace(qubits=[wires[q] for q in item.qubits]) for item in native.data]
 
     def gate(self, gate: Gate, *qubits: int) -> Fragment:
@@ -86,8 +93,9 @@ class Assembler:
                 f"The process takes {seconds * 1e9:.4g} ns, too short for an echo of two "
                 f"{pulse * 1e9:.4g} ns pulses on qubit {qubit}. Use more repetitions, or no echo."
             )
-        quarter = self.device.seconds(self.device.delay((seconds - 2 * pulse) / 4))
-        outer, flip = self.wait(qubit, quarter), self.gate(XGate(), qubit)
+        quarter = self.device.rounded((seconds - 2 * pulse) / 4)
+        outer = self.wait(qubit, quarter)
+        flip = self.gate(XGate(), qubit)
         inner = self.wait(qubit, max(seconds - 2 * pulse - 2 * quarter, 0))
         half_turn = self.gate(RZGate(np.pi), qubit)
         return [*outer, *flip, *inner, *half_turn, *flip, *half_turn, *outer]

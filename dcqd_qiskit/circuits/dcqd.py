@@ -9,6 +9,7 @@ from dcqd_qiskit.circuits.assembly import Assembler, Fragment
 from dcqd_qiskit.circuits.device import Device
 from dcqd_qiskit.circuits.five_qubit_code import encoder
 from dcqd_qiskit.circuits.native import NativeProcess
+from dcqd_qiskit.circuits.roles import Role
 from dcqd_qiskit.designs.layout import Layout
 from dcqd_qiskit.designs.probes import Probe
 from dcqd_qiskit.designs.sequences import Pulses, swap
@@ -20,8 +21,9 @@ class PairCircuits:
     def __init__(
         self, device: Device, layout: Layout, process: NativeProcess, *, echo: bool, physical: bool
     ) -> None:
-        self._parts = parts = Assembler(device, layout.qubits, physical=physical)
-        self._layout, self._native = layout, process
+        self._assembler = assembler = Assembler(device, layout.qubits, physical=physical)
+        self._layout = layout
+        self._native = process
         self._register = ClassicalRegister(2 * len(layout.system), "bell")
 
         duration = process.duration
@@ -29,46 +31,59 @@ class PairCircuits:
         self._waits = waits = [
             item for pair in range(len(layout.system)) for item in self._ancilla_wait(pair)
         ]
-        rests = [item for qubit in layout.system for item in parts.wait(qubit, duration)]
-        self._process = parts.place(process.circuit, layout.system) + waits
+        rests = [item for qubit in layout.system for item in assembler.wait(qubit, duration)]
+        self._process = assembler.place(process.circuit, layout.system) + waits
         self._wait = rests + waits
-        swaps = [parts.pulses(swap(edge.gate), edge) for edge in layout.swaps]
+        swaps = [assembler.pulses(swap(edge.gate), edge) for edge in layout.swaps]
         self._move_in = [item for fragment in swaps for item in fragment]
         self._move_out = [item for fragment in reversed(swaps) for item in fragment]
         homes = [qubit for home in layout.homes for qubit in home.qubits]
-        self._readout = parts.measure(homes, self._register)
+        self._readout = assembler.measure(homes, self._register)
 
     def with_process(self, label: str, probes: Sequence[Probe]) -> QuantumCircuit:
         """Return the circuit that runs the process between these preparations and analyzers."""
-        return self._circuit(label, probes, self._process, self._native.circuit.cregs)
+        return self._circuit(label, Role.SETTING, probes, self._process, self._native.circuit.cregs)
 
     def calibration(self, label: str, probes: Sequence[Probe]) -> QuantumCircuit:
         """Return the circuit of one probe, which all pairs run."""
-        return self._circuit(label, probes, self._wait if probes[0].late_wait else [], [])
+        return self._circuit(
+            label, Role.CALIBRATION, probes, self._wait if probes[0].late_wait else [], []
+        )
 
     def idle(self, label: str, probes: Sequence[Probe]) -> QuantumCircuit:
         """Return the circuit in which the system waits just as the ancillas do, echo included."""
-        duration, system = self._native.duration, self._layout.system
-        own = [
-            item for qubit in system for item in self._parts.wait(qubit, duration, echo=self._echo)
+        duration = self._native.duration
+        system = self._layout.system
+        system_waits = [
+            item
+            for qubit in system
+            for item in self._assembler.wait(qubit, duration, echo=self._echo)
         ]
-        return self._circuit(label, probes, own + self._waits, [])
+        return self._circuit(label, Role.SETTING, probes, system_waits + self._waits, [])
 
     def _ancilla_wait(self, pair: int) -> Fragment:
-        parts, layout = self._parts, self._layout
+        assembler = self._assembler
+        layout = self._layout
         qubits = [layout.ancillas[pair], *layout.code_qubits[4 * pair : 4 * pair + 4]]
         waits = [
-            item for q in qubits for item in parts.wait(q, self._native.duration, echo=self._echo)
+            item
+            for q in qubits
+            for item in assembler.wait(q, self._native.duration, echo=self._echo)
         ]
         if not layout.code_qubits:
             return waits
         # The identity gates give a noise model something to attach errors to.
-        waits += [item for qubit in qubits for item in parts.gate(IGate(), qubit)]
-        return [*parts.gate(encoder(), *qubits), *waits, *parts.gate(encoder().adjoint(), *qubits)]
+        waits += [item for qubit in qubits for item in assembler.gate(IGate(), qubit)]
+        return [
+            *assembler.gate(encoder(), *qubits),
+            *waits,
+            *assembler.gate(encoder().adjoint(), *qubits),
+        ]
 
     def _circuit(
         self,
         label: str,
+        role: Role,
         probes: Sequence[Probe],
         middle: Fragment,
         registers: list[ClassicalRegister],
@@ -83,9 +98,11 @@ class PairCircuits:
             self._move_out if first.moved else [],
             self._on_pairs([probe.measure for probe in probes]),
         ]
-        fragments = [part for stage in stages if stage for part in (stage, self._parts.barrier)]
-        return self._parts.circuit(label, [self._register, *registers], [*fragments, self._readout])
+        fragments = [part for stage in stages if stage for part in (stage, self._assembler.barrier)]
+        return self._assembler.circuit(
+            label, role, [self._register, *registers], [*fragments, self._readout]
+        )
 
     def _on_pairs(self, pulses: Sequence[Pulses]) -> Fragment:
         pairs = zip(pulses, self._layout.homes, strict=True)
-        return [item for each, home in pairs for item in self._parts.pulses(each, home)]
+        return [item for of_pair, home in pairs for item in self._assembler.pulses(of_pair, home)]

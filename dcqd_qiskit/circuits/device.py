@@ -15,7 +15,9 @@ class Device:
     """The target of a backend, read once: Aer rebuilds its own on every access."""
 
     def __init__(self, backend: Any) -> None:
-        self.backend, self.name, self.target = backend, backend.name, backend.target
+        self.backend = backend
+        self.name = backend.name
+        self.target = backend.target
         self.coupling_map = self.target.build_coupling_map()
         limits = self.target.timing_constraints()
         self.granularity = lcm(limits.granularity, limits.pulse_alignment, limits.acquire_alignment)
@@ -34,6 +36,10 @@ class Device:
         if self.target.dt is None:
             return Delay(seconds, "s")
         return Delay(round(seconds / self.target.dt / self.granularity) * self.granularity, "dt")
+
+    def rounded(self, seconds: float) -> float:
+        """Return how long a delay of about this length really is."""
+        return self.seconds(self.delay(seconds))
 
     def seconds(self, delay: Delay) -> float:
         """Return the length of a delay."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from qiskit import ClassicalRegister, QuantumCircuit
@@ -11,12 +11,18 @@ from qiskit.circuit.library import UnitaryGate
 from qiskit.quantum_info import Kraus
 from qiskit.quantum_info.operators.channel.quantum_channel import QuantumChannel
 
+from dcqd_qiskit.channels.gate_names import read_gate
 from dcqd_qiskit.channels.ideal import check_bound
-from dcqd_qiskit.channels.target import as_target
+from dcqd_qiskit.channels.target import TargetLike, as_target
+from dcqd_qiskit.checks import check_delays, parse_duration
 from dcqd_qiskit.circuits.device import Device
 from dcqd_qiskit.circuits.translation import translate
 
+# Building a circuit of this size takes seconds, and no device keeps its coherence through it.
 MAX_INSTRUCTIONS = 1_000_000
+
+# A circuit; a gate or its name; a Delay or its length, as "40us"; a channel; or a unitary matrix.
+ProcessLike: TypeAlias = TargetLike
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +40,20 @@ class NativeProcess:
     flags: dict[int, int]
 
 
-def as_circuit(process: Any) -> QuantumCircuit:
-    """Return a circuit, gate, delay, channel or unitary as a circuit."""
+def idle_circuit(seconds: float, num_qubits: int) -> QuantumCircuit:
+    """Return the circuit in which qubits wait."""
+    circuit = QuantumCircuit(num_qubits)
+    circuit.delay(seconds, unit="s")
+    return circuit
+
+
+def as_circuit(process: Any, *, idle_width: int = 1) -> QuantumCircuit:
+    """Return a `ProcessLike` as a circuit. A time given as text idles ``idle_width`` qubits."""
+    if isinstance(process, str):
+        is_time = parse_duration(process) is not None
+        process = (
+            idle_circuit(check_delays(process)[0], idle_width) if is_time else read_gate(process)
+        )
     if isinstance(process, QuantumCircuit):
         circuit = process
     else:
@@ -64,10 +82,10 @@ def _as_instruction(process: Any) -> Instruction:
             f"The process is a list of {len(process)} circuits or gates. Compose them into one "
             "circuit, or make an experiment of each and join those in a BatchExperiment."
         )
-    if isinstance(process, str | float | int | None):
+    if isinstance(process, float | int | None):
         raise ValueError(
             f"The process must be a circuit, a gate, a Delay or a channel, not {process!r}. "
-            "For example: CZGate(), or Delay(20, 'us')."
+            "For example: CZGate(), 'cz', Delay(20, 'us') or '20us'."
         )
     count = getattr(process, "num_qubits", None) or max(len(process).bit_length() - 1, 1)
     kraus = as_target(process, count, name="The process").kraus
@@ -99,7 +117,8 @@ def check_postselect(
     later: set[Any] = set()
     for item in reversed(circuit.data):
         if item.name == "measure" and not later & {*item.qubits, *item.clbits}:
-            bit, qubit = (circuit.find_bit(each[0]).index for each in (item.clbits, item.qubits))
+            bit = circuit.find_bit(item.clbits[0]).index
+            qubit = circuit.find_bit(item.qubits[0]).index
             if bit not in flags:
                 raise ValueError(
                     f"The process ends by measuring qubit {qubit}. Drop final measurements with "
@@ -141,7 +160,8 @@ def native_process(
             f"{MAX_INSTRUCTIONS:,} per circuit. Use fewer repetitions."
         )
     groups = _bit_groups(native)
-    repeated, repeated_flags = QuantumCircuit(native.num_qubits), {}
+    repeated = QuantumCircuit(native.num_qubits)
+    repeated_flags = {}
     for repetition in range(repetitions):
         bits: dict[Any, Any] = {}
         for index, group in enumerate(groups):

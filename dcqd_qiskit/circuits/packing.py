@@ -10,6 +10,7 @@ from qiskit import ClassicalRegister, QuantumCircuit
 from qiskit.circuit import Qubit
 
 from dcqd_qiskit.circuits.device import Device
+from dcqd_qiskit.circuits.roles import labelled, role_of
 
 
 def in_sequence(
@@ -29,7 +30,7 @@ def in_sequence(
             f"{device.name} has neither reset nor if_else, so a pair cannot be reused within a "
             "shot. Leave settings_per_shot out."
         )
-    packed = QuantumCircuit(*circuits[0].qregs, name=label, metadata={"label": label, "parts": []})
+    packed = _empty_pack(label, circuits[0])
     for index, circuit in enumerate(circuits):
         if index and resets:
             packed.reset(wires)
@@ -40,11 +41,16 @@ def in_sequence(
                     packed.x(item.qubits[0])
         if index:
             packed.barrier(wires)
-        add_part(packed, circuit, circuit.name)
+        _add_part(packed, circuit)
     return packed
 
 
-def add_part(packed: QuantumCircuit, circuit: QuantumCircuit, label: str) -> None:
+def _empty_pack(label: str, first: QuantumCircuit) -> QuantumCircuit:
+    metadata = {**labelled(label, role_of(first)), "parts": []}
+    return QuantumCircuit(*first.qregs, name=label, metadata=metadata)
+
+
+def _add_part(packed: QuantumCircuit, circuit: QuantumCircuit) -> None:
     """Append a circuit with classical bits of its own."""
     start = packed.num_clbits
     for register in circuit.cregs:
@@ -54,35 +60,33 @@ def add_part(packed: QuantumCircuit, circuit: QuantumCircuit, label: str) -> Non
     packed.compose(
         circuit, range(circuit.num_qubits), packed.clbits[start:], inplace=True, copy=False
     )
-    packed.metadata["parts"].append([label, start, circuit.num_clbits])
+    packed.metadata["parts"].append([circuit.name, start, circuit.num_clbits])
 
 
-def side_by_side(label: str, circuits: dict[str, QuantumCircuit], device: Device) -> QuantumCircuit:
-    """Run circuits, given by label, on their disjoint qubits so that all are read out together.
+def side_by_side(label: str, circuits: Sequence[QuantumCircuit], device: Device) -> QuantumCircuit:
+    """Run circuits on their disjoint qubits so that all are read out together.
 
     A shorter circuit starts later. Its qubits wait in |0⟩, where waiting does no harm.
     """
-    first = next(iter(circuits.values()))
-    packed = QuantumCircuit(
-        *first.qregs, name=label, metadata={"label": label, "parts": [], "groups": []}
-    )
-    bodies, lengths, readouts = {}, {}, []
-    for name, circuit in circuits.items():
-        bodies[name] = body = circuit.copy()
-        del body.data[-circuit.cregs[0].size - 1 :]  # the readout, and the barrier before it
-        lengths[name] = device.duration(body, range(body.num_qubits))
-    for name, circuit in circuits.items():
-        wires = circuit.data[-circuit.cregs[0].size - 1].qubits
-        padding = device.delay(max(lengths.values()) - lengths[name])
-        for wire in wires if padding.params[0] else ():
-            packed.append(padding, [wire], copy=False)
+    packed = _empty_pack(label, circuits[0])
+    packed.metadata["groups"] = []
+    bodies, endings = [], []
+    for circuit in circuits:
+        tail = circuit.cregs[0].size + 1  # the readout, and the barrier before it
+        endings.append(circuit.data[-tail:])
+        bodies.append(circuit.copy())
+        del bodies[-1].data[-tail:]
+    lengths = [device.duration(body, range(body.num_qubits)) for body in bodies]
+    readouts = []
+    for body, length, (barrier, *readout) in zip(bodies, lengths, endings, strict=True):
+        padding = device.delay(max(lengths) - length)
+        if padding.params[0]:
+            for wire in barrier.qubits:
+                packed.append(padding, [wire], copy=False)
         start = packed.num_clbits
-        add_part(packed, bodies[name], name)
-        packed.metadata["groups"].append([circuit.find_bit(wire).index for wire in wires])
-        readouts += [
-            (item.qubits[0], start + bit)
-            for bit, item in enumerate(circuit.data[-circuit.cregs[0].size :])
-        ]
+        _add_part(packed, body)
+        packed.metadata["groups"].append([body.find_bit(wire).index for wire in barrier.qubits])
+        readouts += [(item.qubits[0], start + bit) for bit, item in enumerate(readout)]
     packed.barrier([qubit for group in packed.metadata["groups"] for qubit in group])
     for wire, bit in readouts:
         packed.measure(wire, bit)

@@ -10,6 +10,7 @@ from scipy.linalg import null_space
 from dcqd_qiskit.circuits.assembly import Assembler
 from dcqd_qiskit.circuits.device import Device
 from dcqd_qiskit.circuits.native import NativeProcess
+from dcqd_qiskit.circuits.roles import Role
 from dcqd_qiskit.designs.qudits import code_levels, register_size
 
 
@@ -29,32 +30,33 @@ class QuditCircuits:
         *,
         physical: bool,
     ) -> None:
-        self._parts = parts = Assembler(device, qubits, physical=physical)
-        self._dimension, half = bells.shape[-1], len(qubits) // 2
+        self._assembler = assembler = Assembler(device, qubits, physical=physical)
+        self._dimension = bells.shape[-1]
+        half = len(qubits) // 2
         size = register_size(self._dimension)
         self._pairs = [
             [*qubits[start : start + size], *qubits[half + start : half + start + size]]
             for start in range(0, half, size)
         ]
-        self._process, self._registers = (
-            parts.place(process.circuit, qubits[:half]),
-            process.circuit.cregs,
-        )
+        self._process = assembler.place(process.circuit, qubits[:half])
+        self._registers = process.circuit.cregs
         self._register = ClassicalRegister(len(qubits), "bell")
         analyzer = UnitaryGate(self._completed(bells).conj().T, label="analyzer")
-        self._analyzer = [item for pair in self._pairs for item in parts.gate(analyzer, *pair)]
-        self._readout = parts.measure([q for pair in self._pairs for q in pair], self._register)
+        self._analyzer = [item for pair in self._pairs for item in assembler.gate(analyzer, *pair)]
+        self._readout = assembler.measure([q for pair in self._pairs for q in pair], self._register)
 
     def circuit(self, label: str, states: Sequence[np.ndarray]) -> QuantumCircuit:
         """Return the circuit that gives pair k the state ``states[k]``."""
         prepare = []
         for state, pair in zip(states, self._pairs, strict=True):
-            prepare += self._parts.gate(
+            prepare += self._assembler.gate(
                 UnitaryGate(self._completed(state[None]), label="prepare"), *pair
             )
-        barrier = self._parts.barrier
+        barrier = self._assembler.barrier
         fragments = [prepare, barrier, self._process, barrier, self._analyzer, self._readout]
-        return self._parts.circuit(label, [self._register, *self._registers], fragments)
+        return self._assembler.circuit(
+            label, Role.SETTING, [self._register, *self._registers], fragments
+        )
 
     def _completed(self, states: np.ndarray) -> np.ndarray:
         """Return a unitary on a pair's qubits whose first columns are these states."""

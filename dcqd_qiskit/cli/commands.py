@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 from dcqd_qiskit.checks import RunError
 from dcqd_qiskit.cli.console import Console
-from dcqd_qiskit.storage.config import Config, SurveyConfig, check_config, read_config
+from dcqd_qiskit.framework.config import Config
+from dcqd_qiskit.protocols.registry import config_class
+from dcqd_qiskit.storage.config import check_config, read_config
 
 if TYPE_CHECKING:
     from dcqd_qiskit.framework.experiment import Experiment
@@ -17,50 +19,28 @@ EXAMPLE = Path(__file__).with_name("example.toml")
 
 
 def plan(arguments: Namespace, console: Console) -> None:
-    _plan(*_load(arguments), arguments.precision, console)
+    config, folder = _read(arguments)
+    from dcqd_qiskit.storage.build import build_experiment
 
-
-def _plan(
-    config: Config, experiment: "Experiment", precision: float | None, console: Console
-) -> None:
-    from dcqd_qiskit.runs import planning
-
-    planned = planning.plan(experiment, config.shots, rep_delay=config.rep_delay)
-    text, document = str(planned), planned.to_dict()
-    if precision is not None:
-        shots = planned.shots_for(precision)
-        seconds = planning.plan(experiment, shots, rep_delay=config.rep_delay).qpu_seconds
-        text += f"\n\nFor ± {precision:g}: shots = {shots}, {seconds:,.0f} QPU seconds."
-        document["for_precision"] = {
-            "stderr": precision,
-            "shots": shots,
-            "qpu_seconds": seconds,
-        }
-    if config.max_qpu_seconds is not None and planned.qpu_seconds > config.max_qpu_seconds:
-        console.warn(f"max_qpu_seconds = {config.max_qpu_seconds:g} would refuse this run.")
-    console.result(text, document)
+    _plan(config, build_experiment(config, folder), arguments.precision, console)
 
 
 def run(arguments: Namespace, console: Console) -> None:
-    _submit(*_load(arguments), arguments, console)
+    config, folder = _read(arguments)
+    from dcqd_qiskit.storage.build import build_experiment
+
+    _submit(config, build_experiment(config, folder), arguments, console)
 
 
 def calibrate(arguments: Namespace, console: Console) -> None:
-    _submit(*_load(arguments, calibration_only=True), arguments, console)
+    config, folder = _read(arguments)
+    from dcqd_qiskit.storage.build import build_calibration
+
+    _submit(config, build_calibration(config, folder), arguments, console)
 
 
 def survey(arguments: Namespace, console: Console) -> None:
-    given = {
-        k: v for k, v in vars(arguments).items() if k in SurveyConfig.model_fields and v is not None
-    }
-    config = check_config(given | {"experiment": "survey"}, "dcqd survey")
-    from dcqd_qiskit.storage.build import build_experiment
-
-    experiment = build_experiment(config, Path())
-    if arguments.plan:
-        _plan(config, experiment, None, console)
-    else:
-        _submit(config, experiment, arguments, console)
+    _run_from_flags("survey", arguments, console)
 
 
 def report(arguments: Namespace, console: Console) -> None:
@@ -71,7 +51,7 @@ def report(arguments: Namespace, console: Console) -> None:
 
 
 def resume(arguments: Namespace, console: Console) -> None:
-    from dcqd_qiskit.runs.execute import advance
+    from dcqd_qiskit.runs.launch import advance
     from dcqd_qiskit.storage.run_folder import RunFolder
 
     folder = RunFolder(arguments.folder)
@@ -114,34 +94,67 @@ def analyze(arguments: Namespace, console: Console) -> None:
         console.result(str(estimate), estimate_json(estimate))
 
 
-def _load(arguments: Namespace, *, calibration_only: bool = False) -> tuple[Config, "Experiment"]:
+def _read(arguments: Namespace) -> tuple[Config, Path]:
+    """Return the command's config, and the folder that its paths are relative to."""
     path = EXAMPLE if arguments.example else arguments.config
-    config = read_config(path)
+    return read_config(path), path.parent
+
+
+def _run_from_flags(protocol: str, arguments: Namespace, console: Console) -> None:
+    """Run or plan an experiment whose flags are the keys of its config."""
+    keys = config_class(protocol).model_fields
+    flags = vars(arguments).items()
+    settings = {key: value for key, value in flags if key in keys and value is not None}
+    config = check_config(settings | {"experiment": protocol}, f"dcqd {arguments.command}")
     from dcqd_qiskit.storage.build import build_experiment
 
-    return config, build_experiment(config, path.parent, calibration_only=calibration_only)
+    experiment = build_experiment(config, Path())
+    if arguments.plan:
+        _plan(config, experiment, None, console)
+    else:
+        _submit(config, experiment, arguments, console)
+
+
+def _plan(
+    config: Config, experiment: "Experiment[Any]", precision: float | None, console: Console
+) -> None:
+    from dcqd_qiskit.runs import planning
+    from dcqd_qiskit.storage.build import run_options
+
+    planned = planning.plan(experiment, **run_options(config))
+    text = str(planned)
+    document = planned.to_dict()
+    if precision is not None:
+        shots = planned.shots_for(precision)
+        seconds = planning.plan(experiment, shots, rep_delay=config.rep_delay).qpu_seconds
+        text += f"\n\nFor ± {precision:g}: shots = {shots}, {seconds:,.0f} QPU seconds."
+        document["for_precision"] = {"stderr": precision, "shots": shots, "qpu_seconds": seconds}
+    if config.max_qpu_seconds is not None and planned.qpu_seconds > config.max_qpu_seconds:
+        console.warn(f"max_qpu_seconds = {config.max_qpu_seconds:g} would refuse this run.")
+    console.result(text, document)
 
 
 def _submit(
-    config: Config, experiment: "Experiment", arguments: Namespace, console: Console
+    config: Config, experiment: "Experiment[Any]", arguments: Namespace, console: Console
 ) -> None:
-    from dcqd_qiskit.runs.execute import Run
+    from dcqd_qiskit.framework.experiment import prepare
+    from dcqd_qiskit.runs.launch import Launch
     from dcqd_qiskit.runs.planning import Plan
     from dcqd_qiskit.storage.build import run_options
     from dcqd_qiskit.storage.run_folder import check_unused
 
-    prepared = Run(
-        experiment, config=config.model_dump(mode="json", exclude_none=True), **run_options(config)
-    )
-    out = check_unused(arguments.out or prepared.default_folder())
-    if prepared.record.remote:
-        console.say(f"{Plan(prepared.experiment)}\n")
-        if not (arguments.yes or console.confirm(f"Submit to {experiment.backend.name}?")):
+    prepared = prepare(experiment, **run_options(config))
+    settings = config.model_dump(mode="json", exclude_none=True)
+    launch = Launch(prepared, max_qpu_seconds=config.max_qpu_seconds, config=settings)
+    out = check_unused(arguments.out or launch.default_folder())
+    if prepared.remote:
+        console.say(f"{Plan(prepared)}\n")
+        if not (arguments.yes or console.confirm(f"Submit to {prepared.device.name}?")):
             raise RunError("Nothing was submitted. Answer y, or pass --yes.")
         console.say(f"The run's folder is {out}")
-    wait = not (arguments.no_wait and prepared.record.remote)
+    wait = not (arguments.no_wait and prepared.remote)
     with console.progress() as progress:
-        folder = prepared.start(out, wait=wait, progress=progress)
+        folder = launch.start(out, wait=wait, progress=progress)
     _conclude(folder, wait, console)
 
 

@@ -4,6 +4,8 @@ import argparse
 from collections.abc import Sequence
 from pathlib import Path
 
+from dcqd_qiskit.fitting.names import FITTERS
+
 
 def build_parser() -> argparse.ArgumentParser:
     """Return the parser of all commands."""
@@ -15,30 +17,30 @@ def build_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, summary: str) -> argparse.ArgumentParser:
-        each = commands.add_parser(
+        subparser = commands.add_parser(
             name, help=summary, description=f"{summary[0].upper()}{summary[1:]}."
         )
-        each.add_argument(
+        subparser.add_argument(
             "--json", action="store_true", help="print one JSON object and nothing else"
         )
-        return each
+        return subparser
 
-    def takes_config(each: argparse.ArgumentParser) -> None:
-        source = each.add_mutually_exclusive_group(required=True)
+    def takes_config(subparser: argparse.ArgumentParser) -> None:
+        source = subparser.add_mutually_exclusive_group(required=True)
         source.add_argument("config", nargs="?", type=Path, metavar="CONFIG", help="a TOML file")
         source.add_argument(
             "--example", action="store_true", help="use the built-in example: a CZ on fake_boston"
         )
 
-    def submits(each: argparse.ArgumentParser) -> None:
-        each.add_argument(
+    def submits(subparser: argparse.ArgumentParser) -> None:
+        subparser.add_argument(
             "--out",
             type=Path,
             metavar="FOLDER",
             help="a new folder for the run (default: under dcqd-runs)",
         )
-        each.add_argument("--yes", action="store_true", help="use QPU time without asking")
-        each.add_argument(
+        subparser.add_argument("--yes", action="store_true", help="use QPU time without asking")
+        subparser.add_argument(
             "--no-wait", action="store_true", help="submit and exit; collect with dcqd resume"
         )
 
@@ -52,9 +54,9 @@ def build_parser() -> argparse.ArgumentParser:
         ("run", "run an experiment"),
         ("calibrate", "measure the apparatus for reuse"),
     ):
-        each = command(name, summary)
-        takes_config(each)
-        submits(each)
+        subparser = command(name, summary)
+        takes_config(subparser)
+        submits(subparser)
 
     resume = command("resume", "collect a run, and resubmit what failed or was never sent")
     resume.add_argument("folder", type=Path, metavar="FOLDER")
@@ -74,9 +76,7 @@ def build_parser() -> argparse.ArgumentParser:
     analyze.add_argument(
         "--definitions", type=Path, metavar="FILE", help="JSON with your own inputs and effects"
     )
-    analyze.add_argument(
-        "--fitter", type=str.lower, choices=("mle", "lstsq", "projected", "linear")
-    )
+    analyze.add_argument("--fitter", type=str.lower, choices=FITTERS)
 
     survey = command("survey", "measure every two-qubit gate of a device")
     survey.add_argument("--backend", required=True, metavar="NAME", help="such as fake_boston")
@@ -100,6 +100,7 @@ def build_parser() -> argparse.ArgumentParser:
         ("repetitions", "of each gate, an even number (default: 16)"),
         ("spacing", "unused qubits between groups that run together (default: 0)"),
         ("shots", "per circuit (default: 4000)"),
+        ("total-shots", "of all circuits together, in place of --shots"),
         ("seed", "makes a simulation repeatable"),
     ):
         survey.add_argument(f"--{name}", type=int, metavar="N", help=summary)

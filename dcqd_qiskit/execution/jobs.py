@@ -9,14 +9,19 @@ from qiskit import QuantumCircuit
 from dcqd_qiskit.channels.arrays import Record
 from dcqd_qiskit.checks import warn
 from dcqd_qiskit.circuits.device import Device
+from dcqd_qiskit.circuits.roles import Role, role_of
 
+# IBM's limit on circuits times shots in one job.
 MAX_EXECUTIONS = 10_000_000
 # A tenth short of the service's three hours, since the length of a job is only estimated.
 MAX_JOB_SECONDS = 0.9 * 3 * 3600
+# The max_shots in the configuration of IBM's devices.
 MAX_JOB_SHOTS = 100_000
 # Well inside the service's limits on two-qubit gates and on instructions per qubit.
 MAX_JOB_INSTRUCTIONS = 4_000_000
+# IBM's rule for usage: this, and (rep_delay + the circuit's length) for each execution.
 JOB_OVERHEAD_SECONDS = 2.0
+# The default of Heron and Eagle devices, for a backend that states none.
 USUAL_REP_DELAY = 250e-6
 
 
@@ -26,11 +31,6 @@ class JobPlan(Record):
     labels: tuple[str, ...]
     shots: int
     seconds: float
-
-
-def is_calibration(label: str) -> bool:
-    """Return whether a circuit calibrates; those that hold the process are settings."""
-    return not label.startswith("setting")
 
 
 def interleave(settings: Sequence[str], probes: Sequence[str]) -> list[str]:
@@ -63,7 +63,7 @@ def plan_jobs(
     most = max_circuits or len(circuits)
     if not limited:
         return [JobPlan(labels=group, shots=shots, seconds=0) for group in _groups(circuits, most)]
-    most = min(most, max(MAX_JOB_INSTRUCTIONS // max(len(each.data) for each in circuits), 1))
+    most = min(most, max(MAX_JOB_INSTRUCTIONS // max(len(circuit) for circuit in circuits), 1))
     rest = rep_delay or default_rep_delay(device)
     distinct = {circuit.name: circuit for circuit in circuits}
     lengths = {name: rest + device.duration(c, range(c.num_qubits)) for name, c in distinct.items()}
@@ -95,7 +95,7 @@ def _groups(circuits: Sequence[QuantumCircuit], most: int) -> list[tuple[str, ..
     """Divide each layer of a survey by itself, and join whole layers as far as they fit."""
     groups: list[tuple[str, ...]] = []
     for _, layer in groupby(circuits, lambda circuit: circuit.metadata.get("layer")):
-        parts = _divide([circuit.name for circuit in layer], most)
+        parts = _divide(list(layer), most)
         if groups and len(parts) == 1 and len(groups[-1]) + len(parts[0]) <= most:
             groups[-1] += parts[0]
         else:
@@ -103,11 +103,12 @@ def _groups(circuits: Sequence[QuantumCircuit], most: int) -> list[tuple[str, ..
     return groups
 
 
-def _divide(labels: list[str], most: int) -> list[tuple[str, ...]]:
+def _divide(circuits: list[QuantumCircuit], most: int) -> list[tuple[str, ...]]:
+    labels = [circuit.name for circuit in circuits]
     if len(labels) <= most:
         return [tuple(labels)]
-    probes = [label for label in labels if is_calibration(label)]
-    settings = [label for label in labels if not is_calibration(label)]
+    probes = [circuit.name for circuit in circuits if role_of(circuit) is Role.CALIBRATION]
+    settings = [circuit.name for circuit in circuits if role_of(circuit) is Role.SETTING]
     if len(probes) >= most:
         if settings:
             warn(

@@ -8,6 +8,7 @@ from qiskit_experiments.framework import AnalysisResultData, BaseAnalysis, Exper
 
 from dcqd_qiskit.checks import one_of, warn
 from dcqd_qiskit.execution.job_counts import bit_counts, split_parts
+from dcqd_qiskit.fitting.names import DEFAULT_FITTER
 from dcqd_qiskit.fitting.outcomes import BitCounts
 from dcqd_qiskit.framework.setup import FitOptions, Setup
 from dcqd_qiskit.protocols.registry import read_setup
@@ -39,19 +40,16 @@ class ProtocolAnalysis(BaseAnalysis):
         """Set options, refusing an unknown name or value now and not after the jobs have run."""
         for name in fields:
             one_of("An analysis option", name, tuple(self.options))
-        check_fit(1, fields.get("fitter", "mle"), fields.get("bootstrap"))
+        check_fit(1, fields.get("fitter", DEFAULT_FITTER), fields.get("bootstrap"))
         super().set_options(**fields)
 
     def estimate(self, experiment_data: ExperimentData) -> Estimate:
         """Return the estimate behind the result rows. Unlike ``run``, this raises on failure."""
         setup, results = read_data(experiment_data)
-        estimate = setup.analyze(results, self._fit_options())
+        estimate = setup.analyze(results, fit_options_of(self))
         for message in estimate.warnings:
             warn(message)
         return estimate
-
-    def _fit_options(self) -> FitOptions:
-        return FitOptions(**{name: self.options[name] for name in FitOptions.model_fields})
 
     def _run_analysis(self, experiment_data: ExperimentData) -> tuple[list[Any], list[Any]]:
         estimate = self.estimate(experiment_data)
@@ -70,6 +68,13 @@ class ProtocolAnalysis(BaseAnalysis):
         from dcqd_qiskit.plotting.plot import plot
 
         return rows, [plot(estimate)]
+
+
+def fit_options_of(analysis: BaseAnalysis | None) -> FitOptions:
+    """Return an analysis's choices of the fit, or the defaults if it is not one of ours."""
+    if not isinstance(analysis, ProtocolAnalysis):
+        return FitOptions()
+    return FitOptions(**{name: analysis.options[name] for name in FitOptions.model_fields})
 
 
 def read_data(data: ExperimentData) -> tuple[Setup, Iterator[tuple[str, BitCounts]]]:

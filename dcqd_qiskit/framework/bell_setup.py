@@ -30,15 +30,16 @@ class BellSetup(Setup):
 
     def table(self, counts: Mapping[str, BitCounts]) -> Counts:
         """Return the counts by Bell outcome; shots that left the encoding are lost."""
-        size, labels, width = self.dimension**2, self.labels(), 2 * register_size(self.dimension)
+        labels = self.labels()
+        num_outcomes = self.dimension**2
+        width = 2 * register_size(self.dimension)
+        places = np.arange(self.num_qudits)
         table = np.zeros((len(labels), len(labels)))
         for row, label in zip(table, labels, strict=True):
             for key, count in counts[label].items():
-                digits = np.array(
-                    [key >> width * k & (1 << width) - 1 for k in range(self.num_qudits)]
-                )
-                if digits.max() < size:
-                    digits = OUTCOME_OF_BITS[digits] if self.dimension == 2 else digits
-                    row[digits @ size ** np.arange(len(digits))] += count
+                digits = np.array([(key >> width * k) % 2**width for k in range(self.num_qudits)])
+                if digits.max() < num_outcomes:
+                    outcomes = OUTCOME_OF_BITS[digits] if self.dimension == 2 else digits
+                    row[outcomes @ num_outcomes**places] += count
         shots = [sum(counts[label].values()) for label in labels]
         return as_counts(table, table.shape, None if self.dimension == 2 else shots)

@@ -1,41 +1,40 @@
 """What an experiment must know of the composite that it is part of.
 
-qiskit-experiments hands a composite's backend to its children, but tells them nothing of each
-other. Ancillas that are chosen only then could land on a sibling's qubits, and nothing would
-notice. The composite is the caller, so it is found on the stack.
+qiskit-experiments hands a composite's backend to its children, but has no hook that tells them of
+each other, and ancillas that are chosen only then could land on a sibling's qubits. So a child
+looks for a composite among its callers, by the public class and ``component_experiment`` alone.
+If it finds none, it refuses to choose ancillas; see `Experiment._set_backend`.
 """
 
-import inspect
-from typing import Any
+import traceback
+from collections.abc import Iterator
 
-from qiskit_experiments.framework import ParallelExperiment
+from qiskit_experiments.framework import BaseExperiment, ParallelExperiment
 from qiskit_experiments.framework.composite.composite_experiment import CompositeExperiment
 
 
-def calling_composites(experiment: Any) -> list[Any]:
+def calling_composites(experiment: BaseExperiment) -> list[CompositeExperiment]:
     """Return the composites that hold ``experiment`` and are calling it, innermost first."""
-    found, frame = [], inspect.currentframe()
-    while frame is not None:
-        if frame.f_code.co_name in ("_set_backend", "_finalize", "_transpiled_circuits"):
-            caller = frame.f_locals.get("self")
-            if isinstance(caller, CompositeExperiment) and experiment in _leaves(caller):
-                found.append(caller)
-        frame = frame.f_back
-    return found
+    callers = (frame.f_locals.get("self") for frame, _ in traceback.walk_stack(None))
+    composites = (caller for caller in callers if isinstance(caller, CompositeExperiment))
+    return [composite for composite in composites if experiment in _leaves(composite)]
 
 
-def sibling_qubits(experiment: Any) -> set[int]:
-    """Return the qubits that other experiments use at the same time as this one."""
-    qubits: set[int] = set()
+def parallel_siblings(experiment: BaseExperiment) -> Iterator[BaseExperiment]:
+    """Yield the experiments that run at the same time as this one."""
     for composite in calling_composites(experiment):
         if isinstance(composite, ParallelExperiment):
-            others = (c for c in composite.component_experiment() if experiment not in _leaves(c))
-            for leaf in (leaf for other in others for leaf in _leaves(other)):
-                qubits |= set(getattr(leaf, "_claimed_qubits", leaf.physical_qubits))
-    return qubits
+            for component in composite.component_experiment():
+                leaves = _leaves(component)
+                if experiment not in leaves:
+                    yield from leaves
 
 
-def _leaves(experiment: Any) -> list[Any]:
+def _leaves(experiment: BaseExperiment) -> list[BaseExperiment]:
     if not isinstance(experiment, CompositeExperiment):
         return [experiment]
-    return [leaf for child in experiment.component_experiment() for leaf in _leaves(child)]
+    try:
+        components = experiment.component_experiment()
+    except AttributeError:  # a composite whose constructor has only just begun
+        return []
+    return [leaf for component in components for leaf in _leaves(component)]

@@ -1,9 +1,9 @@
 """What the experiments with ancillas share: placing the pairs and calibrating them."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from datetime import datetime
 from itertools import count, islice
-from typing import Any
+from typing import Any, Literal, TypeAlias, get_args
 
 from qiskit import QuantumCircuit
 
@@ -24,10 +24,12 @@ from dcqd_qiskit.designs.layout import Layout
 from dcqd_qiskit.designs.probes import CalibrationScheme, calibration_probes
 from dcqd_qiskit.execution.backends import is_noiseless
 from dcqd_qiskit.execution.placement import place_pairs
-from dcqd_qiskit.framework.experiment import check_qubits
 from dcqd_qiskit.framework.pair_setup import PairSetup, calibration_notes
+from dcqd_qiskit.framework.procedure import check_qubits
 
-CALIBRATIONS = ("auto", "none", "reported", "reference", "full")
+CalibrationKind: TypeAlias = Literal["auto", "none", "reported", "reference", "full"]
+CALIBRATIONS = get_args(CalibrationKind)
+PairCalibration: TypeAlias = CalibrationKind | Apparatus
 
 
 class PairOptions:
@@ -47,12 +49,14 @@ class PairOptions:
         self._ancillas = (
             None if ancilla_qubits is None else qubit_indices("ancilla_qubits", ancilla_qubits)
         )
-        self.echo, self.populations, self._protect = bool(echo), populations, bool(protect)
+        self.echo = bool(echo)
+        self.populations = populations
+        self._protect = bool(protect)
         if self._kind == "reported" and (echo or protect):
             raise ValueError("calibration='reported' models a plain wait only; use 'reference'.")
 
     def place(
-        self, device: Device, system: Sequence[int], duration: float, reserved: set[int]
+        self, device: Device, system: Sequence[int], duration: float, reserved: Set[int]
     ) -> tuple[Layout, ApparatusRecord | None]:
         """Return the layout, and the apparatus if it is known without measuring."""
         if self._ancillas:
@@ -94,7 +98,9 @@ class PairOptions:
     ) -> dict[str, Any]:
         """Return the fields of a `PairSetup`; ``weighted`` repeats the probes that matter most."""
         noiseless = is_noiseless(device.backend, noise_model)
-        kind = {"auto": "none" if noiseless else "reference"}.get(self._kind, self._kind)
+        kind = self._kind
+        if kind == "auto":
+            kind = "none" if noiseless else "reference"
         notes = [swap_notice(layout)] if layout.swaps else []
         if known or (kind == "none" and not noiseless):
             notes += calibration_notes(known)
@@ -107,7 +113,10 @@ class PairOptions:
         }
         if kind in ("reference", "full"):
             scheme = CalibrationScheme(
-                kind == "full", self.populations, duration > 0 or self._protect, bool(layout.swaps)
+                full=kind == "full",
+                populations=self.populations,
+                waits=duration > 0 or self._protect,
+                routed=bool(layout.swaps),
             )
             copies = population_copies(scheme)[1] if weighted else {}
             names = calibration_probes(layout.homes[0].gate, inputs, scheme)
@@ -128,7 +137,7 @@ class PairOptions:
         )
 
 
-def _with_code_qubits(device: Device, layout: Layout, reserved: set[int]) -> Layout:
+def _with_code_qubits(device: Device, layout: Layout, reserved: Set[int]) -> Layout:
     if device.coupling_map is not None:
         raise ValueError(
             f"protect_ancilla runs on Aer only: on {device.name}, encoding would cost more errors "
@@ -157,5 +166,6 @@ def pair_circuits(
         return builder, {}
     probes = [calibration_probes(home.gate, setup.inputs, setup.scheme) for home in layout.homes]
     return builder, {
-        name: builder.calibration(name, [each[name] for each in probes]) for name in setup.probes
+        name: builder.calibration(name, [of_pair[name] for of_pair in probes])
+        for name in setup.probes
     }

@@ -10,7 +10,7 @@ from qiskit import QuantumCircuit
 from dcqd_qiskit.channels.factors import MAX_DENSE_QUBITS, circuit_factors, pauli_index
 from dcqd_qiskit.channels.ideal import ideal_kraus
 from dcqd_qiskit.channels.target import Target, as_target
-from dcqd_qiskit.checks import MAX_REPETITIONS, warn, whole_number
+from dcqd_qiskit.checks import MAX_REPETITIONS, qubit_indices, warn, whole_number
 from dcqd_qiskit.circuits.device import Device
 from dcqd_qiskit.circuits.native import (
     NativeProcess,
@@ -23,9 +23,9 @@ from dcqd_qiskit.circuits.translation import walk
 from dcqd_qiskit.designs.reported import reported
 from dcqd_qiskit.execution.backends import is_ibm_device
 from dcqd_qiskit.execution.health import DEAD_GATE_ERROR, qubit_fault
-from dcqd_qiskit.framework.experiment import system_qubits
 
-# The most repetitions that are tried for making a target a Pauli.
+# The most repetitions that are tried for making a target a Pauli. That covers every Clifford on
+# up to three qubits, and rotations by multiples of π/24.
 MAX_PAULI_ORDER = 24
 
 
@@ -36,14 +36,23 @@ class Process:
         self,
         circuit: Any,
         physical_qubits: Any,
-        target: Any,
-        repetitions: Any,
+        target: Any = None,
+        repetitions: Any = 1,
         postselect: Mapping[int, int] | None = None,
     ) -> None:
-        self.circuit = as_circuit(circuit).copy()
+        named = (
+            None if physical_qubits is None else qubit_indices("physical_qubits", physical_qubits)
+        )
+        self.circuit = as_circuit(circuit, idle_width=len(named or [0])).copy()
         self.num_qubits = self.circuit.num_qubits
         self.hint = idle_qubits_hint(self.circuit)
-        self.qubits = system_qubits(physical_qubits, self.num_qubits, self.hint)
+        self.qubits = tuple(range(self.num_qubits)) if named is None else named
+        if len(self.qubits) != self.num_qubits:
+            raise ValueError(
+                f"physical_qubits={list(self.qubits)} names {len(self.qubits)} qubit(s), but the "
+                f"process has {self.num_qubits}. Name one for each, without the ancillas."
+                + self.hint
+            )
         self.flags = check_postselect(self.circuit, postselect)
         self._given_target = target
         if isinstance(repetitions, str) and repetitions == "auto":
@@ -105,7 +114,12 @@ class Process:
 
     def reported_error(self, device: Device, native: NativeProcess) -> float | None:
         """Return the backend's own figure, if one repetition is a single native gate."""
-        items = [each for each in walk(native.circuit, self.qubits) if each[0].name != "barrier"]
-        if len(items) != self.repetitions or len(items[0][1]) != self.num_qubits:
+        placed = walk(native.circuit, self.qubits)
+        gates = [(item.name, where) for item, where in placed if item.name != "barrier"]
+        if len(gates) != self.repetitions:
             return None
-        return reported(device.target, items[0][0].name, items[0][1])[0] or None
+        name, where = gates[0]
+        if len(where) != self.num_qubits:
+            return None
+        error, _ = reported(device.target, name, where)
+        return error or None

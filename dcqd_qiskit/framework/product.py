@@ -1,55 +1,63 @@
-"""The experiments without ancillas: product inputs, Pauli bases, and a calibrated readout."""
+"""What the experiments without ancillas share: product inputs, and a calibrated readout."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Sequence, Set
+from math import ceil
+from typing import Any, Literal, TypeAlias, get_args
 
 from qiskit import QuantumCircuit
 
 from dcqd_qiskit.checks import one_of
-from dcqd_qiskit.circuits.device import Device
-from dcqd_qiskit.circuits.product import product_circuits
+from dcqd_qiskit.circuits.product import ProductCircuits
 from dcqd_qiskit.execution.backends import is_noiseless
-from dcqd_qiskit.framework.experiment import Experiment
+from dcqd_qiskit.framework.options import RunOptions
+from dcqd_qiskit.framework.procedure import Procedure
 from dcqd_qiskit.framework.process import Process
-from dcqd_qiskit.framework.product_setup import UNCORRECTED, ProductSetup
+from dcqd_qiskit.framework.product_setup import READOUT_UNCORRECTED, ProductSetup, setting_label
 
-# The readout's error is common to all settings, so its two circuits are repeated: once for this
-# many settings, within these limits.
+# The readout's error is common to all settings, so its two circuits are repeated: once for each
+# qubit's worth of standard tomography, which has 12 settings, and at most as for two qubits.
 SETTINGS_PER_READOUT = 12
 MAX_READOUT_COPIES = 12
 
+ReadoutCalibration: TypeAlias = Literal["auto", "none", "readout"]
 
-class ProductExperiment(Experiment):
+
+class ProductProcedure(Procedure):
     """A process between one-qubit preparations and measurements."""
 
-    def __init__(
-        self, process: Process, backend: Any, calibration: str, *, max_qubits: int
-    ) -> None:
+    def __init__(self, process: Process, calibration: str, *, name: str, max_qubits: int) -> None:
+        """``name`` is that of the experiment, for messages."""
         if process.num_qubits > max_qubits:
             raise ValueError(
-                f"This {type(self).__name__} takes up to {max_qubits} qubits, not "
-                f"{process.num_qubits}. For more, use DCQD's populations.{process.hint}"
+                f"This {name} takes up to {max_qubits} qubits, not {process.num_qubits}. "
+                f"For more, use DCQD's populations.{process.hint}"
             )
-        self._process = process
-        self._calibration = one_of("calibration", calibration, ("auto", "none", "readout"))
-        super().__init__(process.qubits, backend, min_qubits=process.num_qubits)
+        super().__init__(process.qubits, min_qubits=process.num_qubits)
+        self.process = process
+        self._calibration = one_of("calibration", calibration, get_args(ReadoutCalibration))
 
-    def _place(self, device: Device, reserved: set[int]) -> Sequence[int]:
-        self._native = self._process.native(device)
-        return self._system
+    def place(self, reserved: Set[int]) -> Sequence[int]:
+        self.native = self.process.native(self.device)
+        return self.system
 
-    def _fields(self, num_settings: int) -> dict[str, Any]:
-        noisy = not is_noiseless(self.backend, self.run_options.get("noise_model"))
+    def common_fields(self, options: RunOptions, num_settings: int) -> dict[str, Any]:
+        """Return the fields of a `ProductSetup`."""
+        noisy = not is_noiseless(self.device.backend, options.noise_model)
         calibrated = self._calibration == "readout" or (self._calibration == "auto" and noisy)
-        copies = min(-(-num_settings // SETTINGS_PER_READOUT), MAX_READOUT_COPIES)
+        copies = min(ceil(num_settings / SETTINGS_PER_READOUT), MAX_READOUT_COPIES)
         return {
-            "backend": self._device.name,
-            "system": self._system,
+            "backend": self.device.name,
+            "system": self.system,
             "readout_copies": copies if calibrated else 0,
-            "notes": (UNCORRECTED,) if noisy and not calibrated else (),
+            "notes": (READOUT_UNCORRECTED,) if noisy and not calibrated else (),
         }
 
-    def _build(self, setup: ProductSetup, *, physical: bool) -> dict[str, QuantumCircuit]:
-        return product_circuits(
-            self._device, self._system, self._native, setup.labels(), physical=physical
-        )
+    def build(self, setup: ProductSetup, *, physical: bool) -> dict[str, QuantumCircuit]:
+        builder = ProductCircuits(self.device, self.system, self.native, physical=physical)
+        circuits = [
+            builder.with_process(setting_label(state, basis), state, basis)
+            for state, basis in setup.settings()
+        ]
+        if setup.readout_copies:
+            circuits += [builder.calibration(f"read {bit}", bit) for bit in "01"]
+        return {circuit.name: circuit for circuit in circuits}

@@ -14,9 +14,16 @@ from dcqd_qiskit.fitting.readout import fit_readout
 from dcqd_qiskit.framework.setup import FitOptions, Setup
 from dcqd_qiskit.results.estimate import Estimate
 
-UNCORRECTED = "There was no calibration, so the errors of the readout are included in these values."
+READOUT_UNCORRECTED = (
+    "There was no calibration, so the errors of the readout are included in these values."
+)
 
-Tables = dict[tuple[str, str], np.ndarray]
+CountsBySetting = dict[tuple[str, str], np.ndarray]
+
+
+def setting_label(state: str, basis: str) -> str:
+    """Return the label of the circuit with this input and this basis."""
+    return f"setting {state} {basis}"
 
 
 class ProductSetup(Setup):
@@ -34,11 +41,13 @@ class ProductSetup(Setup):
         """Return each (input, basis)."""
 
     @abstractmethod
-    def fit(self, tables: Tables, readouts: list[Readout], options: FitOptions) -> Estimate:
+    def fit(
+        self, tables: CountsBySetting, readouts: list[Readout], options: FitOptions
+    ) -> Estimate:
         """Estimate from the counts of each setting's 2ⁿ outcomes."""
 
     def labels(self) -> list[str]:
-        settings = [f"setting {state} {basis}" for state, basis in self.settings()]
+        settings = [setting_label(state, basis) for state, basis in self.settings()]
         return interleave(settings, ["read 0", "read 1"] * self.readout_copies)
 
     def qubits(self) -> dict[str, list[int]]:
@@ -52,14 +61,13 @@ class ProductSetup(Setup):
             return np.bincount(keys, list(counts[label].values()), minlength=2**count)
 
         tables = {
-            (state, basis): table(f"setting {state} {basis}") for state, basis in self.settings()
+            (state, basis): table(setting_label(state, basis)) for state, basis in self.settings()
         }
         raw = self.fit(tables, [Readout.ideal()] * count, options)
         if not self.readout_copies:
             return self.checked(raw)
-        readouts = fit_readout(
-            np.outer([0, 1], np.ones(count)), np.array([table("read 0"), table("read 1")])
-        )
+        ideal_ones = np.outer([0, 1], np.ones(count))
+        readouts = fit_readout(ideal_ones, np.array([table("read 0"), table("read 1")]))
         estimate = self.fit(tables, readouts, options)
         estimate.raw = raw
         return self.checked(estimate)

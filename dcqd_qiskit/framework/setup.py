@@ -8,6 +8,7 @@ from pydantic import Field
 
 from dcqd_qiskit.channels.arrays import Record
 from dcqd_qiskit.fitting.drift import pool
+from dcqd_qiskit.fitting.names import DEFAULT_FITTER
 from dcqd_qiskit.fitting.outcomes import BitCounts
 from dcqd_qiskit.results.estimate import Estimate
 
@@ -15,7 +16,7 @@ from dcqd_qiskit.results.estimate import Estimate
 class FitOptions(Record):
     """The choices that can be made again after the data are taken; see `reconstruct`."""
 
-    fitter: str = "mle"
+    fitter: str = DEFAULT_FITTER
     bootstrap: int | None = None
     # Where to compute; it has no effect on the result, and is never stored.
     executor: Any = Field(default=None, exclude=True)
@@ -79,9 +80,12 @@ class Setup(Record):
         return "process_fidelity"
 
 
-def part_counts(counts: Mapping[str, BitCounts], index: int) -> dict[str, BitCounts]:
-    """Return the counts whose labels end in " at ``index``", without that ending."""
-    ending = f" at {index}"
-    return {
-        label.removesuffix(ending): each for label, each in counts.items() if label.endswith(ending)
-    }
+def part_label(label: str, index: int) -> str:
+    """Return the label that a circuit of part ``index`` has in the whole experiment."""
+    return f"{label} at {index}"
+
+
+def split_part_label(label: str) -> tuple[str, int]:
+    """Undo `part_label`."""
+    inner_label, _, index = label.rpartition(" at ")
+    return inner_label, int(index)

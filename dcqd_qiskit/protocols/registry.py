@@ -1,39 +1,60 @@
-"""The setups of all protocols, told apart by their ``protocol`` field."""
+"""The list of protocols. A protocol's modules are imported only when it is used."""
 
-from typing import Annotated, Any
+from dataclasses import dataclass
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
-from pydantic import Field, TypeAdapter
+from dcqd_qiskit.checks import one_of
 
-from dcqd_qiskit.framework.setup import Setup
-from dcqd_qiskit.protocols.calibration.setup import CalibrationSetup
-from dcqd_qiskit.protocols.dcqd.setup import DCQDSetup
-from dcqd_qiskit.protocols.dense_coding.setup import DenseCodingSetup
-from dcqd_qiskit.protocols.dephasing.setup import DephasingSetup
-from dcqd_qiskit.protocols.gate_fidelity.setup import GateFidelitySetup
-from dcqd_qiskit.protocols.hamiltonian.setup import HamiltonianSetup
-from dcqd_qiskit.protocols.local_noise.setup import LocalNoiseSetup
-from dcqd_qiskit.protocols.qudit.setup import QuditSetup
-from dcqd_qiskit.protocols.relaxation.setup import RelaxationSetup
-from dcqd_qiskit.protocols.survey.setup import SurveySetup
-from dcqd_qiskit.protocols.tomography.setup import TomographySetup
-
-AnySetup = Annotated[
-    DCQDSetup
-    | CalibrationSetup
-    | RelaxationSetup
-    | HamiltonianSetup
-    | QuditSetup
-    | DenseCodingSetup
-    | TomographySetup
-    | GateFidelitySetup
-    | DephasingSetup
-    | LocalNoiseSetup
-    | SurveySetup,
-    Field(discriminator="protocol"),
-]
-_ADAPTER: TypeAdapter[Setup] = TypeAdapter(AnySetup)
+if TYPE_CHECKING:
+    from dcqd_qiskit.framework.config import Config
+    from dcqd_qiskit.framework.experiment import Experiment
+    from dcqd_qiskit.framework.setup import Setup
 
 
-def read_setup(data: Any) -> Setup:
-    """Return the setup that was stored as this JSON object."""
-    return _ADAPTER.validate_python(data)
+@dataclass(frozen=True)
+class _Classes:
+    """The names of the classes in a folder's experiment.py, setup.py and config.py."""
+
+    experiment: str
+    setup: str
+    config: str | None
+
+
+# By the name of the folder, which configs and stored runs also use.
+_PROTOCOLS = {
+    "dcqd": _Classes("DCQD", "DCQDSetup", "DCQDConfig"),
+    "calibration": _Classes("Calibration", "CalibrationSetup", None),
+    "relaxation": _Classes("JointRelaxation", "RelaxationSetup", "RelaxationConfig"),
+    "hamiltonian": _Classes("HamiltonianIdentification", "HamiltonianSetup", "HamiltonianConfig"),
+    "qudit": _Classes("QuditDCQD", "QuditSetup", "QuditConfig"),
+    "dense_coding": _Classes("DenseCoding", "DenseCodingSetup", "DenseCodingConfig"),
+    "tomography": _Classes("StandardTomography", "TomographySetup", "TomographyConfig"),
+    "gate_fidelity": _Classes("GateFidelity", "GateFidelitySetup", "GateFidelityConfig"),
+    "dephasing": _Classes("DephasingCorrelation", "DephasingSetup", "DephasingConfig"),
+    "local_noise": _Classes("LocalNoise", "LocalNoiseSetup", "LocalNoiseConfig"),
+    "survey": _Classes("DeviceSurvey", "SurveySetup", "SurveyConfig"),
+}
+
+# The values that a config's ``experiment`` can have.
+CONFIGURABLE = tuple(name for name, classes in _PROTOCOLS.items() if classes.config)
+
+
+def experiment_class(protocol: str) -> "type[Experiment[Any]]":
+    return _load(protocol, "experiment")
+
+
+def config_class(protocol: str) -> "type[Config]":
+    return _load(protocol, "config")
+
+
+def read_setup(stored: Any) -> "Setup":
+    """Return the setup that was stored as this JSON object. A setup is returned as it is."""
+    name = stored.get("protocol") if isinstance(stored, dict) else getattr(stored, "protocol", None)
+    protocol = one_of("The protocol", name, tuple(_PROTOCOLS))
+    return _load(protocol, "setup").model_validate(stored)
+
+
+def _load(protocol: str, part: str) -> Any:
+    module = import_module(f"{__package__}.{protocol}.{part}")
+    return getattr(module, getattr(_PROTOCOLS[protocol], part))

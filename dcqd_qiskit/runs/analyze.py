@@ -2,22 +2,27 @@
 
 import io
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
+from qiskit_experiments.framework import ExperimentData
 
-from dcqd_qiskit.checks import warn
+from dcqd_qiskit.channels.target import TargetLike
+from dcqd_qiskit.checks import checks_keywords, warn
+from dcqd_qiskit.designs.apparatus import Apparatus
 from dcqd_qiskit.error_bars import show
+from dcqd_qiskit.fitting.names import Fitter
 from dcqd_qiskit.fitting.outcomes import BitCounts
 from dcqd_qiskit.framework.analysis import SETUP_KEY, read_data
 from dcqd_qiskit.framework.setup import FitOptions, Setup
 from dcqd_qiskit.importers.imported import estimate_imported
 from dcqd_qiskit.results.estimate import Estimate
 from dcqd_qiskit.storage.apparatus_file import APPARATUS_FILE, load_apparatus, save_apparatus
-from dcqd_qiskit.storage.files import FORMAT_VERSION, write_bytes, write_json
+from dcqd_qiskit.storage.files import FORMAT_VERSION, StrPath, write_bytes, write_json
 from dcqd_qiskit.storage.result_file import estimate_arrays, estimate_json
 from dcqd_qiskit.storage.run_folder import RunFolder
 from dcqd_qiskit.tables import Tables, listing, tables_of
@@ -25,17 +30,18 @@ from dcqd_qiskit.tables import Tables, listing, tables_of
 FIGURE_FILE = "result.png"
 
 
+@checks_keywords
 def analyze(
-    source: Any,
+    source: StrPath | ExperimentData,
     *,
-    target: Any = None,
-    calibration: Any = None,
-    fitter: str | None = None,
+    target: TargetLike | None = None,
+    calibration: Apparatus | StrPath | None = None,
+    fitter: Fitter | None = None,
     bootstrap: int | None = None,
-    inputs: Any = None,
-    effects: Any = None,
+    inputs: Mapping[str, ArrayLike] | tuple[complex, complex] | str | None = None,
+    effects: Mapping[str, ArrayLike] | None = None,
     executor: Executor | None = None,
-) -> Any:
+) -> Estimate:
     """Estimate, offline, from a run folder or from counts that were taken elsewhere.
 
     A run folder is left unchanged, and with no other argument gives the numbers of its run.
@@ -52,24 +58,36 @@ def analyze(
             angles or amplitudes that were used, as for `dcqd_design`.
         effects: For standard counts, your own one-qubit effects of outcome 0 by label.
         executor: Where bootstrap replicas and a survey's groups are fitted.
+
+    Returns:
+        The estimate of the run's experiment; for counts from elsewhere, a `ProcessEstimate`.
+
+    >>> from dcqd_qiskit import DCQD
+    >>> data = DCQD("x").run(seed_simulator=1, analysis=None)
+    >>> estimate = analyze(data, target="identity")
+    >>> bool(estimate.figures()["process_fidelity"].nominal_value < 0.05)
+    True
     """
-    options = {
+    options: dict[str, Any] = {
         "target": target,
         "calibration": calibration,
         "fitter": fitter,
         "bootstrap": bootstrap,
         "executor": executor,
     }
-    estimate: Estimate
-    own_data = hasattr(source, "block_for_results") and SETUP_KEY in source.metadata
+    own_data = isinstance(source, ExperimentData) and SETUP_KEY in source.metadata
     if not (own_data or is_folder(source)):
-        estimate = estimate_imported(source, inputs=inputs, effects=effects, **options)
-    elif inputs is not None or effects is not None:
+        return announced(estimate_imported(source, inputs=inputs, effects=effects, **options))
+    if inputs is not None or effects is not None:
         raise ValueError("A run records its own inputs and effects; leave them out.")
-    elif own_data:
-        estimate = _fit(*read_data(source.block_for_results()), FitOptions(), **options)
-    else:
-        estimate = refit(RunFolder(source), **options)
+    if isinstance(source, ExperimentData):
+        setup, results = read_data(source.block_for_results())
+        return announced(_fit(setup, results, FitOptions(), **options))
+    return announced(refit(RunFolder(source), **options))
+
+
+def announced(estimate: Estimate) -> Estimate:
+    """Issue an estimate's warnings, and return it."""
     for message in estimate.warnings:
         warn(message)
     return estimate
@@ -82,17 +100,22 @@ def is_folder(source: Any) -> bool:
 
 def refit(folder: RunFolder, **changes: Any) -> Estimate:
     """Return the estimate of a folder, with its warnings listed but not issued."""
-    record, collected = folder.record, folder.counts()
-    have = len({index for index, _ in collected})
-    results = [each for results in collected.values() for each in results]
-    if have < len(record.jobs) and not record.setup.is_enough({label for label, _ in results}):
+    record = folder.record
+    collected = folder.counts()
+    num_collected = len({index for index, _ in collected})
+    results = [result for of_job in collected.values() for result in of_job]
+    if num_collected < len(record.jobs) and not record.setup.is_enough(
+        {label for label, _ in results}
+    ):
         raise ValueError(
-            f"Only {have} of the {len(record.jobs)} jobs of {folder.path} have been collected. "
+            f"Only {num_collected} of the {len(record.jobs)} jobs of {folder.path} have been collected. "
             f"Run: dcqd resume {folder.path}"
         )
     estimate = _fit(record.setup, results, record.fit, **changes)
-    if have < len(record.jobs):
-        estimate.notes.append(f"This uses the {have} of {len(record.jobs)} jobs collected so far.")
+    if num_collected < len(record.jobs):
+        estimate.notes.append(
+            f"This uses the {num_collected} of {len(record.jobs)} jobs collected so far."
+        )
     estimate.folder = folder.path
     return estimate
 
@@ -120,7 +143,8 @@ def finish(folder: RunFolder, executor: Executor | None = None) -> Estimate:
     from dcqd_qiskit.plotting.plot import plot
 
     estimate = refit(folder, executor=executor)
-    figure, arrays = plot(estimate).png(), io.BytesIO()
+    figure = plot(estimate).png()
+    arrays = io.BytesIO()
     np.savez(arrays, allow_pickle=False, format_version=FORMAT_VERSION, **estimate_arrays(estimate))
     try:
         if apparatus := getattr(estimate, "apparatus", None):

@@ -16,9 +16,10 @@ from dcqd_qiskit.execution.runners import Runner
 from dcqd_qiskit.execution.submission import FAILED, cancel_copies, job_tag, send
 from dcqd_qiskit.storage.run_folder import JobEntry, RunFolder
 
-# Seconds between looks at the queue, which lengthen from the first figure to the second.
-POLL_SECONDS = (0.2, 15.0)
-
+# Looks at the queue begin quickly, for a short job, and thin out to spare the service.
+FIRST_PAUSE_SECONDS = 0.2
+PAUSE_GROWTH = 1.5
+LONGEST_PAUSE_SECONDS = 15.0
 # Told (circuits finished, circuits in all, what is happening).
 Progress = Callable[[int, int, str], None]
 
@@ -40,7 +41,9 @@ class Collection:
     """The jobs of one run folder."""
 
     def __init__(self, folder: RunFolder, runner: Runner, progress: Progress | None = None) -> None:
-        self._folder, self._runner, self._record = folder, runner, folder.record
+        self._folder = folder
+        self._runner = runner
+        self._record = folder.record
         self._progress = progress or (lambda done, total, activity: None)
         self._collected = set(folder.counts())
         self._pending: list[tuple[int, Any]] = []
@@ -65,16 +68,16 @@ class Collection:
         if not self._runner.remote:
             return
         record = self._record
-        found = {job.job_id(): job for job in self._runner.find(f"dcqd-{record.run_id}")}
+        listed = {job.job_id(): job for job in self._runner.find(f"dcqd-{record.run_id}")}
         indices = {job_tag(record.run_id, index): index for index in range(len(record.jobs))}
         with self._explained("look up the run's jobs"):
-            for job in found.values():
+            for job in listed.values():
                 for index in (indices[tag] for tag in job.tags if tag in indices):
                     self._folder.add_job(JobEntry(index=index, job_id=job.job_id()))
             alive: dict[int, list[Any]] = {}
             for entry in self._folder.jobs():
                 # A job that is on file but not listed must not pass for one that was never sent.
-                job = found.get(entry.job_id) or self._runner.backend.service.job(entry.job_id)
+                job = listed.get(entry.job_id) or self._runner.backend.service.job(entry.job_id)
                 self._attempts.append(job)
                 if job_state(job) not in FAILED:
                     alive.setdefault(entry.index, []).append(job)
@@ -112,16 +115,19 @@ class Collection:
                 self._collected.add((index, job.job_id()))
             elif state not in FAILED:
                 waiting.append((index, job))
-        self._pending, self._simulated = waiting, 0
+        self._pending = waiting
+        self._simulated = 0
         return failures
 
     def wait(self) -> None:
         """Collect every job as it finishes, and only then raise for those that failed."""
-        failures, pause = self.gather(), POLL_SECONDS[0]
+        failures = self.gather()
+        pause = FIRST_PAUSE_SECONDS
         while self._pending:
             self._report(f"waiting for {len(self._pending)} job(s)")
             time.sleep(pause)
-            failures, pause = failures + self.gather(), min(1.5 * pause, POLL_SECONDS[1])
+            failures += self.gather()
+            pause = min(PAUSE_GROWTH * pause, LONGEST_PAUSE_SECONDS)
         if self.missing:
             reasons = " ".join(" ".join(failure.split()) for failure in failures)
             raise RunError(
@@ -148,7 +154,8 @@ class Collection:
     def _committed(self) -> float:
         """QPU seconds spent so far, with each live job counted at the most it may take."""
         entries = {entry.job_id: entry for entry in self._folder.jobs()}
-        live, total = {job.job_id() for _, job in self._pending}, 0.0
+        live = {job.job_id() for _, job in self._pending}
+        total = 0.0
         planned = allowances(list(self._record.jobs), self._record.max_qpu_seconds)
         with self._explained("read the QPU time used"):
             for job in self._attempts:

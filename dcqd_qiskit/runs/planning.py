@@ -5,10 +5,15 @@ from functools import cached_property
 from math import ceil, isfinite
 from typing import Any
 
-from dcqd_qiskit.checks import MAX_SHOTS
-from dcqd_qiskit.execution.jobs import is_calibration
+from qiskit.primitives import BaseSamplerV2
+from qiskit_aer.noise import NoiseModel
+
+from dcqd_qiskit.checks import MAX_SHOTS, Duration, checks_keywords, positive_number
+from dcqd_qiskit.circuits.roles import Role, role_of
 from dcqd_qiskit.fitting.outcomes import BitCounts
-from dcqd_qiskit.framework.experiment import Experiment
+from dcqd_qiskit.framework.experiment import Experiment, prepare
+from dcqd_qiskit.framework.options import BackendLike, Mode, Seed
+from dcqd_qiskit.framework.prepared import PreparedRun
 from dcqd_qiskit.framework.setup import FitOptions
 from dcqd_qiskit.tables import Tables, Tabular, listing
 
@@ -22,7 +27,16 @@ SCHEMES = (
     ("AAPT, one POVM", 4, lambda n: 1, "many-body gates"),
     ("DCQD", 2, lambda n: 4**n, "two-qubit gates"),
 )
+# Beyond this the table would only list astronomical numbers.
 MAX_COMPARED_QUBITS = 10
+# From this many qubits a physical fit takes seconds, so a plan uses the linear one. The fitter
+# matters only to a target that is not unitary.
+LINEAR_FROM_QUBITS = 4
+# An error bar falls nearly as 1/√shots, so the search for shots ends within a few rounds. It
+# stops this close to the precision, and fails if it stays further above than the second figure.
+SEARCH_ROUNDS = 8
+CLOSE_ENOUGH, TOO_FAR = 0.02, 0.1
+MIN_SHOTS = 10
 
 
 class Plan(Tabular):
@@ -41,23 +55,24 @@ class Plan(Tabular):
         figure: The name of the result whose error bar is predicted; in a survey, for a median gate.
     """
 
-    def __init__(self, experiment: Experiment) -> None:
-        """``experiment`` must have its run options set."""
-        setup, self._experiment = experiment._setup(), experiment._representative()
-        self._setup = self._experiment._setup()
-        circuits = experiment._transpiled_circuits()
-        jobs = experiment._job_plans(circuits, limited=True)
+    def __init__(self, prepared: PreparedRun) -> None:
+        self._prepared = prepared
+        self._procedure = prepared.procedure.representative()
+        self._setup = self._procedure.describe(prepared.options)
         self._copies = Counter(self._setup.labels())
-        self.backend = setup.backend
-        self.physical_qubits = setup.qubits()["physical_qubits"]
-        self.ancilla_qubits = setup.qubits().get("ancilla_qubits", [])
-        self.num_circuits = len(circuits)
-        self.num_calibration_circuits = sum(is_calibration(each.name) for each in circuits)
-        self.shots: int = experiment.run_options.shots
-        self.total_shots = sum(job.shots * len(job.labels) for job in jobs)
-        self.num_jobs = len(jobs)
-        self.qpu_seconds = sum(job.seconds for job in jobs)
-        self.figure = self._setup.headline()
+        qubits = prepared.setup.qubits()
+        roles = [role_of(circuit) for circuit in prepared.circuits]
+        jobs = prepared.job_plans(as_on_device=True)
+        self.backend: str = prepared.setup.backend
+        self.physical_qubits: list[int] = qubits["physical_qubits"]
+        self.ancilla_qubits: list[int] = qubits.get("ancilla_qubits", [])
+        self.num_circuits: int = len(roles)
+        self.num_calibration_circuits: int = roles.count(Role.CALIBRATION)
+        self.shots: int = prepared.shots
+        self.total_shots: int = sum(job.shots * len(job.labels) for job in jobs)
+        self.num_jobs: int = len(jobs)
+        self.qpu_seconds: float = sum(job.seconds for job in jobs)
+        self.figure: str = self._setup.headline()
 
     @cached_property
     def predicted_stderr(self) -> float:
@@ -70,17 +85,17 @@ class Plan(Tabular):
         Raises:
             ValueError: If no number of shots reaches it.
         """
-        if not (isinstance(precision, int | float) and precision > 0):
-            raise ValueError(f"precision must be a positive number, not {precision!r}.")
-        shots, stderr = self.shots, self.predicted_stderr
+        precision = positive_number("precision", precision)
+        shots = self.shots
+        stderr = self.predicted_stderr
         if not isfinite(stderr):
             raise ValueError(f"This experiment does not determine {self.figure}.")
-        for _ in range(8):
-            shots = min(max(ceil(shots * (stderr / precision) ** 2), 10), MAX_SHOTS)
+        for _ in range(SEARCH_ROUNDS):
+            shots = min(max(ceil(shots * (stderr / precision) ** 2), MIN_SHOTS), MAX_SHOTS)
             stderr = self._stderr(shots)
-            if abs(stderr / precision - 1) < 0.02 or shots in (10, MAX_SHOTS):
+            if abs(stderr / precision - 1) < CLOSE_ENOUGH or shots in (MIN_SHOTS, MAX_SHOTS):
                 break
-        if not stderr < 1.1 * precision:
+        if not stderr < (1 + TOO_FAR) * precision:
             raise ValueError(
                 f"No number of shots gives {self.figure} to ±{precision:g}: {shots:,} give "
                 f"±{stderr:.2g}, limited by what calibration can know. Use more repetitions."
@@ -105,12 +120,12 @@ class Plan(Tabular):
         ]
         schemes = [
             (
-                each["scheme"],
-                f"{each['settings']:,} settings",
-                f"{each['qubits']} qubits",
-                each["needs"],
+                scheme["scheme"],
+                f"{scheme['settings']:,} settings",
+                f"{scheme['qubits']} qubits",
+                scheme["needs"],
             )
-            for each in self._comparison()
+            for scheme in self._comparison()
         ]
         return {f"Plan for {self.backend}": rows, "The whole χ by each scheme": schemes}
 
@@ -124,7 +139,7 @@ class Plan(Tabular):
 
     @cached_property
     def _probabilities(self) -> dict[str, BitCounts]:
-        return self._experiment._forecast()
+        return self._procedure.forecast(self._setup, self._prepared.options)
 
     def _stderr(self, shots: int) -> float:
         """Run the real analysis on the expected counts."""
@@ -132,24 +147,58 @@ class Plan(Tabular):
             label: {key: chance * shots * self._copies[label] for key, chance in chances.items()}
             for label, chances in self._probabilities.items()
         }
-        # The fitter matters only to a target that is not unitary, and costs time when large.
-        fitter = (
-            self._experiment.analysis.options.fitter
-            if len(self._setup.qubits()["physical_qubits"]) < 4
-            else "linear"
-        )
+        is_small = len(self._setup.qubits()["physical_qubits"]) < LINEAR_FROM_QUBITS
+        fitter = self._prepared.fit.fitter if is_small else "linear"
         estimate = self._setup.estimate(counts, FitOptions(fitter=fitter))
         return float(estimate.figures()[self.figure].std_dev)
 
 
-def plan(experiment: Experiment, shots: int | None = None, **run_options: Any) -> Plan:
+@checks_keywords
+def plan(
+    experiment: Experiment[Any],
+    shots: int | None = None,
+    *,
+    total_shots: int | None = None,
+    backend: BackendLike = None,
+    sampler: BaseSamplerV2 | None = None,
+    mode: Mode | None = None,
+    rep_delay: Duration | None = None,
+    init_qubits: bool | None = None,
+    noise_model: NoiseModel | None = None,
+    seed_simulator: Seed = None,
+    meas_level: int | None = None,
+) -> Plan:
     """Return what running an experiment would cost, and the error bar to expect.
+
+    The keywords that are not described here are those of `execute`, and change nothing in a plan.
 
     Args:
         experiment: Any experiment of this package.
         shots: Shots per circuit; 4000 by default.
-        **run_options: As for `execute`; ``rep_delay`` changes the cost.
+        total_shots: In place of ``shots``, the most shots of all circuits together.
+        backend: Another backend than the experiment's own.
+        sampler: A sampler, whose backend is then used.
+        rep_delay: The pause between shots, which is most of the cost.
+        noise_model: Replaces a simulator's own noise in the prediction.
+
+    Returns:
+        The circuits, shots, jobs and QPU seconds, and the error bar of the main figure.
+
+    >>> from dcqd_qiskit import DCQD
+    >>> plan(DCQD("cz"), total_shots=100_000).shots
+    6250
     """
-    if not isinstance(experiment, Experiment):
-        raise ValueError(f"Expected an experiment of dcqd_qiskit, not {experiment!r:.60}.")
-    return Plan(experiment._for_run(shots=shots, **run_options))
+    prepared = prepare(
+        experiment,
+        backend=backend,
+        sampler=sampler,
+        shots=shots,
+        total_shots=total_shots,
+        mode=mode,
+        rep_delay=rep_delay,
+        init_qubits=init_qubits,
+        noise_model=noise_model,
+        seed_simulator=seed_simulator,
+        meas_level=meas_level,
+    )
+    return Plan(prepared)

@@ -1,95 +1,177 @@
-"""The one-call forms: `characterize` and `calibrate`."""
+"""The one-call forms of DCQD: `characterize` and `calibrate`."""
 
 from collections.abc import Sequence
-from typing import Any
+from concurrent.futures import Executor
+from pathlib import Path
+from typing import Any, Literal, TypedDict, Unpack, overload
 
-from numpy.random import Generator
-
+from dcqd_qiskit.channels.target import TargetLike
+from dcqd_qiskit.circuits.native import ProcessLike
 from dcqd_qiskit.designs.apparatus import Apparatus
 from dcqd_qiskit.execution.runners import sampler_backend
-from dcqd_qiskit.framework.experiment import DEFAULT_SHOTS
+from dcqd_qiskit.fitting.names import Fitter
+from dcqd_qiskit.framework.options import DEFAULT_SHOTS, BackendLike, Seed
 from dcqd_qiskit.protocols.calibration.experiment import Calibration
-from dcqd_qiskit.protocols.dcqd.experiment import DCQD
-from dcqd_qiskit.runs.execute import execute
+from dcqd_qiskit.protocols.dcqd.estimate import PopulationEstimate
+from dcqd_qiskit.protocols.dcqd.experiment import DCQD, DCQDKeywords, SomeElements
+from dcqd_qiskit.results.process_estimate import ProcessEstimate
+from dcqd_qiskit.results.reconstruct import reconstruct
+from dcqd_qiskit.runs.execute import JobKeywords, execute
+from dcqd_qiskit.runs.keywords import chosen, passes_on
 
-_FIT_KEYWORDS = ("fitter", "bootstrap", "executor")
-_RUN_KEYWORDS = (
-    "out",
-    "wait",
-    "sampler",
-    "max_qpu_seconds",
-    "mode",
-    "rep_delay",
-    "init_qubits",
-    "noise_model",
+
+class _ExperimentKeywords(DCQDKeywords, total=False):
+    ancilla_qubits: Sequence[int] | None
+    target: TargetLike | None
+    repetitions: int | Literal["auto"]
+
+
+class _FitKeywords(TypedDict, total=False):
+    fitter: Fitter
+    bootstrap: int | None
+    executor: Executor | None
+
+
+class _Keywords(_ExperimentKeywords, _FitKeywords, JobKeywords):
+    """All but ``elements`` and ``wait``, which decide what is returned."""
+
+
+class _AllKeywords(_Keywords, total=False):
+    elements: Literal["all"] | SomeElements
+    wait: bool
+
+
+_OF_EXPERIMENT = {"elements", *_ExperimentKeywords.__annotations__}
+_OF_FIT = set(_FitKeywords.__annotations__)
+_OF_JOBS = {"wait", *JobKeywords.__annotations__}
+_with_all_keywords = passes_on(
+    (DCQD.__init__, _OF_EXPERIMENT), (reconstruct, _OF_FIT), (execute, _OF_JOBS)
 )
 
 
+@overload
 def characterize(
-    circuit: Any,
-    backend: Any = None,
+    circuit: ProcessLike,
+    backend: BackendLike = ...,
+    physical_qubits: Sequence[int] | None = ...,
+    shots: int = ...,
+    seed: Seed = ...,
+    *,
+    elements: Literal["all"] = ...,
+    wait: Literal[True] = ...,
+    **options: Unpack[_Keywords],
+) -> ProcessEstimate: ...
+
+
+@overload
+def characterize(
+    circuit: ProcessLike,
+    backend: BackendLike = ...,
+    physical_qubits: Sequence[int] | None = ...,
+    shots: int = ...,
+    seed: Seed = ...,
+    *,
+    elements: SomeElements,
+    wait: Literal[True] = ...,
+    **options: Unpack[_Keywords],
+) -> PopulationEstimate: ...
+
+
+@overload
+def characterize(
+    circuit: ProcessLike,
+    backend: BackendLike = ...,
+    physical_qubits: Sequence[int] | None = ...,
+    shots: int = ...,
+    seed: Seed = ...,
+    *,
+    elements: Literal["all"] | SomeElements = ...,
+    wait: Literal[False],
+    **options: Unpack[_Keywords],
+) -> Path: ...
+
+
+@_with_all_keywords
+def characterize(
+    circuit: ProcessLike,
+    backend: BackendLike = None,
     physical_qubits: Sequence[int] | None = None,
     shots: int = DEFAULT_SHOTS,
-    seed: int | Generator | None = None,
-    **options: Any,
-) -> Any:
+    seed: Seed = None,
+    **options: Unpack[_AllKeywords],
+) -> ProcessEstimate | PopulationEstimate | Path:
     """Run `DCQD` on a process and return its estimate.
 
+    The keywords are those of `DCQD` and of `execute`, and ``fitter``, ``bootstrap`` and
+    ``executor`` of `reconstruct`.
+
     Args:
-        circuit: The process: a circuit, a gate, a ``Delay`` or, on simulators, a channel.
+        circuit: The process: a circuit; a gate or its name, as ``"cz"``; a ``Delay`` or its
+            length, as ``"40us"``; or, on simulators, a channel.
         backend: A backend or its name. The default is a noiseless Aer simulator.
         physical_qubits: Where the process runs.
-        shots: Shots per circuit.
+        shots: Shots per circuit, unless ``total_shots`` is given.
         seed: Makes a simulation repeatable.
-        **options: The keywords of `DCQD` and of `execute`, and the analysis options.
 
     Returns:
-        A `ProcessEstimate`, or a `PopulationEstimate` for ``elements="populations"``.
+        A `ProcessEstimate`; a `PopulationEstimate` if ``elements`` is not ``"all"``; or, with
+        ``wait=False``, the path of the run's folder.
 
     Raises:
         ValueError: For bad input, before any job is sent.
         RunError: If a job fails.
 
-    >>> from qiskit.circuit.library import XGate
-    >>> estimate = characterize(XGate(), seed=1)
+    >>> estimate = characterize("x", seed=1)
     >>> estimate.labels[estimate.chi.diagonal().real.argmax()]
     'X'
     """
-    return _run(DCQD, circuit, backend, physical_qubits, shots, seed, options)
+    return _run(DCQD, circuit, backend, physical_qubits, shots, seed, dict(options))
 
 
+@_with_all_keywords
 def calibrate(
-    circuit: Any,
-    backend: Any = None,
+    circuit: ProcessLike,
+    backend: BackendLike = None,
     physical_qubits: Sequence[int] | None = None,
     shots: int = DEFAULT_SHOTS,
-    seed: int | Generator | None = None,
-    **options: Any,
+    seed: Seed = None,
+    **options: Unpack[_AllKeywords],
 ) -> Apparatus:
     """Measure only the apparatus that `characterize` would use with the same arguments.
 
-    The result serves as ``calibration=`` for any process of the same duration on those qubits.
+    Args:
+        circuit: The process, of which only the duration matters.
+        backend: A backend or its name.
+        physical_qubits: Where the process runs.
+        shots: Shots per circuit, unless ``total_shots`` is given.
+        seed: Makes a simulation repeatable.
+
+    Returns:
+        What serves as ``calibration=`` for any process of that duration on those qubits.
+
+    >>> apparatus = calibrate("x", "fake_manila", [0], seed=1)
+    >>> characterize("x", "fake_manila", [0], seed=2, calibration=apparatus).raw is None
+    False
     """
     if options.get("calibration", "auto") == "auto":
         options["calibration"] = "reference"
     if not options.get("wait", True):
         raise ValueError("calibrate always waits for its jobs; leave wait out.")
-    return _run(Calibration, circuit, backend, physical_qubits, shots, seed, options).apparatus
+    estimate = _run(Calibration, circuit, backend, physical_qubits, shots, seed, dict(options))
+    return estimate.apparatus
 
 
 def _run(
-    kind: type[DCQD],
-    circuit: Any,
-    backend: Any,
+    kind: type[DCQD[Any]],
+    circuit: ProcessLike,
+    backend: BackendLike,
     qubits: Sequence[int] | None,
     shots: int,
-    seed: int | Generator | None,
+    seed: Seed,
     options: dict[str, Any],
 ) -> Any:
-    fit, run = (
-        {key: options.pop(key) for key in keys if key in options}
-        for keys in (_FIT_KEYWORDS, _RUN_KEYWORDS)
-    )
-    experiment = kind(circuit, sampler_backend(run.get("sampler")) or backend, qubits, **options)
-    experiment.analysis.set_options(**fit)
-    return execute(experiment, shots, seed, **run)
+    backend = sampler_backend(options.get("sampler")) or backend
+    experiment = kind(circuit, backend, qubits, **chosen(options, _OF_EXPERIMENT))
+    experiment.analysis.set_options(**chosen(options, _OF_FIT))
+    only_total = options.get("total_shots") is not None and shots == DEFAULT_SHOTS
+    return execute(experiment, None if only_total else shots, seed, **chosen(options, _OF_JOBS))

@@ -7,18 +7,18 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 from filelock import FileLock, Timeout
-from pydantic import AwareDatetime, NonNegativeInt
+from pydantic import AwareDatetime, BeforeValidator, NonNegativeInt, SerializeAsAny
 from qiskit import QuantumCircuit
 
 from dcqd_qiskit.channels.arrays import Record
 from dcqd_qiskit.checks import RunError
 from dcqd_qiskit.execution.job_counts import LabelledCounts
 from dcqd_qiskit.execution.jobs import JobPlan
-from dcqd_qiskit.framework.setup import FitOptions
-from dcqd_qiskit.protocols.registry import AnySetup
+from dcqd_qiskit.framework.setup import FitOptions, Setup
+from dcqd_qiskit.protocols.registry import read_setup
 from dcqd_qiskit.storage.circuit_file import StoredCircuits, decode_circuits, encode_circuits
 from dcqd_qiskit.storage.files import StrPath, read_json, write_json
 
@@ -49,7 +49,7 @@ class RunRecord(Record):
     created: AwareDatetime
     remote: bool
     by_name: bool
-    setup: AnySetup
+    setup: Annotated[SerializeAsAny[Setup], BeforeValidator(read_setup)]
     fit: FitOptions
     jobs: tuple[JobPlan, ...]
     options: dict[str, Any]
@@ -163,8 +163,8 @@ class RunFolder:
             job = read_json(path, "counts", _JobCounts, remedy)
             try:
                 collected[job.index, job.job_id] = [
-                    (each.label, {int(key, 16): count for key, count in each.counts.items()})
-                    for each in job.results
+                    (entry.label, {int(key, 16): count for key, count in entry.counts.items()})
+                    for entry in job.results
                 ]
             except ValueError as error:
                 raise ValueError(f"{path} is damaged: {error}. {remedy}") from None

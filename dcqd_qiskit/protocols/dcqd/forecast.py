@@ -18,6 +18,8 @@ from dcqd_qiskit.fitting.outcomes import BitCounts
 from dcqd_qiskit.framework.pair_setup import PairSetup
 from dcqd_qiskit.protocols.dcqd.setup import DCQDSetup
 
+# The joint outcomes of many pairs are sampled. This many put a predicted error bar within a few
+# percent.
 SAMPLES = 5000
 
 
@@ -25,15 +27,17 @@ def forecast_pairs(
     device: Device, setup: PairSetup, process: NativeProcess
 ) -> dict[str, BitCounts]:
     """Return each circuit's probabilities, taking the pairs as independent."""
-    layout, duration = setup.conditions.layout, setup.conditions.duration
-    rng, forecast = np.random.default_rng(0), {}
+    layout = setup.conditions.layout
+    duration = setup.conditions.duration
+    rng = np.random.default_rng(0)
+    forecast = {}
     if setup.scheme is not None:
         pairs = reported_pairs(device.backend, layout, duration)
         probes = [calibration_probes(pair.gate, setup.inputs, setup.scheme) for pair in pairs]
         for name in setup.probes:
             parts = zip(pairs, probes, strict=True)
             forecast[name] = _sample(
-                [pair.noise.probabilities(own[name])[0] for pair, own in parts], rng
+                [pair.noise.probabilities(by_name[name])[0] for pair, by_name in parts], rng
             )
     if not isinstance(setup, DCQDSetup):
         return forecast
@@ -42,7 +46,7 @@ def forecast_pairs(
     if setup.conditions.populations:
         sites = build_sites(record, setup.inputs, setup.frames, then=setup.undone)
         survivals = _survivals(device, layout.system, process)
-        ptms = [np.diag([1, each, each, each]).ravel() for each in survivals]
+        ptms = [np.diag([1, *[survival] * 3]).ravel() for survival in survivals]
         chances = [site.matrix[0] @ ptm for site, ptm in zip(sites, ptms, strict=True)]
         return forecast | {"setting 0": _sample(chances, rng)}
 

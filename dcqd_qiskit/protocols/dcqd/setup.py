@@ -115,18 +115,20 @@ class DCQDSetup(PairSetup):
     def _process(
         self, options: FitOptions, record: ApparatusRecord, outcomes: dict[int, Outcomes]
     ) -> ProcessEstimate:
-        design, repetitions = build_design(record, self.inputs, self.frames), self.repetitions
+        design = build_design(record, self.inputs, self.frames)
+        repetitions = self.repetitions
         target = None if self.target is None else Target(self.target)
         if self.marginal and target:
             design = SiteMap(tuple(design.sites[site] for site in self.marginal))
-            target, repetitions = target.power(repetitions).marginal(self.marginal), 1
-            outcomes = {key: each.of_pairs(self.marginal) for key, each in outcomes.items()}
+            target = target.power(repetitions).marginal(self.marginal)
+            repetitions = 1
+            outcomes = {key: seen.of_pairs(self.marginal) for key, seen in outcomes.items()}
         warnings = design_warnings(design)
         rows = [
-            each.partly_resolved(key) if record.partial else each.dense()
-            for key, each in outcomes.items()
+            seen.partly_resolved(key) if record.partial else seen.dense()
+            for key, seen in outcomes.items()
         ]
-        shots = [each.shots for each in outcomes.values()] if self.flags else None
+        shots = [seen.shots for seen in outcomes.values()] if self.flags else None
         counts = as_counts(rows, design.shape, shots)
         estimate = estimate_process(
             design, counts, target=target, repetitions=repetitions, **dict(options)
@@ -145,9 +147,10 @@ class DCQDSetup(PairSetup):
         elements = {}
         if self.elements:
             sites = build_sites(record, self.inputs, self.frames)
-            tables = {setting: each.dense() for setting, each in outcomes_by_setting.items()}
+            tables = {setting: seen.dense() for setting, seen in outcomes_by_setting.items()}
             elements = {
-                each: estimate_element(sites, tables, each, rates.slacks) for each in self.elements
+                element: estimate_element(sites, tables, element, rates.slacks)
+                for element in self.elements
             }
         estimate = PopulationEstimate(
             rates,

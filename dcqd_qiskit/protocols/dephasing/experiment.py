@@ -1,14 +1,17 @@
-"""`DephasingCorrelation`: the experiment."""
+"""`DephasingCorrelation`: whether two qubits dephase together."""
 
 from collections.abc import Sequence
-from typing import Any
 
+from dcqd_qiskit.circuits.native import ProcessLike
+from dcqd_qiskit.framework.experiment import Experiment
+from dcqd_qiskit.framework.options import BackendLike, RunOptions
 from dcqd_qiskit.framework.process import Process
-from dcqd_qiskit.framework.product import ProductExperiment
+from dcqd_qiskit.framework.product import ProductProcedure, ReadoutCalibration
+from dcqd_qiskit.protocols.dephasing.estimate import DephasingEstimate
 from dcqd_qiskit.protocols.dephasing.setup import DephasingSetup
 
 
-class DephasingCorrelation(ProductExperiment):
+class DephasingCorrelation(Experiment[DephasingEstimate]):
     """Whether two qubits dephase together or independently, from two circuits.
 
     It assumes that dephasing is all the process does. The estimate is a `DephasingEstimate`.
@@ -18,22 +21,31 @@ class DephasingCorrelation(ProductExperiment):
         backend: A backend or its name.
         physical_qubits: The two qubits.
         calibration: As for `StandardTomography`.
+
+    >>> len(DephasingCorrelation("40us", physical_qubits=[0, 1]).circuits())
+    2
     """
 
     def __init__(
         self,
-        circuit: Any,
-        backend: Any = None,
+        circuit: ProcessLike,
+        backend: BackendLike = None,
         physical_qubits: Sequence[int] | None = None,
         *,
-        calibration: str = "auto",
+        calibration: ReadoutCalibration = "auto",
     ) -> None:
-        process = Process(circuit, physical_qubits, None, 1)
+        super().__init__(
+            DephasingProcedure(Process(circuit, physical_qubits), calibration), backend
+        )
+
+
+class DephasingProcedure(ProductProcedure):
+    def __init__(self, process: Process, calibration: str) -> None:
         if process.num_qubits != 2:
             raise ValueError(
                 f"DephasingCorrelation compares 2 qubits, not {process.num_qubits}.{process.hint}"
             )
-        super().__init__(process, backend, calibration, max_qubits=2)
+        super().__init__(process, calibration, name="DephasingCorrelation", max_qubits=2)
 
-    def _describe(self) -> DephasingSetup:
-        return DephasingSetup(**self._fields(2))
+    def describe(self, options: RunOptions) -> DephasingSetup:
+        return DephasingSetup(**self.common_fields(options, num_settings=2))

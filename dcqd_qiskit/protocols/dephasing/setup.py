@@ -6,7 +6,7 @@ from dcqd_qiskit.designs.product import (
     Readout,
 )
 from dcqd_qiskit.fitting.readout import Parities
-from dcqd_qiskit.framework.product_setup import ProductSetup, Tables
+from dcqd_qiskit.framework.product_setup import CountsBySetting, ProductSetup
 from dcqd_qiskit.framework.setup import FitOptions
 from dcqd_qiskit.protocols.dephasing.estimate import DephasingEstimate
 from dcqd_qiskit.results.estimate import Estimate
@@ -23,5 +23,7 @@ class DephasingSetup(ProductSetup):
     def headline(self) -> str:
         return "yy"
 
-    def fit(self, tables: Tables, readouts: list[Readout], options: FitOptions) -> Estimate:
+    def fit(
+        self, tables: CountsBySetting, readouts: list[Readout], options: FitOptions
+    ) -> Estimate:
         return DephasingEstimate(Parities(readouts), tables["++", "XX"], tables["++", "YY"])

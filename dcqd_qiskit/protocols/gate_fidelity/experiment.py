@@ -1,14 +1,19 @@
-"""`GateFidelity`: the experiment."""
+"""`GateFidelity`: a gate's fidelity from few input states."""
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
+from dcqd_qiskit.channels.target import TargetLike
 from dcqd_qiskit.checks import one_of, whole_number
+from dcqd_qiskit.circuits.native import ProcessLike
+from dcqd_qiskit.framework.experiment import Experiment
+from dcqd_qiskit.framework.options import BackendLike, RunOptions
 from dcqd_qiskit.framework.process import Process
-from dcqd_qiskit.framework.product import ProductExperiment
+from dcqd_qiskit.framework.product import ProductProcedure, ReadoutCalibration
+from dcqd_qiskit.protocols.gate_fidelity.estimate import GateFidelityEstimate
 from dcqd_qiskit.protocols.gate_fidelity.setup import GateFidelitySetup
 from dcqd_qiskit.protocols.gate_fidelity.states import (
     all_bases,
@@ -18,8 +23,14 @@ from dcqd_qiskit.protocols.gate_fidelity.states import (
     input_labels,
 )
 
+# The ideal outputs are worked out densely, and with every basis an output takes 3ⁿ circuits.
+MAX_QUBITS = 6
+MAX_QUBITS_IN_EVERY_BASIS = 4
+# The scatter between drawn bases is part of the error bar, and fewer would not show it.
+MIN_DRAWN_BASES = 8
 
-class GateFidelity(ProductExperiment):
+
+class GateFidelity(Experiment[GateFidelityEstimate]):
     """The average fidelity of a gate, bounded or estimated from few input states.
 
     The estimate is a `GateFidelityEstimate`.
@@ -34,46 +45,60 @@ class GateFidelity(ProductExperiment):
             and the unitary. The minimal set always does, for its check of unitality.
         max_bases: An output that takes more bases than this has so many drawn at random.
         calibration: As for `StandardTomography`.
+
+    >>> len(GateFidelity("cx", states="reduced").circuits())
+    5
     """
 
     def __init__(
         self,
-        circuit: Any,
-        backend: Any = None,
+        circuit: ProcessLike,
+        backend: BackendLike = None,
         physical_qubits: Sequence[int] | None = None,
-        target: Any = None,
-        states: str = "bounds",
+        target: TargetLike | None = None,
+        states: Literal["bounds", "reduced", "minimal"] = "bounds",
         *,
         purities: bool = False,
         max_bases: int = 32,
-        calibration: str = "auto",
+        calibration: ReadoutCalibration = "auto",
     ) -> None:
-        one_of("states", states, ("bounds", "reduced", "minimal"))
-        whole, most = (
-            bool(purities) or states == "minimal",
-            whole_number("max_bases", max_bases, least=8),
+        procedure = GateFidelityProcedure(
+            Process(circuit, physical_qubits, target),
+            calibration,
+            states=one_of("states", states, ("bounds", "reduced", "minimal")),
+            every_basis=bool(purities) or states == "minimal",
+            max_bases=whole_number("max_bases", max_bases, least=MIN_DRAWN_BASES),
         )
-        process = Process(circuit, physical_qubits, target, 1)
-        super().__init__(process, backend, calibration, max_qubits=4 if whole else 6)
-        unitary, count = process.target.unitary, process.num_qubits
+        super().__init__(procedure, backend)
+
+
+class GateFidelityProcedure(ProductProcedure):
+    def __init__(
+        self, process: Process, calibration: str, *, states: str, every_basis: bool, max_bases: int
+    ) -> None:
+        max_qubits = MAX_QUBITS_IN_EVERY_BASIS if every_basis else MAX_QUBITS
+        super().__init__(process, calibration, name="GateFidelity", max_qubits=max_qubits)
+        unitary = process.target.unitary
         if unitary is None:
             raise ValueError("GateFidelity needs a unitary target. For a channel use DCQD.")
-        rng, bases, draws = np.random.default_rng(0), {}, {}
+        count = process.num_qubits
+        rng = np.random.default_rng(0)
+        bases, draws = {}, {}
         for label in input_labels(count, states):
             ideal = ideal_output(unitary, label)
-            bases[label] = all_bases(count) if whole else covering_bases(ideal, count)
-            if not whole and len(bases[label]) > most:
-                drawn = rng.choice(bases[label], most, p=basis_weights(ideal, bases[label]))
+            bases[label] = all_bases(count) if every_basis else covering_bases(ideal, count)
+            if not every_basis and len(bases[label]) > max_bases:
+                drawn = rng.choice(bases[label], max_bases, p=basis_weights(ideal, bases[label]))
                 draws[label] = dict(Counter(drawn.tolist()))
                 bases[label] = list(draws[label])
+        self._num_settings = sum(map(len, bases.values()))
         self._choices: dict[str, Any] = {
             "states": states,
             "unitary": unitary,
             "bases": bases,
             "draws": draws,
-            "whole": whole,
+            "whole": every_basis,
         }
-        self._num_settings = sum(map(len, bases.values()))
 
-    def _describe(self) -> GateFidelitySetup:
-        return GateFidelitySetup(**self._fields(self._num_settings) | self._choices)
+    def describe(self, options: RunOptions) -> GateFidelitySetup:
+        return GateFidelitySetup(**self.common_fields(options, self._num_settings), **self._choices)

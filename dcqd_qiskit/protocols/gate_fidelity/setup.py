@@ -7,7 +7,7 @@ from dcqd_qiskit.designs.product import (
     Readout,
 )
 from dcqd_qiskit.fitting.readout import Parities
-from dcqd_qiskit.framework.product_setup import ProductSetup, Tables
+from dcqd_qiskit.framework.product_setup import CountsBySetting, ProductSetup
 from dcqd_qiskit.framework.setup import FitOptions
 from dcqd_qiskit.protocols.gate_fidelity.estimate import GateFidelityEstimate
 from dcqd_qiskit.protocols.gate_fidelity.outputs import Output
@@ -38,7 +38,9 @@ class GateFidelitySetup(ProductSetup):
         names = {"bounds": "fidelity_lower_bound", "reduced": "lambda_estimate"}
         return names.get(self.states, "fidelity_estimate")
 
-    def fit(self, tables: Tables, readouts: list[Readout], options: FitOptions) -> Estimate:
+    def fit(
+        self, tables: CountsBySetting, readouts: list[Readout], options: FitOptions
+    ) -> Estimate:
         parities = Parities(readouts)
         outputs = {
             s: Output(parities, {b: tables[s, b] for b in bases}) for s, bases in self.bases.items()

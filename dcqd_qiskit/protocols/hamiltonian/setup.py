@@ -1,27 +1,27 @@
 """The setup of `HamiltonianIdentification`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Literal
 
 from dcqd_qiskit.fitting.outcomes import BitCounts
-from dcqd_qiskit.framework.setup import FitOptions, Setup, part_counts
+from dcqd_qiskit.framework.nested import NestedSetup
+from dcqd_qiskit.framework.setup import FitOptions, Setup
 from dcqd_qiskit.protocols.dcqd.setup import DCQDSetup
 from dcqd_qiskit.protocols.hamiltonian.estimate import HamiltonianEstimate
 from dcqd_qiskit.results.estimate import Estimate
 from dcqd_qiskit.results.process_estimate import fit_of
 
 
-class HamiltonianSetup(Setup):
-    """One DCQD run for each of ``delays``; the labels of run k end in " at k"."""
+class HamiltonianSetup(NestedSetup):
+    """One DCQD run for each of ``delays``."""
 
     protocol: Literal["hamiltonian"] = "hamiltonian"
     delays: tuple[float, ...]
     runs: tuple[DCQDSetup, ...]
 
-    def labels(self) -> list[str]:
-        return [
-            f"{label} at {index}" for index, run in enumerate(self.runs) for label in run.labels()
-        ]
+    @property
+    def parts(self) -> Sequence[Setup]:
+        return self.runs
 
     def qubits(self) -> dict[str, list[int]]:
         return self.runs[0].qubits()
@@ -31,10 +31,11 @@ class HamiltonianSetup(Setup):
 
     def estimate(self, counts: Mapping[str, BitCounts], options: FitOptions) -> Estimate:
         linear = FitOptions(fitter="linear")
-        runs = [
-            run.whole_process(part_counts(counts, index), linear)
-            for index, run in enumerate(self.runs)
-        ]
-        estimate = HamiltonianEstimate([fit_of(run).linear for run in runs], self.delays)
-        estimate.warnings += dict.fromkeys(message for run in runs for message in run.warnings)
+        shares = zip(self.runs, self.by_part(counts.items()), strict=True)
+        processes = [run.whole_process(dict(share), linear) for run, share in shares]
+        estimate = HamiltonianEstimate(
+            [fit_of(process).linear for process in processes], self.delays
+        )
+        messages = (message for process in processes for message in process.warnings)
+        estimate.warnings += dict.fromkeys(messages)
         return estimate

@@ -1,17 +1,27 @@
-"""`LocalNoise`: the experiment."""
+"""`LocalNoise`: the weak noise of many qubits, without χ."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Literal
 
 import numpy as np
 
+from dcqd_qiskit.circuits.native import ProcessLike
 from dcqd_qiskit.designs.product import STATES
+from dcqd_qiskit.framework.experiment import Experiment
+from dcqd_qiskit.framework.options import BackendLike, RunOptions
 from dcqd_qiskit.framework.process import Process
-from dcqd_qiskit.framework.product import ProductExperiment
+from dcqd_qiskit.framework.product import ProductProcedure, ReadoutCalibration
+from dcqd_qiskit.protocols.local_noise.estimate import LocalNoiseEstimate
 from dcqd_qiskit.protocols.local_noise.setup import LocalNoiseSetup
 
+# The counts of all 2ⁿ outcomes are held for each setting.
+MAX_QUBITS = 12
+# Each setting gives one number for each qubit, so 48n settings give 48n² for the 4.5n² + 7.5n
+# parameters: at least four to one, which leaves room to test the model.
+SETTINGS_PER_QUBIT = 48
 
-class LocalNoise(ProductExperiment):
+
+class LocalNoise(Experiment[LocalNoiseEstimate]):
     """The weak noise of up to 12 qubits, as 12 parameters on each and couplings on each pair.
 
     It takes at most 48n settings and never builds χ. The estimate is a `LocalNoiseEstimate`.
@@ -22,31 +32,40 @@ class LocalNoise(ProductExperiment):
         physical_qubits: Where the process runs.
         couplings: 3 for XX, YY and ZZ, or 9 for every product, which a ZX term needs.
         calibration: As for `StandardTomography`.
+
+    >>> LocalNoise("2us", physical_qubits=[0, 1, 2]).num_qubits
+    3
     """
 
     def __init__(
         self,
-        circuit: Any,
-        backend: Any = None,
+        circuit: ProcessLike,
+        backend: BackendLike = None,
         physical_qubits: Sequence[int] | None = None,
         *,
-        couplings: int = 9,
-        calibration: str = "auto",
+        couplings: Literal[3, 9] = 9,
+        calibration: ReadoutCalibration = "auto",
     ) -> None:
         if couplings not in (3, 9):
             raise ValueError(f"couplings must be 3 or 9, not {couplings!r}.")
-        super().__init__(
-            Process(circuit, physical_qubits, None, 1), backend, calibration, max_qubits=12
-        )
-        count, rng = len(self._system), np.random.default_rng(0)
-        # Each qubit meets each of its 18 choices equally often, in an order of its own.
-        choices = np.array([(state, basis) for state in STATES for basis in "XYZ"])
-        orders = [rng.permutation(48 * count) % len(choices) for _ in range(count)]
-        chosen = [("".join(row[:, 0]), "".join(row[:, 1])) for row in choices[np.transpose(orders)]]
-        self._choices: dict[str, Any] = {
-            "couplings": couplings,
-            "chosen": list(dict.fromkeys(chosen)),
-        }
+        process = Process(circuit, physical_qubits)
+        super().__init__(LocalNoiseProcedure(process, calibration, couplings), backend)
 
-    def _describe(self) -> LocalNoiseSetup:
-        return LocalNoiseSetup(**self._fields(48 * len(self._system)) | self._choices)
+
+class LocalNoiseProcedure(ProductProcedure):
+    def __init__(self, process: Process, calibration: str, couplings: Literal[3, 9]) -> None:
+        super().__init__(process, calibration, name="LocalNoise", max_qubits=MAX_QUBITS)
+        self._couplings = couplings
+        self._num_settings = SETTINGS_PER_QUBIT * process.num_qubits
+
+    def describe(self, options: RunOptions) -> LocalNoiseSetup:
+        fields = self.common_fields(options, self._num_settings)
+        return LocalNoiseSetup(**fields, couplings=self._couplings, chosen=self._settings())
+
+    def _settings(self) -> list[tuple[str, str]]:
+        """Each qubit meets each of its 18 choices equally often, in an order of its own."""
+        rng = np.random.default_rng(0)
+        choices = np.array([(state, basis) for state in STATES for basis in "XYZ"])
+        orders = [rng.permutation(self._num_settings) % len(choices) for _ in self.system]
+        rows = choices[np.transpose(orders)]
+        return list(dict.fromkeys(("".join(row[:, 0]), "".join(row[:, 1])) for row in rows))

@@ -10,7 +10,7 @@ from dcqd_qiskit.designs.product import (
     Readout,
     bloch_vector,
 )
-from dcqd_qiskit.framework.product_setup import ProductSetup, Tables
+from dcqd_qiskit.framework.product_setup import CountsBySetting, ProductSetup
 from dcqd_qiskit.framework.setup import FitOptions
 from dcqd_qiskit.protocols.local_noise.estimate import LocalNoiseEstimate
 from dcqd_qiskit.protocols.local_noise.model import LocalNoiseModel
@@ -30,7 +30,9 @@ class LocalNoiseSetup(ProductSetup):
     def headline(self) -> str:
         return "largest_term"
 
-    def fit(self, tables: Tables, readouts: list[Readout], options: FitOptions) -> Estimate:
+    def fit(
+        self, tables: CountsBySetting, readouts: list[Readout], options: FitOptions
+    ) -> Estimate:
         inputs = bloch_vector(np.array([[STATES[s] for s in state[::-1]] for state, _ in tables]))
         bases = np.array([["IXYZ".index(b) for b in basis[::-1]] for _, basis in tables])
         counts = np.array(list(tables.values()))

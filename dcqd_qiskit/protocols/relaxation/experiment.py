@@ -1,24 +1,30 @@
 """`JointRelaxation`: T1 and T2 together, from one Bell pair."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence, Set
 from dataclasses import replace
 from numbers import Integral
-from typing import Any
 
 from qiskit import QuantumCircuit
 
-from dcqd_qiskit.checks import check_delays, qubit_indices
+from dcqd_qiskit.checks import (
+    Duration,
+    check_delays,
+    qubit_indices,
+)
 from dcqd_qiskit.circuits.dcqd import PairCircuits
-from dcqd_qiskit.circuits.device import Device
 from dcqd_qiskit.circuits.native import NativeProcess
 from dcqd_qiskit.designs.inputs import Inputs
 from dcqd_qiskit.designs.probes import dcqd_probe, product_probe
 from dcqd_qiskit.framework.experiment import Experiment
+from dcqd_qiskit.framework.options import BackendLike, RunOptions
 from dcqd_qiskit.framework.pairs import PairOptions
+from dcqd_qiskit.framework.procedure import Procedure
+from dcqd_qiskit.framework.setup import part_label
+from dcqd_qiskit.protocols.relaxation.estimate import RelaxationEstimate
 from dcqd_qiskit.protocols.relaxation.setup import ANCILLA_PROBES, RelaxationSetup
 
 
-class JointRelaxation(Experiment):
+class JointRelaxation(Experiment[RelaxationEstimate]):
     """T1 and T2 of one qubit, both from one setting at one delay, or fitted over several.
 
     Each delay takes the Bell circuit and three that measure the ancilla's own decay; three more
@@ -26,17 +32,20 @@ class JointRelaxation(Experiment):
 
     Args:
         physical_qubits: The qubit, as a list of one.
-        delays: One or more delays in seconds. About half of T1 is best.
+        delays: One or more delays, in seconds or as ``"40us"``. About half of T1 is best.
         backend: A backend or its name.
         ancilla_qubits: The ancilla, as a list of one. By default it is chosen.
         echo: Whether to echo both qubits. Without it, detuning passes for dephasing.
+
+    >>> len(JointRelaxation([0], "40us").circuits())
+    7
     """
 
     def __init__(
         self,
-        physical_qubits: Sequence[int],
-        delays: float | Sequence[float],
-        backend: Any = None,
+        physical_qubits: Sequence[int] | int,
+        delays: Duration | Iterable[Duration],
+        backend: BackendLike = None,
         *,
         ancilla_qubits: Sequence[int] | None = None,
         echo: bool = True,
@@ -48,34 +57,41 @@ class JointRelaxation(Experiment):
                 f"JointRelaxation measures one qubit, not {list(system)}. "
                 "For several, put one for each in a ParallelExperiment."
             )
-        self._delays = check_delays(delays)
-        self._pairs = PairOptions(ancilla_qubits, "none", echo=echo, populations=True)
-        super().__init__(system, backend, min_qubits=2)
+        pairs = PairOptions(ancilla_qubits, "none", echo=echo, populations=True)
+        super().__init__(RelaxationProcedure(system, check_delays(delays), pairs), backend)
 
-    def _place(self, device: Device, reserved: set[int]) -> Sequence[int]:
-        self._layout, _ = self._pairs.place(device, self._system, max(self._delays), reserved)
+
+class RelaxationProcedure(Procedure):
+    def __init__(self, system: Sequence[int], delays: Sequence[float], pairs: PairOptions) -> None:
+        super().__init__(system, min_qubits=2)
+        self._delays = delays
+        self._pairs = pairs
+
+    def place(self, reserved: Set[int]) -> Sequence[int]:
+        self._layout, _ = self._pairs.place(self.device, self.system, max(self._delays), reserved)
         return self._layout.qubits
 
-    def _describe(self) -> RelaxationSetup:
-        device = self._device
-        delays = tuple(device.seconds(device.delay(each)) for each in self._delays)
+    def describe(self, options: RunOptions) -> RelaxationSetup:
         return RelaxationSetup(
-            backend=device.name, layout=self._layout, delays=delays, echo=self._pairs.echo
+            backend=self.device.name,
+            layout=self._layout,
+            delays=tuple(map(self.device.rounded, self._delays)),
+            echo=self._pairs.echo,
         )
 
-    def _build(self, setup: RelaxationSetup, *, physical: bool) -> dict[str, QuantumCircuit]:
-        bell, circuits = [dcqd_probe(self._layout.homes[0].gate, Inputs(), 0)], []
+    def build(self, setup: RelaxationSetup, *, physical: bool) -> dict[str, QuantumCircuit]:
+        bell = [dcqd_probe(self._layout.homes[0].gate, Inputs(), 0)]
+        circuits = []
         for index, delay in enumerate(setup.delays):
             idle = NativeProcess(QuantumCircuit(1), delay, {})
             builder = PairCircuits(
-                self._device, self._layout, idle, echo=setup.echo, physical=physical
+                self.device, self._layout, idle, echo=setup.echo, physical=physical
             )
-            circuits.append(builder.idle(f"setting 0 at {index}", bell))
+            circuits.append(builder.idle(part_label("setting 0", index), bell))
             for name in ANCILLA_PROBES:
                 probe = replace(product_probe(*name.split(">")), late_wait=True)
-                circuits.append(builder.calibration(f"wait {name} at {index}", [probe]))
+                circuits.append(builder.calibration(part_label(f"wait {name}", index), [probe]))
         circuits.append(builder.calibration("reference 0", bell))
-        circuits += [
-            builder.calibration(f"read {b}", [product_probe(b, "00")]) for b in ("00", "11")
-        ]
+        for bits in ("00", "11"):
+            circuits.append(builder.calibration(f"read {bits}", [product_probe(bits, "00")]))
         return {circuit.name: circuit for circuit in circuits}

@@ -6,7 +6,7 @@ from typing import Literal
 from dcqd_qiskit.designs.layout import Layout
 from dcqd_qiskit.execution.jobs import interleave
 from dcqd_qiskit.fitting.outcomes import BitCounts
-from dcqd_qiskit.framework.setup import FitOptions, Setup
+from dcqd_qiskit.framework.setup import FitOptions, Setup, part_label
 from dcqd_qiskit.protocols.relaxation.estimate import RelaxationEstimate
 from dcqd_qiskit.results.estimate import Estimate
 
@@ -23,8 +23,8 @@ class RelaxationSetup(Setup):
 
     def labels(self) -> list[str]:
         indices = range(len(self.delays))
-        waits = [f"wait {name} at {index}" for index in indices for name in ANCILLA_PROBES]
-        settings = [f"setting 0 at {index}" for index in indices]
+        waits = [part_label(f"wait {name}", index) for index in indices for name in ANCILLA_PROBES]
+        settings = [part_label("setting 0", index) for index in indices]
         return interleave(settings, ["reference 0", "read 00", "read 11", *waits])
 
     def qubits(self) -> dict[str, list[int]]:

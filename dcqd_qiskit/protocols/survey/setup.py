@@ -1,12 +1,14 @@
 """The setup of `DeviceSurvey`."""
 
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Annotated, Literal
 
 from pydantic import Field
 
 from dcqd_qiskit.channels.arrays import Record
 from dcqd_qiskit.fitting.outcomes import BitCounts
+from dcqd_qiskit.framework.nested import NestedSetup
 from dcqd_qiskit.framework.setup import FitOptions, Setup
 from dcqd_qiskit.progress import ticker
 from dcqd_qiskit.protocols.dcqd.setup import DCQDSetup
@@ -22,27 +24,21 @@ class Group(Record):
     layer: int
 
 
-class SurveySetup(Setup):
-    """Many small experiments; the labels of group k end in " at k"."""
+class SurveySetup(NestedSetup):
+    """Many small experiments, with what was left out and where to draw each qubit."""
 
     protocol: Literal["survey"] = "survey"
     groups: tuple[Group, ...]
     skipped: tuple[tuple[tuple[int, ...], str], ...]
     positions: dict[int, tuple[float, float]]
 
-    def labels(self) -> list[str]:
-        return [
-            f"{label} at {index}"
-            for index, group in enumerate(self.groups)
-            for label in group.run.labels()
-        ]
+    @property
+    def parts(self) -> Sequence[Setup]:
+        return [group.run for group in self.groups]
 
     def qubits(self) -> dict[str, list[int]]:
-        return {
-            "physical_qubits": sorted(
-                {q for g in self.groups for q in g.run.qubits()["physical_qubits"]}
-            )
-        }
+        surveyed = {qubit for part in self.parts for qubit in part.qubits()["physical_qubits"]}
+        return {"physical_qubits": sorted(surveyed)}
 
     def is_enough(self, labels: set[str]) -> bool:
         return bool(labels)
@@ -52,33 +48,27 @@ class SurveySetup(Setup):
 
     def analyze(self, results: Iterable[tuple[str, BitCounts]], options: FitOptions) -> Estimate:
         """Analyze each group by itself, so that one that fails does not lose the others."""
-        shares: list[list[tuple[str, BitCounts]]] = [[] for _ in self.groups]
-        for label, counts in results:
-            own, _, index = label.rpartition(" at ")
-            shares[int(index)].append((own, counts))
         mapper = options.executor.map if options.executor else map
-        runs, plain = (
-            [group.run for group in self.groups],
-            options.model_copy(update={"executor": None}),
-        )
-        gates, skipped = [], dict(self.skipped)
+        in_place = options.model_copy(update={"executor": None})
+        parts = self.parts
+        outcomes = mapper(_analyze_group, parts, self.by_part(results), [in_place] * len(parts))
+        gates = []
+        skipped = dict(self.skipped)
         with ticker("Analyzing") as tick:
-            for run, found in zip(
-                runs, mapper(_analyze_group, runs, shares, [plain] * len(runs)), strict=True
-            ):
-                qubits = tuple(run.qubits()["physical_qubits"])
-                if isinstance(found, str):
-                    skipped[qubits] = found
+            for part, outcome in zip(parts, outcomes, strict=True):
+                qubits = tuple(part.qubits()["physical_qubits"])
+                if isinstance(outcome, str):
+                    skipped[qubits] = outcome
                 else:
-                    gates.append(GateResult(qubits, run.protocol, found, run.reported_error))
-                tick(f"{len(gates)} of {len(runs)}")
-        layers: dict[str, int] = {
-            run.protocol: len({g.layer for g in self.groups if g.run.protocol == run.protocol})
-            for run in runs
-        }
-        estimate = SurveyEstimate(gates, skipped, layers, self.positions)
-        if lost := len(runs) - len(gates):
-            estimate.warnings.append(f"{lost} of {len(runs)} gave no result; see what was skipped.")
+                    gates.append(GateResult(qubits, part.protocol, outcome, part.reported_error))
+                tick(f"{len(gates)} of {len(parts)}")
+        method_of_layer = {group.layer: group.run.protocol for group in self.groups}
+        num_layers: Counter[str] = Counter(method_of_layer.values())
+        estimate = SurveyEstimate(gates, skipped, num_layers, self.positions)
+        if lost := len(parts) - len(gates):
+            estimate.warnings.append(
+                f"{lost} of {len(parts)} gave no result; see what was skipped."
+            )
         estimate.notes += self.notes
         return estimate
 

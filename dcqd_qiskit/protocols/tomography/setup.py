@@ -1,5 +1,6 @@
 """The setup of `StandardTomography`."""
 
+from collections.abc import Iterable
 from itertools import product
 from typing import Any, Literal, Self
 
@@ -14,7 +15,7 @@ from dcqd_qiskit.designs.product import (
     product_design,
 )
 from dcqd_qiskit.fitting.counts import as_counts
-from dcqd_qiskit.framework.product_setup import UNCORRECTED, ProductSetup, Tables
+from dcqd_qiskit.framework.product_setup import READOUT_UNCORRECTED, CountsBySetting, ProductSetup
 from dcqd_qiskit.framework.setup import FitOptions
 from dcqd_qiskit.results.estimate import Estimate
 from dcqd_qiskit.results.process_estimate import ProcessEstimate
@@ -31,7 +32,7 @@ class TomographySetup(ProductSetup):
 
     def settings(self) -> list[tuple[str, str]]:
         choices = product(product(STANDARD_INPUTS, "XYZ"), repeat=len(self.system))
-        return [("".join(s for s, _ in each), "".join(b for _, b in each)) for each in choices]
+        return [("".join(states), "".join(bases)) for states, bases in map(_transposed, choices)]
 
     def headline(self) -> str:
         return "error_per_gate" if self.repetitions > 1 else "process_fidelity"
@@ -45,10 +46,12 @@ class TomographySetup(ProductSetup):
             changes["target"] = as_target(target, len(self.system)).kraus
         if calibration is not None:
             one_of("For standard tomography, calibration", calibration, ("none",))
-            changes |= {"readout_copies": 0, "notes": (UNCORRECTED,)}
+            changes |= {"readout_copies": 0, "notes": (READOUT_UNCORRECTED,)}
         return self.model_copy(update=changes)
 
-    def fit(self, tables: Tables, readouts: list[Readout], options: FitOptions) -> Estimate:
+    def fit(
+        self, tables: CountsBySetting, readouts: list[Readout], options: FitOptions
+    ) -> Estimate:
         design = product_design(
             [STATES[s] for s in STANDARD_INPUTS], list(EFFECTS.values()), readouts
         )
@@ -67,3 +70,7 @@ class TomographySetup(ProductSetup):
         if isinstance(estimate, ProcessEstimate):
             review_fit(estimate)
         return estimate
+
+
+def _transposed(pairs: Iterable[tuple[str, str]]) -> tuple[tuple[str, ...], ...]:
+    return tuple(zip(*pairs, strict=True))

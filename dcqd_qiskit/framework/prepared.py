@@ -1,0 +1,115 @@
+"""`PreparedRun`: an experiment with its device and options settled, ready to plan or to send."""
+
+import uuid
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from qiskit import QuantumCircuit
+
+from dcqd_qiskit.checks import MAX_SHOTS, RunError
+from dcqd_qiskit.circuits.device import Device
+from dcqd_qiskit.execution.backends import is_ibm_device
+from dcqd_qiskit.execution.isa import check_circuits
+from dcqd_qiskit.execution.jobs import JobPlan, plan_jobs
+from dcqd_qiskit.execution.runners import Runner, make_runner
+from dcqd_qiskit.execution.submission import send
+from dcqd_qiskit.framework.options import RunOptions
+from dcqd_qiskit.framework.procedure import Procedure
+from dcqd_qiskit.framework.setup import FitOptions, Setup
+
+
+@dataclass(frozen=True, eq=False)
+class PreparedRun:
+    """All that `plan` and `execute` need of an experiment. Each part is made on first use.
+
+    Attributes:
+        procedure: The protocol, placed on its device.
+        fit: The options of the analysis.
+        max_circuits: The most circuits in one job, if the user set that.
+        sampler: The user's own sampler, if there is one.
+    """
+
+    procedure: Procedure
+    options: RunOptions
+    fit: FitOptions
+    max_circuits: int | None = None
+    sampler: Any = None
+
+    @property
+    def device(self) -> Device:
+        return self.procedure.device
+
+    @property
+    def remote(self) -> bool:
+        """Whether the jobs go to IBM's service."""
+        return is_ibm_device(self.device.backend)
+
+    @cached_property
+    def setup(self) -> Setup:
+        return self.procedure.describe(self.options)
+
+    @cached_property
+    def circuits(self) -> list[QuantumCircuit]:
+        """The circuits on their physical qubits, checked against the device."""
+        circuits = self.procedure.circuits(self.setup, physical=True)
+        check_circuits(circuits, self.device)
+        return circuits
+
+    @cached_property
+    def shots(self) -> int:
+        """The shots of each circuit. A total is rounded down, so that it is never passed."""
+        total = self.options.total_shots
+        if total is None:
+            return self.options.shots or self.procedure.default_shots(self.setup, self.options)
+        count = len(self.circuits)
+        if not count <= total <= count * MAX_SHOTS:
+            raise ValueError(
+                f"total_shots={total:,} cannot be shared among the {count} circuits of this "
+                f"experiment. Give from {count:,} to {count * MAX_SHOTS:,}."
+            )
+        return total // count
+
+    def job_plans(
+        self, *, as_on_device: bool = False, circuits: list[QuantumCircuit] | None = None
+    ) -> list[JobPlan]:
+        """Return the jobs. Those of a simulator obey a device's limits only ``as_on_device``."""
+        return plan_jobs(
+            circuits or self.circuits,
+            self.shots,
+            self.device,
+            max_circuits=self.max_circuits,
+            rep_delay=self.options.rep_delay,
+            limited=as_on_device or self.remote,
+        )
+
+    def runner(self, circuits: list[QuantumCircuit] | None = None) -> Runner:
+        """Return what sends the jobs."""
+        options = self.options.for_runner()
+        backend = self.device.backend
+        return make_runner(backend, circuits or self.circuits, sampler=self.sampler, **options)
+
+    def send(self, circuits: list[QuantumCircuit] | None = None) -> list[Any]:
+        """Send all jobs and keep no folder. A composite passes its own copies of the circuits."""
+        plans = self.job_plans(circuits=circuits)
+        runner = self.runner(circuits)
+        run_id = new_run_id()
+        jobs: list[Any] = []
+        try:
+            for index, plan in enumerate(plans):
+                jobs += send(runner, run_id, index, plan)
+        except BaseException as error:
+            if runner.remote:
+                sent = f"Jobs sent so far, tagged dcqd-{run_id}: {[job.job_id() for job in jobs]}."
+                if isinstance(error, RunError):
+                    raise RunError(f"{error} {sent}") from None
+                error.add_note(sent)
+            raise
+        finally:
+            runner.close()
+        return jobs
+
+
+def new_run_id() -> str:
+    """Return the random part of the tags of a run's jobs."""
+    return uuid.uuid4().hex[:12]

@@ -1,0 +1,184 @@
+"""What `DCQD` does on a device: its inputs, its settings and their circuits."""
+
+from collections.abc import Sequence, Set
+from typing import Any, Literal, TypeAlias, get_args
+
+from qiskit import QuantumCircuit
+
+from dcqd_qiskit.channels.forms import dagger
+from dcqd_qiskit.checks import (
+    one_of,
+    warn,
+    whole_number,
+)
+from dcqd_qiskit.circuits.packing import in_sequence
+from dcqd_qiskit.circuits.roles import Role, role_of
+from dcqd_qiskit.designs.allocation import population_copies, setting_copies
+from dcqd_qiskit.designs.apparatus import IDEAL
+from dcqd_qiskit.designs.dcqd import build_design, check_inputs, choose_inputs, design_warnings
+from dcqd_qiskit.designs.inputs import IDENTITY, Inputs
+from dcqd_qiskit.designs.probes import dcqd_probe
+from dcqd_qiskit.execution.jobs import interleave
+from dcqd_qiskit.fitting.outcomes import BitCounts
+from dcqd_qiskit.framework.options import RunOptions
+from dcqd_qiskit.framework.pairs import PairOptions, pair_circuits
+from dcqd_qiskit.framework.procedure import Procedure
+from dcqd_qiskit.framework.process import Process
+from dcqd_qiskit.framework.setup import Setup
+from dcqd_qiskit.protocols.dcqd.forecast import forecast_pairs
+from dcqd_qiskit.protocols.dcqd.selection import select, undone_factors
+from dcqd_qiskit.protocols.dcqd.setup import DCQDSetup
+
+# Up to this many qubits a plan simulates the circuits in about a second. Beyond, it models the
+# pairs; docs/measurements.md has the times.
+MAX_SIMULATED_FORECAST = 3
+# Only a guard against slips: a few dozen already take longer than the pause between two shots.
+MAX_SETTINGS_PER_SHOT = 1000
+
+Allocation: TypeAlias = Literal["auto", "even", "fidelity"]
+
+
+class DCQDProcedure(Procedure):
+    """The arguments are those of `DCQD`. Those that are left out ask for nothing special."""
+
+    def __init__(
+        self,
+        process: Process,
+        *,
+        ancilla_qubits: Any = None,
+        elements: Any = "all",
+        calibration: Any = "auto",
+        inputs: Any = "optimal",
+        echo: bool = False,
+        undo_target: bool = False,
+        allocation: str = "auto",
+        marginal: Any = None,
+        settings_per_shot: int = 1,
+        protect_ancilla: bool = False,
+    ) -> None:
+        super().__init__(process.qubits, min_qubits=2 * process.num_qubits)
+        self._process = process
+        self._selection = selection = select(elements, marginal, process)
+        self._pairs = PairOptions(
+            ancilla_qubits,
+            calibration,
+            echo=echo,
+            populations=selection.populations,
+            protect=protect_ancilla,
+        )
+        self._allocation = one_of("allocation", allocation, get_args(Allocation))
+        self._settings_per_shot = whole_number(
+            "settings_per_shot", settings_per_shot, most=MAX_SETTINGS_PER_SHOT
+        )
+        self._inputs_given = check_inputs(inputs)
+        partial_analyzer = self._pairs.given is not None and self._pairs.given.partial
+        self._settings_per_qubit = 8 if partial_analyzer else 4
+        weighted = allocation == "fidelity" and not selection.populations
+        if (partial_analyzer or weighted) and (selection.marginal or not selection.whole):
+            raise ValueError("A partial analyzer and allocation='fidelity' need the whole χ.")
+        self._target = process.target if selection.whole else None
+        self._undone = undone_factors(process, selection, undo_target)
+
+    def place(self, reserved: Set[int]) -> Sequence[int]:
+        try:
+            self.native = self._process.native(self.device)
+            self.layout, self._known = self._pairs.place(
+                self.device, self.system, self.native.duration, reserved
+            )
+        except ValueError as error:
+            raise ValueError(f"{error}{self._process.hint}") from None
+        settings = self._selection.settings(len(self.system), self._settings_per_qubit)
+        self._copies = dict.fromkeys(settings, 1)
+        self._inputs = Inputs()
+        if not self._pairs.populations:  # Φ⁺ has no angles to choose
+            self._choose_inputs()
+        return self.layout.qubits
+
+    def _choose_inputs(self) -> None:
+        apparatus = self._known or IDEAL
+        count = len(self.system)
+        ideal = self._target and self._target.power(self._process.repetitions)
+        # Where the target is undone, the inputs see only the error.
+        seen = ideal if self._undone is None else None
+        self._inputs = choose_inputs(self._inputs_given, apparatus, count, seen)
+        frames = [IDENTITY] * count if self._undone is None else list(dagger(self._undone))
+        design = build_design(apparatus, self._inputs, frames)
+        for message in design_warnings(design):
+            warn(message)
+        if ideal and self._allocation == "fidelity":
+            self._copies = dict(enumerate(setting_copies(design, ideal.ptm).tolist()))
+
+    def pair_fields(self, options: RunOptions) -> dict[str, Any]:
+        """Return the fields of a `PairSetup`."""
+        weighted_by_default = self._allocation == "auto" and self._pairs.populations
+        return self._pairs.fields(
+            self.device,
+            self.layout,
+            self._known,
+            duration=self.native.duration,
+            inputs=self._inputs,
+            noise_model=options.noise_model,
+            weighted=weighted_by_default or self._allocation == "fidelity",
+        )
+
+    def describe(self, options: RunOptions) -> DCQDSetup:
+        fields = self.pair_fields(options)
+        settings = self._copies
+        if self._pairs.populations and "scheme" in fields and self._allocation != "even":
+            copies, _ = population_copies(fields["scheme"])
+            settings = {0: copies}
+        first_flag = 2 * len(self.system)
+        return DCQDSetup(
+            **fields,
+            reported_error=self._process.reported_error(self.device, self.native),
+            settings=settings,
+            repetitions=self._process.repetitions,
+            target=None if self._target is None else self._target.kraus,
+            elements=self._selection.elements,
+            marginal=self._selection.marginal,
+            undone=self._undone,
+            flags={first_flag + bit: value for bit, value in self.native.flags.items()},
+        )
+
+    def build(self, setup: DCQDSetup, *, physical: bool) -> dict[str, QuantumCircuit]:
+        builder, circuits = pair_circuits(self.device, setup, self.native, physical=physical)
+        inputs_used = range(1 if self._pairs.populations else 4)
+        probes_by_pair = [
+            [dcqd_probe(home.gate, setup.inputs, index, frame) for index in inputs_used]
+            for home, frame in zip(self.layout.homes, setup.frames, strict=True)
+        ]
+        for setting in setup.settings:
+            chosen = [
+                probes[setting // self._settings_per_qubit**pair % 4]
+                for pair, probes in enumerate(probes_by_pair)
+            ]
+            label = f"setting {setting}"
+            circuits[label] = builder.with_process(label, chosen)
+        return circuits
+
+    def circuits(self, setup: Setup, *, physical: bool) -> list[QuantumCircuit]:
+        circuits = super().circuits(setup, physical=physical)
+        if self._settings_per_shot == 1:
+            return circuits
+        # Settings and probes are packed apart, so that split jobs can each have the probes.
+        settings = self._packed(circuits, Role.SETTING, "settings", physical=physical)
+        probes = self._packed(circuits, Role.CALIBRATION, "probes", physical=physical)
+        packs = settings | probes
+        return [packs[label] for label in interleave(list(settings), list(probes))]
+
+    def _packed(
+        self, circuits: list[QuantumCircuit], role: Role, title: str, *, physical: bool
+    ) -> dict[str, QuantumCircuit]:
+        members = [circuit for circuit in circuits if role_of(circuit) is role]
+        wires = self.qubits if physical else range(len(self.qubits))
+        packs = {}
+        for start in range(0, len(members), self._settings_per_shot):
+            label = f"{title} from {start}"
+            together = members[start : start + self._settings_per_shot]
+            packs[label] = in_sequence(label, together, self.device, self.qubits, wires)
+        return packs
+
+    def forecast(self, setup: DCQDSetup, options: RunOptions) -> dict[str, BitCounts]:
+        if len(self.system) <= MAX_SIMULATED_FORECAST or self._settings_per_qubit != 4:
+            return super().forecast(setup, options)
+        return forecast_pairs(self.device, setup, self.native)

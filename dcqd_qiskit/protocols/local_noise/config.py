@@ -1,0 +1,11 @@
+"""The config keys of `LocalNoise`."""
+
+from typing import Literal
+
+from dcqd_qiskit.framework.config import ProductConfig
+
+
+class LocalNoiseConfig(ProductConfig):
+    """The arguments of `LocalNoise`."""
+
+    couplings: Literal[3, 9] | None = None

@@ -1,0 +1,18 @@
+"""The config keys of `DeviceSurvey`."""
+
+from typing import Annotated, Literal
+
+from pydantic import StrictBool
+
+from dcqd_qiskit.framework.config import Config, Index, Repetitions, Seconds, Word
+
+
+class SurveyConfig(Config):
+    """The arguments of `DeviceSurvey`."""
+
+    delay: Seconds | None = None
+    repetitions: Repetitions | None = None
+    elements: Annotated[Literal["populations", "all"], Word] | None = None
+    spacing: Index | None = None
+    echo: StrictBool | None = None
+    method: Annotated[Literal["dcqd", "tomography"], Word] | None = None
