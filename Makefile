@@ -23,7 +23,7 @@ test-slow: $(VENV)/.installed-dev
 # Needs chromium on the PATH.
 test-browser: $(VENV)/.installed-dev
 	$(INSTALL) ".[browser]"
-	$(BIN)/pytest -q -m browser tests/test_report.py
+	$(BIN)/pytest -q -m browser tests/reports
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

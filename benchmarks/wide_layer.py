@@ -4,7 +4,7 @@ import time
 
 from dcqd_qiskit import DCQD
 from dcqd_qiskit.error_bars import show
-from tests.test_partial import layer_with_planted_error
+from tests.helpers import layer_with_planted_error
 
 if __name__ == "__main__":
     circuit, backend = layer_with_planted_error(50, [7, 31], 0.02)

@@ -1,17 +1,29 @@
 """Independent truth for tests and benchmarks: Qiskit's χ, Aer's exact channel, planted noise."""
 
-from functools import cache
+from functools import cache, reduce
+from itertools import product
 from types import SimpleNamespace
 
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.converters import circuit_to_dag, dag_to_circuit
-from qiskit.quantum_info import Chi, Choi, Kraus, Operator, SuperOp, process_fidelity
+from qiskit.quantum_info import (
+    Chi,
+    Choi,
+    DensityMatrix,
+    Kraus,
+    Operator,
+    Pauli,
+    Statevector,
+    SuperOp,
+    process_fidelity,
+)
 from qiskit.transpiler import Target, TransformationPass
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError, coherent_unitary_error, pauli_error
 from qiskit_ibm_runtime import fake_provider
-from scipy.linalg import expm
+from scipy.linalg import block_diag, expm
+from scipy.stats import chi2, norm
 
 
 @cache
@@ -125,3 +137,70 @@ def z_scores(estimate, truth):
 def within(figure, truth, sigmas=4):
     """Whether a figure agrees with the truth. Four σ fails by chance once in 16 000."""
     return abs(figure.nominal_value - truth) <= sigmas * figure.std_dev
+
+
+def has_unit_scatter(scores, sigmas=4):
+    """Whether the squares of independent z-scores sum to what χ² allows, on both sides."""
+    low, high = chi2.interval(1 - 2 * norm.sf(sigmas), np.size(scores))
+    return low < np.sum(np.square(scores)) < high
+
+
+def phase_flip(p):
+    return Kraus([np.sqrt(1 - p) * np.eye(2), np.sqrt(p) * np.diag([1, -1])])
+
+
+def common_kick(strength):
+    """Eqs. 23–25, with the Gaussian integral done by quadrature."""
+    nodes, weights = np.polynomial.hermite.hermgauss(40)
+    kicks = (rotation("Z", 2 * np.sqrt(strength) * node) for node in nodes)
+    return Kraus(
+        [
+            np.sqrt(w / weights.sum()) * (kick ^ kick).data
+            for w, kick in zip(weights, kicks, strict=True)
+        ]
+    )
+
+
+BELL = [Statevector([1, 0, 0, 1]).evolve(Pauli(p), [0]) / np.sqrt(2) for p in "IXYZ"]
+
+
+def sums_and_differences():
+    """Return C of Mohseni et al.'s Eq. 9, which turns outcomes into the rows of their Table I."""
+    outcomes = np.eye(4)
+    pairings = [((0, 3), (1, 2)), ((0, 1), (3, 2)), ((0, 2), (3, 1))]
+    blocks = [
+        [outcomes[first] + sign * outcomes[second] for sign in (1, -1) for first, second in pairs]
+        for pairs in pairings
+    ]
+    return block_diag(outcomes, *blocks)
+
+
+def table_one(theta=np.pi / 8, phi=np.pi / 2):
+    """Return the four inputs of Table I in Mohseni et al., Phys. Rev. A 81, 032102 (2010)."""
+    alpha, beta = np.cos(theta), np.exp(1j * phi) * np.sin(theta)
+    kets = [
+        alpha * Statevector.from_label(up * 2) + beta * Statevector.from_label(down * 2)
+        for up, down in ("01", "+-", "rl")
+    ]
+    return [DensityMatrix(state) for state in (BELL[0], *kets)]
+
+
+def brute_force(channel, states=None, before=None, after=None):
+    """Return the chance of each Bell outcome for each input, from density matrices."""
+    rows = []
+    for state in states or table_one():
+        state = state.evolve(before or np.eye(4)).evolve(channel, [0]).evolve(after or np.eye(4))
+        rows.append([state.expectation_value(Operator(bell.to_operator())).real for bell in BELL])
+    return np.array(rows)
+
+
+def weyl(d, count=1):
+    shift, clock = np.roll(np.eye(d), 1, axis=0), np.diag(np.exp(2j * np.pi * np.arange(d) / d))
+    power = np.linalg.matrix_power
+    single = [power(shift, q) @ power(clock, p) for q in range(d) for p in range(d)]
+    return np.array([reduce(np.kron, parts) for parts in product(single, repeat=count)])
+
+
+def weyl_chi(kraus, d, count=1):
+    coefficients = np.einsum("mab,kab->km", weyl(d, count).conj(), np.array(kraus)) / d**count
+    return coefficients.T @ coefficients.conj()

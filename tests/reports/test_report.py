@@ -1,0 +1,89 @@
+"""The report of a run."""
+
+import base64
+import csv
+import io
+import re
+import shutil
+from html.parser import HTMLParser
+
+import pytest
+
+from dcqd_qiskit.cli.main import main
+from dcqd_qiskit.plotting import page
+
+HOSTILE = "</td><script>document.title='owned'</script><img src=x onerror=alert(1)>"
+
+
+@pytest.fixture(scope="module")
+def reports(tmp_path_factory):
+    root = tmp_path_factory.mktemp("reports")
+    qasm = f'OPENQASM 2.0;\ninclude "qelib1.inc";\n// {HOSTILE}\nqreg q[1];\nx q[0];\nrz(0.2) q[0];'
+    configs = {
+        "gate": f'qasm = """{qasm}"""\ntarget = "x"\nshots = 50000',
+        "survey": 'experiment = "survey"\nphysical_qubits = [5, 6, 7, 8, 9]',
+    }
+    for name, text in configs.items():
+        (root / "config.toml").write_text(f'backend = "fake_boston"\nseed = 0\n{text}')
+        assert main(["run", str(root / "config.toml"), "--out", str(root / name)]) == 0
+        assert main(["report", str(root / name)]) == 0
+    return {name: root / name / "report.html" for name in configs}
+
+
+def test_a_report_has_its_sections_and_keeps_text_as_text(reports):
+    tags, texts = [], []
+    parser = HTMLParser()
+    parser.handle_starttag = lambda tag, attributes: tags.append((tag, dict(attributes)))
+    parser.handle_data = texts.append
+    parser.feed(reports["gate"].read_text("utf-8"))
+    assert [attributes["id"] for tag, attributes in tags if tag == "section"] == [
+        "verdict",
+        "error-budget",
+        "process",
+        "raw-against-corrected",
+        "calibration-health",
+        "goodness-of-fit",
+        "provenance",
+    ]
+    assert HOSTILE in "".join(texts)
+    assert "Largest error: Z rotation" in "".join(texts)
+    assert [tag for tag, _ in tags].count("script") == 1
+    assert all(
+        each["src"].startswith("data:") and each["alt"] for tag, each in tags if tag == "img"
+    )
+
+
+def test_csv_text_is_never_a_formula():
+    link = page.csv_link("a.csv", [["=1+1", " @x", "-a", "plain, text", -0.5]])
+    text = base64.b64decode(re.search('base64,([^"]*)', link)[1]).decode("utf-8-sig")
+    assert next(csv.reader(io.StringIO(text))) == ["'=1+1", "' @x", "'-a", "plain, text", "-0.5"]
+
+
+@pytest.mark.browser
+def test_reports_work_offline_in_chromium(reports, tmp_path):
+    from playwright.sync_api import sync_playwright
+
+    flags = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
+        tab, problems, requests = browser.new_page(offline=True), [], []
+        tab.on("console", lambda message: problems.append(message.text))
+        tab.on("pageerror", problems.append)
+        tab.on("request", lambda request: requests.append(request.url))
+        for name, path in reports.items():
+            tab.goto(path.as_uri())
+            assert tab.title().startswith("Run of")
+            assert tab.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+            tab.screenshot(path=tmp_path / f"{name}.png", full_page=True)
+        for descending in (True, False):
+            tab.get_by_role("button", name="error per gate").click()
+            cells = tab.locator("table.sortable tbody td:nth-child(2)").all_inner_texts()
+            errors = [float(cell.split()[0]) for cell in cells]
+            assert errors == sorted(errors, reverse=descending)
+        with tab.expect_download() as download:
+            tab.get_by_text("Save as CSV").click()
+        assert (
+            len(download.value.path().read_text("utf-8-sig").splitlines()) == 1 + len(errors) == 5
+        )
+    assert not problems
+    assert all(url.startswith(("file:", "data:")) for url in requests)

@@ -1,0 +1,30 @@
+"""Plans, against the runs that they forecast."""
+
+import pytest
+from qiskit.circuit.library import CZGate
+
+from dcqd_qiskit import DCQD, characterize, plan
+from dcqd_qiskit.protocols.dcqd import experiment as dcqd_module
+from tests.truth import fake
+
+
+def test_a_plan_finds_the_shots_for_a_precision():
+    arguments, options = (
+        (CZGate(), fake("Boston"), [5, 6]),
+        {"repetitions": 16, "elements": "populations"},
+    )
+    planned = plan(DCQD(*arguments, **options))
+    settings = {each["scheme"]: each["settings"] for each in planned.to_dict()["comparison"]}
+    assert sorted(settings.values()) == [1, 16, 17, 144, 256, 256]
+    estimate = characterize(*arguments, planned.shots_for(4e-5), 0, **options)
+    assert estimate.error_per_gate.s == pytest.approx(4e-5, rel=0.15)
+    with pytest.raises(ValueError, match="No number of shots"):
+        planned.shots_for(1e-9)
+
+
+@pytest.mark.parametrize("options", [{}, {"repetitions": 16, "elements": "populations"}])
+def test_the_forecast_for_large_runs_agrees_with_simulation(options, monkeypatch):
+    experiment = DCQD(CZGate(), fake("Boston"), [5, 6], **options)
+    simulated = plan(experiment).predicted_stderr
+    monkeypatch.setattr(dcqd_module, "MAX_SIMULATED_FORECAST", 0)
+    assert plan(experiment).predicted_stderr == pytest.approx(simulated, rel=0.2)

@@ -1,0 +1,55 @@
+"""Run folders: old, damaged, or already there."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+
+import dcqd_qiskit
+from dcqd_qiskit import analyze
+from tests.helpers import ROOT, write
+
+
+def test_a_run_is_never_overwritten(dcqd, tmp_path):
+    config, out = write(tmp_path, 'gate = "x"'), tmp_path / "run"
+    out.mkdir()
+    assert dcqd("run", config, "--out", out).code == 0
+    before = {path: path.read_bytes() for path in out.rglob("*.json")}
+    second = dcqd("run", config, "--out", out)
+    assert (second.code, "never overwritten" in second.err) == (2, True)
+    other = dcqd("analyze", out, "--target", "identity", "--fitter", "linear", "--json").json
+    assert other["process_fidelity"]["value"] == pytest.approx(0)
+    assert before == {path: path.read_bytes() for path in out.rglob("*.json")}
+
+
+def test_format_version_1_still_opens():
+    folder = ROOT / "tests" / "fixtures" / "run_v1"
+    stored, estimate = json.loads((folder / "result.json").read_text()), analyze(folder)
+    for name in ("process_fidelity", "raw_process_fidelity", "error_per_gate"):
+        figure = estimate.figures()[name]
+        assert (figure.n, figure.s) == pytest.approx(tuple(stored[name].values()), rel=1e-5)
+    assert np.allclose(estimate.chi.real, stored["chi"]["real"], atol=1e-4)
+    assert dcqd_qiskit.load_apparatus(folder)._record.provenance.backend == "fake_manila"
+
+
+@pytest.mark.parametrize("name", ["run.json", "counts"])
+def test_a_truncated_file_is_named(name, dcqd, tmp_path):
+    folder = shutil.copytree(ROOT / "tests" / "fixtures" / "run_v1", tmp_path / "run")
+    path = next((folder / name).iterdir()) if name == "counts" else folder / name
+    path.write_bytes(path.read_bytes()[:200])
+    run = dcqd("analyze", folder)
+    assert run.code == 2
+    assert f"{path.name} is cut short" in run.err
+
+
+def test_a_newer_format_is_refused(tmp_path):
+    folder = shutil.copytree(ROOT / "tests" / "fixtures" / "run_v1", tmp_path / "run")
+    write(
+        folder, (folder / "run.json").read_text().replace('version": 1', 'version": 2'), "run.json"
+    )
+    with pytest.raises(ValueError, match=r"version 2.*Upgrade"):
+        analyze(folder)
+    write(folder, (folder / "run.json").read_text().replace("format_version", "v"), "run.json")
+    with pytest.raises(ValueError, match="damaged: its format_version is None"):
+        analyze(folder)
