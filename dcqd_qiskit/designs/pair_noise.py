@@ -35,10 +35,17 @@ PARAMETERS: dict[str, tuple[int, ...]] = {
     "effect_offset": (3, 16),
 }
 
+_IDEAL_SX = unitary_ptm(SXGate().to_matrix())
 _GROUND = pair_vector(np.diag([1.0, 0, 0, 0]))
 _BIT_EFFECTS = pair_vector(np.array([np.diag(row) for row in np.eye(4)])) / 4
 # Orthonormal changes of four effects that keep their sum.
 _EFFECT_MIXING = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]]) / 2
+# Of the 15 two-qubit rotations, those of a wait: the ancilla's X, Y and Z, and ZZ.
+_WAIT_AXES = [3, 7, 11, 14]
+# exp(A) is taken as (Taylor series of A / 64)⁶⁴. For a whole turn the series errs by
+# (2π/64)⁹ / 9!, which is round-off.
+_SUBSTEPS = 64
+_TAYLOR_ORDER = 8
 
 
 class PairNoise:
@@ -48,52 +55,39 @@ class PairNoise:
         """Parameters that ``values`` leaves out are zero."""
         self._gate = gate
         count = len(next(iter(values.values())))
-        self._values = v = {
+        self._values = {
             name: values.get(name, np.zeros((count, *shape))) for name, shape in PARAMETERS.items()
         }
-        self._pulses = [
-            _on(
-                qubit, _decay(v["pulse_decay"][:, qubit]) @ _rotation(v["pulse_rotation"][:, qubit])
-            )
-            @ _ideal(Pulse("sx", qubit))
-            for qubit in (SYSTEM, ANCILLA)
-        ]
-        depolarizing = np.ones((count, 16, 1))
-        depolarizing[:, 1:, 0] -= v["gate_depolarizing"][:, None]
-        turned = _rotation(v["gate_rotation"]) @ unitary_ptm(gate.unitary())
-        self._pair = _both(v["gate_decay"]) @ (depolarizing * turned)
-        self._move = _both(v["move_decay"])
-
-        ancilla = _decay(v["wait_decay"])
-        ancilla[:, 1, 1] -= v["wait_anisotropy"]
-        ancilla[:, 2, 2] += v["wait_anisotropy"]
-        angles = np.zeros((count, 15))
-        angles[:, [3, 7, 11, 14]] = np.column_stack(
-            [v["wait_rotation"], v["detuning"], v["coupling"]]
-        )
-        self._wait = _rotation(angles) @ _on(ANCILLA, ancilla)
-        down, up = v["rest_decay"], v["rest_decay"] * v["rest_excitation"]
-        rest = _decay(np.column_stack([0 * down, down + up, down - up]))
-        self._probe_wait = _on(SYSTEM, rest) @ self._wait
+        self._pulses = [self._sx_matrix(qubit) for qubit in (SYSTEM, ANCILLA)]
+        self._pair = self._pair_matrix(count)
+        self._move = _both(self._values["move_decay"])
+        self._wait = self._wait_matrix(count)
+        self._probe_wait = _on(SYSTEM, self._rest_matrix(count)) @ self._wait
 
         flips = np.zeros((count, 2, 3))
-        flips[:, :, 1] = 2 * v["excited"]
+        flips[:, :, 1] = 2 * self._values["excited"]
         self._start = _both(flips) @ _GROUND
-        self._readout = confusion_matrix(v["readout"]) @ _BIT_EFFECTS
+        self._readout = confusion_matrix(self._values["readout"]) @ _BIT_EFFECTS
         self._effect_cache: dict[tuple[Pulses, bool, bool], np.ndarray] = {}
+        # Many probes begin alike, so the state after each run of first pulses is kept.
+        self._state_cache: dict[Pulses, np.ndarray] = {(): self._start}
 
     def probabilities(self, probe: Probe) -> np.ndarray:
         """Return the chance of each outcome; bits are mapped to outcomes as for the analyzer."""
-        state = self.state(probe)[:, :, None]
-        return (self.effects(probe) @ (self._probe_wait @ state if probe.late_wait else state))[
-            ..., 0
-        ]
+        state = self.state(probe)
+        if probe.late_wait:
+            state = _apply(self._probe_wait, state)
+        return _apply(self.effects(probe), state)
 
     def state(self, probe: Probe) -> np.ndarray:
         """Return the Pauli vector that a probe hands to the process."""
-        state = self._run(probe.lead, self._start[:, :, None])
-        state = self._run(probe.prepare, self._probe_wait @ state if probe.early_wait else state)
-        state = (self._move @ state if probe.moved else state)[..., 0]
+        if probe.early_wait:
+            state = _apply(self._probe_wait, self._state_after(probe.lead))
+            for pulse in probe.prepare:
+                state = _apply(self._matrix(pulse), state)
+        else:
+            state = self._state_after(probe.lead + probe.prepare)
+        state = _apply(self._move, state) if probe.moved else state.copy()
         if probe.setting is not None:
             state[:, 1:] += self._values["input_offset"][:, probe.setting]
         return state
@@ -105,7 +99,9 @@ class PairNoise:
             effects = self._readout
             for pulse in reversed(probe.measure):
                 effects = effects @ self._matrix(pulse)
-            effects = (effects @ self._move if probe.moved else effects)[:, BITS_OF_OUTCOME]
+            if probe.moved:
+                effects = effects @ self._move
+            effects = effects[:, BITS_OF_OUTCOME]
             if probe.bell:
                 effects += _EFFECT_MIXING @ self._values["effect_offset"] / 2
             self._effect_cache[key] = effects
@@ -119,20 +115,55 @@ class PairNoise:
 
     def _matrix(self, pulse: Pulse) -> np.ndarray:
         if pulse.name == "rz":
-            return _ideal(pulse)
+            return _virtual_z(pulse)
         return self._pair if pulse.name == "pair" else self._pulses[pulse.qubit]
 
-    def _run(self, pulses: Pulses, state: np.ndarray) -> np.ndarray:
-        for pulse in pulses:
-            state = self._matrix(pulse) @ state
-        return state
+    def _state_after(self, pulses: Pulses) -> np.ndarray:
+        if pulses not in self._state_cache:
+            before = self._state_after(pulses[:-1])
+            self._state_cache[pulses] = _apply(self._matrix(pulses[-1]), before)
+        return self._state_cache[pulses]
+
+    def _sx_matrix(self, qubit: int) -> np.ndarray:
+        decay = _decay(self._values["pulse_decay"][:, qubit])
+        rotation = _rotation(self._values["pulse_rotation"][:, qubit])
+        return _on(qubit, decay @ rotation @ _IDEAL_SX)
+
+    def _pair_matrix(self, count: int) -> np.ndarray:
+        depolarizing = np.ones((count, 16, 1))
+        depolarizing[:, 1:, 0] -= self._values["gate_depolarizing"][:, None]
+        turned = _rotation(self._values["gate_rotation"]) @ unitary_ptm(self._gate.unitary())
+        return _both(self._values["gate_decay"]) @ (depolarizing * turned)
+
+    def _wait_matrix(self, count: int) -> np.ndarray:
+        values = self._values
+        ancilla = _decay(values["wait_decay"])
+        ancilla[:, 1, 1] -= values["wait_anisotropy"]
+        ancilla[:, 2, 2] += values["wait_anisotropy"]
+        angles = np.zeros((count, 15))
+        angles[:, _WAIT_AXES] = np.column_stack(
+            [values["wait_rotation"], values["detuning"], values["coupling"]]
+        )
+        return _rotation(angles) @ _on(ANCILLA, ancilla)
+
+    def _rest_matrix(self, count: int) -> np.ndarray:
+        down = self._values["rest_decay"]
+        up = down * self._values["rest_excitation"]
+        return _decay(np.column_stack([np.zeros(count), down + up, down - up]))
 
 
 def confusion_matrix(readout: np.ndarray) -> np.ndarray:
     """Return P(bits read | bits held) from (..., 2, 2) rates [qubit][P(1|0), P(0|1)]."""
-    up, down = readout[..., 0], readout[..., 1]
+    up, down = np.moveaxis(readout, -1, 0)
     single = np.stack([np.stack([1 - up, down], -1), np.stack([up, 1 - down], -1)], -2)
     return _kron(single[..., ANCILLA, :, :], single[..., SYSTEM, :, :])
+
+
+def _apply(matrix: np.ndarray, states: np.ndarray) -> np.ndarray:
+    """Apply one matrix to a batch of vectors, or each of a batch of matrices to its own."""
+    if matrix.ndim == 2:
+        return states @ matrix.T
+    return (matrix @ states[..., None])[..., 0]
 
 
 def _kron(high: np.ndarray, low: np.ndarray) -> np.ndarray:
@@ -165,15 +196,18 @@ def _generators() -> np.ndarray:
 def _rotation(angles: np.ndarray) -> np.ndarray:
     """exp(−i Σ θ_P P / 2) on one qubit (3 angles) or two (15), by scaling and squaring."""
     size = angles.shape[1] + 1
-    unique, index = np.unique(angles, axis=0, return_inverse=True)
-    generator = np.tensordot(unique, _generators()[: size - 1, :size, :size], 1) / 64
-    result = np.eye(size)
-    for order in range(8, 0, -1):
-        result = np.eye(size) + generator @ result / order
-    return np.linalg.matrix_power(result, 64)[index]
+    # In a batch of finite differences most rows repeat the first, and are worked out once.
+    differs = (angles != angles[0]).any(axis=1)
+    distinct = np.vstack([angles[0], angles[differs]])
+    places = np.where(differs, differs.cumsum(), 0)
+    generator = np.tensordot(distinct, _generators()[: size - 1, :size, :size], 1) / _SUBSTEPS
+    identity = np.eye(size)
+    series = identity
+    for order in range(_TAYLOR_ORDER, 0, -1):
+        series = identity + generator @ series / order
+    return np.linalg.matrix_power(series, _SUBSTEPS)[places]
 
 
 @lru_cache(maxsize=1024)
-def _ideal(pulse: Pulse) -> np.ndarray:
-    gate = RZGate(pulse.angle) if pulse.name == "rz" else SXGate()
-    return _on(pulse.qubit, unitary_ptm(gate.to_matrix()))
+def _virtual_z(pulse: Pulse) -> np.ndarray:
+    return _on(pulse.qubit, unitary_ptm(RZGate(pulse.angle).to_matrix()))

@@ -125,11 +125,15 @@ class ErrorGenerator:
         direction = convert(chi, "chi", "ptm")
         return self.component(direction / (direction**2).sum())
 
-    def coherent_infidelity(self) -> tuple[Quantity, float]:
-        """Return Σθ²/4 less its noise bias, and the second-order error bar that remains at 0."""
+    def rotations(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the angle about every Pauli but the identity, and their influences as rows."""
         rotations = [self.rotation(pauli) for pauli in range(1, len(self._values))]
         angles = np.array([rotation.value for rotation in rotations])
-        influences = np.array([rotation.influence for rotation in rotations])
+        return angles, np.array([rotation.influence for rotation in rotations])
+
+    def coherent_infidelity(self) -> tuple[Quantity, float]:
+        """Return Σθ²/4 less its noise bias, and the second-order error bar that remains at 0."""
+        angles, influences = self.rotations()
         covariance = influences @ influences.T
         value = (angles @ angles - np.trace(covariance)) / 4
         floor = np.sqrt(2) * np.linalg.norm(covariance) / 4

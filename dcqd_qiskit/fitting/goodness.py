@@ -41,6 +41,11 @@ def gamma_test(deviance: float, mean: float, variance: float) -> GoodnessOfFit:
     return GoodnessOfFit(float(deviance), float(mean), float(p_value))
 
 
+def chi_squared_test(chi_squared: float, freedom: int) -> GoodnessOfFit:
+    """Test a sum of squared residuals with this many degrees of freedom."""
+    return gamma_test(chi_squared, freedom, 2 * freedom)
+
+
 def goodness_of_fit(linear: LinearFit, choi: np.ndarray) -> GoodnessOfFit:
     """Test a Choi matrix at or near the likelihood's maximum.
 

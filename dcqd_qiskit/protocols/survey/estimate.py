@@ -128,3 +128,8 @@ class SurveyEstimate(Estimate):
         if least > TIMES_MEDIAN * self._median.n > 0:
             flags.append(f"{gate.error_per_gate.n / self._median.n:.0f} × the median")
         return replace(gate, flags=tuple(flags))
+
+
+def positions_of(survey: SurveyEstimate) -> Mapping[int, tuple[float, float]]:
+    """Return where each qubit is drawn on the map of the device."""
+    return survey._positions  # noqa: SLF001
