@@ -26,13 +26,14 @@ def hermitian_basis(dimension: int) -> np.ndarray:
 
     For a qubit these are the Paulis.
     """
-    units, matrices = np.eye(dimension), [np.eye(dimension, dtype=complex)]
+    units = np.eye(dimension)
+    matrices = [np.eye(dimension, dtype=complex)]
     for high in range(1, dimension):
         for low in range(high):
             step = np.outer(units[low], units[high])
             matrices += [step + step.T, 1j * (step.T - step)]
         matrices.append(np.diag(units[:high].sum(axis=0) - high * units[high]))
-    return np.array([each * np.sqrt(dimension) / np.linalg.norm(each) for each in matrices])
+    return np.array([matrix * np.sqrt(dimension) / np.linalg.norm(matrix) for matrix in matrices])
 
 
 def basis_labels(num_qudits: int, dimension: int) -> list[str]:
@@ -54,7 +55,12 @@ def pauli_labels(num_qubits: int) -> list[str]:
 
 def pauli_label(index: int, num_qubits: int) -> str:
     """Return one entry of `pauli_labels` without listing them all."""
-    return "".join("IXYZ"[(index >> 2 * qubit) & 3] for qubit in reversed(range(num_qubits)))
+    return "".join("IXYZ"[letter] for letter in reversed(pauli_letters(index, num_qubits)))
+
+
+def pauli_letters(index: int, num_qubits: int) -> list[int]:
+    """Return the letter of a Pauli on each qubit, qubit 0 first, with 0 to 3 for I, X, Y, Z."""
+    return [index // 4**qubit % 4 for qubit in range(num_qubits)]
 
 
 def pauli_index_of(label: str, num_qubits: int) -> int:

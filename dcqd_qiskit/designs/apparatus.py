@@ -4,99 +4,36 @@ Equation numbers are those of Mohseni et al., Phys. Rev. A 81, 032102 (2010).
 """
 
 from collections.abc import Sequence
-from datetime import datetime, timedelta
-from typing import Annotated, Any, Self
+from typing import Any, Self
 
 import numpy as np
-from pydantic import AwareDatetime, Field
-from qiskit import QuantumCircuit
-from qiskit.quantum_info import SuperOp
+from numpy.typing import ArrayLike
+from qiskit.providers import BackendV2
 
-from dcqd_qiskit.channels.arrays import Record
-from dcqd_qiskit.channels.target import as_target
-from dcqd_qiskit.checks import qubit_indices, warn
-from dcqd_qiskit.designs.inputs import BITS_OF_OUTCOME, IDENTITY, Inputs, ideal_effects
+from dcqd_qiskit.channels.target import TargetLike, as_target
+from dcqd_qiskit.checks import Duration, as_seconds, checks_keywords, qubit_indices
+from dcqd_qiskit.designs.apparatus_record import ApparatusRecord, Pair, Provenance, reported_record
+from dcqd_qiskit.designs.inputs import ideal_effects
+from dcqd_qiskit.designs.known_noise import (
+    PairChannels,
+    depolarizing_ptm,
+    pairs_from_channels,
+    stochastic_matrix,
+)
 from dcqd_qiskit.designs.layout import Layout
-from dcqd_qiskit.designs.pair_noise import confusion_matrix
-from dcqd_qiskit.designs.pairs import KnownPair, MeasuredPair, ReportedPair
-from dcqd_qiskit.designs.reported import find_edge, reported_pairs
+from dcqd_qiskit.designs.pairs import KnownPair
+from dcqd_qiskit.designs.reported import find_edge
 from dcqd_qiskit.tables import Tables, Tabular
 
-STALE_AFTER = timedelta(hours=12)
-
-Pair = Annotated[KnownPair | ReportedPair | MeasuredPair, Field(discriminator="kind")]
-
-
-class Provenance(Record):
-    """The circumstances that an apparatus describes, and outside which it is wrong.
-
-    ``inputs`` is set, and ``populations`` may be, only for a measured apparatus.
-    """
-
-    backend: str
-    layout: Layout
-    duration: float
-    echo: bool = False
-    inputs: Inputs | None = None
-    populations: bool = False
-    created: AwareDatetime
-
-    def check_covers(self, use: "Provenance") -> None:
-        """Refuse a use in other circumstances, and warn of one much later."""
-        comparisons = [
-            ("backend", self.backend, use.backend),
-            ("physical_qubits", list(self.layout.system), list(use.layout.system)),
-            ("ancilla_qubits", list(self.layout.ancillas), list(use.layout.ancillas)),
-            ("pairs prepared on", *([home.qubits for home in p.layout.homes] for p in (self, use))),
-            ("a process duration of", *(f"{p.duration * 1e9:.5g} ns" for p in (self, use))),
-            ("echo", self.echo, use.echo),
-            ("protect_ancilla", bool(self.layout.code_qubits), bool(use.layout.code_qubits)),
-        ]
-        if self.populations and not use.populations:
-            comparisons.append(("elements", "'populations'", "more"))
-        if self.inputs and use.inputs and not use.populations:
-            comparisons.append(
-                ("inputs", *(np.round(tuple(p.inputs or ()), 6).tolist() for p in (self, use)))
-            )
-        for name, then, now in comparisons:
-            if then != now:
-                raise ValueError(
-                    f"The apparatus is for {name} {then}, but this experiment has {now}. "
-                    "Calibrate again, or use calibration='reference'."
-                )
-        age = abs(use.created - self.created)
-        if age > STALE_AFTER:
-            warn(
-                f"The apparatus was calibrated {age / timedelta(hours=1):.0f} hours from this run. "
-                "Devices drift, and the error bars do not include that: calibrate again."
-            )
-
-
-class ApparatusRecord(Record):
-    """The stored form of an `Apparatus`. A single pair without provenance stands for all."""
-
-    pairs: Annotated[tuple[Pair, ...], Field(min_length=1)]
-    provenance: Provenance | None = None
-    correlation: tuple[float, float] = (1.0, 0.0)
-    warnings: tuple[str, ...] = ()
-    partial: bool = False
-    # For each measured pair, the p-value of its model against the calibration circuits.
-    p_values: tuple[float, ...] = ()
-
-    def health(self) -> list[tuple[str, float, float, float]]:
-        """Return each pair's name, chance of misreading Φ⁺ with its error, and condition number."""
-        origin, rows = self.provenance, []
-        inputs = (origin.inputs if origin else None) or Inputs()
-        for index, pair in enumerate(self.pairs):
-            site, name = pair.response(inputs, IDENTITY).site(), f"qubit {index}"
-            if origin:
-                name = (
-                    f"qubit {origin.layout.system[index]}, ancilla {origin.layout.ancillas[index]}"
-                )
-            error = 1 - site.matrix[0, 0] @ np.eye(4).ravel()
-            stderr = np.linalg.norm(site.deviations[:, 0, 0] @ np.eye(4).ravel())
-            rows.append((name, float(error), float(stderr), float(np.linalg.cond(site.flat))))
-        return rows
+__all__ = [
+    "IDEAL",
+    "Apparatus",
+    "ApparatusRecord",
+    "Pair",
+    "Provenance",
+    "record_of",
+    "reported_record",
+]
 
 
 class Apparatus(Tabular):
@@ -110,7 +47,8 @@ class Apparatus(Tabular):
         self._record = record
 
     def __repr__(self) -> str:
-        pairs, origin = self._record.pairs, self._record.provenance
+        pairs = self._record.pairs
+        origin = self._record.provenance
         if origin is None:
             return f"<Apparatus: {pairs[0].kind} noise of {len(pairs)} pair(s)>"
         return (
@@ -121,23 +59,26 @@ class Apparatus(Tabular):
 
     def _tables(self) -> Tables:
         record = self._record
-        rows = [
-            (
-                "pair",
-                "misreads Φ⁺",
-                "condition number (ideal: 6.2)",
-                "model fit" * bool(record.p_values),
-            )
-        ]
-        fits = [f"p = {each:.2g}" for each in record.p_values] or [""] * len(record.pairs)
-        for (name, error, stderr, number), fit in zip(record.health(), fits, strict=True):
-            rows.append(
-                (name, f"{error:.4f}" + f" ± {stderr:.4f}" * (stderr > 0), f"{number:.1f}", fit)
-            )
-        return {repr(self).strip("<>"): rows, "Warnings": [(each,) for each in record.warnings]}
+        last_heading = "model fit" if record.p_values else ""
+        rows = [("pair", "misreads Φ⁺", "condition number (ideal: 6.2)", last_heading)]
+        tests = [f"p = {p_value:.2g}" for p_value in record.p_values] or [""] * len(record.pairs)
+        for pair, test in zip(record.health(), tests, strict=True):
+            misreads = f"{pair.error:.4f}"
+            if pair.stderr > 0:
+                misreads += f" ± {pair.stderr:.4f}"
+            rows.append((pair.name, misreads, f"{pair.condition_number:.1f}", test))
+        warnings = [(message,) for message in record.warnings]
+        return {repr(self).strip("<>"): rows, "Warnings": warnings}
 
     @classmethod
-    def from_channels(cls, before: Any = None, after: Any = None, *, readout: Any = None) -> Self:
+    @checks_keywords
+    def from_channels(
+        cls,
+        before: PairChannels = None,
+        after: PairChannels = None,
+        *,
+        readout: ArrayLike | None = None,
+    ) -> Self:
         """Known noise after an ideal preparation and before an ideal analyzer.
 
         Args:
@@ -145,91 +86,172 @@ class Apparatus(Tabular):
             after: Likewise. The ancilla's noise while it waits belongs to either.
             readout: ``[[P(1|0), P(0|1)] of the system, the same of the ancilla]``, or a list
                 with one such for each pair. The system's bit reads XX and the ancilla's ZZ.
+
+        Returns:
+            The apparatus. If it describes one pair, that stands for every pair.
+
+        Example:
+            >>> Apparatus.from_channels(readout=[[0.01, 0.03], [0.02, 0.04]])
+            <Apparatus: known noise of 1 pair(s)>
         """
-        rates = np.zeros((1, 2, 2)) if readout is None else _readout(readout)
-        parts = [_per_pair(before), _per_pair(after), list(rates)]
-        count = max(map(len, parts))
-        if any(len(part) not in (1, count) for part in parts):
-            raise ValueError(
-                f"before, after and readout describe {[len(part) for part in parts]} pairs. "
-                "Give each either once or once for every pair."
-            )
-        pairs = []
-        for first, second, rate in zip(
-            *(part * (count // len(part)) for part in parts), strict=True
-        ):
-            confusion = confusion_matrix(rate)[np.ix_(BITS_OF_OUTCOME, BITS_OF_OUTCOME)]
-            effects = confusion @ ideal_effects() @ _transfer(second, "after")
-            pairs.append(
-                KnownPair(before=_transfer(first, "before"), mixing=np.eye(4), effects=effects)
-            )
-        return cls(ApparatusRecord(pairs=tuple(pairs)))
+        return cls(ApparatusRecord(pairs=pairs_from_channels(before, after, readout)))
 
     @classmethod
+    @checks_keywords
     def correlated_depolarizing(cls, before: float, after: float) -> Self:
-        """Two-qubit depolarizing (Eq. 3), which the pair *survives* with ε and ε′."""
+        """Two-qubit depolarizing (Eq. 3).
+
+        Args:
+            before: ε, the chance that the pair *survives* its preparation.
+            after: ε′, the same for the analyzer.
+
+        Returns:
+            The apparatus, which stands for every pair.
+
+        Example:
+            >>> Apparatus.correlated_depolarizing(0.98, 0.95)
+            <Apparatus: known noise of 1 pair(s)>
+        """
         return cls.rotated_depolarizing(before, after, np.eye(4))
 
     @classmethod
-    def rotated_depolarizing(cls, before: float, after: float, unitary: Any) -> Self:
-        """As `correlated_depolarizing`, with a known two-qubit unitary on the inputs (Eq. 5)."""
+    @checks_keywords
+    def rotated_depolarizing(cls, before: float, after: float, unitary: TargetLike) -> Self:
+        """As `correlated_depolarizing`, with a known unitary on the inputs (Eq. 5).
+
+        Args:
+            before: ε, the chance that the pair *survives* its preparation.
+            after: ε′, the same for the analyzer.
+            unitary: The two-qubit unitary.
+
+        Returns:
+            The apparatus, which stands for every pair.
+
+        Example:
+            >>> Apparatus.rotated_depolarizing(0.98, 0.95, "rzz(0.1)")
+            <Apparatus: known noise of 1 pair(s)>
+        """
         rotation = as_target(unitary, 2, name="unitary")
         if rotation.unitary is None:
             raise ValueError("unitary must be unitary; for a channel use from_channels.")
-        first, second = _survival("before", before, 16), _survival("after", after, 16)
-        return cls._known(first @ rotation.ptm, np.eye(4), ideal_effects() @ second)
+        on_inputs = depolarizing_ptm("before", before, 16) @ rotation.ptm
+        on_effects = depolarizing_ptm("after", after, 16)
+        return cls._known(on_inputs, np.eye(4), ideal_effects() @ on_effects)
 
     @classmethod
+    @checks_keywords
     def uncorrelated_depolarizing(cls, before: float, after: float) -> Self:
-        """One-qubit depolarizing, which each of the two qubits *survives* with ε and ε′."""
-        first, second = _survival("before", before, 4), _survival("after", after, 4)
-        return cls._known(
-            np.kron(first, first), np.eye(4), ideal_effects() @ np.kron(second, second)
-        )
+        """One-qubit depolarizing of each of the two qubits.
+
+        Args:
+            before: ε, the chance that a qubit *survives* the preparation.
+            after: ε′, the same for the analyzer.
+
+        Returns:
+            The apparatus, which stands for every pair.
+
+        Example:
+            >>> Apparatus.uncorrelated_depolarizing(0.99, 0.97)
+            <Apparatus: known noise of 1 pair(s)>
+        """
+        on_input = depolarizing_ptm("before", before, 4)
+        on_effect = depolarizing_ptm("after", after, 4)
+        effects = ideal_effects() @ np.kron(on_effect, on_effect)
+        return cls._known(np.kron(on_input, on_input), np.eye(4), effects)
 
     @classmethod
-    def bell_diagonal(cls, inputs: Any = None, outcomes: Any = None) -> Self:
+    @checks_keywords
+    def bell_diagonal(
+        cls, inputs: ArrayLike | None = None, outcomes: ArrayLike | None = None
+    ) -> Self:
         """Classical mixing (Eq. 7), by 4 × 4 matrices whose columns sum to 1.
 
-        ``inputs[t, s]`` is the chance of preparing input t when s is meant, and
-        ``outcomes[t, m]`` that of reading outcome t when m is right.
+        Args:
+            inputs: Entry [t, s] is the chance of preparing input t when s is meant.
+            outcomes: Entry [t, m] is the chance of reading outcome t when m is right.
+
+        Returns:
+            The apparatus, which stands for every pair.
+
+        Example:
+            >>> Apparatus.bell_diagonal(outcomes=0.96 * np.eye(4) + 0.01)
+            <Apparatus: known noise of 1 pair(s)>
         """
-        effects = _stochastic("outcomes", outcomes) @ ideal_effects()
-        return cls._known(np.eye(16), _stochastic("inputs", inputs).T, effects)
+        effects = stochastic_matrix("outcomes", outcomes) @ ideal_effects()
+        return cls._known(np.eye(16), stochastic_matrix("inputs", inputs).T, effects)
 
     @classmethod
+    @checks_keywords
     def partial_analyzer(cls, apparatus: "Apparatus | None" = None) -> Self:
-        """The linear-optical analyzer, which resolves two Bell states, with any other faults.
+        """The linear-optical analyzer, which resolves two Bell states.
 
         Each qubit has 8 settings and 3 outcomes. Settings 0–3 give Ψ⁺, Ψ⁻ or "not resolved";
         settings 4–7 repeat the inputs and give Φ⁺, Φ⁻ or "not resolved".
+
+        Args:
+            apparatus: Any other faults. The default has none.
+
+        Returns:
+            The same apparatus behind that analyzer.
+
+        Example:
+            >>> from dcqd_qiskit import dcqd_design
+            >>> dcqd_design(1, apparatus=Apparatus.partial_analyzer()).shape
+            (8, 3)
         """
-        return cls((apparatus or cls.from_channels())._record.model_copy(update={"partial": True}))
+        return cls(record_of(apparatus).model_copy(update={"partial": True}))
 
     @classmethod
+    @checks_keywords
     def from_pairs(cls, pairs: Sequence["Apparatus"]) -> Self:
-        """One apparatus from those of the single pairs, qubit 0's first."""
-        if not pairs or any(
-            not isinstance(p, Apparatus) or p._record.provenance or p._record.partial for p in pairs
-        ):
+        """One apparatus from those of the single pairs.
+
+        Args:
+            pairs: Apparatuses made from known noise, qubit 0's first.
+
+        Returns:
+            The apparatus of all the pairs.
+
+        Example:
+            >>> noisy = Apparatus.correlated_depolarizing(0.98, 0.95)
+            >>> Apparatus.from_pairs([noisy, Apparatus.from_channels()])
+            <Apparatus: known noise of 2 pair(s)>
+        """
+        if not pairs or not all(map(_can_be_joined, pairs)):
             raise ValueError(
                 f"from_pairs joins apparatuses made from known noise, not {pairs!r:.80}. "
                 "Calibrate the pairs of a device together, and apply partial_analyzer last."
             )
-        return cls(ApparatusRecord(pairs=tuple(p for each in pairs for p in each._record.pairs)))
+        joined = tuple(pair for apparatus in pairs for pair in record_of(apparatus).pairs)
+        return cls(ApparatusRecord(pairs=joined))
 
     @classmethod
+    @checks_keywords
     def from_backend(
         cls,
-        backend: Any,
+        backend: BackendV2,
         physical_qubits: Sequence[int],
         ancilla_qubits: Sequence[int],
-        duration: float = 0.0,
+        duration: Duration = 0.0,
     ) -> Self:
-        """The errors that a backend reports, for ancillas that wait ``duration`` seconds.
+        """The errors that a backend reports.
 
         It costs no circuits, but is only as good as the report, and adds nothing to error bars.
         ``DCQD(calibration="reported")`` fills in the ancillas and the duration.
+
+        Args:
+            backend: The device.
+            physical_qubits: The qubits of the process.
+            ancilla_qubits: A neighbour of each, in the same order.
+            duration: How long the ancillas wait, in seconds or as in ``"40us"``.
+
+        Returns:
+            The apparatus, which holds for these qubits and this duration only.
+
+        Example:
+            >>> from qiskit.providers.fake_provider import GenericBackendV2
+            >>> Apparatus.from_backend(GenericBackendV2(2), [0], [1], "40us")  # doctest: +ELLIPSIS
+            <Apparatus: reported on generic_backend_2q, qubits [0], ancillas [1], wait 40 µs, ...>
         """
         system = qubit_indices("physical_qubits", physical_qubits)
         ancillas = qubit_indices("ancilla_qubits", ancilla_qubits)
@@ -239,10 +261,9 @@ class Apparatus(Tabular):
                 f"Each of physical_qubits={list(system)} needs a neighbour of its own on "
                 f"{backend.name}, in the same place of ancilla_qubits={list(ancillas)}."
             )
-        if not duration >= 0:
-            raise ValueError(f"duration must be a number of seconds, not {duration!r}.")
+        seconds = as_seconds("duration", duration)
         layout = Layout(system=system, ancillas=ancillas, homes=tuple(filter(None, homes)))
-        return cls(reported_record(backend, layout, duration))
+        return cls(reported_record(backend, layout, seconds))
 
     @classmethod
     def _known(cls, before: np.ndarray, mixing: np.ndarray, effects: np.ndarray) -> Self:
@@ -257,62 +278,11 @@ class Apparatus(Tabular):
         return cls(ApparatusRecord.model_validate(value))
 
 
-def reported_record(backend: Any, layout: Layout, duration: float) -> ApparatusRecord:
-    """Return the apparatus that a backend's reported errors imply for a layout."""
-    now = datetime.now().astimezone()
-    return ApparatusRecord(
-        pairs=tuple(reported_pairs(backend, layout, duration)),
-        provenance=Provenance(backend=backend.name, layout=layout, duration=duration, created=now),
-    )
-
-
-def _per_pair(value: Any) -> list[Any]:
-    """Split a list of channels, but not a matrix that is written as nested lists."""
-    if isinstance(value, list | tuple) and value and not _is_row(value[0]):
-        return list(value)
-    return [value]
-
-
-def _is_row(value: Any) -> bool:
-    return isinstance(value, list | tuple) and all(map(np.isscalar, value))
-
-
-def _transfer(channel: Any, name: str) -> np.ndarray:
-    if isinstance(channel, QuantumCircuit):
-        channel = SuperOp(channel)  # with its noise instructions, which a target leaves out
-    ptm = as_target(channel, 2, name=name).ptm
-    if not np.allclose(ptm[0], np.eye(16)[0], atol=1e-8):
-        raise ValueError(f"{name} loses trace. The apparatus must give an outcome on every shot.")
-    return ptm
-
-
-def _readout(value: Any) -> np.ndarray:
-    rates = np.asarray(value, dtype=float)
-    if rates.shape[-2:] != (2, 2) or rates.ndim > 3 or not ((rates >= 0) & (rates <= 1)).all():
-        raise ValueError(
-            f"readout={value!r} must be probabilities [[P(1|0), P(0|1)] of the system, "
-            "[P(1|0), P(0|1)] of the ancilla], or a list of these."
-        )
-    return rates.reshape(-1, 2, 2)
-
-
-def _survival(name: str, value: float, size: int) -> np.ndarray:
-    if not -1 / (size - 1) <= value <= 1:
-        raise ValueError(
-            f"{name}={value!r} is no depolarizing channel. Give the chance that the state "
-            f"survives, from −1/{size - 1} to 1 (no noise)."
-        )
-    return np.diag([1.0] + [value] * (size - 1))
-
-
-def _stochastic(name: str, value: Any) -> np.ndarray:
-    matrix = np.eye(4) if value is None else np.asarray(value, dtype=float)
-    if matrix.shape != (4, 4) or matrix.min() < 0 or not np.allclose(matrix.sum(axis=0), 1):
-        raise ValueError(
-            f"{name} must be a 4 × 4 matrix of probabilities whose columns each sum to 1, "
-            f"not {matrix.tolist()}."
-        )
-    return matrix
+def _can_be_joined(apparatus: object) -> bool:
+    if not isinstance(apparatus, Apparatus):
+        return False
+    record = record_of(apparatus)
+    return record.provenance is None and not record.partial
 
 
 def record_of(apparatus: Apparatus | None) -> ApparatusRecord:

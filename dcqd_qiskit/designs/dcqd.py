@@ -1,12 +1,14 @@
 """`dcqd_design`: Λ of DCQD for an apparatus and a choice of inputs."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from dcqd_qiskit.channels.target import Target, as_target
-from dcqd_qiskit.checks import one_of, warn, whole_number
+from dcqd_qiskit.channels.gate_names import read_gate
+from dcqd_qiskit.channels.target import Target, TargetLike, as_target
+from dcqd_qiskit.checks import checks_keywords, one_of, warn, whole_number
 from dcqd_qiskit.designs.apparatus import IDEAL, Apparatus, ApparatusRecord, Pair, record_of
 from dcqd_qiskit.designs.design import Design
 from dcqd_qiskit.designs.inputs import IDENTITY, Inputs, as_inputs
@@ -15,14 +17,18 @@ from dcqd_qiskit.designs.qudits import MAX_DIMENSION, qudit_site
 from dcqd_qiskit.designs.response import Site
 from dcqd_qiskit.designs.site_map import SiteMap, conditioning_warnings
 
+# The name of a search, angles (θ, φ), amplitudes (α, β), or a qudit's rows of amplitudes.
+InputsLike: TypeAlias = Literal["optimal", "least_variance"] | ArrayLike
 
+
+@checks_keywords
 def dcqd_design(
     num_qudits: int,
     dimension: int = 2,
     apparatus: Apparatus | None = None,
     *,
-    inputs: Any = "optimal",
-    target: Any = None,
+    inputs: InputsLike = "optimal",
+    target: TargetLike | None = None,
 ) -> Design:
     """Return the design of DCQD, whose ``probabilities`` has d²ⁿ settings and d²ⁿ outcomes.
 
@@ -36,8 +42,15 @@ def dcqd_design(
             For a prime dimension d > 2: ``"optimal"``, or d − 1 rows of d amplitudes.
         target: The expected process, for ``"least_variance"``. The default is the identity.
 
+    Returns:
+        The design, for `reconstruct`.
+
     Raises:
         ValueError: If an argument is invalid or Λ is singular.
+
+    Example:
+        >>> dcqd_design(2)
+        <Design: 16 settings, 16 outcomes, dimension 2>
     """
     count = whole_number("num_qudits", num_qudits)
     if whole_number("dimension", dimension, least=2, most=MAX_DIMENSION) > 2:
@@ -57,31 +70,50 @@ def dcqd_design(
     return Design(design)
 
 
+@checks_keywords
 def optimal_inputs(
-    apparatus: Apparatus | None = None, *, target: Any = None
+    apparatus: Apparatus | None = None, *, target: TargetLike | None = None
 ) -> tuple[float, float]:
-    """Return the (θ, φ) of the largest \\|det Λ\\| or, given a ``target``, of the least variance.
+    """Search for the best angles of the partly entangled inputs.
 
-    >>> np.round(np.array(optimal_inputs()) / np.pi, 6)
-    array([0.125, 0.5  ])
+    Args:
+        apparatus: The faults of the preparations and the analyzer. The default has none.
+        target: The expected process. If given, the search is for the least variance of its χ,
+            and otherwise for the largest \\|det Λ\\|.
+
+    Returns:
+        (θ, φ), for ``inputs=``. A measured apparatus gives those that it was calibrated with.
+
+    Example:
+        >>> np.round(np.array(optimal_inputs()) / np.pi, 6)
+        array([0.125, 0.5  ])
     """
     record = record_of(apparatus)
     if target is None:
         theta, phi = choose_inputs("optimal", record, len(record.pairs), None)
     else:
-        count = getattr(target, "num_qubits", None) or max(len(target).bit_length() - 1, 1)
-        theta, phi = choose_inputs("least_variance", record, count, target)
+        theta, phi = choose_inputs("least_variance", record, _width(target, record), target)
     return theta, phi
 
 
-def check_inputs(inputs: Any) -> str | Inputs:
+def _width(target: Any, record: ApparatusRecord) -> int:
+    """The number of qubits of a `TargetLike`. The identity is as wide as the apparatus."""
+    if isinstance(target, str):
+        is_identity = target.strip().lower() == "identity"
+        return len(record.pairs) if is_identity else read_gate(target).num_qubits
+    return getattr(target, "num_qubits", None) or max(len(target).bit_length() - 1, 1)
+
+
+def check_inputs(inputs: InputsLike) -> str | Inputs:
     """Return the ``inputs`` argument as the name of a search, or as angles."""
     if isinstance(inputs, str):
         return one_of("inputs", inputs, ("optimal", "least_variance"))
     return as_inputs(inputs)
 
 
-def choose_inputs(inputs: Any, record: ApparatusRecord, count: int, target: Target | Any) -> Inputs:
+def choose_inputs(
+    inputs: InputsLike, record: ApparatusRecord, count: int, target: TargetLike | Target | None
+) -> Inputs:
     """Resolve the ``inputs`` argument. A measured apparatus is bound to its own inputs."""
     inputs = check_inputs(inputs)
     given = None if isinstance(inputs, str) else inputs
@@ -118,7 +150,9 @@ def build_sites(
         names = record.provenance.layout.pair_names
     responses = [pair.response(inputs, frame) for pair, frame in zip(pairs, frames, strict=True)]
     if then is not None:
-        responses = [each.rotated(unitary) for each, unitary in zip(responses, then, strict=True)]
+        responses = [
+            response.rotated(unitary) for response, unitary in zip(responses, then, strict=True)
+        ]
     sites = [response.site(name) for response, name in zip(responses, names, strict=True)]
     return [site.partly_resolved() for site in sites] if record.partial else sites
 

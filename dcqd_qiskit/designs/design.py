@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dcqd_qiskit.checks import checks_keywords
 from dcqd_qiskit.designs.site_map import SiteMap
 
 
@@ -41,6 +42,7 @@ class Design:
         """The condition number of each qubit's Λ."""
         return [float(np.linalg.cond(site.flat)) for site in self._site_map.sites]
 
+    @checks_keywords
     def probabilities(self, chi: ArrayLike) -> np.ndarray:
         """Return the outcome probabilities of a process.
 
@@ -50,9 +52,10 @@ class Design:
         Returns:
             An array of shape (settings, outcomes).
 
-        >>> from dcqd_qiskit import dcqd_design
-        >>> dcqd_design(1).probabilities(np.diag([0.9, 0.1, 0, 0]))[0].round(6)
-        array([0.9, 0.1, 0. , 0. ])
+        Example:
+            >>> from dcqd_qiskit import dcqd_design
+            >>> dcqd_design(1).probabilities(np.diag([0.9, 0.1, 0, 0]))[0].round(6)
+            array([0.9, 0.1, 0. , 0. ])
         """
         return self._site_map.probabilities(chi)
 

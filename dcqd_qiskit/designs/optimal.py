@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from dcqd_qiskit.channels.sites import apply_sites, to_sites
-from dcqd_qiskit.designs.apparatus import Pair
+from dcqd_qiskit.designs.apparatus_record import Pair
 from dcqd_qiskit.designs.inputs import IDENTITY, Inputs
 
 ASSUMED_DEPOLARIZING = 0.04

@@ -1,6 +1,7 @@
 """One fitter's result on one set of counts. Each costly part is computed on first use."""
 
 from concurrent.futures import Executor
+from copy import deepcopy
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,11 +11,14 @@ from uncertainties import UFloat
 from dcqd_qiskit.channels.forms import Form, convert
 from dcqd_qiskit.channels.metrics import choi_fidelity
 from dcqd_qiskit.channels.target import Target
-from dcqd_qiskit.error_bars import uncertain
+from dcqd_qiskit.error_bars import uncertain, undetermined
 from dcqd_qiskit.fitting.bootstrap import MIN_REPLICAS, bootstrap, mean_square, physical_stderr
 from dcqd_qiskit.fitting.fitters import PhysicalFit, fit_physical
 from dcqd_qiskit.fitting.goodness import GoodnessOfFit, goodness_of_fit
 from dcqd_qiskit.fitting.linear import LinearFit
+
+# A choice: up to two qubits, the likelihood fit is cheap enough to run for its test alone.
+ALWAYS_TESTED_ENTRIES = 16**2
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,9 +41,8 @@ class Fit:
     def stderr(self, form: Form) -> np.ndarray:
         """Return the error bar of each entry of χ or of the transfer matrix."""
         if self.linear.counts.exact:
-            return np.full(
-                self.linear.ptm.shape, np.nan if form == "ptm" else complex(np.nan, np.nan)
-            )
+            unknown = np.nan if form == "ptm" else complex(np.nan, np.nan)
+            return np.full(self.linear.ptm.shape, unknown)
         if self.fitter == "linear":
             return self.linear.elementwise_stderr(form)
         replicas = self._replicas if self.num_replicas else None
@@ -49,6 +52,13 @@ class Fit:
     def physical(self) -> PhysicalFit:
         """The physical map: for the linear fitter, its projection."""
         return fit_physical(self.linear, self._physical_fitter)
+
+    @property
+    def is_tested(self) -> bool:
+        """Whether `goodness` is reported unasked. For a large linear fit it is the main cost."""
+        counts = self.linear.counts
+        is_cheap = self.fitter in ("mle", "lstsq") or counts.table.size <= ALWAYS_TESTED_ENTRIES
+        return is_cheap and not counts.exact
 
     @cached_property
     def goodness(self) -> GoodnessOfFit:
@@ -63,7 +73,8 @@ class Fit:
         """Return the unbiased fidelity over the shots that were kept, if there is one."""
         if len(ideal.kraus) > 1 or not self.linear.determines(ideal.ptm):
             return None
-        ptm, gradient = self.linear.ptm, ideal.ptm / (len(ideal.ptm) * ideal.ptm[0, 0])
+        ptm = self.linear.ptm
+        gradient = ideal.ptm / (len(ideal.ptm) * ideal.ptm[0, 0])
         value = float(np.vdot(gradient, ptm)) / ptm[0, 0]
         gradient[0, 0] -= value
         return uncertain(value, self.linear.stderr(gradient / ptm[0, 0]))
@@ -79,9 +90,10 @@ class Fit:
     def unitarity(self) -> UFloat:
         """Return the unbiased unitarity."""
         if self.linear.num_undetermined:
-            return uncertain(np.nan, np.nan)
+            return undetermined()
         block = self.linear.ptm.copy()
-        block[0], block[:, 0] = 0, 0
+        block[0] = 0
+        block[:, 0] = 0
         variances = self.linear.elementwise_stderr("ptm")[1:, 1:] ** 2
         # The squares of noisy entries are too large by their variances, and so is the
         # first-order error bar by twice the second-order one.
@@ -96,6 +108,15 @@ class Fit:
 
     @cached_property
     def _replicas(self) -> np.ndarray:
-        count, rng = max(self.num_replicas, MIN_REPLICAS), np.random.default_rng(self.seed)
-        choi, fitter = self.physical.choi, self._physical_fitter
-        return bootstrap(self.linear, choi, fitter, count, rng, self.target.choi, self.executor)
+        count = max(self.num_replicas, MIN_REPLICAS)
+        # Marginals share the seed. Drawing from a copy keeps them from depending on who is first.
+        rng = np.random.default_rng(deepcopy(self.seed))
+        return bootstrap(
+            self.linear,
+            self.physical.choi,
+            self._physical_fitter,
+            count,
+            rng,
+            self.target.choi,
+            self.executor,
+        )

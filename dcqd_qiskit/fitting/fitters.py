@@ -8,7 +8,6 @@ from dcqd_qiskit.fitting.likelihood import ChoiModel, maximize_likelihood
 from dcqd_qiskit.fitting.linear import LinearFit
 from dcqd_qiskit.fitting.projection import project
 
-FITTERS = ("mle", "lstsq", "projected", "linear")
 LOW_RANK_SIZE = 256
 
 

@@ -16,8 +16,12 @@ from dcqd_qiskit.error_bars import show, sigma_threshold, uncertain
 from dcqd_qiskit.fitting.generator import ErrorGenerator, Quantity
 from dcqd_qiskit.tables import Tables, Tabular
 
-# Beyond three qubits, only errors on this many qubits at once are looked for.
+# A choice. Each term costs a pass over the data and raises the bar of significance, so beyond
+# three qubits only errors on two qubits at once are looked for.
+MAX_EXHAUSTIVE_QUBITS = 3
 MAX_WEIGHT = 2
+# A term this small is round-off, even where its error bar is zero.
+ROUND_OFF = 1e-10
 
 
 @dataclass(frozen=True)
@@ -87,62 +91,84 @@ class ErrorBudget(Tabular):
         """Return the one-qubit rotations that, placed after the gate, undo those in ``terms``."""
         circuit = QuantumCircuit(self.num_qubits, name="correction")
         for term in filter(_is_correctable, self.terms):
-            qubit = len(term.label.rstrip("I")) - 1
-            rotate = getattr(circuit, f"r{term.label[qubit].lower()}")
-            rotate(-term.size.nominal_value, self.num_qubits - 1 - qubit)
+            place = len(term.label.rstrip("I")) - 1
+            rotate = getattr(circuit, f"r{term.label[place].lower()}")
+            rotate(-term.size.nominal_value, self.num_qubits - 1 - place)
         return circuit
+
+
+def is_looked_for(label: str) -> bool:
+    """Return whether the error with this Pauli label is among those that are fitted."""
+    weight = len(label) - label.count("I")
+    return weight > 0 and (len(label) <= MAX_EXHAUSTIVE_QUBITS or weight <= MAX_WEIGHT)
 
 
 def measure_terms(
     generator: ErrorGenerator, step: np.ndarray
 ) -> tuple[dict[tuple[str, str], Quantity], dict[str, np.ndarray]]:
     """Return every term that is looked for by (kind, label), and each relaxation's Pauli rates."""
-    terms, brought, count = {}, {}, count_sites(step)
+    count = count_sites(step)
+    terms = {}
+    brought = {}
     for index, label in enumerate(pauli_labels(count)):
-        if index and (count <= 3 or count - label.count("I") <= MAX_WEIGHT):
+        if is_looked_for(label):
             terms["rotation", label] = generator.rotation(index)
             terms["pauli", label] = generator.pauli_rate(index)
     for qubit, rate, paulis in generator.relaxation(step):
         label = pauli_label(3 * 4**qubit, count)
-        terms["relaxation", label], brought[label] = rate, paulis
+        terms["relaxation", label] = rate
+        brought[label] = paulis
     return terms, brought
 
 
 def error_budget(generator: ErrorGenerator, step: np.ndarray, duration: float) -> ErrorBudget:
     """Keep the significant terms. ``step`` is the transfer matrix of one ideal repetition."""
-    (measured, brought), num_qubits = measure_terms(generator, step), count_sites(step)
+    num_qubits = count_sites(step)
+    measured, brought = measure_terms(generator, step)
     limit = sigma_threshold(len(measured))
 
     def significant(kind: str, quantity: Quantity) -> bool:
         # A negative Pauli rate is no error that can be named; negative relaxation is heating.
         size = quantity.value if kind == "pauli" else abs(quantity.value)
-        return size > limit * quantity.stderr + 1e-10
+        return size > limit * quantity.stderr + ROUND_OFF
 
     for label, paulis in brought.items():
         rate = measured["relaxation", label]
+        if not significant("relaxation", rate):
+            continue
         # Relaxation brings Pauli errors of its own, which are not counted twice.
-        for other, share in zip(pauli_labels(num_qubits), paulis, strict=True):
-            if ("pauli", other) in measured and significant("relaxation", rate):
-                measured["pauli", other] = measured["pauli", other].plus(
-                    -np.sign(rate.value) * share, rate
-                )
+        for pauli, share in zip(pauli_labels(num_qubits), paulis, strict=True):
+            key = ("pauli", pauli)
+            if key in measured:
+                measured[key] = measured[key].plus(-np.sign(rate.value) * share, rate)
 
     fidelity = generator.fidelity()
     total = Quantity(1 - fidelity.value, -fidelity.influence)
-    terms, remainder, corrected = [], total, fidelity
+    terms = []
+    remainder = total
+    corrected = fidelity
     for (kind, label), size in measured.items():
         if not significant(kind, size):
             continue
         cost = _cost(kind, size)
         ratio = cost.value / total.value
         share = uncertain(ratio, cost.plus(-ratio, total).stderr / abs(total.value))
-        hertz = _figure(size) / (2 * np.pi * duration) if kind == "rotation" and duration else None
-        terms.append(ErrorTerm(kind, label, _figure(size), _figure(cost), share, hertz))
+        hertz = None
+        if kind == "rotation" and duration:
+            hertz = _with_error_bar(size) / (2 * np.pi * duration)
+        terms.append(
+            ErrorTerm(kind, label, _with_error_bar(size), _with_error_bar(cost), share, hertz)
+        )
         remainder = remainder.plus(-1, cost)
-        corrected = corrected.plus(_is_correctable(terms[-1]), cost)
+        if _is_correctable(terms[-1]):
+            corrected = corrected.plus(1, cost)
     terms.sort(key=lambda term: -term.infidelity.nominal_value)
     return ErrorBudget(
-        num_qubits, tuple(terms), _figure(total), _figure(remainder), _figure(corrected)
+        num_qubits,
+        tuple(terms),
+        _with_error_bar(total),
+        _with_error_bar(remainder),
+        _with_error_bar(corrected),
     )
 
 
@@ -157,5 +183,5 @@ def _is_correctable(term: ErrorTerm) -> bool:
     return term.kind == "rotation" and len(term.label.replace("I", "")) == 1
 
 
-def _figure(quantity: Quantity) -> UFloat:
+def _with_error_bar(quantity: Quantity) -> UFloat:
     return uncertain(quantity.value, quantity.stderr)

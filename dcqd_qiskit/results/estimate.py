@@ -5,11 +5,15 @@ from math import isfinite
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
 from uncertainties import UFloat
 
 from dcqd_qiskit.designs.apparatus import Apparatus
 from dcqd_qiskit.error_bars import show
 from dcqd_qiskit.tables import Tables, Tabular
+
+# A choice: the rows of a table of details, which should fit a screen beside the others.
+MAX_LISTED = 8
 
 
 class Estimate(Tabular, ABC):
@@ -56,22 +60,13 @@ class Estimate(Tabular, ABC):
         }
 
     def _tables(self) -> Tables:
-        figures = self.figures()
-        has_raw = any(name.startswith("raw_") for name in figures)
-        rows: list[tuple[str, ...]] = [("", "corrected", "raw")] if has_raw else []
-        for name, value in figures.items():
-            if not name.startswith("raw_"):
-                raw = figures.get(f"raw_{name}")
-                beside = () if not has_raw else ("" if raw is None else show(raw),)
-                rows.append((name.replace("_", " "), show(value), *beside))
-        tables: Tables = {"Results (± 1σ)": rows}
+        tables: Tables = {"Results (± 1σ)": _result_rows(self.figures())}
         if verdict := self.facts().get("verdict"):
             tables["Verdict"] = [(verdict,)]
         for title, table in self.details().items():
-            listed: list[tuple[str, ...]] = [(name, show(value)) for name, value in table.items()]
-            tables[title.replace("_", " ").capitalize()] = listed or [
-                ("no single one stands out from the noise",)
-            ]
+            rows: list[tuple[str, ...]] = [(name, show(value)) for name, value in table.items()]
+            heading = title.replace("_", " ").capitalize()
+            tables[heading] = rows or [("no single one stands out from the noise",)]
         for title, messages in (("Notes", self.notes), ("Warnings", self.warnings)):
             tables[title] = [(message,) for message in messages]
         return tables
@@ -121,3 +116,29 @@ class FidelityEstimate(Estimate):
 
     def _gate_error(self, process_infidelity: UFloat) -> UFloat:
         return process_infidelity / (1 + 1 / self._levels)
+
+    def _pauli_eigenvalues(self) -> np.ndarray | None:
+        """The diagonal of the error's transfer matrix, for an estimate that knows only that."""
+        return None
+
+
+def comparables_of(estimate: Estimate) -> dict[str, UFloat]:
+    """Return every figure of an estimate that `compare` looks at."""
+    return estimate._comparables()  # noqa: SLF001
+
+
+def pauli_eigenvalues_of(estimate: FidelityEstimate) -> np.ndarray | None:
+    """Return the Pauli eigenvalues of all repetitions' error, if they are all that is known."""
+    return estimate._pauli_eigenvalues()  # noqa: SLF001
+
+
+def _result_rows(figures: dict[str, UFloat]) -> list[tuple[str, ...]]:
+    """One row for each figure, with its uncorrected value beside it if there are any such."""
+    corrected = {name: value for name, value in figures.items() if not name.startswith("raw_")}
+    if len(corrected) == len(figures):
+        return [(name.replace("_", " "), show(value)) for name, value in figures.items()]
+    rows: list[tuple[str, ...]] = [("", "corrected", "raw")]
+    for name, value in corrected.items():
+        raw = figures.get(f"raw_{name}")
+        rows.append((name.replace("_", " "), show(value), "" if raw is None else show(raw)))
+    return rows

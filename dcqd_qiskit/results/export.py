@@ -1,6 +1,6 @@
 """A measured error as a noise model. It is that of one repetition, and acts after the target."""
 
-from typing import Any
+from functools import reduce
 
 import numpy as np
 from qiskit.quantum_info import Choi, Kraus, PauliLindbladMap
@@ -10,71 +10,122 @@ from scipy.optimize import nnls
 
 from dcqd_qiskit.channels.bases import COMMUTES, pauli_labels
 from dcqd_qiskit.channels.forms import convert
+from dcqd_qiskit.checks import checks_keywords
 from dcqd_qiskit.fitting.projection import project
-from dcqd_qiskit.protocols.dcqd.estimate import PopulationEstimate
-from dcqd_qiskit.results.process_estimate import ProcessEstimate
+from dcqd_qiskit.results.budget import is_looked_for
+from dcqd_qiskit.results.estimate import FidelityEstimate, pauli_eigenvalues_of
+from dcqd_qiskit.results.process_estimate import ProcessEstimate, error_of, fit_of
 
+# A choice: the fit of the rates holds a table of 4ⁿ × 4ⁿ signs, which is 8 MB at five qubits.
 MAX_LINDBLAD_QUBITS = 5
+# Noise can leave an eigenvalue at or below zero, where it has no logarithm.
+LEAST_EIGENVALUE = 1e-6
+# Choices. The infidelity is nearly linear in the scale, so few steps reach it. The cap keeps a
+# noisy ``error_per_gate`` from blowing up a shape that is mostly noise itself.
+SCALING_STEPS = 5
+MAX_SCALE = 2
+# Dissipation below this is round-off, and has no shape to scale.
+ROUND_OFF = 1e-12
 
 
+@checks_keywords
 def to_quantum_error(estimate: ProcessEstimate) -> QuantumError:
     """Return the error of one repetition, for Aer's ``NoiseModel.add_quantum_error``.
 
-    It has the shape of the physical fit, whose bias in fidelity is then taken out: the error is
-    scaled until its infidelity is that of ``error_per_gate``, if that is positive.
+    Args:
+        estimate: The whole χ of a process on qubits that is near a unitary target.
+
+    Returns:
+        An error with the shape of the physical fit, whose bias in fidelity is taken out: it is
+        scaled until its infidelity is that of ``error_per_gate``, if that is positive.
+
+    Raises:
+        ValueError: For any other estimate.
+
+    Example:
+        >>> from dcqd_qiskit import dcqd_design, reconstruct
+        >>> design = dcqd_design(1)
+        >>> counts = 10_000 * design.probabilities(np.diag([0.9, 0.1, 0, 0]))
+        >>> error = to_quantum_error(reconstruct(design, counts))
+        >>> print(convert(Choi(error).data, "choi", "chi").diagonal().real.round(2)[:2])
+        [0.9 0.1]
     """
-    generator = logm(_error_ptm(estimate, physical=True)).real / estimate.repetitions
-    size = 2**estimate.num_qubits
-    wanted = max(estimate.error_per_gate.n * (1 + 1 / size), 0)
-    # Rotations are not biased, so only the dissipative part is scaled.
-    turning = (generator - generator.T) / 2
-    turning[0], turning[:, 0] = 0, 0
-    rest, scale = generator - turning, 1.0
-    if np.trace(rest) < -1e-12:
-        for _ in range(5):
-            excess = 1 - np.trace(expm(turning + scale * rest)) / size**2 - wanted
-            scale = float(np.clip(scale + excess * size**2 / np.trace(rest), 0, 2))
-    choi, _ = project(convert(expm(turning + scale * rest), "ptm", "choi"), lossy=False)
+    generator = _generator(estimate, physical=True)
+    levels = 2**estimate.num_qubits
+    infidelity = max(estimate.error_per_gate.n * (1 + 1 / levels), 0)
+    ptm = expm(_with_infidelity(generator, infidelity))
+    choi, _ = project(convert(ptm, "ptm", "choi"), lossy=False)
     return QuantumError(Kraus(Choi(choi)))
 
 
-def to_pauli_lindblad(estimate: ProcessEstimate | PopulationEstimate) -> PauliLindbladMap:
+@checks_keywords
+def to_pauli_lindblad(estimate: FidelityEstimate) -> PauliLindbladMap:
     """Return the Pauli twirl of one repetition's error, as a Pauli–Lindblad model.
 
-    Its rates are the non-negative ones that best fit the unbiased Pauli eigenvalues. Beyond three
-    qubits, only generators on one or two qubits are used.
+    Args:
+        estimate: A `ProcessEstimate` near a unitary target, or a `PopulationEstimate`.
+
+    Returns:
+        The non-negative rates that best fit the unbiased Pauli eigenvalues. Beyond three qubits,
+        only generators on one or two qubits are used.
+
+    Raises:
+        ValueError: For any other estimate, or for more than five qubits.
+
+    Example:
+        >>> from dcqd_qiskit import dcqd_design, reconstruct
+        >>> design = dcqd_design(1)
+        >>> counts = 10_000 * design.probabilities(np.diag([0.9, 0.1, 0, 0]))
+        >>> model = to_pauli_lindblad(reconstruct(design, counts))
+        >>> print(model.rates.max().round(2))
+        0.11
     """
     count = estimate.num_qubits
     if count > MAX_LINDBLAD_QUBITS:
         raise ValueError(
             f"The limit is {MAX_LINDBLAD_QUBITS} qubits, not {count}. Use leading_errors()."
         )
-    if isinstance(estimate, PopulationEstimate) and estimate._relative:
-        eigenvalues = estimate._pauli_eigenvalues()
-        logarithms = np.log(eigenvalues.clip(min=1e-6)) / estimate.repetitions
-    else:
-        once = expm(logm(_error_ptm(estimate, physical=False)).real / estimate.repetitions)
-        logarithms = np.log(once.diagonal().clip(min=1e-6))
-    signs = np.ones((1, 1))
-    for _ in range(count):
-        signs = np.kron(signs, COMMUTES)
+    logarithms = _log_eigenvalues(estimate)
+    signs = reduce(np.kron, [COMMUTES] * count)
     labels = pauli_labels(count)
-    used = [
-        i for i, label in enumerate(labels) if i and (count <= 3 or count - label.count("I") <= 2)
-    ]
+    used = [index for index, label in enumerate(labels) if is_looked_for(label)]
     rates, _ = nnls(1 - signs[:, used], -logarithms)
     terms = [(labels[index], rate) for index, rate in zip(used, rates, strict=True) if rate > 0]
     return PauliLindbladMap.from_list(terms, num_qubits=count)
 
 
-def _error_ptm(estimate: Any, *, physical: bool) -> np.ndarray:
-    """The error of all repetitions together."""
-    if not isinstance(estimate, ProcessEstimate) or estimate._generator is None:
+def _log_eigenvalues(estimate: FidelityEstimate) -> np.ndarray:
+    """The logarithms of the Pauli eigenvalues of one repetition's error."""
+    measured = pauli_eigenvalues_of(estimate) if isinstance(estimate, FidelityEstimate) else None
+    if measured is not None:
+        return np.log(measured.clip(min=LEAST_EIGENVALUE)) / estimate.repetitions
+    once = expm(_generator(estimate, physical=False))
+    return np.log(once.diagonal().clip(min=LEAST_EIGENVALUE))
+
+
+def _generator(estimate: FidelityEstimate, *, physical: bool) -> np.ndarray:
+    """The logarithm of the transfer matrix of one repetition's error."""
+    if not isinstance(estimate, ProcessEstimate) or error_of(estimate).generator is None:
         raise ValueError(
             "This export needs the whole χ of a process on qubits that is near a unitary target. "
             "For any other, estimate.kraus is the fitted channel itself."
         )
-    whole = (
-        convert(estimate._fit.physical.choi, "choi", "ptm") if physical else estimate._linear.ptm
-    )
-    return whole @ estimate._target.ptm.T
+    fit = fit_of(estimate)
+    process = convert(fit.physical.choi, "choi", "ptm") if physical else fit.linear.ptm
+    return logm(process @ fit.target.ptm.T).real / estimate.repetitions
+
+
+def _with_infidelity(generator: np.ndarray, infidelity: float) -> np.ndarray:
+    """Scale the dissipative part to this process infidelity. Rotations are not biased."""
+    rotation = (generator - generator.T) / 2
+    rotation[0] = 0
+    rotation[:, 0] = 0
+    dissipation = generator - rotation
+    if not np.trace(dissipation) < -ROUND_OFF:
+        return generator
+    slope = -np.trace(dissipation) / len(generator)
+    scale = 1.0
+    for _ in range(SCALING_STEPS):
+        reached = 1 - np.trace(expm(rotation + scale * dissipation)) / len(generator)
+        scale = float(np.clip(scale - (reached - infidelity) / slope, 0, MAX_SCALE))
+    return rotation + scale * dissipation

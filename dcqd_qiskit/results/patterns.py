@@ -6,12 +6,12 @@ A pattern is taken to act after the target.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
+from typing import NamedTuple
 
 import numpy as np
 from qiskit.quantum_info import pauli_basis
 from scipy.linalg import expm, solve_triangular
-from scipy.optimize import least_squares
 from uncertainties import UFloat
 
 from dcqd_qiskit.channels.bases import pauli_labels
@@ -19,12 +19,26 @@ from dcqd_qiskit.channels.forms import convert, unitary_ptm
 from dcqd_qiskit.channels.sites import to_sites
 from dcqd_qiskit.error_bars import show, uncertain
 from dcqd_qiskit.fitting.goodness import GoodnessOfFit, gamma_test
+from dcqd_qiskit.fitting.least_squares import least_squares
 from dcqd_qiskit.fitting.linear import LinearFit
+from dcqd_qiskit.fitting.residuals import variance_level
 
 # A further parameter must lower χ² by this much, which is 3σ, to improve the rank.
 PARAMETER_PENALTY = 9.0
+# A choice: every parameter starts as a weak error.
+FIRST_GUESS = 0.01
+# A choice: one fit with the counts' own weights and two with the model's. Most patterns are wrong,
+# and more rounds would only refine how wrong.
+ROUNDS = 3
+# The usual rule of thumb: below this many expected counts, χ² scatters more than in theory.
+FEW_COUNTS = 5
 
-Model = tuple[list[str], Callable[[np.ndarray], np.ndarray]]
+
+class _Channel(NamedTuple):
+    """The names of a pattern's parameters, and its transfer matrix as a function of them."""
+
+    parameters: list[str]
+    ptm: Callable[[np.ndarray], np.ndarray]
 
 
 @dataclass(frozen=True, repr=False)
@@ -69,7 +83,8 @@ def amplitude_damping(p: float) -> np.ndarray:
 
 def correlated_dephasing(strength: float) -> np.ndarray:
     """Eqs. 23–26: both qubits turn about z by one Gaussian angle of variance 2λ."""
-    excitations, choi = np.array([0, 1, 1, 2]), np.zeros((4, 4, 4, 4))
+    excitations = np.array([0, 1, 1, 2])
+    choi = np.zeros((4, 4, 4, 4))
     rows, columns = np.indices((4, 4))
     choi[rows, rows, columns, columns] = np.exp(
         -strength * (excitations[rows] - excitations[columns]) ** 2
@@ -77,76 +92,90 @@ def correlated_dephasing(strength: float) -> np.ndarray:
     return convert(choi.reshape(16, 16), "choi", "ptm")
 
 
-def _models(count: int) -> dict[str, Model]:
-    size, paulis = 4**count, pauli_basis(count)[1:].to_matrix(array=True)
+def _channels(num_qubits: int) -> dict[str, _Channel]:
+    size = 4**num_qubits
+    paulis = pauli_basis(num_qubits)[1:].to_matrix(array=True)
 
-    def on_each(single: Callable[[float], np.ndarray]) -> Model:
-        names = ["p"] if count == 1 else [f"p of qubit {qubit}" for qubit in range(count)]
-        return names, lambda values: reduce(np.kron, [single(value) for value in values[::-1]])
+    def on_each_qubit(single: Callable[[float], np.ndarray]) -> _Channel:
+        names = [f"p of qubit {qubit}" for qubit in range(num_qubits)] if num_qubits > 1 else ["p"]
+        return _Channel(names, lambda values: reduce(np.kron, map(single, values[::-1])))
 
-    models: dict[str, Model] = {
-        "no error": ([], lambda values: np.eye(size)),
-        "phase flip": on_each(phase_flip),
-        "bit flip": on_each(bit_flip),
-        "amplitude damping": on_each(amplitude_damping),
-        "depolarizing": (["p"], lambda values: np.diag([1] + [1 - values[0]] * (size - 1))),
-        "rotation": (
-            [f"angle about {label}" for label in pauli_labels(count)[1:]],
+    channels = {
+        "no error": _Channel([], lambda values: np.eye(size)),
+        "phase flip": on_each_qubit(phase_flip),
+        "bit flip": on_each_qubit(bit_flip),
+        "amplitude damping": on_each_qubit(amplitude_damping),
+        "depolarizing": _Channel(["p"], lambda values: np.diag([1] + [1 - values[0]] * (size - 1))),
+        "rotation": _Channel(
+            [f"angle about {label}" for label in pauli_labels(num_qubits)[1:]],
             lambda values: unitary_ptm(expm(-0.5j * np.tensordot(values, paulis, 1))),
         ),
     }
-    if count == 2:
-        models["uncorrelated dephasing"] = (
-            ["p"],
-            lambda values: np.kron(*[phase_flip(values[0])] * 2),
+    if num_qubits == 2:
+        channels["uncorrelated dephasing"] = _Channel(
+            ["p"], lambda values: np.kron(phase_flip(values[0]), phase_flip(values[0]))
         )
-        models["correlated dephasing"] = (["λ"], lambda values: correlated_dephasing(values[0]))
-    return models
-
-
-def rank_patterns(linear: LinearFit, target_ptm: np.ndarray) -> list[NoisePattern]:
-    """Return every pattern, the best first."""
-    patterns = [
-        _fit(linear, target_ptm, name, model)
-        for name, model in _models(linear.design.num_qudits).items()
-    ]
-
-    def score(pattern: NoisePattern) -> tuple[bool, float]:
-        return not pattern.fits, pattern.goodness_of_fit.deviance + PARAMETER_PENALTY * len(
-            pattern.parameters
+        channels["correlated dephasing"] = _Channel(
+            ["λ"], lambda values: correlated_dephasing(values[0])
         )
+    return channels
 
-    return sorted(patterns, key=score)
+
+def rank_patterns(
+    linear: LinearFit, target_ptm: np.ndarray
+) -> tuple[list[NoisePattern], list[str]]:
+    """Return every pattern, the best first, and the names of those whose fit did not converge."""
+    patterns, unconverged = [], []
+    for name, channel in _channels(linear.design.num_qudits).items():
+        pattern, converged = _fit_pattern(linear, target_ptm, name, channel)
+        patterns.append(pattern)
+        if not converged:
+            unconverged.append(name)
+    return sorted(patterns, key=_rank), unconverged
 
 
-def _fit(linear: LinearFit, target_ptm: np.ndarray, name: str, model: Model) -> NoisePattern:
+def _rank(pattern: NoisePattern) -> tuple[bool, float]:
+    penalty = PARAMETER_PENALTY * len(pattern.parameters)
+    return not pattern.fits, pattern.goodness_of_fit.deviance + penalty
+
+
+def _fit_pattern(
+    linear: LinearFit, target_ptm: np.ndarray, name: str, channel: _Channel
+) -> tuple[NoisePattern, bool]:
     """Least squares with the covariance of the fitted model and of the calibration."""
-    (names, channel), design, counts = model, linear.design, linear.counts
-    measured = counts.shots > 0
-    shots, observed = counts.shots[measured, None], counts.frequencies[measured]
+    design = linear.design
+    measured = linear.counts.shots > 0
+    shots = linear.counts.shots[measured, None]
+    observed = linear.counts.frequencies[measured]
 
-    def vector(values: np.ndarray) -> np.ndarray:
-        return to_sites(channel(values) @ target_ptm, (4, 4), design.num_qudits)
+    def process(values: np.ndarray) -> np.ndarray:
+        return to_sites(channel.ptm(values) @ target_ptm, (4, 4), design.num_qudits)
 
-    def residuals(values: np.ndarray, root: np.ndarray) -> np.ndarray:
-        return solve_triangular(
-            root, (observed - design.predict(vector(values))[measured]).ravel(), lower=True
-        )
+    def predict(values: np.ndarray) -> np.ndarray:
+        return design.predict(process(values))[measured]
 
-    values, level, slopes = np.full(len(names), 0.01), observed, np.zeros((1, 0))
-    for _ in range(3):
-        changes = design.calibration_changes(vector(values))[:, measured].reshape(-1, observed.size)
-        root = np.linalg.cholesky(
-            np.diag(((level + 1 / shots) / shots).ravel()) + changes.T @ changes
-        )
-        if names:
-            result = least_squares(residuals, values, args=(root,))
-            values, slopes = result.x, result.jac
-        level = np.maximum(design.predict(vector(values))[measured], observed / 4)
+    def residuals(root: np.ndarray, values: np.ndarray) -> np.ndarray:
+        return solve_triangular(root, (observed - predict(values)).ravel(), lower=True)
+
+    values = np.full(len(channel.parameters), FIRST_GUESS)
+    stderrs = np.zeros(0)
+    converged = True
+    level = observed
+    for _ in range(ROUNDS):
+        shot_noise = np.diag(((level + 1 / shots) / shots).ravel())
+        changes = design.calibration_changes(process(values))[:, measured]
+        changes = changes.reshape(-1, observed.size)
+        root = np.linalg.cholesky(shot_noise + changes.T @ changes)
+        if channel.parameters:
+            fit = least_squares(partial(residuals, root), values)
+            values = fit.parameters
+            stderrs = np.sqrt(fit.covariance.diagonal())
+            converged = fit.converged
+        level = variance_level(predict(values), observed)
+
     # Outcomes that the model forbids add nothing to χ², and so count as no freedom.
-    freedom = max((level / (level + 1 / shots)).sum() - len(shots) - len(names), 1)
-    test = gamma_test(
-        (residuals(values, root) ** 2).sum(), freedom, 2 * freedom + (level * shots < 5).sum() / 2
-    )
-    stderrs = np.sqrt(np.linalg.pinv(slopes.T @ slopes).diagonal())
-    return NoisePattern(name, dict(zip(names, map(uncertain, values, stderrs), strict=True)), test)
+    freedom = max((level / (level + 1 / shots)).sum() - len(shots) - len(values), 1)
+    variance = 2 * freedom + (level * shots < FEW_COUNTS).sum() / 2
+    test = gamma_test((residuals(root, values) ** 2).sum(), freedom, variance)
+    parameters = dict(zip(channel.parameters, map(uncertain, values, stderrs), strict=True))
+    return NoisePattern(name, parameters, test), converged

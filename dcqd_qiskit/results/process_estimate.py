@@ -13,18 +13,21 @@ from dcqd_qiskit.channels import metrics
 from dcqd_qiskit.channels.bases import basis_labels
 from dcqd_qiskit.channels.fano import FanoMatrix, ptm_to_fano
 from dcqd_qiskit.channels.forms import choi_to_kraus
-from dcqd_qiskit.channels.target import Target, as_target
-from dcqd_qiskit.checks import check_subset, warn
-from dcqd_qiskit.error_bars import show, sigma_threshold, uncertain
+from dcqd_qiskit.channels.target import Target, TargetLike, as_target
+from dcqd_qiskit.checks import check_subset, checks_keywords, warn
+from dcqd_qiskit.error_bars import show, uncertain
 from dcqd_qiskit.fitting.bootstrap import default_replicas
 from dcqd_qiskit.fitting.fit import Fit
-from dcqd_qiskit.fitting.generator import ErrorGenerator, Quantity, depolarizing_root
+from dcqd_qiskit.fitting.generator import depolarizing_root
 from dcqd_qiskit.fitting.goodness import GoodnessOfFit
-from dcqd_qiskit.results.budget import ErrorBudget, error_budget, measure_terms, term_name
-from dcqd_qiskit.results.estimate import FidelityEstimate
+from dcqd_qiskit.fitting.least_squares import convergence_warning
+from dcqd_qiskit.results.budget import ErrorBudget, error_budget
+from dcqd_qiskit.results.estimate import MAX_LISTED, FidelityEstimate
 from dcqd_qiskit.results.patterns import NoisePattern, rank_patterns
+from dcqd_qiskit.results.process_error import ProcessError
 
-# The coherent part takes one pass over the data for each of the 4ⁿ Paulis.
+# The coherent part takes one pass over the data for each of the 4ⁿ Paulis, so wider processes
+# work it out only when asked.
 MAX_SPLIT_QUBITS = 3
 
 
@@ -43,8 +46,11 @@ class ProcessEstimate(FidelityEstimate):
         design = fit.linear.design
         super().__init__(design.num_qudits, repetitions, design.dimension)
         self.fitter = fit.fitter
-        self._fit, self._linear, self._dimension = fit, fit.linear, design.dimension
-        self._step, self._target = step, fit.target
+        self._fit = fit
+        self._linear = fit.linear
+        self._dimension = design.dimension
+        self._target = fit.target
+        self._error = ProcessError(fit, step, repetitions)
 
     @cached_property
     def chi(self) -> np.ndarray:
@@ -121,19 +127,34 @@ class ProcessEstimate(FidelityEstimate):
         """The process fidelity of all repetitions together. It may pass 1 within its error bar."""
         return self.fidelity_to(self._target)
 
-    def fidelity_to(self, target: Any) -> UFloat:
-        """Return the process fidelity, over the shots that were kept, to any other target."""
+    @checks_keywords
+    def fidelity_to(self, target: TargetLike | Target | None) -> UFloat:
+        """Compare the process with any other target.
+
+        Args:
+            target: The ideal of all repetitions together.
+
+        Returns:
+            The process fidelity, over the shots that were kept.
+
+        Example:
+            >>> from dcqd_qiskit import dcqd_design, reconstruct
+            >>> design = dcqd_design(1)
+            >>> counts = 10_000 * design.probabilities(np.diag([0.9, 0.1, 0, 0]))
+            >>> print(f"{reconstruct(design, counts).fidelity_to('x'):.3f}")
+            0.100+/-0.003
+        """
         ideal = as_target(target, self.num_qubits, self._dimension)
         unbiased = self._fit.fidelity(ideal)
-        return (
-            self._fit.physical_fidelity(ideal) if unbiased is None else unbiased / self._correlation
-        )
+        if unbiased is None:
+            return self._fit.physical_fidelity(ideal)
+        return unbiased / self._correlation
 
     @cached_property
     def error_per_gate(self) -> UFloat:
         """The average gate infidelity of one repetition, as ``backend.target`` reports errors."""
-        if self.repetitions > 1 and self._generator is not None:
-            fidelity = self._figure(self._generator.fidelity())
+        if self.repetitions > 1 and self._error.generator is not None:
+            fidelity = self._error.with_error_bar(self._error.generator.fidelity())
             return self._gate_error(1 - fidelity / self._correlation ** (1 / self.repetitions))
         total = self.process_fidelity
         value, slope = depolarizing_root(total.nominal_value, self._levels, self.repetitions)
@@ -161,19 +182,25 @@ class ProcessEstimate(FidelityEstimate):
         """The mean squared length of the transfer matrix's unital columns: 1 for a unitary."""
         return self._fit.unitarity()
 
-    def diamond_distance(self, target: Any = None) -> float:
-        """Return half the diamond norm of the physical fit less the target. Needs cvxpy.
+    @checks_keywords
+    def diamond_distance(self, target: TargetLike | None = None) -> float:
+        """Measure the worst-case distance of the physical fit from a target. Needs cvxpy.
 
-        Shot noise only adds to a distance, so read it as an upper estimate.
+        Args:
+            target: The ideal of all repetitions together. The default is the estimate's own.
+
+        Returns:
+            Half the diamond norm of the difference. Shot noise only adds to a distance, so read
+            it as an upper estimate.
         """
-        ideal = (
-            self._target if target is None else as_target(target, self.num_qubits, self._dimension)
-        )
+        ideal = self._target
+        if target is not None:
+            ideal = as_target(target, self.num_qubits, self._dimension)
         return metrics.diamond_distance(self._fit.physical.choi, ideal.choi)
 
     def figures(self) -> dict[str, UFloat]:
         figures = super().figures()
-        if self.repetitions > 1 and self._generator and self.num_qubits <= MAX_SPLIT_QUBITS:
+        if self.repetitions > 1 and self._is_split:
             figures["coherent_error_per_gate"] = self.coherent_error_per_gate
             figures["incoherent_error_per_gate"] = self.incoherent_error_per_gate
         if self._linear.counts.lossy:
@@ -182,31 +209,49 @@ class ProcessEstimate(FidelityEstimate):
                 figures["leakage"] = 1 - self.survival_probability
         return figures | {"unitarity": self.unitarity}
 
+    @checks_keywords
     def marginal(self, qubits: Sequence[int]) -> "ProcessEstimate":
         """Return the channel of some of the process's qubits while the others enter fully mixed.
 
         Args:
             qubits: Indices into the process's qubits; the first becomes qubit 0.
+
+        Returns:
+            An estimate of its own, which takes all repetitions together as one.
+
+        Example:
+            >>> from dcqd_qiskit import dcqd_design, reconstruct
+            >>> design = dcqd_design(2)
+            >>> counts = 10_000 * design.probabilities(np.diag([0.9, 0.1] + [0] * 14))
+            >>> print(f"{reconstruct(design, counts).marginal([0]).process_fidelity:.3f}")
+            0.900+/-0.003
         """
         kept = check_subset("qubits", qubits, self.num_qubits)
         linear = self._linear.marginal(kept)
-        target, count = self._target.marginal(kept), default_replicas(len(linear.ptm))
+        target = self._target.marginal(kept)
+        count = default_replicas(len(linear.ptm))
         fit = replace(self._fit, linear=linear, target=target, num_replicas=count)
         return ProcessEstimate(fit, target, 1)
 
     def noise_patterns(self) -> list[NoisePattern]:
-        """Fit named noise channels, each acting after the target, and rank them, the best first.
+        """Fit named noise channels, each acting after the target.
 
-        If none fits, a warning says so.
+        Returns:
+            The channels, the best first. If none fits, a warning says so.
+
+        Example:
+            >>> from dcqd_qiskit import dcqd_design, reconstruct
+            >>> design = dcqd_design(1)
+            >>> counts = 10_000 * design.probabilities(np.diag([0.9, 0.1, 0, 0]))
+            >>> reconstruct(design, counts).noise_patterns()[0].name
+            'bit flip'
         """
-        if (
-            self._levels > 4
-            or self._dimension > 2
-            or self._linear.counts.lossy
-            or self._linear.counts.exact
-        ):
+        counts = self._linear.counts
+        if self.num_qubits > 2 or self._dimension > 2 or counts.lossy or counts.exact:
             raise ValueError("Noise patterns need the counts of one or two qubits, with none lost.")
-        patterns = rank_patterns(self._linear, self._target.ptm)
+        patterns, unconverged = rank_patterns(self._linear, self._target.ptm)
+        for name in unconverged:
+            warn(convergence_warning(f"the pattern {name!r}", "See error_budget() instead."))
         if not patterns[0].fits:
             warn("No single named channel fits these counts. See error_budget() for a mixture.")
         return patterns
@@ -214,16 +259,26 @@ class ProcessEstimate(FidelityEstimate):
     def error_budget(self) -> ErrorBudget:
         """Split the error of one repetition into rotations, Pauli noise and relaxation.
 
+        Returns:
+            The terms that stand out from the noise, the largest first.
+
         Raises:
             ValueError: If the target is not unitary, or the error is too large to split.
+
+        Example:
+            >>> from dcqd_qiskit import dcqd_design, reconstruct
+            >>> design = dcqd_design(1)
+            >>> counts = 10_000 * design.probabilities(np.diag([0.9, 0.1, 0, 0]))
+            >>> [term.name for term in reconstruct(design, counts).error_budget().terms]
+            ['X error']
         """
-        if self._generator is None:
+        if self._error.generator is None:
             raise ValueError(
                 "An error budget needs a unitary target and a process near it, but the process "
                 f"fidelity is {show(self.process_fidelity)}. Check the target, or use fewer "
                 "repetitions or more shots."
             )
-        return error_budget(self._generator, self._step.ptm, self.duration)
+        return error_budget(self._error.generator, self._error.step.ptm, self.duration)
 
     def facts(self) -> dict[str, Any]:
         facts = {
@@ -231,8 +286,7 @@ class ProcessEstimate(FidelityEstimate):
             "converged": self.converged,
             "repetitions": self.repetitions,
         }
-        # The test is reported where it was run; for a large linear fit it would be the main cost.
-        if "goodness_of_fit" in vars(self):
+        if self._fit.is_tested:
             facts["goodness_of_fit"] = asdict(self.goodness_of_fit)
         return facts | {"labels": self.labels}
 
@@ -240,71 +294,34 @@ class ProcessEstimate(FidelityEstimate):
         return {"chi": self.chi, "chi_stderr": self.chi_stderr, "state": self.choi}
 
     def details(self) -> dict[str, dict[str, UFloat]]:
-        if self.num_qubits <= MAX_SPLIT_QUBITS and self._generator is not None:
-            terms = self.error_budget().terms[:8]
+        if self._is_split:
+            terms = self.error_budget().terms[:MAX_LISTED]
             return {"largest_errors": {term.name: term.size for term in terms}}
-        return {"largest_deviations": self._largest_deviations(8)}
+        return {"largest_deviations": self._error.largest_deviations(MAX_LISTED)}
 
     def _comparables(self) -> dict[str, UFloat]:
-        terms = measure_terms(self._generator, self._step.ptm)[0] if self._generator else {}
-        named = {term_name(*key): self._figure(term) for key, term in terms.items()}
-        return super()._comparables() | named
+        return super()._comparables() | self._error.terms()
 
-    def _largest_deviations(self, count: int) -> dict[str, UFloat]:
-        """The significant entries of χ, unbiased if the data allow, less the target's."""
-        chi, stderr, labels = (
-            self._linear.form("chi"),
-            self._linear.elementwise_stderr("chi"),
-            self.labels,
-        )
-        if self._linear.num_undetermined:
-            chi, stderr = self.chi, self.chi_stderr
-        deviation = np.triu(chi - self.target_chi)
-        values, errors = (np.stack([array.real, array.imag]) for array in (deviation, stderr))
-        sizes = np.abs(values) * (np.abs(values) > sigma_threshold(deviation.size) * errors + 1e-9)
-        best = np.argsort(-sizes, axis=None)[: min(count, np.count_nonzero(sizes))]
-        return {
-            f"{('Re', 'Im')[part]} χ[{labels[row]}, {labels[column]}]": uncertain(
-                values[part, row, column], errors[part, row, column]
-            )
-            for part, row, column in zip(*np.unravel_index(best, sizes.shape), strict=True)
-        }
+    @property
+    def _is_split(self) -> bool:
+        """Whether the parts of the error are reported unasked."""
+        return self.num_qubits <= MAX_SPLIT_QUBITS and self._error.generator is not None
 
     @property
     def _correlation(self) -> UFloat:
         return uncertain(*self._linear.design.correlation)
 
     @cached_property
-    def _generator(self) -> ErrorGenerator | None:
-        linear = self._linear
-        if (
-            self._target.unitary is None
-            or linear.counts.lossy
-            or linear.num_undetermined
-            or self._dimension > 2
-        ):
-            return None
-        generator = ErrorGenerator(self._linear, self._target.ptm, self.repetitions)
-        return generator if generator.exists else None
-
-    @cached_property
     def _error_split(self) -> tuple[UFloat, UFloat]:
-        if self._generator is None:
-            return uncertain(np.nan, np.nan), uncertain(np.nan, np.nan)
-        coherent, floor = self._generator.coherent_infidelity()
-        rest = self._generator.fidelity().influence + coherent.influence
-        parts = (
-            Quantity(coherent.value, coherent.influence),
-            Quantity(self.error_per_gate.n * (1 + 1 / self._levels) - coherent.value, rest),
-        )
-        first, second = (self._gate_error(self._figure(part, floor)) for part in parts)
-        return first, second
-
-    def _figure(self, quantity: Quantity, floor: float = 0.0) -> UFloat:
-        stderr = max(quantity.stderr, floor)
-        return uncertain(quantity.value, np.nan if self._linear.counts.exact else stderr)
+        coherent, incoherent = self._error.split(self.error_per_gate.n * (1 + 1 / self._levels))
+        return self._gate_error(coherent), self._gate_error(incoherent)
 
 
 def fit_of(estimate: ProcessEstimate) -> Fit:
     """Return the fit behind an estimate."""
     return estimate._fit  # noqa: SLF001
+
+
+def error_of(estimate: ProcessEstimate) -> ProcessError:
+    """Return the error of one repetition behind an estimate."""
+    return estimate._error  # noqa: SLF001

@@ -1,35 +1,41 @@
 """`reconstruct`: from a design and its counts to an estimate."""
 
 from concurrent.futures import Executor
-from typing import Any
+from copy import deepcopy
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from dcqd_qiskit.channels.target import as_target
-from dcqd_qiskit.checks import one_of, require_memory, warn, whole_number
+from dcqd_qiskit.channels.target import Target, TargetLike, as_target
+from dcqd_qiskit.checks import checks_keywords, one_of, require_memory, warn, whole_number
 from dcqd_qiskit.designs.design import Design, site_map_of
 from dcqd_qiskit.designs.site_map import SiteMap
 from dcqd_qiskit.fitting.bootstrap import MIN_REPLICAS, default_replicas
 from dcqd_qiskit.fitting.counts import Counts, as_counts
 from dcqd_qiskit.fitting.fit import Fit
-from dcqd_qiskit.fitting.fitters import FITTERS
+from dcqd_qiskit.fitting.names import DEFAULT_FITTER, FITTERS, Fitter
 from dcqd_qiskit.fitting.weighted import linear_fit
-from dcqd_qiskit.results.process_estimate import ProcessEstimate
+from dcqd_qiskit.results.process_estimate import ProcessEstimate, error_of, fit_of
 
-# Peak memory of a fit with error bars, in copies of χ.
+# Rough allowances for the peak memory of a fit with error bars, in copies of χ. They serve only to
+# refuse what cannot fit.
 COPIES_OF_CHI = {"linear": 12, "projected": 16, "lstsq": 40, "mle": 40}
-# Up to this size the likelihood fit is cheap enough to run for the goodness of fit alone.
-ALWAYS_TESTED_ENTRIES = 16**2
+COPIES_PER_REPLICA = 3
+BYTES_PER_ENTRY = 16
+# A choice, of time against the steadiness of error bars: where the likelihood has flat directions,
+# each replica is slow to fit.
+MAX_UNDETERMINED_REPLICAS = 16
 
 
+@checks_keywords
 def reconstruct(
     design: Design,
-    counts: Any,
-    fitter: str = "mle",
+    counts: ArrayLike,
+    fitter: Fitter = DEFAULT_FITTER,
     *,
-    target: Any = None,
+    target: TargetLike | None = None,
     repetitions: int = 1,
-    shots: Any = None,
+    shots: ArrayLike | None = None,
     bootstrap: int | None = None,
     seed: int | np.random.Generator | None = 0,
     executor: Executor | None = None,
@@ -48,18 +54,22 @@ def reconstruct(
         shots: For a map that loses trace: all shots of each setting, discarded ones included.
         bootstrap: Replicas behind a physical fit's error bars. The default depends on the size;
             0 gives an upper bound instead.
-        seed: For the bootstrap.
+        seed: For the bootstrap. A generator is copied as it is now, and not advanced.
         executor: Where the replicas are fitted, such as a Dask client's ``get_executor()``. It
             must stay open until the error bars have been read.
+
+    Returns:
+        χ, its other forms and its figures of merit, each with its error bar.
 
     Raises:
         ValueError: If an argument is invalid or a setting has no shots.
 
-    >>> from dcqd_qiskit import dcqd_design
-    >>> design, bit_flip = dcqd_design(1), np.diag([0.9, 0.1, 0, 0])
-    >>> estimate = reconstruct(design, 10_000 * design.probabilities(bit_flip))
-    >>> print(f"{estimate.process_fidelity:.3f}")
-    0.900+/-0.003
+    Example:
+        >>> from dcqd_qiskit import dcqd_design, reconstruct
+        >>> design = dcqd_design(1)
+        >>> counts = 10_000 * design.probabilities(np.diag([0.9, 0.1, 0, 0]))
+        >>> print(f"{reconstruct(design, counts).process_fidelity:.3f}")
+        0.900+/-0.003
     """
     site_map = site_map_of(design)
     check_fit(design.num_qudits, fitter, bootstrap, design.dimension)
@@ -84,8 +94,9 @@ def check_fit(num_qubits: int, fitter: str, bootstrap: int | None, dimension: in
     one_of("fitter", fitter, FITTERS)
     if bootstrap is not None and bootstrap != 0:
         whole_number("bootstrap, unless 0,", bootstrap, least=MIN_REPLICAS)
+    copies = COPIES_OF_CHI[fitter] + COPIES_PER_REPLICA * int(bootstrap or 0)
     require_memory(
-        16 * dimension ** (4 * num_qubits) * (COPIES_OF_CHI[fitter] + 3 * int(bootstrap or 0)),
+        BYTES_PER_ENTRY * dimension ** (4 * num_qubits) * copies,
         f"The {fitter} fit of all χ of {num_qubits} {'qubits' if dimension == 2 else 'qudits'}",
         "Characterize fewer qubits, or use elements='populations'.",
     )
@@ -96,7 +107,7 @@ def estimate_process(
     counts: Counts,
     *,
     fitter: str,
-    target: Any,
+    target: TargetLike | Target | None,
     repetitions: int,
     bootstrap: int | None = None,
     seed: int | np.random.Generator | None = 0,
@@ -112,15 +123,20 @@ def estimate_process(
                 f"These settings leave {linear.num_undetermined} of the {size**2 - size} "
                 f"parameters of χ undetermined, so there is no {fitter} fit. Use fitter='mle'."
             )
-        replicas = max(min(replicas, 16) if bootstrap is None else replicas, MIN_REPLICAS)
+        if bootstrap is None:
+            replicas = min(replicas, MAX_UNDETERMINED_REPLICAS)
+        replicas = max(replicas, MIN_REPLICAS)
     step = as_target(target, design.num_qudits, design.dimension)
-    fit = Fit(linear, fitter, step.power(repetitions), replicas, seed, executor)
+    # The replicas are drawn when first needed, by when the caller's generator may have moved on.
+    fit = Fit(linear, fitter, step.power(repetitions), replicas, deepcopy(seed), executor)
     return ProcessEstimate(fit, step, repetitions)
 
 
 def review_fit(estimate: ProcessEstimate) -> None:
     """Run the fit, and add what its user should know to its warnings and notes."""
-    counts = estimate._linear.counts
+    fit = fit_of(estimate)
+    error = error_of(estimate)
+    counts = fit.linear.counts
     if not estimate.converged:
         estimate.warnings.append(
             f"The {estimate.fitter} fit did not converge, so χ may be off; the fidelities do not "
@@ -128,7 +144,7 @@ def review_fit(estimate: ProcessEstimate) -> None:
         )
     if counts.exact:
         estimate.notes.append("Probabilities were given in place of counts: no error bars.")
-    elif estimate.fitter in ("mle", "lstsq") or counts.table.size <= ALWAYS_TESTED_ENTRIES:
+    elif fit.is_tested:
         test = estimate.goodness_of_fit
         if test.rejected:
             estimate.warnings.append(
@@ -137,25 +153,25 @@ def review_fit(estimate: ProcessEstimate) -> None:
                 "are unreliable. The apparatus is not as assumed, or it drifted: calibrate it "
                 "(with DCQD: calibration='reference' or 'full')."
             )
-    if missing := estimate._linear.num_undetermined:
-        size = len(estimate._linear.ptm)
+    if missing := fit.linear.num_undetermined:
+        size = len(fit.linear.ptm)
         message = (
             f"The settings leave {missing} of the {size**2 - size} parameters of χ undetermined; "
             "positivity alone bounds them, and the estimate's undetermined marks the entries."
         )
-        if not estimate._linear.determines(estimate._target.ptm):
+        if not fit.linear.determines(fit.target.ptm):
             message += " The fidelities are among them, and are those of the physical fit."
         estimate.notes.append(message)
-    if len(estimate._target.kraus) > 1:
+    if len(fit.target.kraus) > 1:
         estimate.notes.append(
             "The target is not unitary, so the fidelities are those of the physical fit, "
             "which tends to score low."
         )
     if counts.lossy:
         estimate.notes.append("χ counts all shots; the fidelities are those of the shots kept.")
-    if estimate.repetitions > 1 and estimate._generator is None:
+    if estimate.repetitions > 1 and error.generator is None:
         message = "error_per_gate assumes a depolarizing error"
-        if estimate._target.unitary is None or counts.lossy or estimate._dimension > 2:
+        if not error.is_unitary_on_qubits:
             estimate.notes.append(f"{message}, because the process is no unitary on qubits.")
         else:
             estimate.warnings.append(

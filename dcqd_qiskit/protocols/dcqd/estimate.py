@@ -1,24 +1,33 @@
 """`PopulationEstimate`: the diagonal of χ, which is the list of Pauli error rates."""
 
 from functools import cached_property
+from math import comb
 from typing import Any
 
 import numpy as np
 from uncertainties import UFloat
 
-from dcqd_qiskit.channels.bases import COMMUTES, pauli_index_of, pauli_label, pauli_labels
+from dcqd_qiskit.channels.bases import (
+    COMMUTES,
+    pauli_index_of,
+    pauli_label,
+    pauli_labels,
+    pauli_letters,
+)
 from dcqd_qiskit.channels.sites import apply_sites
-from dcqd_qiskit.checks import require_memory, whole_number
-from dcqd_qiskit.error_bars import sigma_threshold, uncertain
+from dcqd_qiskit.checks import checks_keywords, require_memory, whole_number
+from dcqd_qiskit.error_bars import sigma_threshold, uncertain, undetermined
 from dcqd_qiskit.fitting.generator import LEAST_MODULUS, depolarizing_root
 from dcqd_qiskit.protocols.dcqd import structure
 from dcqd_qiskit.protocols.dcqd.pauli_rates import PauliRates
-from dcqd_qiskit.results.estimate import FidelityEstimate
+from dcqd_qiskit.results.estimate import MAX_LISTED, FidelityEstimate
 
-# Up to this many qubits, arrays of all 4ⁿ rates are cheap.
+# A choice: up to this many qubits, arrays of all 4ⁿ rates are cheap (half a megabyte).
 MAX_DENSE_QUBITS = 8
-# Up to this many, results include the mostly unknown χ.
+# A choice: up to this many, results include the mostly unknown χ (one megabyte).
 MAX_CHI_QUBITS = 4
+# A choice: outcomes tried for each leading error. The correction reorders rates only a little.
+CANDIDATES_PER_ERROR = 4
 
 
 def element_name(part: str, element: tuple[int, int], num_qubits: int) -> str:
@@ -32,6 +41,21 @@ class PopulationEstimate(FidelityEstimate):
     An error is what is left after the target, if the target is a Pauli or was undone; otherwise
     the rates are those of the process itself and the fidelities are undetermined. All values
     are unbiased, so a rate may be slightly negative.
+
+    Example:
+        >>> from qiskit import QuantumCircuit
+        >>> from dcqd_qiskit import characterize
+        >>> circuit = QuantumCircuit(2)
+        >>> _ = circuit.x(0)
+        >>> estimate = characterize(circuit, target="identity", elements="populations", seed=0)
+        >>> round(estimate.error_rate("IX").n, 3), list(estimate.leading_errors())
+        (1.0, ['IX'])
+        >>> [round(rates["X"].n) for rates in estimate.marginals()]
+        [1, 0]
+        >>> [round(chance.n) for chance in estimate.weight_distribution()]
+        [0, 1, 0]
+        >>> estimate.correlations()
+        {}
     """
 
     def __init__(
@@ -46,15 +70,26 @@ class PopulationEstimate(FidelityEstimate):
     ) -> None:
         """``pauli_offset`` is the index of the Pauli that was undone, if it was one."""
         super().__init__(len(rates.inverses), repetitions)
-        self._rates, self._relative, self._offset = rates, relative, pauli_offset
+        self._rates = rates
+        self._relative = relative
+        self._offset = pauli_offset
         self._correlation = uncertain(*correlation)
         # Chosen elements of χ by (row, column), each with its error.
         self._elements = elements
 
+    @checks_keywords
     def error_rate(self, label: str) -> UFloat:
-        """Return the probability of a Pauli error. Qubit 0 is the rightmost letter."""
+        """Estimate the rate of one Pauli error.
+
+        Args:
+            label: The Pauli, such as ``"IX"``. Qubit 0 is the rightmost letter.
+
+        Returns:
+            Its probability, over all repetitions together.
+        """
         index = pauli_index_of(label, self.num_qubits)
-        return self._mean(np.eye(4)[[index >> 2 * qubit & 3 for qubit in range(self.num_qubits)]])
+        letters = pauli_letters(index, self.num_qubits)
+        return uncertain(*self._rates.product(np.eye(4)[letters]))
 
     def marginals(self) -> list[dict[str, UFloat]]:
         """Return the rates of X, Y and Z errors on each qubit, whatever the others do."""
@@ -66,29 +101,46 @@ class PopulationEstimate(FidelityEstimate):
             for qubit in range(self.num_qubits)
         ]
 
+    @checks_keywords
     def weight_distribution(self, max_weight: int = 4) -> list[UFloat]:
-        """Return the probabilities of errors on exactly 0, 1 … ``max_weight`` qubits."""
+        """Estimate how many qubits err at once.
+
+        Args:
+            max_weight: The largest number of qubits to report.
+
+        Returns:
+            The probabilities of errors on exactly 0, 1 … ``max_weight`` qubits.
+        """
         most = min(whole_number("max_weight", max_weight, least=0), self.num_qubits)
-        return [uncertain(*each) for each in structure.weight_distribution(self._rates, most)]
+        return [uncertain(*chance) for chance in structure.weight_distribution(self._rates, most)]
 
     def correlations(self) -> dict[tuple[int, int], UFloat]:
         """Return each significant P(both err) − P(one errs) · P(other errs), largest first."""
         values, stderrs = structure.covariances(self._rates)
-        limit = sigma_threshold(max(self.num_qubits * (self.num_qubits - 1) // 2, 1))
+        limit = sigma_threshold(max(comb(self.num_qubits, 2), 1))
         pairs = np.argwhere(np.triu(np.abs(values) > limit * stderrs, 1)).tolist()
         pairs.sort(key=lambda pair: -abs(values[tuple(pair)]))
         return {(i, j): uncertain(values[i, j], stderrs[i, j]) for i, j in pairs}
 
+    @checks_keywords
     def leading_errors(self, count: int = 10) -> dict[str, UFloat]:
-        """Return the largest error rates, among the Paulis that were seen most often."""
+        """Find the largest errors, among the Paulis that were seen most often.
+
+        Args:
+            count: The most errors to report.
+
+        Returns:
+            Their rates by Pauli label, the largest first.
+        """
         count = whole_number("count", count)
-        outcomes, inverses = self._rates.outcomes, self._rates.inverses
+        outcomes = self._rates.outcomes
         seen = outcomes.digits[np.argsort(-outcomes.weights, kind="stable")]
         # Errors of the apparatus itself, three for each pair, can crowd the list.
-        candidates = np.unique(seen[: 4 * count + 3 * self.num_qubits + 1], axis=0)
+        num_tried = CANDIDATES_PER_ERROR * count + 3 * self.num_qubits + 1
+        candidates = np.unique(seen[:num_tried], axis=0)
         candidates = candidates[candidates.any(axis=1)]
         weights = np.tile(outcomes.weights, (len(candidates), 1))
-        for site, inverse in enumerate(inverses):
+        for site, inverse in enumerate(self._rates.inverses):
             weights *= inverse[:, outcomes.digits[:, site]][candidates[:, site]]
         best = candidates[np.argsort(-weights.sum(axis=1), kind="stable")[:count]]
         labels = ["".join("IXYZ"[digit] for digit in row[::-1]) for row in best]
@@ -97,17 +149,17 @@ class PopulationEstimate(FidelityEstimate):
     @cached_property
     def process_fidelity(self) -> UFloat:
         if not self._relative:
-            return uncertain(np.nan, np.nan)
+            return undetermined()
         return self.error_rate("I" * self.num_qubits) / self._correlation
 
     @cached_property
     def error_per_gate(self) -> UFloat:
         total = self.process_fidelity
         value, slope = depolarizing_root(total.nominal_value, self._levels, self.repetitions)
-        if self._relative and self.repetitions > 1 and self.num_qubits <= MAX_DENSE_QUBITS:
+        if self.repetitions > 1 and self.num_qubits <= MAX_DENSE_QUBITS:
             # Each eigenvalue of a Pauli channel decays at its own rate.
             eigenvalues = self._pauli_eigenvalues()
-            if eigenvalues.min() > LEAST_MODULUS:
+            if eigenvalues is not None and eigenvalues.min() > LEAST_MODULUS:
                 value = (eigenvalues ** (1 / self.repetitions)).mean()
         return self._gate_error(uncertain(1 - value, slope * total.std_dev))
 
@@ -129,13 +181,11 @@ class PopulationEstimate(FidelityEstimate):
     def figures(self) -> dict[str, UFloat]:
         figures = super().figures()
         for element, (value, stderr) in self._elements.items():
-            figures[element_name("Re", element, self.num_qubits)] = uncertain(
-                value.real, stderr.real
-            )
+            real_name = element_name("Re", element, self.num_qubits)
+            figures[real_name] = uncertain(value.real, stderr.real)
             if element[0] != element[1]:
-                figures[element_name("Im", element, self.num_qubits)] = uncertain(
-                    value.imag, stderr.imag
-                )
+                imaginary_name = element_name("Im", element, self.num_qubits)
+                figures[imaginary_name] = uncertain(value.imag, stderr.imag)
         return figures
 
     def facts(self) -> dict[str, Any]:
@@ -147,15 +197,15 @@ class PopulationEstimate(FidelityEstimate):
 
     def details(self) -> dict[str, dict[str, UFloat]]:
         limit = sigma_threshold(3 * self.num_qubits)
-        leading = self.leading_errors(8).items()
+        leading = self.leading_errors(MAX_LISTED).items()
         tables = {
             "largest_errors": {label: rate for label, rate in leading if rate.n > limit * rate.s}
         }
         if self.num_qubits > 2:
             tables["qubits_in_error"] = {
-                str(w): p for w, p in enumerate(self.weight_distribution())
+                str(weight): chance for weight, chance in enumerate(self.weight_distribution())
             }
-            pairs = list(self.correlations().items())[:8]
+            pairs = list(self.correlations().items())[:MAX_LISTED]
             tables["correlated_pairs"] = {f"{i} and {j}": value for (i, j), value in pairs}
         return tables
 
@@ -170,14 +220,13 @@ class PopulationEstimate(FidelityEstimate):
                 rate = self.error_rate(pauli_label(index ^ self._offset, count))
                 both[:, index, index] = rate.nominal_value, rate.std_dev
         for (row, column), (value, stderr) in self._elements.items():
-            both[:, row, column], both[:, column, row] = (
-                (value, stderr),
-                (value.conjugate(), stderr),
-            )
+            both[:, row, column] = value, stderr
+            both[:, column, row] = value.conjugate(), stderr
         return both
 
-    def _pauli_eigenvalues(self) -> np.ndarray:
-        """The diagonal of the error's transfer matrix."""
+    def _pauli_eigenvalues(self) -> np.ndarray | None:
+        if not self._relative:
+            return None
         frequencies = self._rates.outcomes.dense() / self._rates.outcomes.shots
         eigenvalues = apply_sites(list(COMMUTES @ self._rates.inverses), frequencies)
         return eigenvalues / self._correlation.nominal_value
@@ -185,10 +234,7 @@ class PopulationEstimate(FidelityEstimate):
     def _comparables(self) -> dict[str, UFloat]:
         rates = {
             f"{letter} error on qubit {qubit}": rate / self.repetitions
-            for qubit, own in enumerate(self.marginals())
-            for letter, rate in own.items()
+            for qubit, marginal in enumerate(self.marginals())
+            for letter, rate in marginal.items()
         }
         return super()._comparables() | rates
-
-    def _mean(self, factors: np.ndarray) -> UFloat:
-        return uncertain(*self._rates.product(factors))

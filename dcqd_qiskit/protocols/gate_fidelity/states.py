@@ -6,16 +6,22 @@ The states are the computational basis, and the totally rotated state |+…+⟩ 
 from collections.abc import Iterator, Sequence
 from functools import reduce
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from qiskit.quantum_info import DensityMatrix
+from numpy.typing import ArrayLike
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import DensityMatrix, Statevector
 
 from dcqd_qiskit.channels.bases import PAULIS
 from dcqd_qiskit.channels.sites import apply_sites, place_digits, to_sites
+from dcqd_qiskit.checks import checks_keywords
 from dcqd_qiskit.designs.product import STATES
 
+# Eigenvalues this close are equal, and overlaps this small are zero: well above round-off.
 _TOLERANCE = 1e-8
+# Rounding gains to this many decimals lets the order of the bases, and not round-off, break ties.
+_TIE_DECIMALS = 9
 
 
 class StateCheck(NamedTuple):
@@ -25,14 +31,24 @@ class StateCheck(NamedTuple):
     totally_rotating: bool
 
 
-def check_states(states: Sequence[Any]) -> StateCheck:
+@checks_keywords
+def check_states(
+    states: Sequence[ArrayLike | Statevector | DensityMatrix | QuantumCircuit],
+) -> StateCheck:
     """Check a set of pure or mixed input states.
 
     It is complete if the eigenvectors that its states single out include an orthonormal basis,
     and totally rotating if one more of them overlaps every vector of that basis.
 
-    >>> check_states([[1, 0], [0, 1], [0.6, 0.8]])
-    StateCheck(complete=True, totally_rotating=True)
+    Args:
+        states: Vectors, density matrices, or circuits that prepare them, all of one size.
+
+    Returns:
+        Whether the set has each of the two properties.
+
+    Example:
+        >>> check_states([[1, 0], [0, 1], [0.6, 0.8]])
+        StateCheck(complete=True, totally_rotating=True)
     """
     matrices = [DensityMatrix(state).data for state in states]
     if not matrices or len({matrix.shape for matrix in matrices}) > 1:
@@ -49,12 +65,12 @@ def check_states(states: Sequence[Any]) -> StateCheck:
     def bases(chosen: list[int], candidates: list[int]) -> Iterator[list[int]]:
         if len(chosen) == size:
             yield chosen
-        for place, index in enumerate(
-            candidates[: max(len(candidates) + len(chosen) + 1 - size, 0)]
-        ):
-            yield from bases(
-                [*chosen, index], [i for i in candidates[place + 1 :] if not overlapping[index, i]]
-            )
+        # A later candidate would leave too few after it to fill the basis.
+        num_viable = max(len(candidates) + len(chosen) + 1 - size, 0)
+        for place, index in enumerate(candidates[:num_viable]):
+            later = candidates[place + 1 :]
+            orthogonal = [other for other in later if not overlapping[index, other]]
+            yield from bases([*chosen, index], orthogonal)
 
     complete = False
     for basis in bases([], list(range(len(stack)))):
@@ -66,9 +82,8 @@ def check_states(states: Sequence[Any]) -> StateCheck:
 
 def input_labels(num_qubits: int, states: str) -> list[str]:
     """Return the computational basis in order, and then the rotated states."""
-    basis, rotated = (
-        ["".join(each) for each in product(pair, repeat=num_qubits)] for pair in ("01", "+-")
-    )
+    basis = ["".join(letters) for letters in product("01", repeat=num_qubits)]
+    rotated = ["".join(letters) for letters in product("+-", repeat=num_qubits)]
     return basis + (rotated if states == "bounds" else rotated[:1])
 
 
@@ -92,14 +107,15 @@ def all_bases(num_qubits: int) -> list[str]:
 def covering_bases(expectations: np.ndarray, num_qubits: int) -> list[str]:
     """Return few product bases that together measure every Pauli with a nonzero value."""
     bases = all_bases(num_qubits)
-    paulis, left = np.array([measured_paulis(basis) for basis in bases]), expectations**2
-    left[0], chosen = 0, []
-    while left.max() > _TOLERANCE**2:
-        # Rounding lets the order of the bases, and not round-off, break ties.
-        gains = left[paulis].sum(axis=1)
-        best = int((gains / gains.max()).round(9).argmax())
+    paulis = np.array([measured_paulis(basis) for basis in bases])
+    uncovered = expectations**2
+    uncovered[0] = 0
+    chosen = []
+    while uncovered.max() > _TOLERANCE**2:
+        gains = uncovered[paulis].sum(axis=1)
+        best = int((gains / gains.max()).round(_TIE_DECIMALS).argmax())
         chosen.append(bases[best])
-        left[paulis[best]] = 0
+        uncovered[paulis[best]] = 0
     return chosen
 
 

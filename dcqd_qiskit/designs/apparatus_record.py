@@ -1,0 +1,122 @@
+"""The stored form of an apparatus, and the circumstances that it holds for."""
+
+from datetime import datetime, timedelta
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from pydantic import AwareDatetime, Field
+from qiskit.providers import BackendV2
+
+from dcqd_qiskit.channels.arrays import Record
+from dcqd_qiskit.checks import warn
+from dcqd_qiskit.designs.inputs import IDENTITY, Inputs
+from dcqd_qiskit.designs.layout import Layout
+from dcqd_qiskit.designs.pairs import KnownPair, MeasuredPair, ReportedPair
+from dcqd_qiskit.designs.reported import reported_pairs
+
+# A choice: one working day's runs can share a calibration without a warning, the next day's not.
+STALE_AFTER = timedelta(hours=12)
+# Input angles that agree to this many decimals are the same, however they were written.
+ANGLE_DECIMALS = 6
+
+Pair = Annotated[KnownPair | ReportedPair | MeasuredPair, Field(discriminator="kind")]
+
+
+class Provenance(Record):
+    """The circumstances that an apparatus describes, and outside which it is wrong.
+
+    ``inputs`` is set, and ``populations`` may be, only for a measured apparatus.
+    """
+
+    backend: str
+    layout: Layout
+    duration: float
+    echo: bool = False
+    inputs: Inputs | None = None
+    populations: bool = False
+    created: AwareDatetime
+
+    def check_covers(self, use: "Provenance") -> None:
+        """Refuse a use in other circumstances, and warn of one much later."""
+        calibrated = _circumstances(self)
+        wanted = _circumstances(use)
+        if self.populations and not use.populations:
+            calibrated["elements"] = "'populations'"
+            wanted["elements"] = "more"
+        if self.inputs and use.inputs and not use.populations:
+            calibrated["inputs"] = np.round(self.inputs, ANGLE_DECIMALS).tolist()
+            wanted["inputs"] = np.round(use.inputs, ANGLE_DECIMALS).tolist()
+        for name, then in calibrated.items():
+            now = wanted[name]
+            if then != now:
+                raise ValueError(
+                    f"The apparatus is for {name} {then}, but this experiment has {now}. "
+                    "Calibrate again, or use calibration='reference'."
+                )
+        age = abs(use.created - self.created)
+        if age > STALE_AFTER:
+            warn(
+                f"The apparatus was calibrated {age / timedelta(hours=1):.0f} hours from this run. "
+                "Devices drift, and the error bars do not include that: calibrate again."
+            )
+
+
+def _circumstances(provenance: Provenance) -> dict[str, object]:
+    """What must always agree between a calibration and its use, by its name in messages."""
+    layout = provenance.layout
+    return {
+        "backend": provenance.backend,
+        "physical_qubits": list(layout.system),
+        "ancilla_qubits": list(layout.ancillas),
+        "pairs prepared on": [home.qubits for home in layout.homes],
+        "a process duration of": f"{provenance.duration * 1e9:.5g} ns",
+        "echo": provenance.echo,
+        "protect_ancilla": bool(layout.code_qubits),
+    }
+
+
+class PairHealth(NamedTuple):
+    """A pair's chance of misreading Φ⁺ with its error bar, and the condition number of its Λ."""
+
+    name: str
+    error: float
+    stderr: float
+    condition_number: float
+
+
+class ApparatusRecord(Record):
+    """The stored form of an `Apparatus`. A single pair without provenance stands for all."""
+
+    pairs: Annotated[tuple[Pair, ...], Field(min_length=1)]
+    provenance: Provenance | None = None
+    correlation: tuple[float, float] = (1.0, 0.0)
+    warnings: tuple[str, ...] = ()
+    partial: bool = False
+    # For each measured pair, the p-value of its model against the calibration circuits.
+    p_values: tuple[float, ...] = ()
+
+    def health(self) -> list[PairHealth]:
+        """Return how well each pair works."""
+        origin = self.provenance
+        inputs = origin.inputs if origin and origin.inputs else Inputs()
+        no_process = np.eye(4).ravel()
+        rows = []
+        for index, pair in enumerate(self.pairs):
+            name = f"qubit {index}"
+            if origin:
+                layout = origin.layout
+                name = f"qubit {layout.system[index]}, ancilla {layout.ancillas[index]}"
+            site = pair.response(inputs, IDENTITY).site()
+            error = float(1 - site.matrix[0, 0] @ no_process)
+            stderr = float(np.linalg.norm(site.deviations[:, 0, 0] @ no_process))
+            rows.append(PairHealth(name, error, stderr, float(np.linalg.cond(site.flat))))
+        return rows
+
+
+def reported_record(backend: BackendV2, layout: Layout, duration: float) -> ApparatusRecord:
+    """Return the apparatus that a backend's reported errors imply for a layout."""
+    now = datetime.now().astimezone()
+    return ApparatusRecord(
+        pairs=tuple(reported_pairs(backend, layout, duration)),
+        provenance=Provenance(backend=backend.name, layout=layout, duration=duration, created=now),
+    )
