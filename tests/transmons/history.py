@@ -3,6 +3,8 @@
 from functools import cache
 from math import tau
 
+import numpy as np
+
 from tests.transmons.device import Device
 from tests.transmons.faults import Drift, Faults, Moment, faults_at, spellings
 from tests.transmons.model import Model, levels_of
@@ -16,6 +18,8 @@ class History:
         self.faults = faults
         self.qubits = qubits
         self.levels = levels_of(faults, qubits)
+        # Each qubit's RMS detuning, in rad/s.
+        self.spreads = tau * np.array([faults.detuning_rms.get(qubit, 0.0) for qubit in qubits])
         self._device = device
         self._models: dict[Moment, Model] = {}
         self._felt: dict[Segment, tuple[bool, frozenset[int]]] = {}

@@ -7,7 +7,8 @@ and makes every channel a real matrix.
 from collections import Counter
 from collections.abc import Sequence
 from functools import cache, lru_cache, reduce
-from math import prod
+from itertools import product
+from math import ceil, prod
 from typing import NamedTuple
 
 import numpy as np
@@ -19,12 +20,18 @@ from tests.transmons.programs import Entry, Program
 from tests.transmons.steps import Step, apply_steps, as_batch, matrix_of
 from tests.transmons.sweep import steps_of
 
+MOST_MATRIX_QUBITS = 2
 # The most numbers to hold at once: in the matrices of a small group, in a state of a large one.
 TABLE_SIZE = 25_000_000
 BATCH_SIZE = 50_000
 # A recurring segment that drifts by less than this angle is interpolated, to better than 1e-7.
 SMOOTH_DRIFT = 0.1
 KNOTS = (1 - np.cos(np.pi * (np.arange(4) + 0.5) / 4)) / 2
+# Many distinct segments are made at three detunings for each qubit and interpolated to the nodes,
+# if the RMS phase φ in each is below SHORT_PHASE. That changes a probability by φ² / 5 at most.
+MANY_SEGMENTS = 100
+SHORT_PHASE = 0.015
+GRID = np.array([-(3**0.5), 0.0, 3**0.5])
 
 
 class Run(NamedTuple):
@@ -38,14 +45,23 @@ def final_states(
     history: History, runs: Sequence[Run], shifts: np.ndarray | None = None
 ) -> np.ndarray:
     """Return states by run, node and element. ``shifts`` is in rad/s, by node and qubit."""
-    kind = _MatrixRunner if len(history.qubits) <= 2 else _StepRunner
     uses = Counter(entry for run in runs for entry in run.program.entries)
     size = prod(history.levels) ** 2
-    if shifts is None:
-        portions = [None]
+    if len(history.qubits) > MOST_MATRIX_QUBITS:
+        kind = _StepRunner
+        most_nodes = BATCH_SIZE // size
     else:
-        most = max(kind.most_nodes(size, len(uses)), 1)
-        portions = np.array_split(shifts, -(-len(shifts) // most))
+        kind = _MatrixRunner
+        tabled = len(uses)
+        if shifts is not None and len(shifts) > 2 * len(GRID) ** 2:
+            short = sum(_is_short(history, entry) for entry in uses)
+            if short > MANY_SEGMENTS:
+                kind = _InterpolatingRunner
+                tabled -= short
+        most_nodes = TABLE_SIZE // (size**2 * max(tabled, 100))
+    portions = [None]
+    if shifts is not None:
+        portions = np.array_split(shifts, ceil(len(shifts) / max(most_nodes, 1)))
     states = []
     for portion in portions:
         runner = kind(history, portion, uses)
@@ -69,10 +85,6 @@ class _Runner:
 class _StepRunner(_Runner):
     """Applies each step to the state, for groups whose whole matrices would be too large."""
 
-    @staticmethod
-    def most_nodes(size: int, entries: int) -> int:
-        return BATCH_SIZE // size
-
     def run(self, run: Run) -> np.ndarray:
         steps = [self._shared_steps(entry, run.moment) for entry in run.program.entries]
         batch = as_batch(self._start.astype(complex), self._history.levels)
@@ -91,10 +103,6 @@ class _StepRunner(_Runner):
 
 class _MatrixRunner(_Runner):
     """Makes one real matrix of each distinct segment."""
-
-    @staticmethod
-    def most_nodes(size: int, entries: int) -> int:
-        return TABLE_SIZE // (size**2 * max(entries, 100))
 
     def run(self, run: Run) -> np.ndarray:
         matrices = [self._shared_matrix(entry, run.moment) for entry in run.program.entries]
@@ -139,6 +147,43 @@ class _MatrixRunner(_Runner):
         return matrix.real + matrix.imag.take(_transposed(levels), axis=-1)
 
 
+class _InterpolatingRunner(_MatrixRunner):
+    """Makes the matrices of short segments on a small grid of detunings, however many nodes."""
+
+    def __init__(self, history: History, shifts: np.ndarray, uses: Counter[Entry]) -> None:
+        super().__init__(history, shifts, uses)
+        grid = np.array(list(product(GRID, repeat=2))) * history.spreads
+        self._on_grid = _MatrixRunner(history, grid, uses)
+        scaled = shifts / np.where(history.spreads, history.spreads, 1.0)
+        first, second = (_lagrange_weights(GRID, column) for column in scaled.T)
+        self._weights = (first[:, :, None] * second[:, None, :]).reshape(len(shifts), 1, -1)
+
+    def run(self, run: Run) -> np.ndarray:
+        short = [_is_short(self._history, entry) for entry in run.program.entries]
+        matrices = [
+            (self._on_grid if is_short else self)._shared_matrix(entry, run.moment)
+            for entry, is_short in zip(run.program.entries, short, strict=True)
+        ]
+        size = len(self._start)
+        state = np.tile(self._start, (len(self._weights), 1))
+        for place in run.program.order:
+            matrix = matrices[place]
+            if short[place] and len(matrix) > 1:
+                on_grid = (state @ matrix.reshape(-1, size).T).reshape(len(state), -1, size)
+                state = (self._weights @ on_grid)[:, 0]
+            else:
+                state = (matrix @ state[..., None])[..., 0]
+        return state
+
+
+def _is_short(history: History, entry: Entry) -> bool:
+    """Whether a segment is a short layer of pulses on two qubits: those come in many kinds."""
+    segment = entry.segment
+    if len(history.qubits) != 2 or segment.has_flux_gate:
+        return False
+    return segment.duration * max(history.spreads) < SHORT_PHASE
+
+
 def _pair_up(matrices: np.ndarray, order: np.ndarray) -> tuple[np.ndarray, list[int]]:
     """Shorten a long sequence of small matrices, by multiplying each distinct pair only once."""
     while len(order) > 32:
@@ -168,4 +213,9 @@ def _transposed(levels: Levels) -> np.ndarray:
 
 @lru_cache(maxsize=16)
 def _knot_weights(clock: float) -> np.ndarray:
-    return np.linalg.solve(np.vander(KNOTS).T, np.vander([clock], len(KNOTS))[0])
+    return _lagrange_weights(KNOTS, np.array([clock]))[0]
+
+
+def _lagrange_weights(knots: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Return, by point and knot, the weights of polynomial interpolation."""
+    return np.vander(points, len(knots)) @ np.linalg.inv(np.vander(knots))

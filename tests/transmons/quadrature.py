@@ -7,16 +7,21 @@ circuit has the largest ω that its duration allows, and an echoed or twirled on
 
 from collections.abc import Sequence
 from functools import cache, reduce
-from math import log, prod, sqrt, tau
+from math import log, prod, sqrt
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import roots_hermitenorm
 
+from tests.transmons.channels import Levels, element_places, qubit_states
 from tests.transmons.history import History
-from tests.transmons.propagation import Run, final_states
+from tests.transmons.programs import Entry
+from tests.transmons.propagation import MOST_MATRIX_QUBITS, Run, final_states
 
-# The error allowed in a probability, for each qubit.
-TOLERANCE = 3e-5
+# The error of a probability should stay below ACCURACY. Since a and ω are estimates, each qubit's
+# rule aims lower.
+ACCURACY = 1e-4
+TOLERANCE = ACCURACY / 4
 # The measured ω is a mean over several waves, of which the fastest matters.
 MARGIN = 1.25
 ORDERS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 18, 22, 27, 33, 40, 50, 64, 80, 100, 128, 256, 512, 1024)
@@ -24,15 +29,17 @@ ORDERS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 18, 22, 27, 33, 40, 50, 64, 80, 100, 
 LAST_GAUSSIAN = 12
 REACH = sqrt(-2 * log(TOLERANCE))
 MOST_NODES = 200_000
+# Making a segment's matrix takes about as long as applying it this many times.
+MATRIX_COST = 100
 
 
 def mean_states(history: History, runs: Sequence[Run]) -> np.ndarray:
     """Return each run's final state, averaged over the detuning."""
-    spreads = spreads_of(history)
+    spreads = history.spreads
     if not spreads.any():
         return final_states(history, runs)[:, 0]
     means = np.empty((len(runs), prod(history.levels) ** 2))
-    for orders, places in _share_rules(_orders(history, runs, spreads)):
+    for orders, places, _, _ in _share_rules(_orders(history, runs, spreads), runs):
         nodes, weights = product_rule(orders)
         # Runs go a few at a time only where their states would fill the memory.
         portions = 1 + len(places) * len(nodes) * means.shape[1] // 20_000_000
@@ -40,11 +47,6 @@ def mean_states(history: History, runs: Sequence[Run]) -> np.ndarray:
             states = final_states(history, [runs[place] for place in portion], nodes * spreads)
             means[portion] = weights @ states
     return means
-
-
-def spreads_of(history: History) -> np.ndarray:
-    """Return each qubit's RMS detuning in rad/s."""
-    return tau * np.array([history.faults.detuning_rms.get(q, 0.0) for q in history.qubits])
 
 
 def order_for(amplitude: float, frequency: float) -> int:
@@ -78,12 +80,15 @@ def _orders(history: History, runs: Sequence[Run], spreads: np.ndarray) -> np.nd
     noisy = np.flatnonzero(spreads)
     durations = np.array([run.program.duration for run in runs])
     fastest = np.outer(durations, spreads * (np.array(history.levels) - 1))
+    if history.levels == (3,) and history.faults.coherent_leakage:
+        # Thousands of leaking pulses have resonances too narrow to probe, and one qubit is cheap.
+        return np.array([[order_for(1.0, frequency)] for frequency in fastest[:, 0]])
     step = 0.2 / max(fastest.max(), 1.0)
     # Away from zero, and unequal, so that no symmetry hides a dependence.
     centre = np.cos(0.5 + 2.0 * np.arange(len(spreads)))
     moves = step * np.eye(len(spreads))[noisy]
     probes = np.vstack([centre, centre + moves, centre - moves])
-    states = final_states(history, runs, probes * spreads)
+    states = final_states(history, runs, probes * spreads)[..., _telling(history.levels)]
     middle, above, below = np.split(states, [1, 1 + len(noisy)], axis=1)
     slopes = np.linalg.norm(above - below, axis=-1) / (2 * step)
     bends = np.linalg.norm(above + below - 2 * middle, axis=-1) / step**2
@@ -99,13 +104,51 @@ def _orders(history: History, runs: Sequence[Run], spreads: np.ndarray) -> np.nd
     return orders
 
 
-def _share_rules(orders: np.ndarray) -> list[tuple[list[int], list[int]]]:
-    """Give runs of like needs one rule, since each rule makes its own segment matrices."""
-    classes: dict[tuple[int, ...], list[int]] = {}
-    for place, needed in enumerate(orders.tolist()):
-        modest = len(needed) <= 2 and max(needed) <= 4
-        classes.setdefault(() if modest else tuple(needed), []).append(place)
-    return [(orders[places].max(axis=0).tolist(), places) for places in classes.values()]
+def _telling(levels: Levels) -> np.ndarray:
+    """Return the elements to watch. Coherence with |2⟩ turns fast, and is never read."""
+    places = element_places(levels)
+    states = qubit_states(levels)
+    return np.union1d(places.diagonal(), places[np.ix_(states, states)])
+
+
+class _Share(NamedTuple):
+    """Runs that use one rule, with their distinct segments and their total length."""
+
+    orders: tuple[int, ...]
+    places: list[int]
+    entries: frozenset[Entry]
+    length: int
+
+    def cost(self) -> int:
+        return prod(self.orders) * (MATRIX_COST * len(self.entries) + self.length)
+
+    def joined(self, other: "_Share") -> "_Share":
+        return _Share(
+            orders=tuple(map(max, self.orders, other.orders)),
+            places=self.places + other.places,
+            entries=self.entries | other.entries,
+            length=self.length + other.length,
+        )
+
+
+def _share_rules(orders: np.ndarray, runs: Sequence[Run]) -> list[_Share]:
+    """Let a run use a finer rule than it needs, where that saves making its matrices again."""
+    alike: dict[tuple[int, ...], _Share] = {}
+    for place, (program, _) in enumerate(runs):
+        needed = tuple(orders[place].tolist())
+        share = _Share(needed, [place], frozenset(program.entries), len(program.order))
+        alike[needed] = alike[needed].joined(share) if needed in alike else share
+    if orders.shape[1] > MOST_MATRIX_QUBITS:
+        return list(alike.values())
+    shares: list[_Share] = []
+    for share in sorted(alike.values(), key=_Share.cost, reverse=True):
+        savings = [other.cost() + share.cost() - other.joined(share).cost() for other in shares]
+        if savings and max(savings) > 0:
+            best = savings.index(max(savings))
+            shares[best] = shares[best].joined(share)
+        else:
+            shares.append(share)
+    return shares
 
 
 @cache

@@ -50,6 +50,8 @@ class TransmonSampler(BaseSamplerV2):
         if clock_circuits is not None and clock_circuits < 1:
             raise ValueError(f"clock_circuits must be at least 1, not {clock_circuits}.")
         self.backend = backend
+        # qiskit-experiments looks for the backend under this name.
+        self._backend = backend
         self.faults = faults
         self._device = device_of(backend)
         self._rng = np.random.default_rng(seed)

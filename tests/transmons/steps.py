@@ -23,14 +23,25 @@ class Step(NamedTuple):
 def apply_steps(steps: list[Step], batch: np.ndarray) -> np.ndarray:
     """Return the batch after the steps. An axis of one node grows when a step has several."""
     for axes, values in steps:
-        if not axes:
-            batch = batch * values
-            continue
+        batch = _multiply(values, axes, batch) if axes else batch * values
+    return batch
+
+
+def _multiply(matrix: np.ndarray, axes: tuple[int, ...], batch: np.ndarray) -> np.ndarray:
+    size = matrix.shape[-1]
+    trailing = prod(batch.shape[axes[-1] + 1 :])
+    in_order = axes[-1] - axes[0] == len(axes) - 1
+    if in_order and trailing == 1:
+        mapped = batch.reshape(len(batch), -1, size) @ matrix.mT
+    elif in_order and trailing >= 16:
+        mapped = matrix[..., None, :, :] @ batch.reshape(len(batch), -1, size, trailing)
+    else:
+        # Here transposing costs less than many tiny products.
         forward, backward = _orders(axes, batch.ndim)
         moved = batch.transpose(forward)
-        mapped = values @ moved.reshape(len(moved), values.shape[-1], -1)
-        batch = mapped.reshape(-1, *moved.shape[1:]).transpose(backward)
-    return batch
+        mapped = matrix @ moved.reshape(len(moved), size, -1)
+        return mapped.reshape(-1, *moved.shape[1:]).transpose(backward)
+    return mapped.reshape(-1, *batch.shape[1:])
 
 
 def matrix_of(steps: list[Step], levels: Levels) -> np.ndarray:

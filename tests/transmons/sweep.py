@@ -165,10 +165,12 @@ def _factors(angle: float, levels: int) -> np.ndarray:
     return np.exp(1j * angle * level_gaps(levels))
 
 
-@lru_cache(maxsize=10_000)
+@lru_cache(maxsize=2000)
 def _zz_step(angle: float, axes: tuple[int, int], levels: Levels) -> Step:
     first, second = sorted(axes)
     factors = np.exp(1j * angle * pair_gaps(levels[first - 1], levels[second - 1]))
     shape = [1] * (len(levels) + 2)
     shape[first], shape[second] = factors.shape
-    return Step((), factors.reshape(shape))
+    # Written out in full, the factors multiply a state several times faster.
+    full = np.broadcast_to(factors.reshape(shape), (1, *np.square(levels), 1))
+    return Step((), full.copy())

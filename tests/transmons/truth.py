@@ -16,7 +16,7 @@ from tests.transmons.faults import Faults, Jump, moment_at
 from tests.transmons.history import History
 from tests.transmons.parsing import parse
 from tests.transmons.programs import Entry
-from tests.transmons.quadrature import order_for, product_rule, spreads_of
+from tests.transmons.quadrature import order_for, product_rule
 from tests.transmons.schedule import Segment
 from tests.transmons.steps import apply_steps, as_batch
 from tests.transmons.sweep import steps_of
@@ -107,7 +107,7 @@ def _clocks(faults: Faults) -> list[tuple[float, float]]:
 def _channel(entry: Entry, history: History, clock: float) -> np.ndarray:
     """Return the mean map between qubit states, on matrices stacked by columns."""
     levels = history.levels
-    spreads = spreads_of(history)
+    spreads = history.spreads
     # Even a tiny phase is part of a tiny error, so a noisy qubit gets three nodes at least.
     phases = spreads * entry.segment.duration
     nodes, weights = product_rule([max(order_for(1, phase), 3) if phase else 1 for phase in phases])
