@@ -1,8 +1,9 @@
 """Estimating from counts that were taken elsewhere."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,15 +14,22 @@ from dcqd_qiskit.designs.inputs import Inputs
 from dcqd_qiskit.designs.product import Readout
 from dcqd_qiskit.designs.site_map import SiteMap
 from dcqd_qiskit.fitting.counts import Counts
+from dcqd_qiskit.fitting.names import DEFAULT_FITTER
 from dcqd_qiskit.importers.counts_file import read_counts_file
 from dcqd_qiskit.importers.dcqd_counts import dcqd_table
+from dcqd_qiskit.importers.rows import Row
 from dcqd_qiskit.importers.standard_counts import StandardCounts, standard_counts
 from dcqd_qiskit.results.process_estimate import ProcessEstimate
 from dcqd_qiskit.results.reconstruct import check_fit, estimate_process, review_fit
 from dcqd_qiskit.storage.apparatus_file import load_apparatus
 
-# The corrected design, the uncorrected one if it differs, and the counts.
-Arranged = tuple[SiteMap, SiteMap | None, np.ndarray]
+
+class _Arranged(NamedTuple):
+    """A table of counts with its design, and with the uncorrected design if that differs."""
+
+    design: SiteMap
+    raw_design: SiteMap | None
+    table: np.ndarray
 
 
 def estimate_imported(
@@ -36,34 +44,30 @@ def estimate_imported(
     executor: Any = None,
 ) -> ProcessEstimate:
     """Return the estimate of a counts file or of Qiskit's data, with its warnings only listed."""
-    uncorrected = isinstance(calibration, str) and calibration == "none"
-    calibration = None if uncorrected else calibration
+    skip_calibration = isinstance(calibration, str) and calibration == "none"
+    if skip_calibration:
+        calibration = None
     if isinstance(source, str | os.PathLike):
-        file = read_counts_file(Path(source))
-        if len(file.rows[0].setting) == 1:
-            design, raw, table = _dcqd(file.rows, calibration, inputs)
-        else:
-            design, raw, table = _standard(
-                standard_counts(file, inputs, effects),
-                _readout_counts(calibration, inputs, effects),
-            )
+        arranged = _arrange_file(Path(source), calibration, inputs, effects)
     elif hasattr(source, "block_for_results"):
         from dcqd_qiskit.importers.qiskit_counts import qiskit_counts
 
-        counts, own, stated = qiskit_counts(source)
-        given = _readout_counts(calibration, None, None) or (None if uncorrected else own)
-        (design, raw, table), target = (
-            _standard(counts, given),
-            stated if target is None else target,
-        )
+        counts, readout_counts, stated_target = qiskit_counts(source)
+        if skip_calibration or calibration is not None:
+            readout_counts = _readout_counts(calibration, None, None)
+        arranged = _arrange_standard(counts, readout_counts)
+        if target is None:
+            target = stated_target
     else:
         raise ValueError(
             f"source must be a run folder, a counts file or ExperimentData, not {source!r:.60}."
         )
 
-    check_fit(design.num_qudits, fitter or "mle", bootstrap)
+    design, raw_design, table = arranged
+    fitter = fitter or DEFAULT_FITTER
+    check_fit(design.num_qudits, fitter, bootstrap)
     options: dict[str, Any] = {
-        "fitter": fitter or "mle",
+        "fitter": fitter,
         "target": target,
         "repetitions": 1,
         "bootstrap": bootstrap,
@@ -71,34 +75,42 @@ def estimate_imported(
     }
     estimate = estimate_process(design, Counts(table, table.sum(axis=1)), **options)
     review_fit(estimate)
-    if raw is None:
+    if raw_design is None:
         estimate.notes.append(
             "There was no calibration, so these values include the apparatus's errors."
         )
     else:
-        estimate.raw = estimate_process(raw, Counts(table, table.sum(axis=1)), **options)
+        estimate.raw = estimate_process(raw_design, Counts(table, table.sum(axis=1)), **options)
     if target is None:
         estimate.notes.append("No target was given, so the fidelities are to the identity.")
     return estimate
 
 
-def _dcqd(rows: Any, calibration: Any, inputs: Any) -> Arranged:
-    apparatus = (
-        load_apparatus(calibration) if isinstance(calibration, str | os.PathLike) else calibration
-    )
-    partial = isinstance(apparatus, Apparatus) and record_of(apparatus).partial
-    count, table = dcqd_table(rows, partial=partial)
-    origin = record_of(apparatus).provenance if isinstance(apparatus, Apparatus) else None
-    # The inputs are those that were run, never those that would have been best.
-    angles = inputs if inputs is not None else (origin.inputs if origin else None) or Inputs()
-    design = site_map_of(dcqd_design(count, apparatus=apparatus, inputs=angles))
+def _arrange_file(path: Path, calibration: Any, inputs: Any, effects: Any) -> _Arranged:
+    file = read_counts_file(path)
+    is_dcqd = len(file.rows[0].setting) == 1
+    if is_dcqd:
+        return _arrange_dcqd(file.rows, calibration, inputs)
+    counts = standard_counts(file, inputs, effects)
+    return _arrange_standard(counts, _readout_counts(calibration, inputs, effects))
+
+
+def _arrange_dcqd(rows: Sequence[Row], calibration: Any, inputs: Any) -> _Arranged:
+    is_path = isinstance(calibration, str | os.PathLike)
+    apparatus = load_apparatus(calibration) if is_path else calibration
+    record = record_of(apparatus) if isinstance(apparatus, Apparatus) else None
+    partial = record is not None and record.partial
+    num_qubits, table = dcqd_table(rows, partial=partial)
+    if inputs is None:
+        # The inputs are those that were run, never those that would have been best.
+        calibrated_inputs = record.provenance.inputs if record and record.provenance else None
+        inputs = calibrated_inputs or Inputs()
+    design = site_map_of(dcqd_design(num_qubits, apparatus=apparatus, inputs=inputs))
+    if apparatus is None:
+        return _Arranged(design, None, table)
     ideal = Apparatus.partial_analyzer() if partial else None
-    raw = (
-        None
-        if apparatus is None
-        else site_map_of(dcqd_design(count, apparatus=ideal, inputs=angles))
-    )
-    return design, raw, table
+    raw_design = site_map_of(dcqd_design(num_qubits, apparatus=ideal, inputs=inputs))
+    return _Arranged(design, raw_design, table)
 
 
 def _readout_counts(calibration: Any, inputs: Any, effects: Any) -> StandardCounts | None:
@@ -111,13 +123,14 @@ def _readout_counts(calibration: Any, inputs: Any, effects: Any) -> StandardCoun
     return standard_counts(read_counts_file(Path(calibration)), inputs, effects)
 
 
-def _standard(counts: StandardCounts, calibration: StandardCounts | None) -> Arranged:
-    raw, table = counts.arranged([Readout.ideal()] * counts.num_qubits)
+def _arrange_standard(counts: StandardCounts, calibration: StandardCounts | None) -> _Arranged:
+    raw_design, table = counts.arranged([Readout.ideal()] * counts.num_qubits)
     if calibration is None:
-        return raw, None, table
+        return _Arranged(raw_design, None, table)
     if calibration.num_qubits != counts.num_qubits:
         raise ValueError(
             f"The calibration is of {calibration.num_qubits} qubit(s), but the counts are of "
             f"{counts.num_qubits}. Give the calibration that was taken with them."
         )
-    return counts.arranged(calibration.as_readout())[0], raw, table
+    design, _ = counts.arranged(calibration.as_readout())
+    return _Arranged(design, raw_design, table)
