@@ -24,8 +24,9 @@ def resolve_backend(backend: Any, *, min_qubits: int = 1) -> Any:
 
         return open_backend(name, min_qubits=min_qubits)
     fakes = _fake_backends()
-    for known, fake in fakes.items():
-        if name.replace("_", "") in (known.replace("_", ""), fake.__name__.lower()):
+    for fake_name, fake in fakes.items():
+        spellings = (fake_name.replace("_", ""), fake.__name__.lower())
+        if name.replace("_", "") in spellings:
             return fake()
     raise ValueError(
         f"There is no backend {backend!r}. Use 'aer', a snapshot such as 'fake_boston', "
@@ -73,4 +74,4 @@ def _fake_backends() -> dict[str, type]:
     from qiskit_ibm_runtime import fake_provider
 
     classes = (getattr(fake_provider, name) for name in dir(fake_provider))
-    return {each.backend_name: each for each in classes if getattr(each, "backend_name", None)}
+    return {fake.backend_name: fake for fake in classes if getattr(fake, "backend_name", None)}

@@ -18,7 +18,8 @@ from dcqd_qiskit.execution.backends import is_ibm_device, is_simulated
 def check_circuits(circuits: Iterable[QuantumCircuit], device: Device) -> None:
     """Refuse circuits with a gate, an edge or a timing that the device does not have."""
     passed = set()
-    for circuit in {circuit.name: circuit for circuit in circuits}.values():
+    distinct = {circuit.name: circuit for circuit in circuits}
+    for circuit in distinct.values():
         for item, where in _doubtful(circuit, device):
             if (item.name, where) in passed:
                 continue
@@ -26,20 +27,25 @@ def check_circuits(circuits: Iterable[QuantumCircuit], device: Device) -> None:
                 raise ValueError(
                     f"{device.name} cannot run the circuit {circuit.name!r}: {problem}"
                 )
+            # These three must be checked each time, since their parameters matter.
             if item.name not in ("delay", "rzz") and not item.is_control_flow():
                 passed.add((item.name, where))
 
 
 def _doubtful(circuit: QuantumCircuit, device: Device) -> Iterable[tuple[Any, tuple[int, ...]]]:
     """Return the instructions left to check after Qiskit's quick test of gates and edges."""
-    dag, check = circuit_to_dag(circuit, copy_operations=False), GatesInBasis(target=device.target)
+    dag = circuit_to_dag(circuit, copy_operations=False)
+    check = GatesInBasis(target=device.target)
     check.run(dag)
     if not check.property_set["all_gates_in_basis"] or circuit.has_control_flow_op():
         return walk(circuit, range(circuit.num_qubits))
     nodes = dag.named_nodes("delay", "rzz", *NOISE_INSTRUCTIONS)
     return (
-        (CircuitInstruction(n.op, n.qargs), tuple(dag.find_bit(q).index for q in n.qargs))
-        for n in nodes
+        (
+            CircuitInstruction(node.op, node.qargs),
+            tuple(dag.find_bit(qubit).index for qubit in node.qargs),
+        )
+        for node in nodes
     )
 
 
@@ -50,7 +56,8 @@ def _problem(item: CircuitInstruction, where: tuple[int, ...], device: Device) -
     if not device.supports(item.name, where):
         return f"it has no {item.name} on qubits {list(where)}. Choose other qubits or gates."
     if item.name == "delay" and device.target.dt is not None:
-        length, unit = item.params[0], item.operation.unit
+        length = item.params[0]
+        unit = item.operation.unit
         if unit != "dt" or length % device.granularity:
             return f"a delay of {length} {unit} is no multiple of {device.granularity} dt."
     if not is_ibm_device(device.backend):
@@ -59,7 +66,7 @@ def _problem(item: CircuitInstruction, where: tuple[int, ...], device: Device) -
         return f"its rzz takes angles from 0 to π/2, not {item.params[0]}. Fold the angle."
     if item.is_control_flow():
         blocks = item.operation.blocks
-        inside = {each.name for block in blocks for each in block.data}
+        inside = {inner.name for block in blocks for inner in block.data}
         if item.name != "if_else" or inside & {"measure", "reset", "if_else"}:
             return "the only control flow is if_test, with no measure, reset or if_test inside."
     return None

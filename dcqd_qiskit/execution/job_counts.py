@@ -53,20 +53,24 @@ def job_state(job: Any) -> str:
 
 def job_counts(job: Any) -> LabelledCounts:
     """Return the counts of a finished job. Labels come from the results, never from their order."""
+    labelled: LabelledCounts = []
     if isinstance(job, LocalJob):
-        return [
-            part for metadata, counts, _ in job.results for part in split_parts(metadata, counts)
-        ]
-    result, found = job.result(), []
+        for metadata, counts, _ in job.results:
+            labelled += split_parts(metadata, counts)
+        return labelled
+    result = job.result()
     if isinstance(result, Result):
-        for index, each in enumerate(result.results):
-            found += split_parts(each.header["metadata"], bit_counts(result.data(index)["counts"]))
-        return found
-    for each in result:
-        bits, metadata = each.join_data(), each.metadata["circuit_metadata"]
-        for label, start, width in metadata.get("parts") or [(metadata["label"], 0, bits.num_bits)]:
-            found.append((label, bits.slice_bits(range(start, start + width)).get_int_counts()))
-    return found
+        for index, circuit_result in enumerate(result.results):
+            counts = bit_counts(result.data(index)["counts"])
+            labelled += split_parts(circuit_result.header["metadata"], counts)
+        return labelled
+    for pub_result in result:
+        bits = pub_result.join_data()
+        metadata = pub_result.metadata["circuit_metadata"]
+        parts = metadata.get("parts") or [(metadata["label"], 0, bits.num_bits)]
+        for label, start, width in parts:
+            labelled.append((label, bits.slice_bits(range(start, start + width)).get_int_counts()))
+    return labelled
 
 
 def split_parts(metadata: Mapping[str, Any], counts: BitCounts) -> LabelledCounts:
@@ -75,11 +79,12 @@ def split_parts(metadata: Mapping[str, Any], counts: BitCounts) -> LabelledCount
         return [(metadata["label"], counts)]
     parts: LabelledCounts = []
     for label, start, width in metadata["parts"]:
-        own: dict[int, float] = {}
-        for key, count in counts.items():
-            key = key >> start & (1 << width) - 1
-            own[key] = own.get(key, 0) + count
-        parts.append((label, own))
+        mask = (1 << width) - 1
+        part_counts: dict[int, float] = {}
+        for outcome, count in counts.items():
+            part_outcome = (outcome >> start) & mask
+            part_counts[part_outcome] = part_counts.get(part_outcome, 0) + count
+        parts.append((label, part_counts))
     return parts
 
 

@@ -33,7 +33,8 @@ class QubitNoise:
 
     def on(self, qubits: Collection[int]) -> "QubitNoise":
         """Return the part of this noise that concerns these qubits."""
-        used, model = set(qubits), copy.copy(self.model)
+        used = set(qubits)
+        model = copy.copy(self.model)
 
         def on_used(errors: dict[tuple[int, ...], Any]) -> dict[tuple[int, ...], Any]:
             return {where: error for where, error in errors.items() if used.issuperset(where)}
@@ -67,29 +68,40 @@ class QubitNoise:
         if not self.passes:
             return circuits
         manager = PassManager(self.passes)
-        on_delays = all(
-            [kind.__name__ for kind in getattr(each, "_ops", ())] == ["Delay"]
-            for each in self.passes
-        )
-        if not on_delays:
+        if not all(map(_acts_only_on_delays, self.passes)):
             return [manager.run(circuit) for circuit in circuits]
-        known: dict[Any, list[CircuitInstruction]] = {}
-        results = []
+        noisy_delays: dict[Any, list[CircuitInstruction]] = {}
+
+        def run_alone(
+            item: CircuitInstruction, circuit: QuantumCircuit
+        ) -> list[CircuitInstruction]:
+            alone = circuit.copy_empty_like()
+            alone._append(item)
+            return list(manager.run(alone).data)
+
+        def with_noise(
+            item: CircuitInstruction, circuit: QuantumCircuit
+        ) -> list[CircuitInstruction]:
+            if item.name == "delay":
+                delay = (item.qubits, *item.params, item.operation.unit)
+                if delay not in noisy_delays:
+                    noisy_delays[delay] = run_alone(item, circuit)
+                return noisy_delays[delay]
+            # The blocks of control flow may hold delays.
+            return run_alone(item, circuit) if item.is_control_flow() else [item]
+
+        noisy_circuits = []
         for circuit in circuits:
-            results.append(circuit.copy_empty_like())
+            noisy = circuit.copy_empty_like()
             for item in circuit.data:
-                noisy = [item]
-                if item.name == "delay" or item.is_control_flow():
-                    timed = item.name == "delay"
-                    key = (item.qubits, *item.params, item.operation.unit) if timed else object()
-                    if key not in known:
-                        alone = circuit.copy_empty_like()
-                        alone._append(item)
-                        known[key] = list(manager.run(alone).data)
-                    noisy = known[key]
-                for each in noisy:
-                    results[-1]._append(each)
-        return results
+                for noisy_item in with_noise(item, circuit):
+                    noisy._append(noisy_item)
+            noisy_circuits.append(noisy)
+        return noisy_circuits
+
+
+def _acts_only_on_delays(noise_pass: Any) -> bool:
+    return [kind.__name__ for kind in getattr(noise_pass, "_ops", ())] == ["Delay"]
 
 
 def noise_on(backend: Any, qubits: Collection[int], override: Any = None) -> QubitNoise:
@@ -102,13 +114,19 @@ def noise_on(backend: Any, qubits: Collection[int], override: Any = None) -> Qub
 
 def _from_target(backend: Any, qubits: Collection[int]) -> NoiseModel:
     whole = backend.target
+    used = set(qubits)
     target = Target(
         num_qubits=whole.num_qubits, dt=whole.dt, qubit_properties=whole.qubit_properties
     )
     for name in whole.operation_names:
-        kept = {q: p for q, p in whole[name].items() if q and all(each in qubits for each in q)}
+        kept = {
+            where: properties
+            for where, properties in whole[name].items()
+            if where and used.issuperset(where)
+        }
         if kept:
             target.add_instruction(whole.operation_from_name(name), kept, name=name)
+    # This is all that NoiseModel.from_backend reads of a backend.
     part = SimpleNamespace(
         version=2, target=target, dt=whole.dt, operation_names=list(target.operation_names)
     )

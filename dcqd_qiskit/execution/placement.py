@@ -5,7 +5,8 @@ that is impossible, homes farther out are allowed and SWAPs carry the pairs into
 """
 
 from collections.abc import Collection, Sequence
-from itertools import count, islice
+from itertools import compress, count, islice
+from typing import NamedTuple
 
 import numpy as np
 import rustworkx as rx
@@ -17,9 +18,20 @@ from dcqd_qiskit.designs.layout import Edge, Layout
 from dcqd_qiskit.designs.reported import find_edge
 from dcqd_qiskit.execution.health import edge_fault, pair_cost, qubit_fault
 
+# A judgement of where to give up: a pair that comes from farther has gone through 18 more gates.
 MAX_SWAP_DISTANCE = 6
-# A SWAP outweighs any difference between healthy pairs.
+# A SWAP outweighs any difference between healthy pairs, whose costs are chances of error.
 SWAP_COST = 10.0
+# The router is random, and keeps the shortest of so many tries. The number is not tuned.
+ROUTING_TRIALS = 16
+
+
+class _Candidate(NamedTuple):
+    """A possible home of the pair with this index."""
+
+    pair: int
+    home: Edge
+    cost: float
 
 
 def place_pairs(
@@ -62,12 +74,14 @@ def place_pairs(
 
 def usable_graph(device: Device, *, keep: Collection[int], reserved: Collection[int]) -> rx.PyGraph:
     """Return the working edges between working qubits; those in ``keep`` count as working."""
-    target, graph = device.target, rx.PyGraph(multigraph=False)
+    target = device.target
+    graph = rx.PyGraph(multigraph=False)
     graph.add_nodes_from(range(target.num_qubits))
-    usable = {q for q in graph.nodes() if q not in reserved and not qubit_fault(target, q)}
+    free = (qubit for qubit in graph.nodes() if qubit not in reserved)
+    usable = {qubit for qubit in free if not qubit_fault(target, qubit)} | set(keep)
     for pair in device.coupling_map.get_edges():
         edge = find_edge(target, pair)
-        if edge and not edge_fault(target, edge) and all(q in usable or q in keep for q in pair):
+        if edge and not edge_fault(target, edge) and usable.issuperset(pair):
             graph.add_edge(pair[0], pair[1], None)
     return graph
 
@@ -106,31 +120,44 @@ def _match(
     duration: float,
 ) -> list[Edge] | None:
     """Return disjoint homes within ``reach`` of each system qubit, at the least total cost."""
-    options, costs = [], []
-    for index, qubit in enumerate(system):
+    candidates = []
+    for pair, qubit in enumerate(system):
         for near in map(int, np.flatnonzero(distances[qubit] <= reach)):
             for far in sorted(graph.neighbors(near)):
-                moves = distances[qubit, near]
-                moves += 0 if ancillas is None else distances[ancillas[index], far]
-                if moves <= 2 * reach:
-                    options.append((index, _edge(device, (near, far))))
-                    costs.append(
-                        SWAP_COST * moves + pair_cost(device.target, options[-1][1], duration)
-                    )
-    if len({index for index, _ in options}) < len(system):
+                num_swaps = distances[qubit, near]
+                if ancillas is not None:
+                    num_swaps += distances[ancillas[pair], far]
+                if num_swaps <= 2 * reach:
+                    home = _edge(device, (near, far))
+                    cost = SWAP_COST * num_swaps + pair_cost(device.target, home, duration)
+                    candidates.append(_Candidate(pair, home, cost))
+    return _cheapest_disjoint(candidates, len(system), graph.num_nodes())
+
+
+def _cheapest_disjoint(
+    candidates: Sequence[_Candidate], num_pairs: int, num_qubits: int
+) -> list[Edge] | None:
+    """Return one home for each pair, such that no qubit is in two, if that can be done."""
+    if len({candidate.pair for candidate in candidates}) < num_pairs:
         return None
     # One row for each pair, which needs exactly one home, and one for each qubit.
-    rows = [row for i, edge in options for row in (i, *(len(system) + q for q in edge.qubits))]
-    shape = (len(system) + graph.num_nodes(), len(options))
-    usage = coo_array((np.ones(len(rows)), (rows, np.repeat(range(len(options)), 3))), shape=shape)
-    least = np.arange(shape[0]) < len(system)
+    rows = []
+    for candidate in candidates:
+        first, second = candidate.home.qubits
+        rows += [candidate.pair, num_pairs + first, num_pairs + second]
+    columns = np.repeat(range(len(candidates)), 3)
+    shape = (num_pairs + num_qubits, len(candidates))
+    usage = coo_array((np.ones(len(rows)), (rows, columns)), shape=shape)
+    least_usage = np.concatenate([np.ones(num_pairs), np.zeros(num_qubits)])
     result = milp(
-        costs,
-        constraints=LinearConstraint(usage, least, 1),
-        integrality=np.ones(len(options)),
+        [candidate.cost for candidate in candidates],
+        constraints=LinearConstraint(usage, least_usage, 1),
+        integrality=np.ones(len(candidates)),
         options={"mip_rel_gap": 0},
     )
-    return [options[i][1] for i in np.flatnonzero(result.x > 0.5)] if result.success else None
+    if not result.success:
+        return None
+    return [candidate.home for candidate in compress(candidates, result.x.round())]
 
 
 def _route(
@@ -145,7 +172,7 @@ def _route(
         goals |= {home.qubits[1]: qubit for home, qubit in zip(homes, ancillas, strict=True)}
     swaps = []
     if any(start != goal for start, goal in goals.items()):
-        swaps = list(rx.graph_token_swapper(graph, goals, trials=16, seed=0))
+        swaps = list(rx.graph_token_swapper(graph, goals, trials=ROUTING_TRIALS, seed=0))
     places = [home.qubits[1] for home in homes]
     for first, second in swaps:
         places = [{first: second, second: first}.get(place, place) for place in places]

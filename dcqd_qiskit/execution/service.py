@@ -37,6 +37,7 @@ def explained(action: str) -> Iterator[None]:
     except (InvalidAccountError, IBMNotAuthorizedError, QiskitBackendNotFoundError):
         raise RunError(f"IBM Quantum did not let us {action}. {_CHECK_TOKEN}") from None
     except (QiskitError, RequestException) as error:
+        # The client may quote a whole response, of which the first few lines say enough.
         reason = str(getattr(error, "message", error))[:400]
         raise RunError(f"Could not {action}: {reason}") from None
 

@@ -16,10 +16,14 @@ from dcqd_qiskit.channels.sites import apply_sites
 from dcqd_qiskit.checks import RunError
 from dcqd_qiskit.execution.noise import QubitNoise, noise_on
 
+# A density matrix of 12 qubits takes 268 MB, and 20 qubits have a million outcomes to list.
 MAX_EXACT_QUBITS = {"density_matrix": 12, "statevector": 20}
-# Circuits go to Aer in groups of this many, which bounds memory and lets progress show.
-GROUP = 64
+# Circuits go to Aer so many at a time, which bounds memory and lets progress show. Not tuned.
+BATCH_SIZE = 64
+# Enough to know a probability to 0.016, which serves to forecast an error bar.
 ROUGH_SHOTS = 1000
+
+_MIXING_INSTRUCTIONS = {"reset", "initialize", *NOISE_INSTRUCTIONS}
 
 
 class Simulation:
@@ -30,10 +34,12 @@ class Simulation:
         distinct = list({circuit.name: circuit for circuit in circuits}.values())
         wires = {wire for circuit in distinct for item in circuit.data for wire in item.qubits}
         self._qubits = {distinct[0].find_bit(wire).index for wire in wires}
-        known = isinstance(noise, QubitNoise)
-        self._noise = noise.on(self._qubits) if known else noise_on(backend, self._qubits, noise)
+        if isinstance(noise, QubitNoise):
+            self._noise = noise.on(self._qubits)
+        else:
+            self._noise = noise_on(backend, self._qubits, noise)
         self._aer = backend if isinstance(backend, AerSimulator) else AerSimulator()
-        self._circuits = {c.name: c for c in self._noise.add_pass_noise(distinct)}
+        self._circuits = {circuit.name: circuit for circuit in self._noise.add_pass_noise(distinct)}
         self._exact: dict[str, np.ndarray | None] = {}
 
     def sample(self, name: str, shots: int, rng: np.random.Generator) -> dict[int, int]:
@@ -55,33 +61,28 @@ class Simulation:
 
     def _probabilities(self, name: str) -> np.ndarray | None:
         if name not in self._exact:
-            others = [each for each in self._circuits if each not in self._exact and each != name]
-            self._solve([name, *others[: GROUP - 1]])
+            others = [
+                other for other in self._circuits if other not in self._exact and other != name
+            ]
+            self._solve([name, *others[: BATCH_SIZE - 1]])
         return self._exact[name]
 
     def _solve(self, names: list[str]) -> None:
+        """Store the exact probabilities of these circuits, or ``None`` where Aer has none."""
         self._exact |= dict.fromkeys(names)
         automatic = self._aer.options.method in ("automatic", *MAX_EXACT_QUBITS)
         if not (automatic and self._noise.readout_is_classical):
             return
         stripped = {name: _without_readout(self._circuits[name]) for name in names}
         solvable = {name: parts for name, parts in stripped.items() if parts}
-        operations = {op for body, _ in solvable.values() for op in body.count_ops()}
-        mixed = self._noise.has_quantum_errors or operations & {
-            "reset",
-            "initialize",
-            *NOISE_INSTRUCTIONS,
-        }
-        method = "density_matrix" if mixed else "statevector"
+        bodies = [body for body, _ in solvable.values()]
+        operations = {operation for body in bodies for operation in body.count_ops()}
+        is_mixed = self._noise.has_quantum_errors or operations & _MIXING_INSTRUCTIONS
+        method = "density_matrix" if is_mixed else "statevector"
         available = {"barrier", "delay", *AerSimulator(method=method).target.operation_names}
-        if not solvable or len(self._qubits) > MAX_EXACT_QUBITS[method] or operations - available:
+        if not bodies or len(self._qubits) > MAX_EXACT_QUBITS[method] or operations - available:
             return
-        result = self._run(
-            [body for body, _ in solvable.values()],
-            method=method,
-            shots=1,
-            max_parallel_experiments=0,
-        )
+        result = self._run(bodies, method=method, shots=1, max_parallel_experiments=0)
         for index, (name, (_, measured)) in enumerate(solvable.items()):
             exact = result.data(index)["probabilities"].clip(min=0)
             read = apply_sites([self._noise.confusion(qubit) for qubit in measured], exact)
@@ -104,23 +105,24 @@ class Simulation:
         return result
 
     def _failure(self, reason: object) -> RunError:
-        advice = (
-            " The stabilizer method runs only Clifford gates and Pauli noise: use "
-            "elements='populations' on a Clifford process, or method='automatic'."
-        )
-        stabilizer = self._aer.options.method == "stabilizer"
-        return RunError(f"The simulation failed: {reason}{advice * stabilizer}")
+        message = f"The simulation failed: {reason}"
+        if self._aer.options.method == "stabilizer":
+            message += (
+                " The stabilizer method runs only Clifford gates and Pauli noise: use "
+                "elements='populations' on a Clifford process, or method='automatic'."
+            )
+        return RunError(message)
 
 
 def _without_readout(circuit: QuantumCircuit) -> tuple[QuantumCircuit, list[int]] | None:
     """Replace the final readout by saved probabilities, unless there are other measurements."""
-    count, operations = circuit.num_clbits, circuit.count_ops()
-    readout = circuit.data[-count:]
+    num_bits = circuit.num_clbits
+    readout = circuit.data[-num_bits:]
     ordered = [item.clbits[0] for item in readout if item.name == "measure"] == circuit.clbits
-    if not ordered or operations["measure"] != count or circuit.has_control_flow_op():
+    if not ordered or circuit.count_ops()["measure"] != num_bits or circuit.has_control_flow_op():
         return None
     body = circuit.copy()
-    del body.data[-count:]
+    del body.data[-num_bits:]
     wires = [item.qubits[0] for item in readout]
-    body.append(SaveProbabilities(count), wires)
+    body.append(SaveProbabilities(num_bits), wires)
     return body, [circuit.find_bit(wire).index for wire in wires]

@@ -9,18 +9,26 @@ from dcqd_qiskit.designs.reported import readout_rates
 
 def device_snapshot(device: Device, qubits: Collection[int]) -> dict[str, Any]:
     """Return T1, T2, readout, and each instruction's error and duration, as plain JSON."""
-    target, used = device.target, set(qubits)
-    details = {}
+    target = device.target
+    used = set(qubits)
+    qubit_reports = {}
     if target.qubit_properties:
         for qubit, (up, down) in readout_rates(device.backend, sorted(used)).items():
-            times = {
-                name: getattr(target.qubit_properties[qubit], name, None) for name in ("t1", "t2")
+            qubit_reports[str(qubit)] = {
+                "t1": getattr(target.qubit_properties[qubit], "t1", None),
+                "t2": getattr(target.qubit_properties[qubit], "t2", None),
+                "prob_meas1_prep0": up,
+                "prob_meas0_prep1": down,
             }
-            details[str(qubit)] = times | {"prob_meas1_prep0": up, "prob_meas0_prep1": down}
     instructions = [
-        {"name": name, "qubits": list(where), "error": each.error, "duration": each.duration}
+        {"name": name, "qubits": list(where), "error": report.error, "duration": report.duration}
         for name in sorted(target.operation_names)
-        for where, each in target[name].items()
-        if where and each and used.issuperset(where)
+        for where, report in target[name].items()
+        if where and report and used.issuperset(where)
     ]
-    return {"name": device.name, "dt": target.dt, "qubits": details, "instructions": instructions}
+    return {
+        "name": device.name,
+        "dt": target.dt,
+        "qubits": qubit_reports,
+        "instructions": instructions,
+    }

@@ -7,9 +7,9 @@ from typing import Any
 from qiskit.exceptions import QiskitError
 
 from dcqd_qiskit.checks import RunError, warn
+from dcqd_qiskit.execution.base_runner import Runner
 from dcqd_qiskit.execution.job_counts import job_state
 from dcqd_qiskit.execution.jobs import JobPlan
-from dcqd_qiskit.execution.runners import Runner
 
 FAILED = ("ERROR", "CANCELLED")
 # Of the copies of a job, the one furthest along is kept.
@@ -35,22 +35,22 @@ def send(
     The client repeats a submission that is answered with a server error, even if the service
     had accepted it. So the job is looked up by its tag afterwards, whatever the client said.
     """
-    tag, jobs = job_tag(run_id, index), []
+    tag = job_tag(run_id, index)
+    jobs = []
     failure: RunError | None = None
     try:
-        jobs.append(
-            runner.submit(index, plan, tags=[f"dcqd-{run_id}", tag], max_seconds=max_seconds)
-        )
-        on_job(jobs[0])
+        job = runner.submit(index, plan, tags=[f"dcqd-{run_id}", tag], max_seconds=max_seconds)
+        jobs.append(job)
+        on_job(job)
     except RunError as error:
         failure = error
     if runner.remote:
         known = {job.job_id() for job in jobs}
         with suppress(RunError, QiskitError):
-            copies = [job for job in runner.find(tag) if job.job_id() not in known]
-            for job in (job for job in copies if job_state(job) not in FAILED):
-                jobs.append(job)
-                on_job(job)
+            for copy in runner.find(tag):
+                if copy.job_id() not in known and job_state(copy) not in FAILED:
+                    jobs.append(copy)
+                    on_job(copy)
             jobs = cancel_copies(jobs)
     if failure is not None and not jobs:
         raise failure
@@ -63,7 +63,7 @@ def cancel_copies(jobs: list[Any]) -> list[Any]:
         return jobs
     states = {job.job_id(): job_state(job) for job in jobs}
     alive = [job for job in jobs if states[job.job_id()] not in FAILED]
-    alive.sort(key=lambda job: _PROGRESS.get(states[job.job_id()], 2))
+    alive.sort(key=lambda job: _PROGRESS.get(states[job.job_id()], len(_PROGRESS)))
     kept = alive[:1]
     for job in alive[1:]:
         if states[job.job_id()] != "DONE":

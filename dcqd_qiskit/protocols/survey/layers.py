@@ -15,45 +15,51 @@ def adjacent_ancillas(
     device: Device, system: Sequence[int], duration: float
 ) -> tuple[int, ...] | None:
     """Return the best working neighbour of each qubit, if each has one of its own."""
-    target, options = device.target, []
-    for qubit in system:
-        others = sorted(set(device.coupling_map.graph.neighbors_undirected(qubit)) - set(system))
-        edges = (
-            find_edge(target, (qubit, other)) for other in others if not qubit_fault(target, other)
-        )
-        options.append(
-            [
-                (pair_cost(target, e, duration), e.qubits[1])
-                for e in edges
-                if e and not edge_fault(target, e)
-            ]
-        )
-    choices = [each for each in product(*options) if len({q for _, q in each}) == len(system)]
-    if not choices:
-        return None
-    return tuple(qubit for _, qubit in min(choices, key=lambda each: sum(cost for cost, _ in each)))
+    costs = [_neighbour_costs(device, qubit, system, duration) for qubit in system]
+
+    def total_cost(ancillas: tuple[int, ...]) -> float:
+        return sum(cost[ancilla] for cost, ancilla in zip(costs, ancillas, strict=True))
+
+    choices = [ancillas for ancillas in product(*costs) if len(set(ancillas)) == len(system)]
+    return min(choices, key=total_cost, default=None)
+
+
+def _neighbour_costs(
+    device: Device, qubit: int, system: Sequence[int], duration: float
+) -> dict[int, float]:
+    """Return the cost of pairing a qubit with each working neighbour outside the system."""
+    target = device.target
+    neighbours = set(device.coupling_map.graph.neighbors_undirected(qubit)) - set(system)
+    costs = {}
+    for neighbour in sorted(neighbours):
+        edge = find_edge(target, (qubit, neighbour))
+        if edge and not edge_fault(target, edge) and not qubit_fault(target, neighbour):
+            costs[neighbour] = pair_cost(target, edge, duration)
+    return costs
 
 
 def colour_layers(device: Device, groups: Sequence[Sequence[int]], spacing: int) -> list[int]:
     """Return a layer for each group, with at least ``spacing`` unused qubits between any two."""
     distances = rx.distance_matrix(device.coupling_map.graph, as_undirected=True, null_value=np.inf)
     np.fill_diagonal(distances, 0)
-    users: dict[int, list[int]] = {}
+    groups_at: dict[int, list[int]] = {}
     for index, group in enumerate(groups):
         for qubit in group:
-            users.setdefault(qubit, []).append(index)
+            groups_at.setdefault(qubit, []).append(index)
     conflicts = rx.PyGraph(multigraph=False)
     conflicts.add_nodes_from(range(len(groups)))
     for index, group in enumerate(groups):
         near = np.flatnonzero(distances[list(group)].min(axis=0) <= spacing)
-        others = {other for qubit in near for other in users.get(int(qubit), []) if other != index}
+        others = {
+            other for qubit in near for other in groups_at.get(int(qubit), []) if other != index
+        }
         conflicts.add_edges_from_no_data([(index, other) for other in sorted(others)])
     strategies = (
         rx.ColoringStrategy.Saturation,
         rx.ColoringStrategy.Degree,
         rx.ColoringStrategy.IndependentSet,
     )
-    colourings = [rx.graph_greedy_color(conflicts, strategy=each) for each in strategies]
+    colourings = [rx.graph_greedy_color(conflicts, strategy=strategy) for strategy in strategies]
     best = min(colourings, key=lambda colours: len(set(colours.values())))
     return [best[index] for index in range(len(groups))]
 
@@ -65,6 +71,7 @@ def qubit_positions(device: Device, qubits: Sequence[int]) -> dict[int, tuple[fl
     coordinates = getattr(configuration, "coords", None)
     if coordinates is None or len(coordinates) < device.target.num_qubits:
         graph = device.coupling_map.graph.to_undirected()
+        # The seed keeps the drawing the same, and the scale gives each qubit about a unit square.
         layout = rx.spring_layout(graph, seed=0, num_iter=500, scale=np.sqrt(graph.num_nodes()))
         coordinates = [layout[qubit] for qubit in range(graph.num_nodes())]
     return {qubit: (float(coordinates[qubit][0]), float(coordinates[qubit][1])) for qubit in qubits}

@@ -1,0 +1,49 @@
+"""What every runner does, and the two that need nothing more."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from qiskit import QuantumCircuit
+
+from dcqd_qiskit.execution.jobs import JobPlan
+
+
+class Runner:
+    """Sends the jobs of one run to a backend that has a ``run`` method of its own."""
+
+    # Whether jobs outlive this process, and can be found again by their tags.
+    remote = False
+
+    def __init__(self, backend: Any, circuits: Sequence[QuantumCircuit]) -> None:
+        self.backend = backend
+        self._circuits = {circuit.name: circuit for circuit in circuits}
+        self.on_circuit: Callable[[], None] = lambda: None
+
+    def submit(
+        self, index: int, plan: JobPlan, *, tags: Sequence[str] = (), max_seconds: int | None = None
+    ) -> Any:
+        """Send job number ``index`` of the run."""
+        return self.backend.run(self._circuits_of(plan), shots=plan.shots)
+
+    def find(self, tag: str) -> list[Any]:
+        """Return the service's jobs with this tag, oldest first."""
+        return []
+
+    def close(self) -> None:
+        """Accept no further jobs; those already sent go on."""
+
+    def _circuits_of(self, plan: JobPlan) -> list[QuantumCircuit]:
+        return [self._circuits[label] for label in plan.labels]
+
+
+class SamplerRunner(Runner):
+    """Sends jobs through a sampler that runs on this machine."""
+
+    def __init__(self, backend: Any, circuits: Sequence[QuantumCircuit], sampler: Any) -> None:
+        super().__init__(backend, circuits)
+        self._sampler = sampler
+
+    def submit(
+        self, index: int, plan: JobPlan, *, tags: Sequence[str] = (), max_seconds: int | None = None
+    ) -> Any:
+        return self._sampler.run(self._circuits_of(plan), shots=plan.shots)
