@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from qiskit import ClassicalRegister, QuantumCircuit
-from qiskit.circuit import Barrier, Clbit, Delay, Gate, IfElseOp, Instruction
+from qiskit.circuit import Barrier, Clbit, Delay, Gate, IfElseOp, Instruction, Qubit
 from qiskit.circuit.library import UnitaryGate, get_standard_gate_name_mapping
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Kraus, Operator
@@ -40,89 +40,105 @@ class StoredCircuits(Record):
 def encode_circuits(circuits: Sequence[QuantumCircuit]) -> dict[str, Any]:
     """Return the content of a `StoredCircuits`."""
     distinct = {circuit.name: circuit for circuit in circuits}
-    return {
-        "circuits": {
-            label: {
-                "num_qubits": circuit.num_qubits,
-                "registers": [(register.name, register.size) for register in circuit.cregs],
-                "metadata": circuit.metadata,
-                "instructions": _encode(
-                    circuit, range(circuit.num_qubits), range(circuit.num_clbits)
-                ),
-            }
-            for label, circuit in distinct.items()
-        }
-    }
+    return {"circuits": {label: _encode_circuit(circuit) for label, circuit in distinct.items()}}
 
 
 def decode_circuits(stored: StoredCircuits) -> list[QuantumCircuit]:
     """Return the circuits, each named by its label."""
     circuits = []
-    for label, each in stored.circuits.items():
-        circuit = QuantumCircuit(each.num_qubits, name=label, metadata=each.metadata)
-        for name, size in each.registers:
+    for label, record in stored.circuits.items():
+        circuit = QuantumCircuit(record.num_qubits, name=label, metadata=record.metadata)
+        for name, size in record.registers:
             circuit.add_register(ClassicalRegister(size, name))
         try:
-            _decode(each.instructions, circuit, circuit)
+            _append_items(record.instructions, circuit, outermost=circuit)
         except (QiskitError, LookupError, TypeError, ValueError) as error:
             raise ValueError(f"The stored circuit {label!r} is damaged: {error!r}") from None
         circuits.append(circuit)
     return circuits
 
 
-def _encode(circuit: QuantumCircuit, qubits: Sequence[int], clbits: Sequence[int]) -> list[Item]:
+def _encode_circuit(circuit: QuantumCircuit) -> dict[str, Any]:
+    instructions = _encode_items(circuit, range(circuit.num_qubits), range(circuit.num_clbits))
+    return {
+        "num_qubits": circuit.num_qubits,
+        "registers": [(register.name, register.size) for register in circuit.cregs],
+        "metadata": circuit.metadata,
+        "instructions": instructions,
+    }
+
+
+def _encode_items(
+    circuit: QuantumCircuit, qubits: Sequence[int], clbits: Sequence[int]
+) -> list[Item]:
+    """``qubits`` and ``clbits`` are the indices of the circuit's wires in the outermost one."""
     index: dict[Any, int] = dict(zip(circuit.qubits, qubits, strict=True))
     index |= dict(zip(circuit.clbits, clbits, strict=True))
     items = []
     for item in circuit.data:
-        where, bits = [index[q] for q in item.qubits], [index[c] for c in item.clbits]
-        name, parameters = item.name, list(item.params)
+        name = item.name
+        item_qubits = [index[qubit] for qubit in item.qubits]
+        item_clbits = [index[clbit] for clbit in item.clbits]
         if name == "delay":
-            parameters.append(item.operation.unit)
+            parameters = [*item.params, item.operation.unit]
         elif name == "if_else" and isinstance(item.operation.condition, tuple):
             subject, value = item.operation.condition
-            tested = [index[bit] for bit in ([subject] if isinstance(subject, Clbit) else subject)]
-            bodies = [_encode(body, where, bits) for body in item.operation.blocks]
-            parameters = [tested, int(value), *[*bodies, []][:2]]
+            tested = [subject] if isinstance(subject, Clbit) else subject
+            bodies = [
+                _encode_items(body, item_qubits, item_clbits) for body in item.operation.blocks
+            ]
+            false_body = bodies[1] if len(bodies) > 1 else []
+            parameters = [[index[clbit] for clbit in tested], int(value), bodies[0], false_body]
         elif item.is_control_flow():
             raise ValueError(
                 f"A run folder cannot store this {name}. Write it as if_test((bit, value)) or "
                 "if_test((register, value))."
             )
-        elif name not in _STANDARD and name != "barrier":
-            operation = item.operation
-            unitary = isinstance(operation, Gate)
-            kraus = [Operator(operation).data] if unitary else Kraus(operation).data
-            name, parameters = "unitary" if unitary else "kraus", complex_lists(np.array(kraus))
+        elif name in _STANDARD or name == "barrier":
+            parameters = list(map(float, item.params))
+        elif isinstance(item.operation, Gate):
+            name = "unitary"
+            parameters = complex_lists(np.array([Operator(item.operation).data]))
         else:
-            parameters = list(map(float, parameters))
-        items.append((name, where, bits, parameters))
+            name = "kraus"
+            parameters = complex_lists(np.array(Kraus(item.operation).data))
+        items.append((name, item_qubits, item_clbits, parameters))
     return items
 
 
-def _decode(items: Sequence[Any], into: QuantumCircuit, whole: QuantumCircuit) -> QuantumCircuit:
-    for name, where, bits, parameters in items:
-        qubits, clbits = [whole.qubits[q] for q in where], [whole.clbits[c] for c in bits]
-        operation: Instruction
+def _append_items(items: Sequence[Any], circuit: QuantumCircuit, outermost: QuantumCircuit) -> None:
+    for name, qubit_indices, clbit_indices, parameters in items:
+        qubits = [outermost.qubits[index] for index in qubit_indices]
+        clbits = [outermost.clbits[index] for index in clbit_indices]
         if name == "if_else":
-            tested, value, *bodies = parameters
-            subject: Any = [whole.clbits[bit] for bit in tested]
-            registers = [register for register in whole.cregs if list(register) == subject]
-            true, false = (
-                _decode(body, QuantumCircuit(qubits, clbits, *registers), whole) for body in bodies
-            )
-            subject = registers[0] if len(subject) > 1 else subject[0]
-            operation = IfElseOp((subject, value), true, false if false.data else None)
-        elif name in ("unitary", "kraus"):
-            kraus = list(np.array(parameters) @ [1, 1j])
-            operation = (
-                UnitaryGate(kraus[0])
-                if name == "unitary"
-                else Instruction(name, len(where), 0, kraus)
-            )
-        elif name in ("barrier", "delay"):
-            operation = Barrier(len(where)) if name == "barrier" else Delay(*parameters)
+            operation = _decode_if_else(parameters, qubits, clbits, outermost)
         else:
-            operation = _STANDARD[name].base_class(*parameters)
-        into.append(operation, qubits, clbits, copy=False)
-    return into
+            operation = _decode_operation(name, len(qubits), parameters)
+        circuit.append(operation, qubits, clbits, copy=False)
+
+
+def _decode_if_else(
+    parameters: list[Any], qubits: list[Qubit], clbits: list[Clbit], outermost: QuantumCircuit
+) -> Instruction:
+    tested_indices, value, true_items, false_items = parameters
+    tested = [outermost.clbits[index] for index in tested_indices]
+    registers = [register for register in outermost.cregs if list(register) == tested]
+    true_body = QuantumCircuit(qubits, clbits, *registers)
+    false_body = QuantumCircuit(qubits, clbits, *registers)
+    _append_items(true_items, true_body, outermost)
+    _append_items(false_items, false_body, outermost)
+    subject = registers[0] if len(tested) > 1 else tested[0]
+    return IfElseOp((subject, value), true_body, false_body if false_body.data else None)
+
+
+def _decode_operation(name: str, num_qubits: int, parameters: list[Any]) -> Instruction:
+    if name in ("unitary", "kraus"):
+        kraus = list(np.array(parameters) @ [1, 1j])
+        return (
+            UnitaryGate(kraus[0]) if name == "unitary" else Instruction(name, num_qubits, 0, kraus)
+        )
+    if name == "barrier":
+        return Barrier(num_qubits)
+    if name == "delay":
+        return Delay(*parameters)
+    return _STANDARD[name].base_class(*parameters)

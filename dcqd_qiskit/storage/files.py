@@ -14,7 +14,8 @@ FORMAT_VERSION = 1
 Model = TypeVar("Model", bound=BaseModel)
 StrPath = str | os.PathLike[str]
 
-_MARKS = (
+# UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -33,18 +34,27 @@ def read_text(path: Path, *, max_bytes: int | None = None) -> str:
             f"{max_bytes:,}. Check that it is the right file."
         )
     data = path.read_bytes()
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     try:
-        text = data.decode(encoding)
+        text = data.decode(_encoding(data))
     except UnicodeDecodeError as error:
         line = data[: error.start].count(b"\n") + 1
         raise ValueError(
             f"{path}, line {line}: the byte {data[error.start]:#04x} is not valid UTF-8 or UTF-16. "
             "Save the file as UTF-8."
         ) from None
-    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    # Some programs write a second byte-order mark, or end a file with Ctrl-Z or padding.
+    return text.lstrip("\ufeff").rstrip("\x1a\0")
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows by the zero byte in its first ASCII character.
+    if b"\0" in data[:2]:
+        return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return "utf-8-sig"
 
 
 def write_bytes(path: Path, data: bytes) -> None:
