@@ -1,11 +1,21 @@
 """Results as small titled tables, shown alike in a terminal, in Jupyter and in reports."""
 
 from collections.abc import Sequence
-from html import escape
+from functools import cache
+from pathlib import Path
 from textwrap import fill
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from jinja2.environment import TemplateModule
+    from markupsafe import Markup
 
 Tables = dict[str, Sequence[tuple[str, ...]]]
+
+TEMPLATES = Path(__file__).with_name("templates")
+# Both are matters of taste: a wide terminal's line, and a list that still reads at a glance.
+LINE_WIDTH = 100
+MAX_LISTED_QUBITS = 12
 
 
 class Tabular:
@@ -21,39 +31,54 @@ class Tabular:
         printer.text(str(self))
 
     def _repr_html_(self) -> str:
-        return as_html(self._tables())
+        # A plain string, since Markup would escape whatever a caller adds to it.
+        return str(as_html(self._tables()))
+
+
+def tables_of(result: Tabular) -> Tables:
+    """Return the tables that a result shows of itself."""
+    return result._tables()  # noqa: SLF001
 
 
 def as_text(tables: Tables) -> str:
     """Return the tables that have rows, with their columns aligned."""
     blocks = []
     for title, rows in tables.items():
-        if rows:
-            widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-            lines = ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-            if len(widths) == 1:
-                lines = [fill(line, 100, subsequent_indent="    ") for line in lines]
-            blocks.append("\n".join([title, *lines]))
+        if not rows:
+            continue
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+        if len(widths) == 1:
+            lines = [fill(line, LINE_WIDTH, subsequent_indent="    ") for line in lines]
+        blocks.append("\n".join([title, *lines]))
     return "\n\n".join(blocks)
 
 
-def as_html(tables: Tables) -> str:
+def as_html(tables: Tables) -> "Markup":
     """Return the tables that have rows, with all text escaped."""
-    parts = []
-    for title, rows in tables.items():
-        cells = (
-            "".join(f'<td style="text-align:left">{escape(c)}</td>' for c in row) for row in rows
-        )
-        body = "".join(f"<tr>{row}</tr>" for row in cells)
-        parts += [f"<p><b>{escape(title)}</b></p><table>{body}</table>"] if rows else []
-    return "".join(parts)
+    return render("titled_tables", tables=tables)
+
+
+def render(macro: str, **values: object) -> "Markup":
+    """Return the HTML of a macro in templates/parts.html. Any value but ``Markup`` is escaped."""
+    return getattr(_macros(), macro)(**values)
 
 
 def listing(qubits: Sequence[int]) -> str:
     """Return a list of qubits, or only their number if they are many."""
-    return str(list(qubits)) if len(qubits) <= 12 else f"{len(qubits)} of them"
+    return str(list(qubits)) if len(qubits) <= MAX_LISTED_QUBITS else f"{len(qubits)} of them"
 
 
-def tables_of(result: Tabular) -> Tables:
-    """Return the tables that a result shows of itself."""
-    return result._tables()  # noqa: SLF001
+@cache
+def _macros() -> "TemplateModule":
+    """Load Jinja at the first use, since most commands write no HTML."""
+    from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+    environment = Environment(
+        loader=FileSystemLoader(TEMPLATES),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return environment.get_template("parts.html").module

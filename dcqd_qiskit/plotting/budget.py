@@ -5,10 +5,15 @@ from dcqd_qiskit.plotting.bars import bar_figure
 from dcqd_qiskit.plotting.canvas import Canvas
 from dcqd_qiskit.results.process_estimate import ProcessEstimate
 
+# As many as can be taken in at a glance. Smaller terms join the rest.
+MAX_BARS = 16
+
 
 def budget_figure(estimate: ProcessEstimate) -> Canvas:
+    """Return what each term of the error budget costs."""
     budget = estimate.error_budget()
-    costs = {term.name.removesuffix(" (rad)"): term.infidelity for term in budget.terms[:16]}
-    costs["the rest"] = budget.remainder + sum(term.infidelity for term in budget.terms[16:])
+    largest, smaller = budget.terms[:MAX_BARS], budget.terms[MAX_BARS:]
+    costs = {term.name.removesuffix(" (rad)"): term.infidelity for term in largest}
+    costs["the rest"] = budget.remainder + sum(term.infidelity for term in smaller)
     title = f"Error budget of one repetition: {show(budget.infidelity)}"
     return bar_figure(costs, title, "process infidelity")

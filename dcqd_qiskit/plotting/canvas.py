@@ -5,7 +5,9 @@ import io
 from matplotlib.figure import Figure
 
 # From Okabe and Ito's palette for colour-blind readers.
-BLUE, ORANGE, VERMILION = "#0072B2", "#E69F00", "#D55E00"
+BLUE = "#0072B2"
+ORANGE = "#E69F00"
+VERMILION = "#D55E00"
 
 
 class Canvas(Figure):

@@ -1,5 +1,6 @@
 """Labelled colour maps of χ and of the transfer matrix."""
 
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -12,22 +13,26 @@ from dcqd_qiskit.results.process_estimate import ProcessEstimate, fit_of
 
 # Blue to red through white: safe for the common kinds of colour blindness.
 DIVERGING = "RdBu_r"
+# Every label of three qubits still fits. Larger maps name only some rows.
 MAX_TICKS = 64
+# A deviation below this is round-off, even where the error bar is zero.
+ROUND_OFF = 1e-9
 
 
 def chi_figure(estimate: ProcessEstimate) -> Canvas:
     """Return χ above, and its deviation from the target below."""
-    chi, deviation = estimate.chi, estimate.chi - estimate.target_chi
-    figure, axes = _canvas(estimate, rows=2)
-    for row, (name, matrix) in zip(axes, (("χ", chi), ("(χ − target)", deviation)), strict=True):
+    deviation = estimate.chi - estimate.target_chi
+    figure, axes = _two_columns(estimate, rows=2)
+    contents = (("χ", estimate.chi), ("(χ − target)", deviation))
+    for row, (name, matrix) in zip(axes, contents, strict=True):
         limit = max(np.abs(matrix.real).max(), np.abs(matrix.imag).max())
         draw_map(row[0], matrix.real, estimate.labels, f"Re {name}", limit)
         image = draw_map(row[1], matrix.imag, estimate.labels, f"Im {name}", limit)
         figure.colorbar(image, ax=row, shrink=0.85)
-    for each, part in zip(axes[1], (np.real, np.imag), strict=True):
-        _mark_significant(each, part(deviation), part(estimate.chi_stderr))
-    for each in axes.flat:
-        each.set(xlabel="column n", ylabel="row m")
+    for panel, part in zip(axes[1], (np.real, np.imag), strict=True):
+        _mark_significant(panel, part(deviation), part(estimate.chi_stderr))
+    for panel in axes.flat:
+        panel.set(xlabel="column n", ylabel="row m")
     return figure
 
 
@@ -36,19 +41,19 @@ def ptm_figure(estimate: ProcessEstimate) -> Canvas:
     if fit_of(estimate).linear.design.dimension > 2:
         raise ValueError("The Pauli transfer matrix is drawn for qubits only; use kind='chi'.")
     deviation = estimate.ptm - fit_of(estimate).target.ptm
-    figure, axes = _canvas(estimate, rows=1)
-    panels = (("Transfer matrix", estimate.ptm), ("Less the target's", deviation))
-    for each, (title, matrix) in zip(axes[0], panels, strict=True):
-        image = draw_map(each, matrix, estimate.labels, title, np.abs(matrix).max())
-        figure.colorbar(image, ax=each, shrink=0.75)
-        each.set(xlabel="input Pauli", ylabel="output Pauli")
+    figure, axes = _two_columns(estimate, rows=1)
+    contents = (("Transfer matrix", estimate.ptm), ("Less the target's", deviation))
+    for panel, (title, matrix) in zip(axes[0], contents, strict=True):
+        image = draw_map(panel, matrix, estimate.labels, title, np.abs(matrix).max())
+        figure.colorbar(image, ax=panel, shrink=0.75)
+        panel.set(xlabel="input Pauli", ylabel="output Pauli")
     _mark_significant(axes[0, 1], deviation, estimate.ptm_stderr)
     return figure
 
 
 def _mark_significant(axes: Axes, deviation: np.ndarray, stderr: np.ndarray) -> None:
     """Dot the entries beyond 3σ, since colour alone does not tell an error from noise."""
-    rows, columns = np.nonzero(np.abs(deviation) > 3 * stderr + 1e-9)
+    rows, columns = np.nonzero(np.abs(deviation) > 3 * stderr + ROUND_OFF)
     size = min(18, 400 / len(deviation))
     axes.scatter(columns, rows, s=size, c="black", edgecolors="white", linewidths=size / 30)
     axes.set_title(f"{axes.get_title()}; dots: beyond 3σ")
@@ -58,10 +63,10 @@ def draw_map(
     axes: Axes, matrix: np.ndarray, labels: list[str], title: str, limit: float
 ) -> AxesImage:
     """Draw a matrix on a scale that is symmetric about zero; NaN is grey."""
-    limit = max(limit, 1e-12)
+    limit = max(limit, 1e-12)  # a scale needs some width
     axes.set_facecolor("0.75")
     image = axes.imshow(matrix, cmap=DIVERGING, vmin=-limit, vmax=limit, interpolation="nearest")
-    step = -(-len(labels) // MAX_TICKS)
+    step = ceil(len(labels) / MAX_TICKS)
     ticks = range(0, len(labels), step)
     style: dict[str, Any] = {"fontsize": 9 if len(labels) <= 16 else 6.5, "fontfamily": "monospace"}
     axes.set_xticks(ticks, labels[::step], rotation=90 if len(labels) > 4 else 0, **style)
@@ -71,8 +76,14 @@ def draw_map(
     return image
 
 
-def _canvas(estimate: ProcessEstimate, rows: int) -> tuple[Canvas, np.ndarray]:
-    side = 3.2 if len(estimate.labels) <= 4 else 4.2 if len(estimate.labels) <= 16 else 7.4
+def _two_columns(estimate: ProcessEstimate, rows: int) -> tuple[Canvas, np.ndarray]:
+    """Return a titled figure and its panels, whose sizes in inches were chosen by eye."""
+    if len(estimate.labels) <= 4:
+        side = 3.2
+    elif len(estimate.labels) <= 16:
+        side = 4.2
+    else:
+        side = 7.4
     figure = canvas(2 * side + 1.4, rows * side + 0.6)
     repeated = f" of {estimate.repetitions} repetitions" if estimate.repetitions > 1 else ""
     figure.suptitle(

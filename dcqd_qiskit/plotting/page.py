@@ -1,75 +1,88 @@
-"""The parts of a self-contained page. Every function here escapes the text that it is given."""
+"""The parts of a self-contained page.
+
+Each part is ``Markup``, and parts join with ``+``. A plain string is always shown as text.
+"""
 
 import base64
 import csv
 import hashlib
 import io
-from collections.abc import Mapping, Sequence
-from html import escape
-from pathlib import Path
+from collections.abc import Iterable, Mapping, Sequence
 
+from markupsafe import Markup
+from uncertainties import UFloat
+
+from dcqd_qiskit.error_bars import show
 from dcqd_qiskit.plotting.canvas import Canvas
+from dcqd_qiskit.tables import TEMPLATES, render
 
+# The content of each section, by its heading. An empty one is left out.
+Sections = dict[str, Markup]
 # A cell of the sortable table: its text, and what it is sorted by.
 Cell = tuple[str, float | str]
 
+# An image has more pixels than it is shown with, so that it stays sharp on dense screens.
+STORED_DPI = 150
+SHOWN_DPI = 90
+# A spreadsheet runs text that begins with one of these.
+FORMULA_STARTS = ("=", "+", "-", "@")
 
-def document(title: str, sections: Mapping[str, str], *, doubtful: bool) -> str:
+
+def document(title: str, sections: Sections, *, doubtful: bool) -> Markup:
     """Return the page. Its content policy lets it load nothing and run only its own script."""
-    style, script = (Path(__file__).with_suffix(s).read_text("utf-8") for s in (".css", ".js"))
-    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-    policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; "
-    policy += f"script-src 'sha256-{digest}'"
-    body = "\n".join(
-        f'<section id="{name.lower().replace(" ", "-")}" class="{"doubtful" * doubtful}">'
-        f"<h2>{escape(name)}</h2>{content}</section>"
-        for name, content in sections.items()
-        if content
-    )
-    return (
-        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
-        '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f'<meta http-equiv="Content-Security-Policy" content="{policy}">'
-        f"<title>{escape(title)}</title><style>{style}</style></head>\n"
-        f"<body><h1>{escape(title)}</h1>\n{body}\n<script>{script}</script></body></html>\n"
+    script = (TEMPLATES / "page.js").read_text("utf-8")
+    return render(
+        "document",
+        title=title,
+        sections=sections,
+        doubtful=doubtful,
+        style=(TEMPLATES / "page.css").read_text("utf-8"),
+        script=script,
+        script_digest=_base64(hashlib.sha256(script.encode()).digest()),
     )
 
 
-def paragraphs(*texts: str) -> str:
-    return "".join(f"<p>{escape(text)}</p>" for text in texts if text)
+def paragraphs(*texts: str) -> Markup:
+    """Return a paragraph for each text that is not empty."""
+    return render("paragraphs", texts=texts)
 
 
-def image(figure: Canvas, description: str) -> str:
-    data, width = base64.b64encode(figure.png(dpi=150)).decode(), round(90 * figure.get_figwidth())
-    return f'<img alt="{escape(description)}" width="{width}" src="data:image/png;base64,{data}">'
+def image(figure: Canvas, description: str) -> Markup:
+    """Return a figure, stored inside the page."""
+    png = figure.png(dpi=STORED_DPI)
+    width = round(SHOWN_DPI * figure.get_figwidth())
+    return render("image", png_base64=_base64(png), description=description, width=width)
 
 
-def table(rows: Sequence[Sequence[str]], header: Sequence[str] = ()) -> str:
-    head = "".join(f"<th>{escape(name)}</th>" for name in header)
-    body = "".join(
-        "<tr>" + "".join(f"<td>{escape(cell)}</td>" for cell in row) + "</tr>" for row in rows
-    )
-    return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>" if rows else ""
+def table(rows: Sequence[Sequence[str]], header: Sequence[str] = ()) -> Markup:
+    """Return a table, or nothing if it has no rows."""
+    return render("table", rows=rows, header=header) if rows else Markup()
 
 
-def sortable_table(rows: Sequence[Sequence[Cell]], header: Sequence[str]) -> str:
-    head = "".join(f'<th><button type="button">{escape(name)}</button></th>' for name in header)
-    cells = (
-        "".join(f'<td data-key="{escape(str(key))}">{escape(text)}</td>' for text, key in row)
-        for row in rows
-    )
-    body = "".join(f"<tr>{row}</tr>" for row in cells)
-    return f'<table class="sortable"><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>'
+def sortable_table(rows: Sequence[Sequence[Cell]], header: Sequence[str]) -> Markup:
+    """Return a table that a click on a heading sorts."""
+    return render("table", rows=rows, header=header, sortable=True)
 
 
-def csv_link(name: str, rows: Sequence[Sequence[object]]) -> str:
+def csv_link(name: str, rows: Sequence[Sequence[object]]) -> Markup:
     """Return a link that saves the rows. Text that a spreadsheet would run is quoted."""
-
-    def inert(cell: object) -> object:
-        formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
-        return f"'{cell}" if formula else cell
-
     buffer = io.StringIO()
-    csv.writer(buffer).writerows([inert(cell) for cell in row] for row in rows)
-    data = base64.b64encode(buffer.getvalue().encode("utf-8-sig")).decode()
-    return f'<p><a download="{escape(name)}" href="data:text/csv;base64,{data}">Save as CSV</a></p>'
+    csv.writer(buffer).writerows(map(_inert, row) for row in rows)
+    content = buffer.getvalue().encode("utf-8-sig")
+    return render("csv_link", file_name=name, csv_base64=_base64(content))
+
+
+def figures_sentence(figures: Mapping[str, UFloat], names: Iterable[str]) -> str:
+    """Return the sentence that opens a verdict: these figures, each once, with their values."""
+    parts = [f"{name.replace('_', ' ')} {show(figures[name])}" for name in dict.fromkeys(names)]
+    sentence = "; ".join(parts) + "."
+    return sentence[0].upper() + sentence[1:]
+
+
+def _inert(cell: object) -> object:
+    is_formula = isinstance(cell, str) and cell.lstrip().startswith(FORMULA_STARTS)
+    return f"'{cell}" if is_formula else cell
+
+
+def _base64(data: bytes) -> str:
+    return base64.b64encode(data).decode()

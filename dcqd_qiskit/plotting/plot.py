@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Mapping
 from importlib import import_module
+from importlib.util import find_spec
 from types import ModuleType
 from typing import Any
 
-from dcqd_qiskit.checks import one_of
+from dcqd_qiskit.checks import checks_keywords, one_of
 from dcqd_qiskit.plotting.bloch import bloch_figure
 from dcqd_qiskit.plotting.budget import budget_figure
 from dcqd_qiskit.plotting.canvas import Canvas
@@ -13,9 +14,11 @@ from dcqd_qiskit.plotting.maps import chi_figure, ptm_figure
 from dcqd_qiskit.results.estimate import Estimate
 from dcqd_qiskit.results.process_estimate import ProcessEstimate
 
+# The function that draws each kind of figure. The first kind is the default.
+Figures = Mapping[str, Callable[[Any], Canvas]]
+
 # A whole χ comes from several protocols. Any other estimate has its FIGURES in its own folder.
-# The first kind is the default.
-_PROCESS_FIGURES = {
+_PROCESS_FIGURES: Figures = {
     "chi": chi_figure,
     "ptm": ptm_figure,
     "budget": budget_figure,
@@ -23,25 +26,50 @@ _PROCESS_FIGURES = {
 }
 
 
+@checks_keywords
 def plot(estimate: Estimate, kind: str | None = None) -> Canvas:
-    """Return a matplotlib figure of an estimate, which Jupyter shows and ``savefig`` writes.
+    """Draw an estimate.
 
     Args:
         estimate: The result of any experiment.
         kind: For a `ProcessEstimate`: ``"chi"`` (the default, with its deviation from the
             target), ``"ptm"``, ``"budget"`` or ``"bloch"``. For a `SurveyEstimate`: ``"chip"``
             (the default) or ``"reported"``.
+
+    Returns:
+        A matplotlib ``Figure``, which Jupyter shows and ``savefig`` writes.
+
+    Raises:
+        ValueError: If the estimate has no figure of that kind.
+
+    Example:
+        >>> from qiskit.circuit.library import XGate
+        >>> from dcqd_qiskit import characterize
+        >>> figure = plot(characterize(XGate(), seed=0, fitter="linear"), "ptm")
+        >>> figure.axes[0].get_title()
+        'Transfer matrix'
     """
     if not isinstance(estimate, Estimate):
         raise ValueError(f"plot takes an estimate, not {estimate!r:.60}.")
-    figures: Mapping[str, Callable[[Any], Canvas]] = _PROCESS_FIGURES
-    if not isinstance(estimate, ProcessEstimate):
-        figures = own_module(estimate, "figure").FIGURES
+    figures = _figures_of(estimate)
     kind = next(iter(figures)) if kind is None else one_of("kind", kind, tuple(figures))
     return figures[kind](estimate)
 
 
-def own_module(estimate: object, name: str) -> ModuleType:
-    """Return a module, such as ``"figure"``, of the folder that defines an estimate."""
-    folder, _, _ = type(estimate).__module__.rpartition(".")
-    return import_module(f"{folder}.{name}")
+def protocol_module(estimate: Estimate, name: str) -> ModuleType | None:
+    """Return a module, such as ``"figure"``, of the folder that defines an estimate, if any."""
+    for estimate_class in type(estimate).__mro__:
+        if estimate_class.__module__.startswith("dcqd_qiskit.protocols."):
+            folder, _, _ = estimate_class.__module__.rpartition(".")
+            if find_spec(f"{folder}.{name}"):
+                return import_module(f"{folder}.{name}")
+    return None
+
+
+def _figures_of(estimate: Estimate) -> Figures:
+    if isinstance(estimate, ProcessEstimate):
+        return _PROCESS_FIGURES
+    module = protocol_module(estimate, "figure")
+    if module is None:
+        raise ValueError(f"There is no figure of a {type(estimate).__name__}.")
+    return module.FIGURES

@@ -9,7 +9,7 @@ def test_array_layers_and_help_load_no_heavy_package():
         import sys
         from dcqd_qiskit.cli.main import build_parser
         build_parser().format_help()
-        assert "numpy" not in sys.modules
+        assert not {"numpy", "jinja2"} & set(sys.modules)
         from dcqd_qiskit import dcqd_design, reconstruct
         reconstruct(dcqd_design(1), [[5, 5, 5, 5]] * 4).chi_stderr
         assert not {"qiskit_experiments", "qiskit_ibm_runtime", "qiskit_aer"} & set(sys.modules)

@@ -2,6 +2,8 @@
 
 import base64
 import csv
+import hashlib
+import html
 import io
 import re
 import shutil
@@ -9,8 +11,11 @@ from html.parser import HTMLParser
 
 import pytest
 
+from dcqd_qiskit import DephasingCorrelation, execute, report
 from dcqd_qiskit.cli.main import main
 from dcqd_qiskit.plotting import page
+from dcqd_qiskit.tables import as_html
+from tests.truth import common_kick
 
 HOSTILE = "</td><script>document.title='owned'</script><img src=x onerror=alert(1)>"
 
@@ -51,6 +56,41 @@ def test_a_report_has_its_sections_and_keeps_text_as_text(reports):
     assert all(
         each["src"].startswith("data:") and each["alt"] for tag, each in tags if tag == "img"
     )
+
+
+@pytest.mark.parametrize(
+    "part",
+    [
+        lambda: page.paragraphs(HOSTILE),
+        lambda: page.table([[HOSTILE]], [HOSTILE]),
+        lambda: page.sortable_table([[(HOSTILE, '">' + HOSTILE)]], [HOSTILE]),
+        lambda: page.csv_link('">' + HOSTILE, []),
+        lambda: as_html({HOSTILE: [(HOSTILE,)]}),
+        lambda: page.paragraphs("safe") + HOSTILE,
+        lambda: page.document(HOSTILE, {'">' + HOSTILE: HOSTILE}, doubtful=False),
+    ],
+)
+def test_every_part_of_a_page_escapes_its_text(part):
+    assert "<img" not in part()
+    assert HOSTILE in html.unescape(part())
+
+
+def test_the_content_policy_allows_only_the_pages_own_script(reports):
+    text = reports["survey"].read_text("utf-8")
+    (script,) = re.findall("<script>(.*?)</script>", text, re.DOTALL)
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    assert "default-src 'none'" in text
+    assert f"script-src 'sha256-{digest}'\"" in text
+
+
+def test_a_protocol_brings_its_own_verdict_or_sections(reports, tmp_path):
+    survey = reports["survey"].read_text("utf-8")
+    assert "4 measured, with a median" in survey
+    assert 'id="chip"' in survey
+    execute(DephasingCorrelation(common_kick(0.2)), seed=0, out=tmp_path / "run")
+    dephasing = report(tmp_path / "run").read_text("utf-8")
+    assert "The dephasing is correlated." in dephasing
+    assert 'id="details"' in dephasing
 
 
 def test_csv_text_is_never_a_formula():

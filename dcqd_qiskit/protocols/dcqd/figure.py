@@ -5,10 +5,13 @@ from dcqd_qiskit.plotting.bars import bar_figure
 from dcqd_qiskit.plotting.canvas import Canvas
 from dcqd_qiskit.protocols.dcqd.estimate import PopulationEstimate
 
+# As many as can be taken in at a glance.
+MAX_BARS = 15
+
 
 def errors_figure(estimate: PopulationEstimate) -> Canvas:
     title = f"Leading Pauli errors; process fidelity {show(estimate.process_fidelity)}"
-    return bar_figure(estimate.leading_errors(15), title, "probability")
+    return bar_figure(estimate.leading_errors(MAX_BARS), title, "probability")
 
 
 FIGURES = {"errors": errors_figure}

@@ -9,9 +9,8 @@ def confusion_figure(estimate: DenseCodingEstimate) -> Canvas:
     """Return the chance of decoding each message as each other."""
     figure = canvas(5.6, 4.8)
     axes = figure.subplots()
-    figure.colorbar(
-        axes.imshow(estimate.confusion, cmap="cividis", vmin=0, vmax=1), label="probability"
-    )
+    image = axes.imshow(estimate.confusion, cmap="cividis", vmin=0, vmax=1)
+    figure.colorbar(image, label="probability")
     axes.locator_params(integer=True)
     title = f"{show(estimate.mutual_information)} of {estimate.ideal_bits:.3g} bits"
     axes.set(xlabel="message decoded", ylabel="message sent", title=title)

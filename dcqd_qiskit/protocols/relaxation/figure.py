@@ -4,26 +4,26 @@ import numpy as np
 
 from dcqd_qiskit.error_bars import show
 from dcqd_qiskit.plotting.canvas import BLUE, ORANGE, Canvas, canvas
-from dcqd_qiskit.protocols.relaxation.estimate import RelaxationEstimate
+from dcqd_qiskit.protocols.relaxation.estimate import RelaxationEstimate, decays_of
+
+MICROSECONDS = 1e6  # in a second
 
 
 def decay_figure(estimate: RelaxationEstimate) -> Canvas:
     """Return the system's two decays, with the ancilla's divided out, and their fits."""
     figure = canvas(6.5, 4)
-    axes, times = figure.subplots(), np.linspace(0, 1.2 * estimate.delays.max())
+    axes = figure.subplots()
+    delays = MICROSECONDS * estimate.delays
+    curve_times = np.linspace(0, 1.2 * delays.max())
     styles = ((BLUE, "o", "-"), (ORANGE, "s", "--"))
-    for (name, time), points, (colour, marker, line) in zip(
-        estimate.figures().items(), estimate._decays(), styles, strict=True
-    ):
-        values, errors = [p.n for p in points], [p.s for p in points]
-        axes.errorbar(1e6 * estimate.delays, values, errors, fmt=marker, color=colour, capsize=3)
-        axes.plot(
-            1e6 * times,
-            np.exp(-times / time.n),
-            line,
-            color=colour,
-            label=f"{name} = {show(1e6 * time)} µs",
-        )
+    series = zip(estimate.figures().items(), decays_of(estimate), styles, strict=True)
+    for (name, seconds), points, (colour, marker, line) in series:
+        values = [point.n for point in points]
+        errors = [point.s for point in points]
+        axes.errorbar(delays, values, errors, fmt=marker, color=colour, capsize=3)
+        decay_time = MICROSECONDS * seconds
+        curve = np.exp(-curve_times / decay_time.n)
+        axes.plot(curve_times, curve, line, color=colour, label=f"{name} = {show(decay_time)} µs")
     axes.set(xlabel="delay (µs)", ylabel="what is left of z (T1) and of x (T2)", ylim=(0, 1.05))
     axes.legend()
     return figure

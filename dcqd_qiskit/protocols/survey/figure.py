@@ -1,119 +1,137 @@
-"""Figures of a device survey."""
+"""Figures of a device survey. Their sizes and margins were chosen by eye."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import LogNorm
+from matplotlib.colors import LogNorm, to_rgb
 
 from dcqd_qiskit.plotting.canvas import BLUE, VERMILION, Canvas, canvas
-from dcqd_qiskit.protocols.survey.estimate import SurveyEstimate
+from dcqd_qiskit.protocols.survey.estimate import GateResult, SurveyEstimate, positions_of
+
+# The ends of the colour scale. The few worst gates would otherwise take up all of it.
+SCALE_PERCENTILES = (3, 95)
+# Any scale will do where no error is above zero.
+FALLBACK_ERROR = 1e-3
+
+Positions = Mapping[int, tuple[float, float]]
 
 
 def chip_figure(survey: SurveyEstimate) -> Canvas:
     """Return the chip, with each measured gate or qubit coloured by its error."""
-    places = {qubit: np.array(place) for qubit, place in survey._positions.items()}
-    width, height = np.ptp(list(places.values()), axis=0) + 1
-    scale = min(0.9, 9 / width, 9 / height)
-    figure = canvas(max(width * scale, 4.5) + 1.6, max(height * scale, 2) + 1)
+    positions = positions_of(survey)
+    points = np.array(list(positions.values()))
+    width, height = np.ptp(points, axis=0) + 1
+    inches_per_step = min(0.9, 9 / width, 9 / height)
+    figure = canvas(max(width * inches_per_step, 4.5) + 1.6, max(height * inches_per_step, 2) + 1)
     axes = figure.subplots()
-    errors = [gate.error_per_gate.n for gate in survey.gates if gate.error_per_gate.n > 0] or [1e-3]
-    # The few worst gates would otherwise take up the whole scale.
-    low, high = np.percentile(errors, [3, 95])
-    colours = ScalarMappable(LogNorm(low, max(high, 2 * low), clip=True), colormaps["viridis"])
-    fills: dict[int, Any] = dict.fromkeys(places, "white")
-
-    def line(qubits: tuple[int, ...], **style: Any) -> None:
-        axes.plot(
-            *np.transpose([places[qubit] for qubit in qubits]), solid_capstyle="butt", **style
-        )
+    low, high = _error_range(survey)
+    colour_scale = ScalarMappable(LogNorm(low, high, clip=True), colormaps["viridis"])
 
     for qubits in survey.skipped:
-        line(qubits, color="0.5", linestyle=":", linewidth=2)
+        _draw_line(axes, positions, qubits, color="0.5", linestyle=":", linewidth=2)
+    fills: dict[int, Any] = dict.fromkeys(positions, "white")
     for gate in survey.gates:
-        colour = colours.to_rgba(max(gate.error_per_gate.n, low))
+        is_single_qubit = len(gate.qubits) == 1
+        # to_rgba takes a scalar, but is typed for arrays.
+        error: Any = max(gate.error_per_gate.n, low)
+        colour = colour_scale.to_rgba(error)
         if gate.flags:
-            line(
-                gate.qubits,
-                color=VERMILION,
-                linewidth=17,
-                marker="o" * (len(gate.qubits) == 1),
-                markersize=34 * scale + 10,
-            )
-        line(gate.qubits, color=colour, linewidth=10)
-        if len(gate.qubits) == 1:
+            ring = {
+                "marker": "o" if is_single_qubit else "",
+                "markersize": 34 * inches_per_step + 10,
+            }
+            _draw_line(axes, positions, gate.qubits, color=VERMILION, linewidth=17, **ring)
+        _draw_line(axes, positions, gate.qubits, color=colour, linewidth=10)
+        if is_single_qubit:
             fills[gate.qubits[0]] = colour
-    axes.scatter(
-        [x for x, _ in places.values()],
-        [y for _, y in places.values()],
-        s=(30 * scale) ** 2,
-        c=list(fills.values()),
-        edgecolors="0.3",
-        linewidths=0.6,
-        zorder=3,
-    )
-    for qubit, place in places.items():
-        dark = fills[qubit] != "white" and np.mean(fills[qubit][:3]) < 0.5
-        axes.text(
-            place[0],
-            place[1],
-            str(qubit),
-            ha="center",
-            va="center_baseline",
-            fontsize=min(10, 12.5 * scale),
-            color="white" if dark else "black",
-            zorder=4,
-        )
-    low_corner = np.min(list(places.values()), axis=0) - 0.6
-    axes.set(
-        xlim=(low_corner[0], low_corner[0] + width + 0.2),
-        ylim=(low_corner[1] + height + 0.2, low_corner[1]),
-        aspect="equal",
-    )
+    _draw_qubits(axes, positions, fills, inches_per_step)
+
+    left, top = points.min(axis=0) - 0.6
+    axes.set(xlim=(left, left + width + 0.2), ylim=(top + height + 0.2, top), aspect="equal")
     axes.set_axis_off()
     axes.set_title("Measured error (outlined: flagged; dotted: skipped)")
-    figure.colorbar(colours, ax=axes, label="error per gate", shrink=0.7, extend="both")
+    figure.colorbar(colour_scale, ax=axes, label="error per gate", shrink=0.7, extend="both")
     return figure
 
 
 def reported_figure(survey: SurveyEstimate) -> Canvas:
     """Return each measured error against the one that the backend reports."""
-    figure = canvas(5.6, 5.2)
-    axes = figure.subplots()
-    gates = [gate for gate in survey.gates if gate.reported_error and gate.error_per_gate.n > 0]
+    gates = comparable_gates(survey)
     if not gates:
         raise ValueError("The backend reports no errors for what this survey measured.")
-    for flagged, colour, marker, label in (
-        (False, BLUE, "o", "as expected"),
-        (True, VERMILION, "D", "flagged"),
-    ):
-        points = [
-            (g.reported_error, g.error_per_gate.n, g.error_per_gate.s)
-            for g in gates
-            if bool(g.flags) == flagged
-        ]
-        if points:
-            reported, measured, stderr = np.array(points).T
+    reported = np.array([gate.reported_error for gate in gates])
+    measured = np.array([gate.error_per_gate.n for gate in gates])
+    stderr = np.array([gate.error_per_gate.s for gate in gates])
+    flagged = np.array([bool(gate.flags) for gate in gates])
+
+    figure = canvas(5.6, 5.2)
+    axes = figure.subplots()
+    groups = ((~flagged, BLUE, "o", "as expected"), (flagged, VERMILION, "D", "flagged"))
+    for members, colour, marker, label in groups:
+        if members.any():
             axes.errorbar(
-                reported,
-                measured,
-                stderr,
+                reported[members],
+                measured[members],
+                stderr[members],
                 fmt=marker,
                 color=colour,
                 markersize=4,
                 linewidth=0.8,
                 label=label,
             )
-    values = [
-        value for gate in gates for value in (gate.reported_error or 0, gate.error_per_gate.n)
-    ]
-    limits = (min(values) / 1.5, max(values) * 1.5)
+    errors = np.concatenate([reported, measured])
+    limits = (errors.min() / 1.5, errors.max() * 1.5)
     axes.plot(limits, limits, color="0.4", linewidth=0.8, label="equal")
     axes.set(xscale="log", yscale="log", xlim=limits, ylim=limits)
     axes.set(xlabel="reported error per gate", ylabel="measured error per gate (±1σ)")
     axes.legend()
     return figure
+
+
+def comparable_gates(survey: SurveyEstimate) -> list[GateResult]:
+    """Return the gates whose measured and reported errors both fit on logarithmic axes."""
+    return [gate for gate in survey.gates if gate.reported_error and gate.error_per_gate.n > 0]
+
+
+def _error_range(survey: SurveyEstimate) -> tuple[float, float]:
+    errors = [gate.error_per_gate.n for gate in survey.gates if gate.error_per_gate.n > 0]
+    low, high = np.percentile(errors or [FALLBACK_ERROR], SCALE_PERCENTILES).tolist()
+    return low, max(high, 2 * low)
+
+
+def _draw_line(axes: Axes, positions: Positions, qubits: tuple[int, ...], **style: Any) -> None:
+    x, y = np.transpose([positions[qubit] for qubit in qubits])
+    axes.plot(x, y, solid_capstyle="butt", **style)
+
+
+def _draw_qubits(
+    axes: Axes, positions: Positions, fills: Mapping[int, Any], inches_per_step: float
+) -> None:
+    axes.scatter(
+        [x for x, _ in positions.values()],
+        [y for _, y in positions.values()],
+        s=(30 * inches_per_step) ** 2,
+        c=list(fills.values()),
+        edgecolors="0.3",
+        linewidths=0.6,
+        zorder=3,
+    )
+    for qubit, (x, y) in positions.items():
+        is_dark = np.mean(to_rgb(fills[qubit])) < 0.5
+        axes.text(
+            x,
+            y,
+            str(qubit),
+            ha="center",
+            va="center_baseline",
+            fontsize=min(10, 12.5 * inches_per_step),
+            color="white" if is_dark else "black",
+            zorder=4,
+        )
 
 
 FIGURES = {"chip": chip_figure, "reported": reported_figure}

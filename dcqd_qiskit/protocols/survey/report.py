@@ -1,16 +1,34 @@
-"""The sections of a survey's report."""
+"""The verdict and the sections of a survey's report."""
 
 from dcqd_qiskit.error_bars import show
 from dcqd_qiskit.plotting import page
-from dcqd_qiskit.plotting.plot import plot
 from dcqd_qiskit.protocols.survey.estimate import GateResult, SurveyEstimate
+from dcqd_qiskit.protocols.survey.figure import chip_figure, comparable_gates, reported_figure
+
+_TABLE_HEADER = (
+    "qubits",
+    "error per gate",
+    "reported",
+    "ratio",
+    "method",
+    "repetitions",
+    "remarks",
+)
+_CSV_HEADER = (
+    "qubits",
+    "error_per_gate",
+    "stderr",
+    "reported_error",
+    "method",
+    "repetitions",
+    "remarks",
+)
 
 
-def survey_verdict(survey: SurveyEstimate) -> list[str]:
+def verdict(survey: SurveyEstimate) -> list[str]:
     """Return the sentences that open the report."""
-    flagged = sorted(
-        (gate for gate in survey.gates if gate.flags), key=lambda g: -g.error_per_gate.n
-    )
+    flagged = [gate for gate in survey.gates if gate.flags]
+    flagged.sort(key=lambda gate: -gate.error_per_gate.n)
     median = show(survey.figures()["median_error_per_gate"])
     sentences = [
         f"{len(survey.gates)} measured, with a median error per gate of {median}; "
@@ -22,57 +40,50 @@ def survey_verdict(survey: SurveyEstimate) -> list[str]:
     return sentences
 
 
-def survey_sections(survey: SurveyEstimate) -> dict[str, str]:
-    """Return the map, the comparison with the backend's report, and the table."""
-    sections = {"Chip": page.image(plot(survey, "chip"), "The chip, coloured by measured error")}
-    if any(gate.reported_error and gate.error_per_gate.n > 0 for gate in survey.gates):
-        sections["Measured against reported"] = page.image(
-            plot(survey, "reported"), "Measured against reported error"
-        )
-    exported = [
-        (
-            " ".join(map(str, g.qubits)),
-            g.error_per_gate.n,
-            g.error_per_gate.s,
-            g.reported_error,
-            g.method,
-            g.estimate.repetitions,
-            _remarks(g),
-        )
-        for g in survey.gates
+def sections(survey: SurveyEstimate) -> page.Sections:
+    """Return the map, the comparison with the backend's report, and the tables."""
+    content = {"Chip": page.image(chip_figure(survey), "The chip, coloured by measured error")}
+    if comparable_gates(survey):
+        comparison = page.image(reported_figure(survey), "Measured against reported error")
+        content["Measured against reported"] = comparison
+    skipped = [(str(list(qubits)), reason) for qubits, reason in survey.skipped.items()]
+    content["Skipped"] = page.table(skipped, ("qubits", "reason"))
+    link = page.csv_link("survey.csv", [_CSV_HEADER, *map(_csv_row, survey.gates)])
+    table = page.sortable_table([_table_row(gate) for gate in survey.gates], _TABLE_HEADER)
+    content["All results"] = link + table
+    return content
+
+
+def _csv_row(gate: GateResult) -> list[object]:
+    return [
+        " ".join(map(str, gate.qubits)),
+        gate.error_per_gate.n,
+        gate.error_per_gate.s,
+        gate.reported_error,
+        gate.method,
+        gate.estimate.repetitions,
+        _remarks(gate),
     ]
-    columns = (
-        "qubits",
-        "error_per_gate",
-        "stderr",
-        "reported_error",
-        "method",
-        "repetitions",
-        "remarks",
-    )
-    header = ("qubits", "error per gate", "reported", "ratio", "method", "repetitions", "remarks")
-    sections["Skipped"] = page.table(
-        [(str(list(q)), why) for q, why in survey.skipped.items()], ("qubits", "reason")
-    )
-    sections["All results"] = page.csv_link(
-        "survey.csv", [columns, *exported]
-    ) + page.sortable_table(list(map(_row, survey.gates)), header)
-    return sections
 
 
-def _remarks(gate: GateResult) -> str:
-    return "; ".join([*gate.flags, *gate.estimate.warnings])
-
-
-def _row(gate: GateResult) -> list[page.Cell]:
-    error, reported = gate.error_per_gate, gate.reported_error or 0.0
+def _table_row(gate: GateResult) -> list[page.Cell]:
+    error = gate.error_per_gate
+    reported = gate.reported_error or 0.0
     ratio = error.n / reported if reported else 0.0
     return [
-        (str(list(gate.qubits)).replace(" ", "\N{NO-BREAK SPACE}"), min(gate.qubits)),
-        (show(error).replace(" ", "\N{NO-BREAK SPACE}"), error.n),
+        (_unbroken(str(list(gate.qubits))), min(gate.qubits)),
+        (_unbroken(show(error)), error.n),
         (f"{reported:.3g}" if reported else "", reported),
         (f"{ratio:.2f}" if reported else "", ratio),
         (gate.method, gate.method),
         (str(gate.estimate.repetitions), gate.estimate.repetitions),
         (_remarks(gate), _remarks(gate)),
     ]
+
+
+def _remarks(gate: GateResult) -> str:
+    return "; ".join([*gate.flags, *gate.estimate.warnings])
+
+
+def _unbroken(text: str) -> str:
+    return text.replace(" ", "\N{NO-BREAK SPACE}")

@@ -1,0 +1,43 @@
+"""The sentences that open a report, for a protocol that has none of its own."""
+
+from uncertainties import UFloat
+
+from dcqd_qiskit.error_bars import show
+from dcqd_qiskit.plotting.page import figures_sentence
+from dcqd_qiskit.results.estimate import Estimate, FidelityEstimate
+
+# The usual 3σ, which chance exceeds once in 370 runs.
+AGREEMENT_SIGMAS = 3
+
+
+def standard_verdict(estimate: Estimate, headline: str, reported_error: float | None) -> list[str]:
+    """Return the main figures, how they compare with the backend's, and the largest error."""
+    figures = estimate.figures()
+    # The second figure of a fidelity estimate only restates the first.
+    num_leading = 1 if isinstance(estimate, FidelityEstimate) else 2
+    sentences = [figures_sentence(figures, [headline, *list(figures)[:num_leading]])]
+    if reported_error is not None:
+        sentences += _against_reported(figures["error_per_gate"], reported_error)
+    largest_errors = estimate.details().get("largest_errors")
+    if largest_errors:
+        name, size = next(iter(largest_errors.items()))
+        sentences.append(f"Largest error: {name}, {show(size)}.")
+    elif largest_errors is not None:
+        sentences.append("No single error stands out from the noise.")
+    return sentences
+
+
+def _against_reported(error: UFloat, reported: float) -> list[str]:
+    is_known = error.s < 1  # false for NaN too
+    if not is_known:
+        return []
+    sigmas = (error.n - reported) / error.s
+    if abs(sigmas) < AGREEMENT_SIGMAS:
+        relation = "agrees with"
+    else:
+        side = "above" if sigmas > 0 else "below"
+        relation = f"is {abs(sigmas):.0f}σ {side}"
+    sentences = [f"The error per gate {relation} the {reported:.3g} that the backend reports."]
+    if error.s > reported:
+        sentences.append("The error bar is larger than that error: use more repetitions.")
+    return sentences
