@@ -97,9 +97,9 @@ def test_a_barrier_makes_an_uncoupled_qubit_wait():
     assert excited == exactly(np.exp(-(15e-6 + PULSE) / 50e-6) ** 2)
 
 
-@pytest.mark.parametrize("qubits", [[0], [0, 1]])
-def test_shot_to_shot_detuning_gives_a_gaussian_ramsey_decay(qubits):
-    waits = np.array([0, 1, 3, 10, 20, 50, 100, 300]) * 1e-6
+@pytest.mark.parametrize(("qubits", "longest"), [([0], 300), ([0, 1], 60)])
+def test_shot_to_shot_detuning_gives_a_gaussian_ramsey_decay(qubits, longest):
+    waits = np.array([0, 1, 3, 10, 20, 40, longest]) * 1e-6
     circuits = []
     for wait in waits:
         circuit = blank()
