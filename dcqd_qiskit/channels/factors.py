@@ -12,7 +12,10 @@ from dcqd_qiskit.channels.bases import PAULIS
 from dcqd_qiskit.channels.ideal import NOISE_INSTRUCTIONS, ideal_kraus
 from dcqd_qiskit.channels.target import Target
 
+# A choice: up to this many qubits a group's matrix (64 × 64) is cheap, whatever its gates.
 MAX_DENSE_QUBITS = 6
+# An overlap this near to 1 is 1.
+ROUND_OFF = 1e-12
 
 
 def circuit_factors(circuit: QuantumCircuit, repetitions: int) -> list[np.ndarray] | None:
@@ -23,19 +26,19 @@ def circuit_factors(circuit: QuantumCircuit, repetitions: int) -> list[np.ndarra
     factors: dict[int, np.ndarray] = {}
     for qubits, part in _groups(circuit):
         if len(qubits) <= MAX_DENSE_QUBITS:
-            found = Target(ideal_kraus(part)).power(repetitions).factors()
+            unitaries = Target(ideal_kraus(part)).power(repetitions).factors()
         else:
-            found = _clifford_factors(part, repetitions)
-        if found is None:
+            unitaries = _clifford_factors(part, repetitions)
+        if unitaries is None:
             return None
-        factors |= dict(zip(qubits, found, strict=True))
+        factors |= dict(zip(qubits, unitaries, strict=True))
     return [factors[qubit] for qubit in range(circuit.num_qubits)]
 
 
 def pauli_index(factors: Sequence[np.ndarray]) -> int | None:
     """Return the index in χ of a product of Paulis, the identity included, or ``None``."""
     overlaps = np.abs(np.einsum("pab,qba->qp", PAULIS, np.array(factors))) / 2
-    if overlaps.max(axis=1).min() < 1 - 1e-12:
+    if overlaps.max(axis=1).min() < 1 - ROUND_OFF:
         return None
     return sum(int(letter) * 4**qubit for qubit, letter in enumerate(overlaps.argmax(axis=1)))
 
@@ -56,7 +59,8 @@ def _groups(circuit: QuantumCircuit) -> list[tuple[list[int], QuantumCircuit]]:
         for item in items:
             if wires[item.qubits[0]] in members:
                 part._append(item)
-        groups += [(qubits, part)] if qubits else []
+        if qubits:
+            groups.append((qubits, part))
     return groups
 
 

@@ -47,7 +47,8 @@ def ptm_to_fano(ptm: np.ndarray, dimension: int = 2) -> FanoMatrix:
     if dimension != 2:
         raise ValueError(f"The Fano form is for qubits, not {dimension} levels. Use chi or choi.")
     num_qubits = count_sites(ptm)
-    order, labels = _fano_order(num_qubits), pauli_labels(num_qubits)
+    order = _fano_order(num_qubits)
+    labels = pauli_labels(num_qubits)
     columns = tuple(_fano_label(labels[index]) for index in order)
     return FanoMatrix(ptm[np.ix_(order[:-1], order)], columns[:-1], columns)
 

@@ -19,6 +19,11 @@ from dcqd_qiskit.channels.sites import apply_sites, from_sites, to_sites
 
 Form = Literal["chi", "choi", "ptm"]
 
+# Eigenvalues of a Choi matrix below this are round-off.
+ROUND_OFF = 1e-12
+# Stands for zero in a divisor.
+TINY = 1e-300
+
 
 def digits(form: Form, dimension: int = 2) -> tuple[int, ...]:
     """Return the digit groups of a form, for `to_sites`."""
@@ -62,7 +67,7 @@ def kraus_to_choi(kraus: np.ndarray) -> np.ndarray:
     return vectors.T @ vectors.conj()
 
 
-def choi_to_kraus(choi: np.ndarray, *, cutoff: float = 1e-12) -> np.ndarray:
+def choi_to_kraus(choi: np.ndarray, *, cutoff: float = ROUND_OFF) -> np.ndarray:
     """Return orthogonal Kraus operators, largest first, for the eigenvalues above ``cutoff``."""
     size = round(len(choi) ** 0.5)
     values, vectors = np.linalg.eigh(choi)
@@ -96,4 +101,4 @@ def positive_part(matrix: np.ndarray) -> np.ndarray:
 def inverse_root(matrix: np.ndarray) -> np.ndarray:
     """Return A^(-1/2) of each positive definite matrix in a stack."""
     values, vectors = np.linalg.eigh(matrix)
-    return (vectors / np.sqrt(values.clip(min=1e-300))[..., None, :]) @ dagger(vectors)
+    return (vectors / np.sqrt(values.clip(min=TINY))[..., None, :]) @ dagger(vectors)

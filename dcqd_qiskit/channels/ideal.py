@@ -15,6 +15,9 @@ from dcqd_qiskit.channels.forms import choi_to_kraus, kraus_to_choi
 # Instructions that stand for noise: Aer simulates them, and the ideal leaves them out.
 NOISE_INSTRUCTIONS = frozenset({"kraus", "quantum_channel", "superop"})
 
+# A history whose amplitudes are all below this is impossible, and its operator is round-off.
+_ROUND_OFF = 1e-12
+
 _PROJECTORS = (np.diag([1.0, 0.0]), np.diag([0.0, 1.0]))
 _LOWERING = np.array([[0.0, 1.0], [0.0, 0.0]])
 
@@ -91,7 +94,7 @@ def _step(
 ) -> Iterator[tuple[frozenset[Clbit], list[Operator]]]:
     def after(matrix: Any) -> list[Operator]:
         results = (operator.compose(Operator(matrix), where) for operator in operators)
-        return [result for result in results if np.abs(result.data).max() > 1e-12]
+        return [result for result in results if np.abs(result.data).max() > _ROUND_OFF]
 
     if operation.name == "measure":
         yield ones - {bits[0]}, after(_PROJECTORS[0])

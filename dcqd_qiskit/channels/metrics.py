@@ -5,6 +5,16 @@ from qiskit.quantum_info import Choi, diamond_norm
 
 from dcqd_qiskit.channels.forms import choi_to_kraus, dagger
 
+# The ascent to the closest unitary ends at round-off. The limit on its steps is a choice, which
+# matters only where several unitaries are about equally close.
+MAX_ASCENT_STEPS = 200
+ROUND_OFF = 1e-13
+# A choice: entries within a tenth of the largest count as large, so that noise does not decide
+# between equal ones.
+LARGE_SHARE = 0.9
+# The accuracy asked of the semidefinite solver, chosen far below any shot noise.
+SOLVER_ACCURACY = 1e-7
+
 
 def choi_fidelity(choi: np.ndarray, kraus: np.ndarray) -> np.ndarray:
     """Return the Uhlmann fidelity of normalized Choi matrices to the map with these operators."""
@@ -22,12 +32,13 @@ def closest_unitary(choi: np.ndarray) -> np.ndarray:
     """
     size = round(len(choi) ** 0.5)
     unitary = _polar(choi_to_kraus(choi)[0])
-    for _ in range(200):
-        previous, unitary = unitary, _polar((choi @ unitary.T.ravel()).reshape(size, size).T)
-        if np.abs(unitary - previous).max() < 1e-13:
+    for _ in range(MAX_ASCENT_STEPS):
+        previous = unitary
+        unitary = _polar((choi @ previous.T.ravel()).reshape(size, size).T)
+        if np.abs(unitary - previous).max() < ROUND_OFF:
             break
     # The phase is free: make the first of the large entries real and positive.
-    pivot = unitary.flat[np.argmax(np.abs(unitary) > 0.9 * np.abs(unitary).max())]
+    pivot = unitary.flat[np.argmax(np.abs(unitary) > LARGE_SHARE * np.abs(unitary).max())]
     return unitary * abs(pivot) / pivot
 
 
@@ -40,7 +51,7 @@ def diamond_distance(choi: np.ndarray, other: np.ndarray) -> float:
             "The diamond distance needs cvxpy: install this package with its 'diamond' extra, "
             "or run pip install cvxpy."
         ) from error
-    return float(diamond_norm(Choi(choi - other), eps=1e-7)) / 2
+    return float(diamond_norm(Choi(choi - other), eps=SOLVER_ACCURACY)) / 2
 
 
 def _polar(matrix: np.ndarray) -> np.ndarray:

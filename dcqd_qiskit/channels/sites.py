@@ -11,6 +11,8 @@ from math import prod
 
 import numpy as np
 
+# Choices that affect only speed: a matrix of this many entries (16 MB if complex) outgrows a
+# processor's cache, and is transformed this many blocks at a time.
 BLOCKED_ENTRIES = 2**20
 SLICE = 8
 

@@ -7,23 +7,27 @@ from dcqd_qiskit.designs.probes import CalibrationScheme
 from dcqd_qiskit.designs.site_map import SiteMap
 
 # allocation="fidelity" runs about this many times as many process circuits as there are settings.
+# It is a choice: more would follow the best shares more closely, and cost circuits.
 OVERSAMPLING = 4
 # The share of a typical apparatus's shots that go wrong, which no setting's variance falls below.
+# It is an assumption. A wrong one costs some precision, and biases nothing.
 TYPICAL_ERROR = 0.02
+# Keeps round-off from taking a copy off a share that is a whole number.
+ROUND_OFF = 1e-6
 
 
 def setting_copies(design: SiteMap, target_ptm: np.ndarray) -> np.ndarray:
     """Return copies of each setting in proportion to its share of the fidelity's σ (Neyman)."""
     count = design.num_qudits
     vector = to_sites(target_ptm, (4, 4), count)
-    chances = from_sites(apply_sites([s.flat for s in design.sites], vector), design.digits, count)
+    chances = design.predict(vector)
     chances = (1 - TYPICAL_ERROR) * chances.clip(min=0) + TYPICAL_ERROR / chances.shape[1]
     adjoints = [site.inverse.T for site in design.sites]
     weights = from_sites(apply_sites(adjoints, vector), design.digits, count)
     variances = (weights**2 * chances).sum(axis=1) - (weights * chances).sum(axis=1) ** 2
     spread = np.sqrt(variances.clip(min=0))
     spare = (OVERSAMPLING - 1) * len(spread)
-    return 1 + np.floor(spare * spread / spread.sum() + 1e-6).astype(int)
+    return 1 + np.floor(spare * spread / spread.sum() + ROUND_OFF).astype(int)
 
 
 def population_copies(scheme: CalibrationScheme) -> tuple[int, dict[str, int]]:

@@ -21,6 +21,13 @@ SETTING_BASES = (IDENTITY, IDENTITY, HADAMARD, np.diag([1, 1j]) @ HADAMARD)
 OUTCOME_OF_BITS = np.array([0, 3, 1, 2])
 BITS_OF_OUTCOME = np.argsort(OUTCOME_OF_BITS)
 
+# Choices. Real numbers must have unit norm very nearly to be read as amplitudes, since they may be
+# angles. Complex ones can only be amplitudes, and may be rounded to three or four digits.
+REAL_NORM_TOLERANCE = 1e-6
+COMPLEX_NORM_TOLERANCE = 1e-3
+# A factor of det Λ below this is zero, written to six digits or more.
+VANISHING = 1e-6
+
 
 class Inputs(NamedTuple):
     """The angles of the partly entangled inputs."""
@@ -48,19 +55,22 @@ def as_inputs(value: Any) -> Inputs:
         )
     norm = abs(first) ** 2 + abs(second) ** 2
     # Two real numbers of unit norm can only have been meant as amplitudes.
-    if np.iscomplexobj([first, second]) or abs(norm - 1) < 1e-6:
-        if abs(norm - 1) > 1e-3:
+    if np.iscomplexobj([first, second]) or abs(norm - 1) < REAL_NORM_TOLERANCE:
+        if abs(norm - 1) > COMPLEX_NORM_TOLERANCE:
             raise ValueError(
                 f"inputs={value!r} has |α|² + |β|² = {norm:.4g}. Scale the amplitudes to norm 1."
             )
-        first, second = np.arctan2(abs(second), abs(first)), np.angle(second * np.conj(first))
-    inputs = Inputs(float(first), float(second))
+        theta = np.arctan2(abs(second), abs(first))
+        phi = np.angle(second * np.conj(first))
+        inputs = Inputs(float(theta), float(phi))
+    else:
+        inputs = Inputs(float(first), float(second))
     for factor, reason in (
         (np.sin(2 * inputs.theta), "α or β is zero, so the inputs are not entangled"),
         (np.cos(2 * inputs.theta), "|α| = |β|, so every input leaves the system fully mixed"),
         (np.sin(inputs.phi), "α*β is real, so Im(α*β) = 0 and Λ has rank 10 of 16"),
     ):
-        if abs(factor) < 1e-6:
+        if abs(factor) < VANISHING:
             raise ValueError(
                 f"inputs={value!r} make Λ singular: {reason}. Choose 0 < |β| < |α| with a "
                 "complex phase between them, or inputs='optimal'."

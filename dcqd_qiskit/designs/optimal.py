@@ -10,7 +10,18 @@ from dcqd_qiskit.channels.sites import apply_sites, to_sites
 from dcqd_qiskit.designs.apparatus_record import Pair
 from dcqd_qiskit.designs.inputs import IDENTITY, Inputs
 
+# A choice: the noise that a target is taken to have. Less would fit the inputs more closely to a
+# flawless process, and make them worse for any real one.
 ASSUMED_DEPOLARIZING = 0.04
+# The variance needs (ΛΛᵀ)⁻¹, of which a double holds no digit past this condition number of Λ.
+MAX_CONDITION = 1e8
+# Stands for an infinite cost, which the simplex cannot handle. Real costs are logarithms.
+SINGULAR_COST = 1e6
+# Choices: angles are found far more finely than any pulse is set, and a gain below the last is a
+# tie, which the earlier candidate wins.
+ANGLE_TOLERANCE = 1e-5
+COST_TOLERANCE = 1e-10
+LEAST_GAIN = 1e-8
 
 
 def largest_determinant(pairs: Sequence[Pair]) -> Inputs:
@@ -31,7 +42,7 @@ def least_variance(pairs: Sequence[Pair], ptm: np.ndarray) -> Inputs:
 
     def cost(inputs: Inputs) -> float:
         matrices = _matrices(pairs, inputs)
-        if max(map(np.linalg.cond, matrices)) > 1e8:
+        if max(map(np.linalg.cond, matrices)) > MAX_CONDITION:
             return np.inf
         chances = apply_sites(matrices, process)
         grams = [np.linalg.inv(matrix @ matrix.T) for matrix in matrices]
@@ -55,11 +66,12 @@ def _search(cost: Callable[[Inputs], float]) -> Inputs:
         lowest = np.inf
     for start in product((np.pi / 8, 3 * np.pi / 8), (np.pi / 2, -np.pi / 2)):
         result = minimize(
-            lambda angles: min(cost(Inputs(*angles)), 1e6),
+            lambda angles: min(cost(Inputs(*angles)), SINGULAR_COST),
             start,
             method="Nelder-Mead",
-            options={"xatol": 1e-5, "fatol": 1e-10},
+            options={"xatol": ANGLE_TOLERANCE, "fatol": COST_TOLERANCE},
         )
-        if result.fun < min(lowest - 1e-8, 1e6):
-            best, lowest = Inputs(*map(float, result.x)), result.fun
+        if result.fun < min(lowest - LEAST_GAIN, SINGULAR_COST):
+            best = Inputs(*map(float, result.x))
+            lowest = result.fun
     return best

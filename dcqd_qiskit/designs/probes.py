@@ -27,6 +27,9 @@ _QUARTER_TURNS = dict(zip("xyz", (IDENTITY - 1j * PAULIS[1:]) / np.sqrt(2), stri
 # "state of system and ancilla > the states that read as 0", with one CZ between. Chosen greedily
 # for the least summed variance of the pair gate's 15 rotation angles.
 _GATE_PROBES = ("-->r0", "-+>0r", "+->00", "ll>r+", "1r>r0", "rl>+r", "r0>0+")
+# A choice, of circuits against knowledge of the pair gate: its probes fill the list up to this
+# length. Saved runs depend on it.
+MAX_SHORT_PROBES = 24
 
 
 @dataclass(frozen=True)
@@ -88,7 +91,7 @@ def calibration_probes(
             probes |= {
                 f"home {b}": replace(product_probe(b, "00"), moved=False) for b in ("00", "11")
             }
-        for name in ("0+>0+", "+0>+0", *_GATE_PROBES)[: 24 - len(probes)]:
+        for name in ("0+>0+", "+0>+0", *_GATE_PROBES)[: MAX_SHORT_PROBES - len(probes)]:
             states, bases = name.split(">")
             pulses = cz_chain(gate, [_prepare(states), _measure(bases)])
             probes[f"gate {name}"] = Probe(pulses, (), moved=False)
@@ -112,8 +115,8 @@ def _wait_probes(reference: Probe, routed: bool) -> dict[str, Probe]:
     else:
         # After its first pulse the ancilla lies on the equator and the system is still in |0⟩.
         # Waiting there adds no pulse to the reference run, and its errors flip the outcome.
-        own = [pulse for pulse in reference.prepare if pulse.qubit == ANCILLA]
-        lead = tuple(own[: own.index(Pulse("sx", ANCILLA)) + 1])
+        on_ancilla = [pulse for pulse in reference.prepare if pulse.qubit == ANCILLA]
+        lead = tuple(on_ancilla[: on_ancilla.index(Pulse("sx", ANCILLA)) + 1])
         rest = list(reference.prepare)
         for pulse in lead:
             rest.remove(pulse)

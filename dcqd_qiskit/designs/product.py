@@ -25,7 +25,7 @@ PREPARATIONS = {
     "l": SETTING_BASES[3] @ PAULIS[1],
 }
 BASIS_STATES = {"X": "+", "Y": "r", "Z": "0"}
-STATES = {name: np.outer(each[:, 0], each[:, 0].conj()) for name, each in PREPARATIONS.items()}
+STATES = {name: np.outer(gate[:, 0], gate[:, 0].conj()) for name, gate in PREPARATIONS.items()}
 EFFECTS = {basis: STATES[state] for basis, state in BASIS_STATES.items()}
 # Eq. 8 of Benenti and Strini, Phys. Rev. A 80, 022318 (2009).
 STANDARD_INPUTS = "01+r"
@@ -68,13 +68,8 @@ def product_design(
     outcomes = np.array([[effect, IDENTITY - effect] for effect in effects])
     ideal = np.einsum("boi,sj->sboij", bloch_vector(outcomes) / 2, bloch_vector(np.array(states)))
     ideal = ideal.reshape(-1, 2, 16)
-    return SiteMap(
-        tuple(
-            Site(
-                each.confusion @ ideal,
-                flip_matrix(each.deviations)[:, None] @ ideal,
-                f"qubit {index}",
-            )
-            for index, each in enumerate(readouts)
-        )
-    )
+    sites = []
+    for qubit, readout in enumerate(readouts):
+        deviations = flip_matrix(readout.deviations)[:, None] @ ideal
+        sites.append(Site(readout.confusion @ ideal, deviations, f"qubit {qubit}"))
+    return SiteMap(tuple(sites))

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from dcqd_qiskit.channels.bases import PAULIS, error_basis, hermitian_basis
+from dcqd_qiskit.channels.forms import TINY
 from dcqd_qiskit.channels.sites import place_digits
 from dcqd_qiskit.designs.inputs import SETTING_BASES, Inputs
 from dcqd_qiskit.designs.response import Site
@@ -22,6 +23,9 @@ from dcqd_qiskit.designs.response import Site
 MAX_DIMENSION = 9
 _PRIME_POWERS = {4: (2, 2), 8: (2, 3), 9: (3, 2)}
 _EMBEDDINGS = {6: 7}
+# Choices: amplitudes are refused only if they make Λ singular to about the digits that one types.
+VANISHING = 1e-6
+MAX_CONDITION = 1e8
 
 # Found by benchmarks/qudit_amplitudes.py. Counts taken with them depend on them: never change.
 _AMPLITUDES: dict[int, list[list[complex]]] = {
@@ -64,7 +68,7 @@ def overlaps(amplitudes: np.ndarray) -> np.ndarray:
 
 def check_amplitudes(inputs: Any, prime: int) -> np.ndarray:
     """Return the d − 1 rows of amplitudes, normalized, if they determine χ."""
-    if isinstance(inputs, str) and inputs == "optimal":
+    if _is_default(inputs):
         inputs = _AMPLITUDES[prime]
     if isinstance(inputs, str) or np.shape(inputs) != (prime - 1, prime):
         raise ValueError(
@@ -72,16 +76,16 @@ def check_amplitudes(inputs: Any, prime: int) -> np.ndarray:
             f"not {inputs!r:.60}."
         )
     rows = np.array(inputs, dtype=complex)
-    rows /= np.linalg.norm(rows, axis=1, keepdims=True).clip(min=1e-300)
+    rows /= np.linalg.norm(rows, axis=1, keepdims=True).clip(min=TINY)
     sums = overlaps(rows)
-    if (vanishing := np.argwhere(~(np.abs(sums[..., 1:]) > 1e-6))).size:
+    if (vanishing := np.argwhere(~(np.abs(sums[..., 1:]) > VANISHING))).size:
         row, shift, power = vanishing[0]
         raise ValueError(
             f"Row {row} of inputs breaks Eq. 14: Σ ω^(al) α_l* α_(l+b) is zero for "
             f"a = {power + 1}, b = {shift}. Use nonzero amplitudes of unequal size and phase."
         )
     blocks = overlaps(np.vstack([np.ones(prime) / np.sqrt(prime), rows])).transpose(1, 0, 2)
-    if np.linalg.cond(blocks).max() > 1e8:
+    if np.linalg.cond(blocks).max() > MAX_CONDITION:
         raise ValueError("The rows of inputs repeat each other, so Λ is singular. Vary them.")
     return rows
 
@@ -94,29 +98,30 @@ def pair_states(dimension: int, inputs: Any = "optimal") -> tuple[np.ndarray, np
         return np.array(kets), PAULIS / np.sqrt(2)
     if dimension in _PRIME_POWERS:
         prime, power = _PRIME_POWERS[dimension]
-        if prime == 2 and not (isinstance(inputs, str) and inputs == "optimal"):
+        if prime == 2 and not _is_default(inputs):
             raise ValueError(f"dimension={dimension} is made of qubits; leave inputs out.")
         # np.kron of two stacks is the stack of all their tensor products.
-        first, second = (reduce(np.kron, [stack] * power) for stack in pair_states(prime, inputs))
-        return first, second
+        states, bells = (reduce(np.kron, [stack] * power) for stack in pair_states(prime, inputs))
+        return states, bells
     if dimension in _EMBEDDINGS:
         # The system never occupies the added level, so the process need not be defined there.
         states, bells = (
             stack[:, :dimension] for stack in pair_states(_EMBEDDINGS[dimension], inputs)
         )
         return states / np.linalg.norm(states, axis=(1, 2), keepdims=True), bells
-    rows, bells = check_amplitudes(inputs, dimension), error_basis(dimension) / np.sqrt(dimension)
+    rows = check_amplitudes(inputs, dimension)
+    bells = error_basis(dimension) / np.sqrt(dimension)
     others = [(basis * row) @ basis.conj().T for basis in unbiased_bases(dimension) for row in rows]
     return np.array([bells[0], *others]), bells
 
 
 def qudit_site(dimension: int, inputs: Any) -> Site:
     """Return the Λ of one qudit."""
-    return (
-        _default_site(dimension)
-        if isinstance(inputs, str) and inputs == "optimal"
-        else _site(dimension, inputs)
-    )
+    return _default_site(dimension) if _is_default(inputs) else _site(dimension, inputs)
+
+
+def _is_default(inputs: Any) -> bool:
+    return isinstance(inputs, str) and inputs == "optimal"
 
 
 @lru_cache(maxsize=2)

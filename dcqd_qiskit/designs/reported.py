@@ -5,9 +5,9 @@ reported error leaves over.
 """
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
+from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
 
 from dcqd_qiskit.designs.layout import Edge, Layout
@@ -30,10 +30,11 @@ def coherence(target: Target, qubit: int) -> tuple[float, float]:
     return t1, min(getattr(properties, "t2", None) or np.inf, 2 * t1)
 
 
-def readout_rates(backend: Any, qubits: Iterable[int]) -> dict[int, tuple[float, float]]:
+def readout_rates(backend: BackendV2, qubits: Iterable[int]) -> dict[int, tuple[float, float]]:
     """Return (P(1|0), P(0|1)) by qubit. Only a device's properties tell the two apart."""
     properties = backend.properties() if hasattr(backend, "properties") else None
-    target, rates = backend.target, {}
+    target = backend.target
+    rates = {}
     for qubit in qubits:
         details = properties.qubit_property(qubit) if properties else {}
         error, _ = reported(target, "measure", (qubit,))
@@ -62,9 +63,11 @@ def edge_report(target: Target, edge: Edge) -> tuple[float, float]:
     return reported(target, edge.gate.name, edge.qubits[::-1] if edge.gate.first else edge.qubits)
 
 
-def reported_pairs(backend: Any, layout: Layout, duration: float) -> list[ReportedPair]:
+def reported_pairs(backend: BackendV2, layout: Layout, duration: float) -> list[ReportedPair]:
     """Return the model of each pair, for an ancilla that waits ``duration`` seconds."""
-    target, readout, pairs = backend.target, readout_rates(backend, layout.qubits), []
+    target = backend.target
+    readout = readout_rates(backend, layout.qubits)
+    pairs = []
     for home, ancilla in zip(layout.homes, layout.ancillas, strict=True):
         pulses = []
         for qubit in home.qubits:
@@ -105,5 +108,7 @@ def _move_decay(target: Target, layout: Layout, qubit: int) -> np.ndarray:
     for edge in layout.swaps:
         if qubit in edge.qubits:
             qubit = sum(edge.qubits) - qubit
-            survival *= (1 - min(edge_report(target, edge)[0] * 4 / 3, 1)) ** 3
+            error, _ = edge_report(target, edge)
+            # The depolarizing parameter of an average gate error is d / (d − 1) times as large.
+            survival *= (1 - min(error * 4 / 3, 1)) ** 3
     return (1 - survival) * np.array([1, 1, 0])

@@ -10,6 +10,8 @@ from dcqd_qiskit.channels.forms import site_conversion, unitary_ptm
 # What a partial analyzer reports for each Bell outcome (I, X, Y, Z), in its two arrangements:
 # Ψ⁺ or Ψ⁻ as 0 or 1, and Φ⁺ or Φ⁻ as 0 or 1. Outcome 2 is "not resolved".
 PARTIAL_OUTCOMES = np.array([[2, 0, 1, 2], [0, 2, 2, 1]])
+# Singular values below this share of the largest are taken for round-off.
+RANK_TOLERANCE = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +54,7 @@ class Site:
     @cached_property
     def is_complete(self) -> bool:
         """Whether all settings together determine the process. Qudits are built so."""
-        return self.dimension > 2 or np.linalg.matrix_rank(self.flat, rtol=1e-10) == 16
+        return self.dimension > 2 or np.linalg.matrix_rank(self.flat, rtol=RANK_TOLERANCE) == 16
 
     @cached_property
     def inverse(self) -> np.ndarray:
@@ -61,7 +63,8 @@ class Site:
             return np.linalg.inv(self.flat)
         inverse = np.linalg.solve(self.flat.T @ self.flat, self.flat.T)
         # The first row of the transfer matrix is read from each setting's total alone.
-        size, outcomes = self.dimension**2, self.matrix.shape[1]
+        size = self.dimension**2
+        outcomes = self.matrix.shape[1]
         inverse[:size] = np.linalg.pinv(self.matrix.sum(axis=1)[:, :size]).repeat(outcomes, axis=1)
         return inverse
 

@@ -16,6 +16,8 @@ from dcqd_qiskit.designs.inputs import HADAMARD, IDENTITY, SETTING_BASES, Inputs
 
 SYSTEM, ANCILLA = 0, 1
 PAIR_GATES = {"cz": CZGate(), "cx": CXGate(), "ecr": ECRGate()}
+# Angles that differ by less than this are the same.
+ROUND_OFF = 1e-12
 
 Layer = tuple[np.ndarray, np.ndarray]
 
@@ -45,7 +47,7 @@ class PairGate:
 
     def as_cz(self) -> tuple[Layer, Layer]:
         """Return the layers before and after the gate that turn it into CZ."""
-        before, after = (IDENTITY, IDENTITY), (IDENTITY, IDENTITY)
+        before = after = (IDENTITY, IDENTITY)
         if self.name == "cx":
             before = after = (IDENTITY, HADAMARD)
         elif self.name == "ecr":
@@ -59,23 +61,28 @@ def rotate(unitary: np.ndarray, qubit: int, *, fixed: bool = True) -> Pulses:
     """Return a one-qubit unitary as two √X pulses or, unless ``fixed``, as few as it takes."""
     theta, phi, lam = OneQubitEulerDecomposer("ZYZ").angles(unitary)
     # At the poles only one combination of the two is defined; fix the other, against round-off.
-    if theta < 1e-12:
-        phi, lam = 0.0, lam + phi
-    elif theta > np.pi - 1e-12:
-        phi, lam = 0.0, lam - phi
+    if theta < ROUND_OFF:
+        lam += phi
+        phi = 0.0
+    elif theta > np.pi - ROUND_OFF:
+        lam -= phi
+        phi = 0.0
     angles = [lam, theta + np.pi, phi + np.pi]
-    if not fixed and abs(theta) < 1e-12:
+    if not fixed and abs(theta) < ROUND_OFF:
         angles = [phi + lam]
-    elif not fixed and abs(theta - np.pi / 2) < 1e-12:
+    elif not fixed and abs(theta - np.pi / 2) < ROUND_OFF:
         angles = [lam - np.pi / 2, phi + np.pi / 2]
     pulses: list[Pulse] = []
     for index, angle in enumerate(angles):
-        pulses += [Pulse("sx", qubit)] if index else []
+        if index:
+            pulses.append(Pulse("sx", qubit))
         quarters = angle / (np.pi / 2)
         # Exact quarter turns let Aer's stabilizer method take the circuits of Φ⁺.
-        quarters = round(quarters) if abs(quarters - round(quarters)) < 1e-12 else quarters
+        if abs(quarters - round(quarters)) < ROUND_OFF:
+            quarters = round(quarters)
         wrapped = float(((quarters + 1) % 4 - 1) * np.pi / 2)
-        pulses += [Pulse("rz", qubit, wrapped)] if wrapped else []
+        if wrapped:
+            pulses.append(Pulse("rz", qubit, wrapped))
     return tuple(pulses)
 
 
@@ -116,5 +123,6 @@ def analyzer(gate: PairGate) -> Pulses:
 
 def swap(gate: PairGate) -> Pulses:
     """Return a SWAP of the two qubits."""
-    outer, inner = (IDENTITY, HADAMARD), (HADAMARD, HADAMARD)
+    outer = (IDENTITY, HADAMARD)
+    inner = (HADAMARD, HADAMARD)
     return cz_chain(gate, [outer, inner, inner, outer], fixed=False)

@@ -1,16 +1,19 @@
 """`SiteMap`: the linear map Λ from a process to outcome probabilities, as the fits see it."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dcqd_qiskit.channels.sites import apply_sites, from_sites, to_sites
 from dcqd_qiskit.designs.response import Site
 
 # Ideal DCQD has 6.2. Past this, error bars are some ten times those of a sound apparatus.
 ILL_CONDITIONED = 60.0
+# Past this, inverting Λ leaves fewer than six of a double's sixteen digits.
 SINGULAR = 1e10
+# A probability no further below zero than this is zero.
+ROUND_OFF = 1e-12
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,7 +55,7 @@ class SiteMap:
         """The change of `predict` under each deviation of each site."""
         changes = [np.zeros((0, *self.shape))]
         for index, site in enumerate(self.sites):
-            matrices = [each.flat for each in self.sites]
+            matrices = [other.flat for other in self.sites]
             for deviation in site.deviations:
                 matrices[index] = deviation.reshape(site.flat.shape)
                 changes.append(
@@ -60,7 +63,7 @@ class SiteMap:
                 )
         return np.concatenate(changes)
 
-    def probabilities(self, chi: Any) -> np.ndarray:
+    def probabilities(self, chi: ArrayLike) -> np.ndarray:
         """Return the outcome probabilities, of shape (settings, outcomes), of a process.
 
         Args:
@@ -81,7 +84,7 @@ class SiteMap:
         )
         table = from_sites(vector.real, self.digits, self.num_qudits)
         # Round-off below zero would stop a caller from sampling.
-        return np.where((table < 0) & (table > -1e-12), 0.0, table)
+        return np.where((table < 0) & (table > -ROUND_OFF), 0.0, table)
 
 
 def conditioning_warnings(matrices: list[np.ndarray], names: list[str]) -> list[str]:

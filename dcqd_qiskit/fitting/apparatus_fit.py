@@ -11,7 +11,8 @@ from dcqd_qiskit.designs.probes import CalibrationScheme
 from dcqd_qiskit.fitting.outcomes import Outcomes
 from dcqd_qiskit.fitting.pair_fit import PairFit, fit_pair
 
-# A fault is reported when it stands this many σ from zero.
+# A fault is reported when it stands this many σ from zero. It is a choice: noise alone
+# does that once in 16 000 tests, so even a survey of hundreds of pairs is seldom misled.
 DETECTION = 4.0
 
 
@@ -19,7 +20,8 @@ def fit_apparatus(
     probes: Mapping[str, Outcomes], scheme: CalibrationScheme, provenance: Provenance
 ) -> ApparatusRecord:
     """Fit each pair to its own marginal counts."""
-    layout, inputs = provenance.layout, provenance.inputs or Inputs()
+    layout = provenance.layout
+    inputs = provenance.inputs or Inputs()
     marginals = {name: outcomes.marginals() for name, outcomes in probes.items()}
     fits, warnings = [], []
     for index, (home, name) in enumerate(zip(layout.homes, layout.pair_names, strict=True)):
@@ -27,22 +29,24 @@ def fit_apparatus(
         fits.append(fit_pair(counts, home.gate, inputs, scheme, echo=provenance.echo))
         warnings += _pair_warnings(fits[-1], name, scheme)
 
-    correlation = _correlation(probes["reference 0"])
-    if abs(correlation[0] - 1) > DETECTION * correlation[1] and not scheme.populations:
+    ratio, stderr = _correlation(probes["reference 0"])
+    if abs(ratio - 1) > DETECTION * stderr and not scheme.populations:
         cause = "the SWAPs that carry them" if scheme.routed else "crosstalk"
         warnings.append(
-            f"The pairs' errors are correlated, by {correlation[0] - 1:.2g} in the no-error "
+            f"The pairs' errors are correlated, by {ratio - 1:.2g} in the no-error "
             f"probability, probably through {cause}. The fidelities are corrected for it, but χ "
             "may be off by that much. Qubits with separate, adjacent ancillas avoid it."
         )
     pairs = (
-        MeasuredPair(states=r.states, effects=r.effects, deviations=r.deviations)
-        for r in (fit.response for fit in fits)
+        MeasuredPair(
+            states=response.states, effects=response.effects, deviations=response.deviations
+        )
+        for response in (fit.response for fit in fits)
     )
     return ApparatusRecord(
         pairs=tuple(pairs),
         provenance=provenance,
-        correlation=correlation,
+        correlation=(ratio, stderr),
         warnings=tuple(warnings),
         p_values=tuple(fit.goodness.p_value for fit in fits),
     )
@@ -74,10 +78,11 @@ def _correlation(reference: Outcomes) -> tuple[float, float]:
     """P(no pair errs) over the product of each pair's own chance, and its standard error."""
     good = reference.digits == 0
     shares = reference.weights / reference.shots
-    each, together = shares @ good, shares @ good.all(axis=1)
+    alone = shares @ good
+    together = shares @ good.all(axis=1)
     if good.shape[1] == 1 or together == 0:
         return 1.0, 0.0
-    influence = good.all(axis=1) / together - 1 - (good / each - 1).sum(axis=1)
-    ratio = together / each.prod()
+    influence = good.all(axis=1) / together - 1 - (good / alone - 1).sum(axis=1)
+    ratio = together / alone.prod()
     variance = shares @ influence**2 / reference.shots + reference.shots**-2.0
     return float(ratio), float(ratio * np.sqrt(variance))

@@ -7,8 +7,15 @@ from typing import Any
 import numpy as np
 
 # Error bars use frequencies with this many made-up shots spread over each setting's outcomes,
-# so that an outcome that happened not to occur does not pass for an impossible one.
+# so that an outcome that happened not to occur does not pass for an impossible one. For two
+# outcomes this is Laplace's rule of succession.
 PSEUDO_SHOTS = 2.0
+# Probabilities are fitted as if of this many shots, which sets only how closely a fit converges.
+EXACT_SHOTS = 1e9
+# Sums that differ by less than this share are equal.
+ROUND_OFF = 1e-9
+# The most settings that a message names.
+MAX_NAMED = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,11 +96,11 @@ def as_counts(counts: Any, shape: tuple[int, int], shots: Any = None) -> Counts:
     totals = table.sum(axis=1)
     if shots is not None:
         return Counts(table, _checked_shots(shots, totals), lossy=True)
-    if totals.max() <= 1 + 1e-9 and (table % 1).any():
-        # The scale only sets how closely the likelihood fit converges.
-        scale = 1e9
-        lossy = bool(totals.min() < 1 - 1e-9)
-        return Counts(table * scale, np.full(len(table), scale), lossy=lossy, exact=True)
+    if totals.max() <= 1 + ROUND_OFF and (table % 1).any():
+        lossy = bool(totals.min() < 1 - ROUND_OFF)
+        return Counts(
+            table * EXACT_SHOTS, np.full(len(table), EXACT_SHOTS), lossy=lossy, exact=True
+        )
     _require_shots(totals)
     return Counts(table, totals)
 
@@ -107,7 +114,7 @@ def _checked_shots(shots: Any, totals: np.ndarray) -> np.ndarray:
             f"not {shots!r:.60}."
         ) from error
     _require_shots(checked)
-    if (over := np.flatnonzero(totals > checked * (1 + 1e-9))).size:
+    if (over := np.flatnonzero(totals > checked * (1 + ROUND_OFF))).size:
         raise ValueError(
             f"Setting {over[0]} has {totals[over[0]]:g} counts but shots={checked[over[0]]:g}. "
             "shots must count every shot, kept or not."
@@ -120,7 +127,7 @@ def _checked_shots(shots: Any, totals: np.ndarray) -> np.ndarray:
 def _require_shots(shots: np.ndarray) -> None:
     empty = np.flatnonzero(~(np.isfinite(shots) & (shots > 0)))
     if empty.size:
-        listed = ", ".join(map(str, empty[:8])) + (", …" if empty.size > 8 else "")
+        listed = ", ".join(map(str, empty[:MAX_NAMED])) + (", …" if empty.size > MAX_NAMED else "")
         raise ValueError(
             f"Setting {listed} has no shots, which leaves χ undetermined. Measure every setting."
         )

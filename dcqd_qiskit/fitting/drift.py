@@ -8,7 +8,10 @@ from scipy.special import chdtrc
 
 from dcqd_qiskit.fitting.outcomes import BitCounts
 
-SIGNIFICANCE = 1e-4
+# A choice: one false alarm in 10 000 runs, since the remedy is to pay for the run again.
+DRIFT_SIGNIFICANCE = 1e-4
+# The usual rule of thumb: the χ² approximation needs this many hits and misses in each copy.
+LEAST_EXPECTED = 5
 
 
 def pool(results: Iterable[tuple[str, BitCounts]]) -> tuple[dict[str, BitCounts], list[str]]:
@@ -18,7 +21,8 @@ def pool(results: Iterable[tuple[str, BitCounts]]) -> tuple[dict[str, BitCounts]
         if any(counts.values()):
             repeats.setdefault(label, []).append(counts)
     pooled: dict[str, BitCounts] = {}
-    statistic, freedom = 0.0, 0
+    statistic = 0.0
+    freedom = 0
     for label, copies in repeats.items():
         pooled[label] = copies[0]
         if len(copies) > 1:
@@ -27,13 +31,13 @@ def pool(results: Iterable[tuple[str, BitCounts]]) -> tuple[dict[str, BitCounts]
                 total.update(counts)
             pooled[label] = total
             commonest, _ = total.most_common(1)[0]
-            hits, shots = np.array([(c.get(commonest, 0), sum(c.values())) for c in copies]).T
+            hits = np.array([counts.get(commonest, 0) for counts in copies])
+            shots = np.array([sum(counts.values()) for counts in copies])
             chance = hits.sum() / shots.sum()
-            # The χ² approximation needs several hits and misses in each copy.
-            if min(chance, 1 - chance) * shots.min() >= 5:
+            if min(chance, 1 - chance) * shots.min() >= LEAST_EXPECTED:
                 statistic += ((hits - chance * shots) ** 2 / (shots * chance * (1 - chance))).sum()
                 freedom += len(copies) - 1
-    if freedom and chdtrc(freedom, statistic) < SIGNIFICANCE:
+    if freedom and chdtrc(freedom, statistic) < DRIFT_SIGNIFICANCE:
         return pooled, [
             f"Repeats of the same circuits disagree (χ² = {statistic:.0f} for {freedom} expected): "
             "the device drifted during the run, and the error bars do not include that. "

@@ -8,7 +8,17 @@ from dcqd_qiskit.fitting.likelihood import ChoiModel, maximize_likelihood
 from dcqd_qiskit.fitting.linear import LinearFit
 from dcqd_qiskit.fitting.projection import project
 
+# Choices of speed, which leave the optimum alone. From this size of χ (four qubits) a fit starts
+# with a quarter of the columns, and gets more if it uses over this share of them.
 LOW_RANK_SIZE = 256
+FULL_SHARE = 0.9
+# The share of the trace that eigenvalues may hold together and still not count for the rank.
+NEGLIGIBLE_TRACE = 1e-6
+# A choice: the gain in log-likelihood, for each row of χ, that is not worth further steps. One σ
+# of one entry is 0.5.
+TOLERANCE_PER_ROW = 2e-4
+# Probabilities that differ by less than this are equal.
+ROUND_OFF = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,41 +31,38 @@ class PhysicalFit:
 
 def fit_physical(linear: LinearFit, fitter: str) -> PhysicalFit:
     """Run the ``"projected"``, ``"lstsq"`` or ``"mle"`` fit, starting from the linear one."""
-    counts, design = linear.counts, linear.design
+    counts = linear.counts
+    design = linear.design
     unconstrained = linear.form("choi")
     choi, converged = project(unconstrained, lossy=counts.lossy)
     if fitter == "projected":
         return PhysicalFit(choi, converged)
     model = ChoiModel(design, lossy=counts.lossy)
     # A physical map that reproduces the frequencies is the maximum, to round-off.
-    if np.abs(model.probabilities(choi)[:, : design.shape[1]] - counts.frequencies).max() < 1e-12:
+    predicted = model.probabilities(choi)[:, : design.shape[1]]
+    if np.abs(predicted - counts.frequencies).max() < ROUND_OFF:
         return PhysicalFit(choi, True)
     # The maximum has a low rank, so a large fit starts with few columns. If it leaves some of
     # them unused, more would not have helped; if not, it goes on with twice as many.
-    size, tolerance = len(choi), likelihood_tolerance(choi)
+    size = len(choi)
     rank = size if size < LOW_RANK_SIZE else max(size // 4, 2 * _rank(choi))
     while True:
         fit = maximize_likelihood(
             model,
             counts.with_lost[None],
             choi,
-            tolerance=tolerance,
+            tolerance=TOLERANCE_PER_ROW * size,
             rank=min(rank, size),
             gaussian=fitter == "lstsq",
         )
         choi = fit.choi[0]
-        if rank >= size or _rank(choi) <= 0.9 * rank:
+        if rank >= size or _rank(choi) <= FULL_SHARE * rank:
             break
         rank *= 2
     return PhysicalFit(fit.choi[0], bool(fit.converged[0]))
 
 
 def _rank(choi: np.ndarray) -> int:
-    """The number of eigenvalues that hold all but a millionth of the trace."""
+    """The number of eigenvalues that hold all but a negligible share of the trace."""
     values = np.linalg.eigvalsh(choi)
-    return int((values.cumsum() > 1e-6 * values.sum()).sum())
-
-
-def likelihood_tolerance(choi: np.ndarray) -> float:
-    """The gain in log-likelihood that is not worth further steps. One σ of one entry is 0.5."""
-    return 2e-4 * len(choi)
+    return int((values.cumsum() > NEGLIGIBLE_TRACE * values.sum()).sum())

@@ -13,8 +13,20 @@ from dcqd_qiskit.channels.forms import convert, count_sites
 from dcqd_qiskit.fitting.linear import LinearFit
 
 # The logarithm is trusted while every eigenvalue of N keeps this far from zero and from the cut.
+# Both margins are choices: nearer, noise is magnified over twentyfold, or can wrap a phase.
 LEAST_MODULUS = 0.05
 LARGEST_PHASE = 0.9 * np.pi
+# Choices of time against accuracy, for the samples of noise behind the bias correction: as many as
+# hold this many entries together, within these limits.
+SAMPLED_ENTRIES = 2**17
+MIN_SAMPLES = 4
+MAX_SAMPLES = 256
+# Eigenvalues this close, near the root of the machine's precision, are taken as equal.
+DEGENERATE = 1e-7
+# A choice: a drift is read only if repetition leaves this share of its squared norm.
+LEAST_DRIFT = 0.1
+# Drifts that are independent by less than this cannot be told apart.
+RANK_TOLERANCE = 1e-6
 # The generator of amplitude damping.
 _DECAY = np.array([[0, 0, 0, 0], [0, -0.5, 0, 0], [0, 0, -0.5, 0], [1, 0, 0, -1]])
 
@@ -42,10 +54,12 @@ class ErrorGenerator:
 
     def __init__(self, linear: LinearFit, target_ptm: np.ndarray, repetitions: int) -> None:
         """``target_ptm`` is the unitary target of all repetitions together."""
-        self._linear, self._target, self._repetitions = linear, target_ptm, repetitions
+        self._linear = linear
+        self._target = target_ptm
+        self._repetitions = repetitions
         error = linear.ptm @ target_ptm.T
         # Noise δ lowers the logarithm by ½(N⁻¹δ)² on average, which is put back beforehand.
-        count = max(4, min(256, 2**17 // error.size))
+        count = max(MIN_SAMPLES, min(MAX_SAMPLES, SAMPLED_ENTRIES // error.size))
         noise = linear.noise_samples(count, np.random.default_rng(0)) @ target_ptm.T
         self._shift = (noise @ np.linalg.pinv(error) @ noise).mean(axis=0) / 2
         values, self._vectors = np.linalg.eig(error + self._shift)
@@ -75,7 +89,7 @@ class ErrorGenerator:
         """Return Σ weights · L."""
         logarithms = np.log(self._values) / self._repetitions
         gaps = self._values[:, None] - self._values
-        close = np.abs(gaps) < 1e-7
+        close = np.abs(gaps) < DEGENERATE
         slopes = np.where(
             close,
             1 / (self._repetitions * self._values),
@@ -112,10 +126,11 @@ class ErrorGenerator:
         rates = np.einsum("qmm->qm", chis).real
         drifts = convert(chis * (1 - np.eye(len(step))), "chi", "ptm").reshape(count, -1)
         # One repetition's drift has a squared norm of 4ⁿ⁻¹.
-        seen = np.flatnonzero((drifts**2).sum(axis=1) > 0.1 * len(step) / 4)
-        weights = np.linalg.pinv(drifts[seen], rcond=1e-6).T.reshape(-1, *step.shape)
+        seen = np.flatnonzero((drifts**2).sum(axis=1) > LEAST_DRIFT * len(step) / 4)
+        weights = np.linalg.pinv(drifts[seen], rcond=RANK_TOLERANCE).T.reshape(-1, *step.shape)
         return [
-            (int(q), self.component(own), rates[q]) for q, own in zip(seen, weights, strict=True)
+            (int(qubit), self.component(reading), rates[qubit])
+            for qubit, reading in zip(seen, weights, strict=True)
         ]
 
     def rotation(self, pauli: int) -> Quantity:

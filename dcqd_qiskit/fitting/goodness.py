@@ -8,11 +8,16 @@ from scipy.special import gammaincc, gammaln, xlogy
 
 from dcqd_qiskit.channels.forms import convert
 from dcqd_qiskit.channels.sites import apply_sites, expose_site, to_sites
-from dcqd_qiskit.fitting.likelihood import ChoiModel
+from dcqd_qiskit.fitting.likelihood import PROBABILITY_FLOOR, ChoiModel
 from dcqd_qiskit.fitting.linear import LinearFit
 
-# A model is rejected below this p-value.
+# A model is rejected below this p-value. It is a choice: one false alarm in a thousand tests.
 SIGNIFICANCE = 1e-3
+# The expected counts at which a cell's deviance is tabulated. Below them it adds nothing, and
+# above them its moments are within 1 % of their limits.
+_EXPECTED_COUNTS = np.geomspace(1e-6, 300, 200)
+# 17σ above the largest of those.
+_MOST_COUNTS = 600
 
 
 @dataclass(frozen=True)
@@ -55,7 +60,7 @@ def goodness_of_fit(linear: LinearFit, choi: np.ndarray) -> GoodnessOfFit:
     counts = linear.counts
     table = counts.with_lost
     model = ChoiModel(linear.design, lossy=counts.lossy).probabilities(choi)
-    expected = np.maximum(model * counts.shots[:, None], 1e-4 * table)
+    expected = np.maximum(model * counts.shots[:, None], PROBABILITY_FLOOR * table)
     seen = table > 0
     deviance = 2 * (table[seen] * np.log(table[seen] / expected[seen])).sum()
 
@@ -70,7 +75,8 @@ def goodness_of_fit(linear: LinearFit, choi: np.ndarray) -> GoodnessOfFit:
 @cache
 def _poisson_deviance_moments() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Mean and variance of one cell's deviance, which are 1 and 2 only for large counts."""
-    grid, count = np.geomspace(1e-6, 300, 200)[:, None], np.arange(600)
+    grid = _EXPECTED_COUNTS[:, None]
+    count = np.arange(_MOST_COUNTS)
     chance = np.exp(count * np.log(grid) - grid - gammaln(count + 1))
     deviance = 2 * (xlogy(count, count / grid) - count + grid)
     means = (chance * deviance).sum(axis=1)
@@ -79,13 +85,14 @@ def _poisson_deviance_moments() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 def _calibration_excess(linear: LinearFit, choi: np.ndarray, expected: np.ndarray) -> np.ndarray:
     """The deviance added, on average, by each independent mode of the calibration's noise."""
-    design, excess = linear.design, [np.zeros(0)]
+    design = linear.design
     if not any(len(site.deviations) for site in design.sites):
-        return excess[0]
+        return np.zeros(0)
     count = design.num_qudits
     vector = to_sites(convert(choi, "choi", "ptm"), (4, 4), count)
     weights = linear.counts.shots[:, None] ** 2 / (expected[:, : design.shape[1]].clip(min=0) + 1)
     weights = to_sites(weights, design.digits, count)
+    excess = []
     for index, site in enumerate(design.sites):
         matrices = [other.flat for other in design.sites]
         matrices[index] = np.eye(site.flat.shape[1])

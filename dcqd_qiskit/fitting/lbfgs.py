@@ -11,8 +11,17 @@ import numpy as np
 # Maps points (batch, size) to (the points on the manifold, values, gradients).
 Objective = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray]]
 
+# The steps that are remembered, within the customary 3 to 20. Each costs two copies of the batch.
 HISTORY = 6
+# A choice: progress is judged over this many steps, since a single one can gain little by chance.
 WINDOW = 8
+# Armijo's customary share of the promised decrease that a step must deliver.
+SUFFICIENT_DECREASE = 1e-4
+# A choice: a rejected step is tried again this many times shorter, down to round-off.
+BACKTRACKING = 4
+SHORTEST_STEP = 1e-12
+# A curvature must be positive, and its inverse must not overflow.
+LEAST_CURVATURE = 1e-200
 
 
 def minimize(
@@ -38,7 +47,8 @@ def minimize(
     point, value, gradient = objective(start)
     count = len(point)
     pairs: deque[tuple[np.ndarray, np.ndarray, np.ndarray]] = deque(maxlen=HISTORY)
-    length, gain = np.ones(count), np.ones(count)
+    length = np.ones(count)
+    gain = np.ones(count)
     recent = np.full((count, WINDOW), np.inf)
     converged = np.zeros(count, dtype=bool)
     for iteration in range(max_iterations):
@@ -46,12 +56,13 @@ def minimize(
         step *= -length[:, None]
         trial, trial_value, trial_gradient = objective(point + step)
         slope = np.vecdot(step, gradient)
-        accepted = trial_value <= value + 1e-4 * np.minimum(slope, 0)
+        accepted = trial_value <= value + SUFFICIENT_DECREASE * np.minimum(slope, 0)
 
         # A rejected step still shows the curvature along its direction.
-        step, change = trial - point, trial_gradient - gradient
+        step = trial - point
+        change = trial_gradient - gradient
         curvature = np.vecdot(step, change)
-        usable = (curvature > 1e-200) & (accepted | (count > 1))
+        usable = (curvature > LEAST_CURVATURE) & (accepted | (count > 1))
         if usable.any():
             pairs.append((step, change, np.divide(1, curvature, np.zeros(count), where=usable)))
             np.divide(curvature, np.vecdot(change, scale * change), gain, where=usable & accepted)
@@ -60,10 +71,11 @@ def minimize(
         if accepted.all():
             point, value, gradient = trial, trial_value, trial_gradient
         else:
-            point[accepted], gradient[accepted] = trial[accepted], trial_gradient[accepted]
+            point[accepted] = trial[accepted]
+            gradient[accepted] = trial_gradient[accepted]
             value[accepted] = trial_value[accepted]
-        length = np.where(accepted, 1.0, length / 4)
-        converged |= (recent[:, 0] - value < tolerance) | (length < 1e-12)
+        length = np.where(accepted, 1.0, length / BACKTRACKING)
+        converged |= (recent[:, 0] - value < tolerance) | (length < SHORTEST_STEP)
         report(f"step {iteration + 1}, still gaining {(recent[:, 0] - value).max():.2g}")
         if converged.all():
             break
@@ -74,7 +86,8 @@ def _direction(
     gradient: np.ndarray, pairs: deque[tuple[np.ndarray, np.ndarray, np.ndarray]], scale: np.ndarray
 ) -> np.ndarray:
     """The two-loop recursion: the approximate inverse Hessian times the gradient."""
-    direction, weights = gradient.copy(), []
+    direction = gradient.copy()
+    weights = []
     for step, change, inverse in reversed(pairs):
         weights.append(inverse * np.vecdot(step, direction))
         direction -= weights[-1][:, None] * change

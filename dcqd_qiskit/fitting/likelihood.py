@@ -10,14 +10,30 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dcqd_qiskit.channels.forms import dagger, digits, inverse_root, site_conversion, trace_output
+from dcqd_qiskit.channels.forms import (
+    TINY,
+    dagger,
+    digits,
+    inverse_root,
+    site_conversion,
+    trace_output,
+)
 from dcqd_qiskit.channels.sites import apply_sites, from_sites, to_sites
 from dcqd_qiskit.designs.site_map import SiteMap
 from dcqd_qiskit.fitting.lbfgs import minimize
 from dcqd_qiskit.progress import ticker
 
+# A choice that only bounds the time of a failure, which is reported.
 MAX_ITERATIONS = 3000
+# The customary half count, added to each variance so that a count of zero has a finite weight.
 HEDGE = 0.5
+# A choice: the share of an observed frequency below which its probability is no longer trusted.
+# No acceptable fit comes near it.
+PROBABILITY_FLOOR = 1e-4
+# Choices that affect only the speed of the search, in units of the noise level: what each column
+# of the start is given, and the eigenvalue from which a column's steps are shortened.
+START_PADDING = 0.1
+STIFF_EIGENVALUE = 5
 
 # Maps a stack of probabilities to half their deviances, and minus the derivatives of those.
 Loss = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
@@ -28,7 +44,8 @@ class ChoiModel:
 
     def __init__(self, design: SiteMap, *, lossy: bool) -> None:
         self.lossy = lossy
-        self._num_sites, self._digits = design.num_qudits, design.digits
+        self._num_sites = design.num_qudits
+        self._digits = design.digits
         self._choi_digits = digits("choi", design.dimension)
         conversion = site_conversion("choi", "ptm", design.dimension)
         self._matrices = [site.flat @ conversion for site in design.sites]
@@ -72,9 +89,11 @@ def maximize_likelihood(
     ``tolerance`` is the gain in log-likelihood below which the search stops, and ``rank``
     limits the number of columns of T. With ``gaussian`` the fit is weighted least squares.
     """
-    rank, size = rank or len(start), round(len(start) ** 0.5)
+    rank = rank or len(start)
+    size = round(len(start) ** 0.5)
     shots = counts.sum(axis=-1, keepdims=True)
-    loss = (_squares if gaussian else _multinomial)(counts, shots.clip(min=1e-300))
+    make_loss = _squares if gaussian else _multinomial
+    loss = make_loss(counts, shots.clip(min=TINY))
     columns = size * rank
 
     def factor_of(frame: np.ndarray) -> np.ndarray:
@@ -86,9 +105,8 @@ def maximize_likelihood(
         factor = factor_of(frame)
         value, weights = loss(model.probabilities(factor @ dagger(factor)))
         gradient = np.zeros_like(frame)
-        gradient[:, :, :columns] = (model.pull_back(-2 * weights) @ factor).reshape(
-            len(points), size, -1
-        )
+        by_factor = model.pull_back(-2 * weights) @ factor
+        gradient[:, :, :columns] = by_factor.reshape(len(points), size, -1)
         overlap = gradient @ dagger(frame)
         gradient -= (overlap + dagger(overlap)) / 2 @ frame
         return _real_rows(frame), value, _real_rows(gradient)
@@ -110,7 +128,7 @@ def maximize_likelihood(
 
 def _multinomial(counts: np.ndarray, shots: np.ndarray) -> Loss:
     frequencies = np.where(counts > 0, counts / shots, 1.0)
-    floor = 1e-4 * frequencies
+    floor = PROBABILITY_FLOOR * frequencies
 
     def loss(chances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         # The logarithm continues along its tangent below the floor: a calibrated Λ can dip
@@ -153,8 +171,9 @@ def _starting_frame(
     frames, scales = [], []
     for block in blocks:
         values, vectors = np.linalg.eigh(block)
-        values, vectors = values[-rank:].clip(min=0), vectors[:, -rank:]
-        frames.append((vectors * np.sqrt(values + 0.1 * noise / size)).reshape(size, -1))
-        softness = 1 / (1 + values / (5 * noise))
+        values = values[-rank:].clip(min=0)
+        vectors = vectors[:, -rank:]
+        frames.append((vectors * np.sqrt(values + START_PADDING * noise / size)).reshape(size, -1))
+        softness = 1 / (1 + values / (STIFF_EIGENVALUE * noise))
         scales.append(np.broadcast_to(softness, vectors.shape).reshape(size, -1))
     return np.hstack(frames), np.repeat(np.hstack(scales).ravel(), 2) * size / shots

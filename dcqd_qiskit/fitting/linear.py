@@ -26,7 +26,8 @@ from dcqd_qiskit.channels.sites import (
 from dcqd_qiskit.designs.site_map import SiteMap
 from dcqd_qiskit.fitting.counts import Counts
 
-# Beyond this many settings, element-wise variances skip a term that can only lower them.
+# Beyond this many settings (four qubits), element-wise variances skip a term that can only lower
+# them. It is a choice: the term costs one pass over χ for each setting.
 MAX_CENTERED_SETTINGS = 256
 
 
@@ -34,9 +35,11 @@ class LinearFit:
     """The linear estimate, with the noise of the counts and of the calibration."""
 
     def __init__(self, design: SiteMap, counts: Counts) -> None:
-        self.design, self.counts = design, counts
+        self.design = design
+        self.counts = counts
         self._count = design.num_qudits
-        self._dimension, self._base = design.dimension, design.dimension**4
+        self._dimension = design.dimension
+        self._base = design.dimension**4
         self._digits = digits("ptm", design.dimension)
 
     @cached_property
@@ -114,7 +117,7 @@ class LinearFit:
         for site, response in enumerate(self._responses):
             changes = np.tensordot(self.design.sites[site].draw(rng, count), response, 1)
             moved = changes @ expose_site(self._vector, site, self._base)
-            vectors += np.array([restore_site(each, site) for each in moved])
+            vectors += np.array([restore_site(sample, site) for sample in moved])
         return from_sites(vectors, self._digits, self._count)
 
     def elementwise_stderr(self, form: Form) -> np.ndarray:
@@ -136,9 +139,11 @@ class LinearFit:
         def square(array: np.ndarray) -> np.ndarray:
             return np.abs(array) ** 2 if conjugate else array**2
 
-        shape, count = self.design.digits, self._count
+        shape = self.design.digits
+        count = self._count
         weights = [conversion @ inverse for inverse in self._inverses]
-        smoothed, shots = self.counts.smoothed[:, : self.design.shape[1]], self.counts.shots
+        smoothed = self.counts.smoothed[:, : self.design.shape[1]]
+        shots = self.counts.shots
         moment = apply_sites(
             [square(matrix) for matrix in weights],
             to_sites(smoothed / shots[:, None], shape, count),

@@ -54,12 +54,13 @@ class Outcomes:
 
     def marginals(self) -> np.ndarray:
         """Return the four counts of each pair by itself."""
-        return np.array([np.bincount(each, self.weights, minlength=4) for each in self.digits.T])
+        return np.array([np.bincount(pair, self.weights, minlength=4) for pair in self.digits.T])
 
 
 def unpack_bits(keys: list[int], width: int) -> np.ndarray:
     """Return the lowest ``width`` bits of each number, bit 0 first."""
-    size, mask = -(-width // 8), (1 << width) - 1
+    size = (width + 7) // 8
+    mask = (1 << width) - 1
     packed = b"".join((key & mask).to_bytes(size, "little") for key in keys)
     rows = np.frombuffer(packed, dtype=np.uint8).reshape(len(keys), size)
     return np.unpackbits(rows, axis=1, count=width, bitorder="little")

@@ -5,7 +5,10 @@ import numpy as np
 from dcqd_qiskit.channels.bases import pair_operator, pair_vector
 from dcqd_qiskit.channels.forms import inverse_root, positive_part
 
+# Choices. The result is physical after any number of iterations, and more bring it nearer. ADMM's
+# penalty, in units of a typical mode's inverse variance, sets only how fast.
 ITERATIONS = 400
+PENALTY = 3
 
 
 def nearest_physical(centre: np.ndarray, deviations: np.ndarray, *, settings: int) -> np.ndarray:
@@ -17,9 +20,10 @@ def nearest_physical(centre: np.ndarray, deviations: np.ndarray, *, settings: in
     scale = np.array([1.0, 4.0])[:, None, None]  # effects are stored as Tr(M P) / 4
     modes = (deviations * scale).reshape(len(deviations), -1)
     origin = centre * scale
-    penalty = 3 / np.median((modes**2).sum(axis=1))
+    penalty = PENALTY / np.median((modes**2).sum(axis=1))
     solve = modes.T @ np.linalg.solve(np.eye(len(modes)) / penalty + modes @ modes.T, modes)
-    physical, dual = origin, np.zeros_like(origin)
+    physical = origin
+    dual = np.zeros_like(origin)
     for _ in range(ITERATIONS):
         fitted = origin + (solve @ (physical - dual - origin).ravel()).reshape(origin.shape)
         physical = pair_vector(positive_part(pair_operator(fitted + dual)))

@@ -13,7 +13,18 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from dcqd_qiskit.channels.forms import dagger, inverse_root, trace_output
 
+# Choices that only bound the time of a failure, which is reported.
 MAX_NEWTON_STEPS = 60
+MAX_HALVINGS = 30
+# The distance from the nearest physical map that is accepted, chosen far below any shot noise.
+TOLERANCE = 1e-7
+# A step that raises the dual by less than this has not raised it.
+ROUND_OFF = 1e-12
+# Choices of speed. Each Newton step is solved only roughly, and with a ridge. Both errors shrink
+# with the residual, so the last steps still converge quadratically.
+MAX_CG_STEPS = 30
+CG_TOLERANCE = 0.03
+RIDGE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +43,8 @@ class _Block:
     def derivative(self, change: np.ndarray) -> np.ndarray:
         """The change of Tr_out of the positive part when Y changes by ``change``."""
         kept = self.values > 0
-        positive, values = self.vectors[:, kept], self.values[kept]
+        positive = self.vectors[:, kept]
+        values = self.values[kept]
         # Divided differences of max(x, 0), halved where the symmetrization below counts twice.
         weights = np.full((len(self.values), len(values)), 0.5)
         weights[~kept] = values / (values - self.values[~kept, None])
@@ -42,7 +54,9 @@ class _Block:
         return half + dagger(half)
 
 
-def project(choi: np.ndarray, *, lossy: bool, tolerance: float = 1e-7) -> tuple[np.ndarray, bool]:
+def project(
+    choi: np.ndarray, *, lossy: bool, tolerance: float = TOLERANCE
+) -> tuple[np.ndarray, bool]:
     """Return the nearest physical Choi matrix, and whether Newton's method converged.
 
     The result is completely positive and preserves trace (or, if ``lossy``, adds none) to
@@ -72,12 +86,13 @@ def project(choi: np.ndarray, *, lossy: bool, tolerance: float = 1e-7) -> tuple[
         if residual < tolerance:
             break
         step = _newton_step(systems, identity - marginal, residual)
-        for _ in range(30):
+        for _ in range(MAX_HALVINGS):
             systems, trial = evaluate(dual + step)
-            if trial <= value + 1e-12:
+            if trial <= value + ROUND_OFF:
                 break
             step /= 2
-        dual, value = dual + step, trial
+        dual = dual + step
+        value = trial
     factor = (inverse_root(marginal) @ factors[0].reshape(size, -1)).reshape(factors[0].shape)
     return factor @ dagger(factor), residual < tolerance
 
@@ -98,10 +113,15 @@ def _newton_step(systems: list[_Block], deficit: np.ndarray, residual: float) ->
     def hessian(flat: np.ndarray) -> np.ndarray:
         change = flat.view(complex).reshape(deficit.shape)
         # The small ridge covers inputs on which the positive part has no support yet.
-        total = sum(system.derivative(change) for system in systems) + 1e-3 * residual * change
+        total = sum(system.derivative(change) for system in systems) + RIDGE * residual * change
         return total.ravel().view(float)
 
     operator = LinearOperator((2 * deficit.size,) * 2, hessian, dtype=float)
-    flat, _ = cg(operator, deficit.ravel().view(float), rtol=min(0.03, residual), maxiter=30)
+    flat, _ = cg(
+        operator,
+        deficit.ravel().view(float),
+        rtol=min(CG_TOLERANCE, residual),
+        maxiter=MAX_CG_STEPS,
+    )
     step = flat.view(complex).reshape(deficit.shape)
     return (step + dagger(step)) / 2

@@ -11,6 +11,13 @@ from dcqd_qiskit.error_bars import uncertain
 from dcqd_qiskit.fitting.counts import smooth
 
 _PARITIES = np.array([[1, 1], [1, -1]])
+# Circuits whose ideal outcomes differ by less than this are the same.
+RANK_TOLERANCE = 1e-6
+# Choices. The fit is linear, so a typical flip rate serves only for the first round's weights.
+FIRST_GUESS = 0.02
+ROUNDS = 3
+# The correction magnifies noise by 1 / (1 − sum of the rates); tenfold is the chosen limit.
+MAX_FLIP_SUM = 0.9
 
 
 def fit_readout(ideal_ones: np.ndarray, tables: np.ndarray) -> list[Readout]:
@@ -20,22 +27,23 @@ def fit_readout(ideal_ones: np.ndarray, tables: np.ndarray) -> list[Readout]:
         ideal_ones: The chance of a 1 with perfect readout, by circuit and qubit.
         tables: The counts of each circuit's 2ⁿ outcomes.
     """
-    shots, readouts = tables.sum(axis=1), []
+    shots = tables.sum(axis=1)
+    readouts = []
     seen = tables @ place_digits(ideal_ones.shape[1], 2)
     for qubit, (ideal, ones) in enumerate(zip(ideal_ones.T, seen.T, strict=True)):
         slopes = np.column_stack([1 - ideal, -ideal])
-        if np.linalg.matrix_rank(slopes, tol=1e-6) < 2:
+        if np.linalg.matrix_rank(slopes, tol=RANK_TOLERANCE) < 2:
             raise ValueError(
                 f"The calibration does not determine the readout of qubit {qubit}. "
                 "It needs circuits that should read 0 there, and others that should read 1."
             )
-        rates = np.full(2, 0.02)
-        for _ in range(3):
+        rates = np.full(2, FIRST_GUESS)
+        for _ in range(ROUNDS):
             chance = ((ideal + slopes @ rates).clip(0, 1) * shots + 1) / (shots + 2)
             weighted = slopes.T * shots / (chance * (1 - chance))
             covariance = np.linalg.inv(weighted @ slopes)
             rates = covariance @ weighted @ (ones / shots - ideal)
-        if rates.sum() > 0.9:
+        if rates.sum() > MAX_FLIP_SUM:
             raise ValueError(
                 f"The readout of qubit {qubit} is wrong {rates[0]:.0%} of the time for 0 and "
                 f"{rates[1]:.0%} for 1, which cannot be corrected. Check the bit order."
@@ -48,13 +56,13 @@ class Parities:
     """Means of products of ±1 outcomes. Results share the calibration's noise, as ufloats."""
 
     def __init__(self, readouts: Sequence[Readout]) -> None:
-        inverses = [np.linalg.inv(each.confusion) for each in readouts]
+        inverses = [np.linalg.inv(readout.confusion) for readout in readouts]
         # Row 0 ignores the qubit, and row 1 is its corrected sign, by outcome.
         self._signs = [_PARITIES @ inverse for inverse in inverses]
         self._changes = [
             (qubit, -self._signs[qubit] @ flip_matrix(change) @ inverses[qubit], uncertain(0, 1))
-            for qubit, each in enumerate(readouts)
-            for change in each.deviations
+            for qubit, readout in enumerate(readouts)
+            for change in readout.deviations
         ]
 
     def all(self, table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -65,7 +73,8 @@ class Parities:
 
     def mean(self, table: np.ndarray, coefficients: np.ndarray) -> UFloat:
         """Return Σ coefficients[mask] · (mean of that subset's product)."""
-        frequencies, chances = table / table.sum(), smooth(table)
+        frequencies = table / table.sum()
+        chances = smooth(table)
         weights = apply_sites([signs.T for signs in self._signs], coefficients)
         variance = max(chances @ weights**2 - (chances @ weights) ** 2, 0) / table.sum()
         total = uncertain(weights @ frequencies, np.sqrt(variance))

@@ -16,9 +16,22 @@ from dcqd_qiskit.designs.site_map import SiteMap
 from dcqd_qiskit.fitting.counts import Counts
 from dcqd_qiskit.fitting.linear import LinearFit
 
+# The normal matrix takes 134 MB at three qubits, and 34 GB at four.
 MAX_QUBITS = 3
-# Directions with less than this share of the largest information count as unmeasured.
+# A choice: while shots differ by less than this factor, weights gain too little for their cost.
+UNEVEN_SHOTS = 1.5
+# Directions with less than this share of the largest information count as unmeasured. It is
+# a choice, some orders above round-off. The floor on that largest keeps the ridge from vanishing.
 RIDGE = 1e-11
+LEAST_INFORMATION = 1e-3
+# A choice: a quantity is undetermined if more than this share of it lies in such directions.
+UNSEEN_SHARE = 1e-3
+ROUND_OFF = 1e-15
+# Random directions that are tried to find the undetermined entries; one alone could miss some.
+NUM_PROBES = 8
+# An error bar from n samples of the noise is good to 1/√(2n): 1 % and, where they cost more, 5 %.
+NOISE_SAMPLES = 4000
+NOISE_SAMPLES_AT_MAX_QUBITS = 200
 
 
 def linear_fit(design: SiteMap, counts: Counts) -> LinearFit:
@@ -26,7 +39,8 @@ def linear_fit(design: SiteMap, counts: Counts) -> LinearFit:
     complete = counts.shots.min() > 0 and all(site.is_complete for site in design.sites)
     square = all(len(site.flat) == site.flat.shape[1] for site in design.sites)
     feasible = design.dimension == 2 and design.num_qudits <= MAX_QUBITS and not counts.lossy
-    if complete and (square or not feasible or counts.shots.max() < 1.5 * counts.shots.min()):
+    even = counts.shots.max() < UNEVEN_SHOTS * counts.shots.min()
+    if complete and (square or even or not feasible):
         return LinearFit(design, counts)
     if not feasible:
         raise ValueError(
@@ -41,7 +55,8 @@ class WeightedFit(LinearFit):
 
     def __init__(self, design: SiteMap, counts: Counts) -> None:
         super().__init__(design, counts)
-        count, sites = self._count, self.design.sites
+        count = self._count
+        sites = self.design.sites
         self._weights = self.counts.shots / self.counts.shots.max()
         grams = [
             np.einsum("sok,sol->kls", site.matrix, site.matrix).reshape(256, -1) for site in sites
@@ -51,7 +66,7 @@ class WeightedFit(LinearFit):
         fixed[0] = 1
         self._free = to_sites(fixed, (4, 4), count) == 0
         normal = normal[np.ix_(self._free, self._free)]
-        self._ridge = RIDGE * max(normal.diagonal().max(), 1e-3) * len(normal) ** 0.5
+        self._ridge = RIDGE * max(normal.diagonal().max(), LEAST_INFORMATION) * len(normal) ** 0.5
         normal[np.diag_indices_from(normal)] += self._ridge
         self._factor = cho_factor(normal, overwrite_a=True, check_finite=False)
         vector = np.eye(1, 16**count)[0]
@@ -65,16 +80,14 @@ class WeightedFit(LinearFit):
 
     def determines(self, gradient: np.ndarray) -> bool:
         vector = to_sites(gradient, (4, 4), self._count)
-        return bool(
-            np.linalg.norm(self._ridge * self._divide(vector))
-            < 1e-3 * np.linalg.norm(vector) + 1e-15
-        )
+        unseen = np.linalg.norm(self._ridge * self._divide(vector))
+        return bool(unseen < UNSEEN_SHARE * np.linalg.norm(vector) + ROUND_OFF)
 
     def undetermined(self, form: Form) -> np.ndarray:
-        probes = np.random.default_rng(0).standard_normal((8, 16**self._count))
+        probes = np.random.default_rng(0).standard_normal((NUM_PROBES, 16**self._count))
         unseen = from_sites(self._ridge * self._divide(probes), (4, 4), self._count)
         scale = 1 if form == "ptm" else 2**-self._count
-        return np.abs(convert(unseen, "ptm", form)).max(axis=0) > 1e-3 * scale
+        return np.abs(convert(unseen, "ptm", form)).max(axis=0) > UNSEEN_SHARE * scale
 
     def influence(self, gradient: np.ndarray) -> np.ndarray:
         solved = self._divide(to_sites(gradient, (4, 4), self._count))
@@ -89,8 +102,8 @@ class WeightedFit(LinearFit):
         return from_sites(self._invert(noise), (4, 4), self._count)
 
     def elementwise_stderr(self, form: Form) -> np.ndarray:
-        """From samples of the noise: 4000 up to two qubits, which is within 1 %, and else 200."""
-        count = 4000 if self._count < 3 else 200
+        """From samples of the noise."""
+        count = NOISE_SAMPLES if self._count < MAX_QUBITS else NOISE_SAMPLES_AT_MAX_QUBITS
         samples = convert(self.noise_samples(count, np.random.default_rng(0)), "ptm", form)
         real, imaginary = (np.sqrt((part**2).mean(axis=0)) for part in (samples.real, samples.imag))
         return real if form == "ptm" else real + 1j * imaginary * (1 - np.eye(len(real)))

@@ -26,4 +26,4 @@ class ApparatusEstimate(Estimate):
 
     def details(self) -> dict[str, dict[str, UFloat]]:
         pairs = record_of(self.apparatus).health()
-        return {"pair_errors": {name: uncertain(error, stderr) for name, error, stderr, _ in pairs}}
+        return {"pair_errors": {pair.name: uncertain(pair.error, pair.stderr) for pair in pairs}}

@@ -9,6 +9,7 @@ from itertools import product
 
 import numpy as np
 
+from dcqd_qiskit.channels.bases import pauli_letters
 from dcqd_qiskit.channels.sites import apply_sites, expose_site
 from dcqd_qiskit.designs.response import Site
 from dcqd_qiskit.fitting.counts import smooth
@@ -24,8 +25,9 @@ def needed_settings(elements: Iterable[Element], num_qubits: int) -> list[int]:
     """Return the settings that these (row, column) indices of χ need."""
     settings = {0}
     for row, column in elements:
-        extra = [_SETTING[(row ^ column) >> 2 * q & 3] << 2 * q for q in range(num_qubits)]
-        settings |= set(map(sum, product(*({0, each} for each in extra))))
+        letters = pauli_letters(row ^ column, num_qubits)
+        choices = [{0, _SETTING[letter] * 4**qubit} for qubit, letter in enumerate(letters)]
+        settings |= set(map(sum, product(*choices)))
     return sorted(settings)
 
 
@@ -37,19 +39,22 @@ def estimate_element(
     ``slacks`` are those of `PauliRates`.
     """
     count = len(sites)
-    letters = [(element[0] >> 2 * q & 3, element[1] >> 2 * q & 3) for q in range(count)]
-    blocks = [_Block(site, *pair) for site, pair in zip(sites, letters, strict=True)]
+    row_letters = pauli_letters(element[0], count)
+    column_letters = pauli_letters(element[1], count)
+    blocks = list(map(_Block, sites, row_letters, column_letters))
 
-    value, variance = 0j, np.zeros(2)
+    value = 0j
+    variance = np.zeros(2)
     # For each site, its in-block χ entries with all other sites held at the element's letters.
     exposed = np.zeros((count, 16), dtype=complex)
     for choice in product(*(block.settings for block in blocks)):
-        table = tables[sum(setting << 2 * q for q, setting in enumerate(choice))]
+        table = tables[sum(setting * 4**qubit for qubit, setting in enumerate(choice))]
         rows = [block.weights(setting) for block, setting in zip(blocks, choice, strict=True)]
-        weights, chances = apply_sites([row[:, None] for row in rows], np.ones(1)), smooth(table)
+        weights = apply_sites([row[:, None] for row in rows], np.ones(1))
+        chances = smooth(table)
         value += weights @ table / table.sum()
-        for part, each in enumerate((weights.real, weights.imag)):
-            variance[part] += (chances @ each**2 - (chances @ each) ** 2) / table.sum()
+        for part, scores in enumerate((weights.real, weights.imag)):
+            variance[part] += (chances @ scores**2 - (chances @ scores) ** 2) / table.sum()
         for site, block in enumerate(blocks):
             matrices = [row[None] for row in rows]
             matrices[site] = block.inverse_of(choice[site])
@@ -85,7 +90,8 @@ class _Block:
         self._inverse[inside] = np.linalg.inv(site.chi_matrix[rows][:, inside])
         weights = self._inverse[self._entry]
         self.changes = weights @ site.chi_deviations[:, rows]
-        size, spread = np.abs(weights @ site.chi_matrix[rows]), np.linalg.norm(self.changes, axis=0)
+        size = np.abs(weights @ site.chi_matrix[rows])
+        spread = np.linalg.norm(self.changes, axis=0)
         self.leak_squares = np.where(inside, 0, size**2 + spread**2)
         self.clear_leaks = np.where(inside, 0, size * clear_share(size, spread))
 

@@ -21,6 +21,14 @@ _COHERENCES = list(combinations(range(4), 2))
 _DRIFTS = convert(np.eye(16)[[4, 8, 12]].reshape(3, 4, 4), "ptm", "chi").reshape(3, 16)
 # The bound on each part of `_leaks`, in σ.
 _SIGMAS = np.repeat([1, 2], [len(_DRIFTS), len(_COHERENCES)])
+# Choices. A leak widens error bars by as much as it exceeds the first many σ of the calibration,
+# and is reported past the second, which noise reaches once in 16 000 tests.
+DISCOUNTED_SIGMAS = 2
+DETECTED_SIGMAS = 4
+# A choice. The bounds on a drift fall from 1 in every round, so stopping early only widens them.
+DRIFT_ROUNDS = 50
+# Stands for zero in a divisor whose quotient is then squared.
+_TINY = 1e-30
 
 
 class PauliRates:
@@ -33,7 +41,8 @@ class PauliRates:
     """
 
     def __init__(self, sites: list[Site], outcomes: Outcomes) -> None:
-        self.outcomes, self.names = outcomes, [site.name for site in sites]
+        self.outcomes = outcomes
+        self.names = [site.name for site in sites]
         self._shares = outcomes.weights / outcomes.shots
         full = [site.chi_matrix[:4] for site in sites]
         matrices = [matrix[:, _DIAGONAL].real for matrix in full]
@@ -43,37 +52,39 @@ class PauliRates:
         self.marginals = (self.inverses @ self._tables[..., None])[..., 0] / outcomes.shots
 
         # One-σ changes of each qubit's rates: by matrices that act on them, and by shifts.
-        self._noise, self._shifts, self.leak_bounds, self.slacks = [], [], [], []
+        self._noise = []
+        self._shifts = []
+        self.leak_bounds = []
+        self.slacks = []
         parts = zip(sites, full, self.inverses, self.marginals, strict=True)
         for site, matrix, inverse, rates in parts:
             deviations = inverse @ site.chi_deviations[:, :4]
             self._noise.append(deviations[..., _DIAGONAL].real)
             drifts, slack = _drift_bounds(inverse @ matrix, rates)
-            leaks, doubts = (
-                _leaks(each, rates + slack, drifts) for each in (inverse @ matrix, deviations)
-            )
-            size, spread = np.abs(leaks[:, 0]), np.linalg.norm(doubts[..., 0], axis=0)
+            leaks = _leaks(inverse @ matrix, rates + slack, drifts)
+            doubts = _leaks(deviations, rates + slack, drifts)
+            size = np.abs(leaks[:, 0])
+            spread = np.linalg.norm(doubts[..., 0], axis=0)
             # A leak counts with its uncertainty, and by its size as far as that is beyond 2σ.
             self._shifts.append(np.vstack([clear_share(size, spread)[:, None] * leaks, *doubts]))
             self.slacks.append(float(slack.max()))
-            self.leak_bounds.append(float((_SIGMAS * size)[size > 4 * spread].sum()))
+            self.leak_bounds.append(float((_SIGMAS * size)[size > DETECTED_SIGMAS * spread].sum()))
 
     def product(self, factors: np.ndarray) -> tuple[float, float]:
         """Return the mean of Π factors[k, error on qubit k], and its standard error."""
         values = self._per_shot(factors)
         count = values.shape[1]
         # The product over all other qubits, without dividing by a value that may be zero.
-        left = np.cumprod(np.column_stack([np.ones(len(values)), values]), axis=1)
-        right = np.cumprod(np.column_stack([values, np.ones(len(values))])[:, ::-1], axis=1)[
-            :, ::-1
-        ]
+        ones = np.ones(len(values))
+        left = np.cumprod(np.column_stack([ones, values]), axis=1)
+        right = np.cumprod(np.column_stack([ones, values[:, ::-1]]), axis=1)[:, ::-1]
         others = left[:, :count] * right[:, 1:]
         return self.summarize(left[:, -1], factors[:, None, :], others[:, None, :])
 
     def marginal(self, site: int, letter: int) -> tuple[float, float]:
         """Return the rate of one Pauli on one qubit, and its standard error."""
-        counts, weights = self._tables[site], self.inverses[site, letter]
-        chances = smooth(counts)
+        weights = self.inverses[site, letter]
+        chances = smooth(self._tables[site])
         variance = (chances @ weights**2 - (chances @ weights) ** 2) / self.outcomes.shots
         variance += ((self._noise[site][:, letter] @ self.marginals[site]) ** 2).sum()
         variance += (self._shifts[site][:, letter] ** 2).sum()
@@ -104,7 +115,7 @@ class PauliRates:
 
 def clear_share(size: np.ndarray, spread: np.ndarray) -> np.ndarray:
     """Return the share of each size that is left after taking off 2σ in quadrature."""
-    return np.sqrt((1 - (2 * spread / (size + 1e-30)) ** 2).clip(min=0))
+    return np.sqrt((1 - (DISCOUNTED_SIGMAS * spread / (size + _TINY)) ** 2).clip(min=0))
 
 
 def _drift_bounds(matrix: np.ndarray, rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -113,8 +124,9 @@ def _drift_bounds(matrix: np.ndarray, rates: np.ndarray) -> tuple[np.ndarray, np
     Positivity bounds a drift along z by 4√(χ_XX χ_YY) and by 4√(χ_II χ_ZZ). Through an ancilla
     that relaxes too, the drift lowers the very rates that bound it, so the two are solved together.
     """
-    responses, drifts = np.abs(_DRIFTS @ matrix.T), np.ones(3)
-    for _ in range(50):
+    responses = np.abs(_DRIFTS @ matrix.T)
+    drifts = np.ones(3)
+    for _ in range(DRIFT_ROUNDS):
         roots = np.sqrt(rates.clip(min=0) + drifts @ responses)
         drifts = 4 * np.minimum(roots[0] * roots[1:], roots[[2, 3, 1]] * roots[[3, 1, 2]])
         drifts = drifts.clip(max=1)

@@ -30,8 +30,10 @@ def weight_distribution(rates: PauliRates, max_weight: int) -> list[tuple[float,
             products[index + 1, 1:] += error * products[index, :-1]
         return products
 
-    left, right = partial_products(errors), partial_products(errors[::-1])[::-1]
-    factors, results = np.broadcast_to(_CLEAN_OR_NOT, (count, 2, 4)), []
+    left = partial_products(errors)
+    right = partial_products(errors[::-1])[::-1]
+    factors = np.broadcast_to(_CLEAN_OR_NOT, (count, 2, 4))
+    results = []
     fewer = np.zeros_like(errors)
     for weight in range(max_weight + 1):
         others = (left[:-1, : weight + 1] * right[1:, weight::-1]).sum(axis=1)
@@ -44,7 +46,8 @@ def weight_distribution(rates: PauliRates, max_weight: int) -> list[tuple[float,
 def covariances(rates: PauliRates) -> tuple[np.ndarray, np.ndarray]:
     """Return P(both err) − P(one errs) · P(the other errs) of all pairs, and its errors."""
     shots = rates.outcomes.shots
-    shares, errors = rates.outcomes.weights[:, None] / shots, _indicators(rates)
+    shares = rates.outcomes.weights[:, None] / shots
+    errors = _indicators(rates)
     errors -= (shares * errors).sum(axis=0)
     covariance = errors.T @ (shares * errors)
     observed = (errors**2).T @ (shares * errors**2) - covariance**2

@@ -32,20 +32,7 @@ class DenseCodingEstimate(Estimate):
         self.success_probability = uncertain(
             np.vdot(hits, self.confusion), np.linalg.norm(counts.influence(hits))
         )
-
-        rows = counts.with_lost / counts.shots[:, None]
-        received = rows.mean(axis=0)
-        nats = xlogy(rows, rows).sum() / messages - xlogy(received, received).sum()
-        # Miller and Madow's correction of the upward bias of observed frequencies.
-        freedom = np.count_nonzero(rows) - messages - np.count_nonzero(received) + 1
-        nats -= max(freedom, 0) / (2 * counts.shots.sum())
-        logs = np.log(counts.smoothed / counts.smoothed.mean(axis=0)) / messages
-        weights = logs[:, :-1] - logs[:, -1:] if counts.lossy else logs
-        stderr = np.hypot(
-            np.linalg.norm(counts.influence(weights)),
-            np.sqrt(abs(freedom) / 2) / counts.shots.sum(),
-        )
-        self.mutual_information = uncertain(nats / np.log(2), stderr / np.log(2))
+        self.mutual_information = _mutual_information(counts)
 
     def figures(self) -> dict[str, UFloat]:
         return {
@@ -54,7 +41,25 @@ class DenseCodingEstimate(Estimate):
         }
 
     def facts(self) -> dict[str, Any]:
-        return {"ideal_bits": self.ideal_bits, "decoded": self.decoded}
+        return {"ideal_bits": self.ideal_bits, "decoded": list(self.decoded)}
 
     def arrays(self) -> dict[str, Any]:
         return {"confusion": self.confusion}
+
+
+def _mutual_information(counts: Counts) -> UFloat:
+    """Bits per use for uniformly random messages. A lost shot is an outcome of its own."""
+    messages = len(counts.table)
+    rows = counts.with_lost / counts.shots[:, None]
+    received = rows.mean(axis=0)
+    nats = xlogy(rows, rows).sum() / messages - xlogy(received, received).sum()
+    # Miller and Madow's correction of the upward bias of observed frequencies.
+    freedom = np.count_nonzero(rows) - messages - np.count_nonzero(received) + 1
+    nats -= max(freedom, 0) / (2 * counts.shots.sum())
+    logs = np.log(counts.smoothed / counts.smoothed.mean(axis=0)) / messages
+    weights = logs[:, :-1] - logs[:, -1:] if counts.lossy else logs
+    stderr = np.hypot(
+        np.linalg.norm(counts.influence(weights)),
+        np.sqrt(abs(freedom) / 2) / counts.shots.sum(),
+    )
+    return uncertain(nats / np.log(2), stderr / np.log(2))

@@ -9,9 +9,12 @@ from typing import Any
 import numpy as np
 from uncertainties import UFloat, umath
 
-from dcqd_qiskit.error_bars import uncertain
+from dcqd_qiskit.error_bars import LEAST_SIGMAS, undetermined
 from dcqd_qiskit.fitting.readout import Parities
 from dcqd_qiskit.results.estimate import Estimate
+
+# A choice: a steady turn is reported from this many σ, which noise reaches once in 16 000 tests.
+TURN_SIGMAS = 4
 
 
 class DephasingEstimate(Estimate):
@@ -28,26 +31,19 @@ class DephasingEstimate(Estimate):
     def __init__(self, parities: Parities, xx_counts: np.ndarray, yy_counts: np.ndarray) -> None:
         super().__init__(2)
         _, first, second, both = np.eye(4)
-        self.xx, self.yy = parities.mean(xx_counts, both), parities.mean(yy_counts, both)
-        self.strength = self.correlation = uncertain(np.nan, np.nan)
+        self.xx = parities.mean(xx_counts, both)
+        self.yy = parities.mean(yy_counts, both)
+        self.strength = self.correlation = undetermined()
         self.verdict = "undecided"
         if self.xx.n > abs(self.yy.n):
-            plus, minus = (-umath.log(self.xx + sign * self.yy) for sign in (1, -1))
-            self.strength = (plus + minus) / 4
-            if self.strength.n > 3 * self.strength.s:
-                self.correlation = (minus - plus) / (minus + plus)
-                apart = abs(self.yy.n) < 3 * self.yy.s
-                together = abs(plus.n) < 3 * plus.s
-                if not (apart and together):
-                    self.verdict = (
-                        "uncorrelated"
-                        if apart
-                        else "correlated"
-                        if together
-                        else "partly correlated"
-                    )
+            of_sum = -umath.log(self.xx + self.yy)
+            of_difference = -umath.log(self.xx - self.yy)
+            self.strength = (of_sum + of_difference) / 4
+            if self.strength.n > LEAST_SIGMAS * self.strength.s:
+                self.correlation = (of_difference - of_sum) / (of_difference + of_sum)
+                self.verdict = _verdict(self.yy, of_sum)
         turned = [parities.mean(yy_counts, mask) for mask in (first, second)]
-        if any(abs(each.n) > 4 * each.s for each in turned):
+        if any(abs(mean.n) > TURN_SIGMAS * mean.s for mean in turned):
             self.warnings.append(
                 "A qubit also turns steadily about z, which this test mistakes for dephasing. "
                 "Remove the detuning, or use StandardTomography and its noise_patterns()."
@@ -58,3 +54,16 @@ class DephasingEstimate(Estimate):
 
     def facts(self) -> dict[str, Any]:
         return {"verdict": self.verdict}
+
+
+def _verdict(yy: UFloat, decay_of_sum: UFloat) -> str:
+    """Independent dephasing leaves ⟨YY⟩ at zero, and common dephasing keeps ⟨XX⟩ + ⟨YY⟩ at 1."""
+    may_be_independent = abs(yy.n) < LEAST_SIGMAS * yy.s
+    may_be_common = abs(decay_of_sum.n) < LEAST_SIGMAS * decay_of_sum.s
+    if may_be_independent and may_be_common:
+        return "undecided"
+    if may_be_independent:
+        return "uncorrelated"
+    if may_be_common:
+        return "correlated"
+    return "partly correlated"

@@ -7,15 +7,22 @@ from qiskit.quantum_info import Operator
 from scipy.linalg import polar
 from uncertainties import UFloat, covariance_matrix
 
+from dcqd_qiskit.channels.forms import TINY
 from dcqd_qiskit.error_bars import uncertain
 from dcqd_qiskit.protocols.gate_fidelity.outputs import Output, squared_norm
 from dcqd_qiskit.protocols.gate_fidelity.states import ideal_output
 from dcqd_qiskit.results.estimate import Estimate
 
+# The first-order error bar of a squared norm is 2·√value·σ, so this asks for about 5σ in the norm.
+NONUNITAL_SIGMAS = 2.5
+# An error bar from n samples is good to 1/√(2n), here 1 %.
+ERROR_SAMPLES = 4000
+
 
 def fidelity_bounds(first: UFloat, second: UFloat, size: int) -> tuple[UFloat, UFloat]:
     """Return Hofmann's bounds on the average gate fidelity, from two classical fidelities."""
-    lower, upper = first + second - 1, first if first.n < second.n else second
+    lower = first + second - 1
+    upper = first if first.n < second.n else second
     return (size * lower + 1) / (size + 1), (size * upper + 1) / (size + 1)
 
 
@@ -25,8 +32,9 @@ def reduced_estimates(fidelities: np.ndarray) -> np.ndarray:
     arithmetic = fidelities.mean(axis=-1)
     geometric = (1 + size * fidelities.prod(axis=-1)) / (size + 1)
     # Eq. 8b needs fidelities of at most 1, and is 0/0 for a perfect gate, where the means agree.
-    basis, rotated = fidelities[..., :-1].prod(axis=-1).clip(0, 1), fidelities[..., -1].clip(0, 1)
-    weight = basis * (1 - rotated) / np.maximum(1 - basis * rotated, 1e-300)
+    basis = fidelities[..., :-1].prod(axis=-1).clip(0, 1)
+    rotated = fidelities[..., -1].clip(0, 1)
+    weight = basis * (1 - rotated) / np.maximum(1 - basis * rotated, TINY)
     return np.array([arithmetic, geometric, weight * geometric + (1 - weight) * arithmetic])
 
 
@@ -50,27 +58,28 @@ class GateFidelityEstimate(Estimate):
         """``whole`` says that every basis was measured, and ``draws`` where they were sampled."""
         super().__init__(len(next(iter(outputs))))
         size = len(unitary)
-        self._outputs, self._whole = list(outputs.values()), whole
+        self._outputs = list(outputs.values())
+        self._whole = whole
         self._ideals = [ideal_output(unitary, label) for label in outputs]
-        self.state_fidelities = {
-            label: each.sampled_overlap(ideal, draws[label])
-            if label in draws
-            else each.overlap(ideal)
-            for (label, each), ideal in zip(outputs.items(), self._ideals, strict=True)
-        }
-        found = list(self.state_fidelities.values())
+        self.state_fidelities: dict[str, UFloat] = {}
+        for (label, output), ideal in zip(outputs.items(), self._ideals, strict=True):
+            if label in draws:
+                self.state_fidelities[label] = output.sampled_overlap(ideal, draws[label])
+            else:
+                self.state_fidelities[label] = output.overlap(ideal)
+        fidelities = list(self.state_fidelities.values())
         if states == "bounds":
-            bounds = fidelity_bounds(sum(found[:size]) / size, sum(found[size:]) / size, size)
-            self._figures = dict(
-                zip(("fidelity_lower_bound", "fidelity_upper_bound"), bounds, strict=True)
-            )
+            of_basis = sum(fidelities[:size]) / size
+            of_rotated = sum(fidelities[size:]) / size
+            lower, upper = fidelity_bounds(of_basis, of_rotated, size)
+            self._figures = {"fidelity_lower_bound": lower, "fidelity_upper_bound": upper}
         else:
-            self._figures = _reduced(found) if states == "reduced" else self._minimal(size)
+            self._figures = _reduced(fidelities) if states == "reduced" else self._minimal(size)
             self.notes.append("These are estimates of the average gate fidelity, not bounds on it.")
         self.purities: dict[str, UFloat] = {}
         if whole:
             self.purities = {
-                label: squared_norm([each], np.ones(1)) for label, each in outputs.items()
+                label: squared_norm([output], np.ones(1)) for label, output in outputs.items()
             }
             self._figures |= self._nonunitarity(size)
 
@@ -89,7 +98,7 @@ class GateFidelityEstimate(Estimate):
             raise ValueError("Reconstructing the unitary needs GateFidelity(..., purities=True).")
         size = 2**self.num_qubits
         *columns, rotated = (
-            np.linalg.eigh(each.density_matrix)[1][:, -1] for each in self._outputs[: size + 1]
+            np.linalg.eigh(output.density_matrix)[1][:, -1] for output in self._outputs[: size + 1]
         )
         phases = np.exp(1j * np.angle(np.conj(columns) @ rotated))
         return Operator(polar(np.transpose(columns) * phases)[0])
@@ -99,14 +108,13 @@ class GateFidelityEstimate(Estimate):
         weights = np.arange(size, 0, -1) / (size * (size + 1) / 2)
         ideal = weights @ self._ideals[:size]
         overlap = sum(
-            w * each.overlap(ideal) for w, each in zip(weights, self._outputs, strict=False)
+            weight * output.overlap(ideal)
+            for weight, output in zip(weights, self._outputs, strict=False)
         )
         # How much of the ideal state's distance from I/d survives, as the fidelity of a pure one.
         survival = (overlap - 1 / size) / (weights @ weights - 1 / size)
-        mixed, rotated = (
-            1 / size + (1 - 1 / size) * survival,
-            self._outputs[size].overlap(self._ideals[size]),
-        )
+        mixed = 1 / size + (1 - 1 / size) * survival
+        rotated = self._outputs[size].overlap(self._ideals[size])
         return {
             "fidelity_estimate": (mixed + rotated) / 2,
             "mixed_state_fidelity": mixed,
@@ -117,8 +125,8 @@ class GateFidelityEstimate(Estimate):
         """Eq. 9, and ‖D(I/d) − I/d‖², without which pure outputs do not prove unitarity."""
         dissipation = 1 - sum(list(self.purities.values())[: size + 1]) / (size + 1)
         nonunitality = squared_norm(self._outputs[:size], np.full(size, 1 / size)) - 1 / size
-        # The first-order error bar is 2·√value·σ, so this asks for about 5σ in the norm itself.
-        if nonunitality.n > 2.5 * nonunitality.s and "fidelity_estimate" in self._figures:
+        is_nonunital = nonunitality.n > NONUNITAL_SIGMAS * nonunitality.s
+        if is_nonunital and "fidelity_estimate" in self._figures:
             self.warnings.append(
                 f"The process is not unital (‖D(I/d) − I/d‖² = {nonunitality.n:.2g}), which the "
                 "minimal set assumes. Use states='reduced' or 'bounds'."
@@ -128,15 +136,10 @@ class GateFidelityEstimate(Estimate):
 
 def _reduced(fidelities: list[UFloat]) -> dict[str, UFloat]:
     """The three estimates. Eq. 8 has a kink at a perfect gate, so errors are sampled."""
-    values = np.array([each.n for each in fidelities])
+    values = np.array([fidelity.n for fidelity in fidelities])
     samples = np.random.default_rng(0).multivariate_normal(
-        values, covariance_matrix(fidelities), 4000, method="cholesky"
+        values, covariance_matrix(fidelities), ERROR_SAMPLES, method="cholesky"
     )
     names = ("arithmetic_estimate", "geometric_estimate", "lambda_estimate")
-    return dict(
-        zip(
-            names,
-            map(uncertain, reduced_estimates(values), reduced_estimates(samples).std(axis=1)),
-            strict=True,
-        )
-    )
+    stderrs = reduced_estimates(samples).std(axis=1)
+    return dict(zip(names, map(uncertain, reduced_estimates(values), stderrs), strict=True))

@@ -21,7 +21,8 @@ class Output:
     """The counts of one output state, by measurement basis."""
 
     def __init__(self, parities: Parities, tables: Mapping[str, np.ndarray]) -> None:
-        self._parities, self._tables = parities, tables
+        self._parities = parities
+        self._tables = tables
         self._count = len(next(iter(tables)))
 
     def overlap(self, expectations: np.ndarray) -> UFloat:
@@ -59,11 +60,11 @@ class Output:
 
 def squared_norm(outputs: list[Output], weights: np.ndarray) -> UFloat:
     """Return Tr(A²) for A = Σ weights · ρ, less the bias that shot noise gives a square."""
-    means = weights @ [each.expectations[0] for each in outputs]
-    variances = weights**2 @ [each.expectations[1] for each in outputs]
+    means = weights @ [output.expectations[0] for output in outputs]
+    variances = weights**2 @ [output.expectations[1] for output in outputs]
     size = np.sqrt(len(means))
     linear: UFloat = sum(
-        2 * weight * each.overlap(means) for weight, each in zip(weights, outputs, strict=True)
+        2 * weight * output.overlap(means) for weight, output in zip(weights, outputs, strict=True)
     )
     value = (means @ means - variances.sum()) / size
     return value + (linear - linear.n)

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.linalg import expm_multiply
 
+# Each order of L adds at most one qubit to a Pauli, so second order reaches weight 3.
 MAX_WEIGHT = 3
 
 # A Pauli as its (qubit, letter) pairs in order, with letters 1, 2, 3 for X, Y, Z.
@@ -82,8 +83,9 @@ class LocalNoiseModel:
             self._signs[low, None] * half[self._columns[low]],
         )
         onward = np.eye(3 * count + 1) + generator[: 3 * count + 1, : 3 * count + 1].toarray() / 2
-        rates, each = np.tensordot(onward, rates, 1), np.arange(settings)[:, None]
-        return final[self._measured, each], rates[self._measured, :, each]
+        rates = np.tensordot(onward, rates, 1)
+        setting = np.arange(settings)[:, None]
+        return final[self._measured, setting], rates[self._measured, :, setting]
 
     def _sources(self, pauli: dict[int, int]) -> Iterator[tuple[Pauli, int, int]]:
         """Yield the terms of d⟨pauli⟩/dt as (Pauli, parameter, sign)."""
@@ -95,9 +97,13 @@ class LocalNoiseModel:
             for place, source in enumerate((1, 2, 3, 0)):
                 yield changed({qubit: source}), 12 * qubit + 4 * (letter - 1) + place, 1
         for parameter, (first, second, *axes) in enumerate(self.couplings, len(self.local)):
-            own = (pauli.get(first, 0), pauli.get(second, 0))
-            crossed = [(a, b) for a, b in zip(axes, own, strict=True) if b not in (0, a)]
+            present = (pauli.get(first, 0), pauli.get(second, 0))
+            crossed = [(a, b) for a, b in zip(axes, present, strict=True) if b not in (0, a)]
             if len(crossed) == 1:
                 # Under exp(−iθA/2), d⟨B⟩/dθ = i⟨AB⟩ if A and B anticommute.
                 sign = -1 if crossed[0][1] == crossed[0][0] % 3 + 1 else 1
-                yield changed({first: axes[0] ^ own[0], second: axes[1] ^ own[1]}), parameter, sign
+                yield (
+                    changed({first: axes[0] ^ present[0], second: axes[1] ^ present[1]}),
+                    parameter,
+                    sign,
+                )

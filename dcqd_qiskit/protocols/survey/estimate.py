@@ -7,13 +7,19 @@ from typing import Any
 import numpy as np
 from uncertainties import UFloat
 
-from dcqd_qiskit.error_bars import show, sigma_threshold, uncertain, uncertain_json
+from dcqd_qiskit.error_bars import show, sigma_threshold, uncertain, uncertain_json, undetermined
 from dcqd_qiskit.results.estimate import Estimate, FidelityEstimate
 from dcqd_qiskit.tables import Tables
 
-# A gate is flagged if its error is significantly above these multiples.
+# A gate is flagged if its error is significantly above these multiples. They are choices: lower
+# ones would flag the ordinary drift of a reported error, and the ordinary spread over a chip.
 TIMES_REPORTED = 1.5
 TIMES_MEDIAN = 5.0
+# An error bar from n samples is good to 1/√(2n), here 3 %.
+MEDIAN_SAMPLES = 500
+# What fits a screen: the gates that a warning names, and the fewest that the table lists.
+MAX_NAMED = 6
+MIN_LISTED = 5
 
 
 @dataclass(frozen=True)
@@ -56,23 +62,20 @@ class SurveyEstimate(Estimate):
         positions: Mapping[int, tuple[float, float]],
     ) -> None:
         super().__init__(len({qubit for gate in gates for qubit in gate.qubits}))
-        self.skipped, self.num_layers, self._positions = dict(skipped), dict(num_layers), positions
-        values, stderrs = np.reshape(
-            [(g.error_per_gate.n, g.error_per_gate.s) for g in gates], (-1, 2)
-        ).T
-        self._median = uncertain(np.nan, np.nan)
-        if gates:
-            redrawn = np.random.default_rng(0).normal(values, stderrs, (500, len(values)))
-            self._median = uncertain(np.median(values), np.median(redrawn, axis=1).std())
+        self.skipped = dict(skipped)
+        self.num_layers = dict(num_layers)
+        self._positions = positions
+        self._median = _median([gate.error_per_gate for gate in gates])
         limit = sigma_threshold(max(len(gates), 1))
         self.gates = [
             self._flagged(gate, limit) for gate in sorted(gates, key=lambda g: sorted(g.qubits))
         ]
         if doubtful := [list(gate.qubits) for gate in self.gates if gate.estimate.warnings]:
-            more = ", …" if len(doubtful) > 6 else ""
+            more = ", …" if len(doubtful) > MAX_NAMED else ""
+            named = ", ".join(map(str, doubtful[:MAX_NAMED]))
             self.warnings.append(
                 f"The results of {len(doubtful)} of {len(gates)} have warnings of their own, which "
-                f"the report and the JSON list: {str(doubtful[:6])[1:-1]}{more}."
+                f"the report and the JSON list: {named}{more}."
             )
 
     def figures(self) -> dict[str, UFloat]:
@@ -92,37 +95,30 @@ class SurveyEstimate(Estimate):
             for gate in self.gates
         ]
         skipped = [{"qubits": list(qubits), "reason": why} for qubits, why in self.skipped.items()]
-        return {"gates": gates, "skipped": skipped, "num_layers": self.num_layers}
+        return {"gates": gates, "skipped": skipped, "num_layers": dict(self.num_layers)}
 
     def _comparables(self) -> dict[str, UFloat]:
         return {f"error of {list(gate.qubits)}": gate.error_per_gate for gate in self.gates}
 
     def _tables(self) -> Tables:
         worst = sorted(self.gates, key=lambda gate: (not gate.flags, -gate.error_per_gate.n))
-        count = max(5, sum(bool(gate.flags) for gate in worst))
-        rows = [
-            (
-                str(list(g.qubits)),
-                show(g.error_per_gate),
-                f"{g.reported_error:.3g}" if g.reported_error else "",
-                "; ".join(g.flags),
-            )
-            for g in worst[:count]
-        ]
+        count = max(MIN_LISTED, sum(bool(gate.flags) for gate in worst))
+        rows = [_row(gate) for gate in worst[:count]]
         methods = [
             (method, f"{sum(g.method == method for g in self.gates)} in {layers} layer(s)")
             for method, layers in self.num_layers.items()
         ]
-        own: Tables = {
+        of_gates: Tables = {
             "Measured": methods,
             "Flagged or worst": [("qubits", "error per gate", "reported", ""), *rows],
             "Skipped": [(str(list(qubits)), why) for qubits, why in self.skipped.items()],
         }
         results, *messages = super()._tables().items()
-        return dict([results, *own.items(), *messages])
+        return dict([results, *of_gates.items(), *messages])
 
     def _flagged(self, gate: GateResult, limit: float) -> GateResult:
-        least, flags = gate.error_per_gate.n - limit * gate.error_per_gate.s, []
+        least = gate.error_per_gate.n - limit * gate.error_per_gate.s
+        flags = []
         if gate.reported_error and least > TIMES_REPORTED * gate.reported_error:
             flags.append(f"{gate.error_per_gate.n / gate.reported_error:.1f} × the reported error")
         if least > TIMES_MEDIAN * self._median.n > 0:
@@ -133,3 +129,18 @@ class SurveyEstimate(Estimate):
 def positions_of(survey: SurveyEstimate) -> Mapping[int, tuple[float, float]]:
     """Return where each qubit is drawn on the map of the device."""
     return survey._positions  # noqa: SLF001
+
+
+def _median(errors: Sequence[UFloat]) -> UFloat:
+    """The median, with the scatter that redrawing each error within its error bar gives it."""
+    if not errors:
+        return undetermined()
+    values = [error.n for error in errors]
+    stderrs = [error.s for error in errors]
+    redrawn = np.random.default_rng(0).normal(values, stderrs, (MEDIAN_SAMPLES, len(errors)))
+    return uncertain(np.median(values), np.median(redrawn, axis=1).std())
+
+
+def _row(gate: GateResult) -> tuple[str, ...]:
+    reported = f"{gate.reported_error:.3g}" if gate.reported_error else ""
+    return str(list(gate.qubits)), show(gate.error_per_gate), reported, "; ".join(gate.flags)
