@@ -14,6 +14,9 @@ from .protocols.dense_coding.estimate import DenseCodingEstimate as DenseCodingE
 from .protocols.dense_coding.experiment import DenseCoding as DenseCoding
 from .protocols.dephasing.estimate import DephasingEstimate as DephasingEstimate
 from .protocols.dephasing.experiment import DephasingCorrelation as DephasingCorrelation
+from .protocols.diagnosis.budget import DiagnosisBudget as DiagnosisBudget
+from .protocols.diagnosis.estimate import Diagnosis as Diagnosis
+from .protocols.diagnosis.experiment import GateDiagnosis as GateDiagnosis
 from .protocols.gate_fidelity.estimate import GateFidelityEstimate as GateFidelityEstimate
 from .protocols.gate_fidelity.experiment import GateFidelity as GateFidelity
 from .protocols.gate_fidelity.states import StateCheck as StateCheck
@@ -41,6 +44,7 @@ from .results.patterns import NoisePattern as NoisePattern
 from .results.process_estimate import ProcessEstimate as ProcessEstimate
 from .results.reconstruct import reconstruct as reconstruct
 from .runs.analyze import analyze as analyze
+from .runs.diagnose import diagnose as diagnose
 from .runs.execute import execute as execute
 from .runs.execute import resume as resume
 from .runs.planning import Plan as Plan

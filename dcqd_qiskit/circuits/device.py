@@ -1,11 +1,13 @@
 """A backend as circuit building sees it: its instructions and its clock."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from math import lcm
 from typing import Any
 
 from qiskit import QuantumCircuit
 from qiskit.circuit import ControlFlowOp, Delay
+from qiskit.exceptions import QiskitError
 from qiskit.utils.units import apply_prefix
 
 from dcqd_qiskit.designs.reported import reported
@@ -59,6 +61,10 @@ class Device:
 
         A branch counts as its longer side; the latency of feed-forward is not reported.
         """
+        if self.coupling_map is not None and list(qubits) == list(range(self.target.num_qubits)):
+            # Qiskit's own is far quicker, but refuses branches and instructions of no length.
+            with suppress(QiskitError):
+                return circuit.estimate_duration(self.target)
         physical = dict(zip(circuit.qubits, qubits, strict=True))
         busy_until: dict[Any, float] = {}
         for item in circuit.data:

@@ -59,6 +59,11 @@ class PreparedRun:
     @cached_property
     def shots(self) -> int:
         """The shots of each circuit. A total is rounded down, so that it is never passed."""
+        shots = self._shots_asked()
+        self.procedure.check_shots(self.setup, shots)
+        return shots
+
+    def _shots_asked(self) -> int:
         total = self.options.total_shots
         if total is None:
             return self.options.shots or self.procedure.default_shots(self.setup, self.options)

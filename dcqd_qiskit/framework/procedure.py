@@ -57,9 +57,12 @@ class Procedure(ABC):
         """Return the circuits as they run: in order, and with their repeats."""
         return with_repeats(self.build(setup, physical=physical), setup.labels())
 
-    def default_shots(self, setup: Setup, options: RunOptions) -> int:
+    def default_shots(self, setup: Any, options: RunOptions) -> int:
         """Return the shots of each circuit, for a run that names none."""
         return DEFAULT_SHOTS
+
+    def check_shots(self, setup: Setup, shots: int) -> None:  # noqa: B027
+        """Refuse, before any job, so few shots of each circuit that the analysis would mislead."""
 
     def representative(self) -> "Procedure":
         """Return the procedure whose error bar a plan predicts."""

@@ -24,6 +24,7 @@ class _Classes:
 # By the name of the folder, which configs and stored runs also use.
 _PROTOCOLS = {
     "dcqd": _Classes("DCQD", "DCQDSetup", "DCQDConfig"),
+    "diagnosis": _Classes("GateDiagnosis", "DiagnosisSetup", "DiagnosisConfig"),
     "calibration": _Classes("Calibration", "CalibrationSetup", None),
     "relaxation": _Classes("JointRelaxation", "RelaxationSetup", "RelaxationConfig"),
     "hamiltonian": _Classes("HamiltonianIdentification", "HamiltonianSetup", "HamiltonianConfig"),

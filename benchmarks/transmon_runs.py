@@ -1,0 +1,84 @@
+"""What the benchmarks of `diagnose` share: the gates, and many runs of one set of circuits."""
+
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any, NamedTuple
+
+import numpy as np
+from qiskit.circuit.library import get_standard_gate_name_mapping
+
+from dcqd_qiskit import Diagnosis, GateDiagnosis
+from dcqd_qiskit.framework.experiment import prepare
+from tests.transmons import Faults, TransmonSampler, Truth
+from tests.truth import fake
+
+
+class Case(NamedTuple):
+    """A native gate of a snapshot."""
+
+    device: str
+    name: str
+    qubits: tuple[int, ...]
+
+    @property
+    def backend(self) -> Any:
+        return fake(self.device)
+
+    @property
+    def gate(self) -> Any:
+        return get_standard_gate_name_mapping()[self.name]
+
+    def rotated(self, angles: Mapping[str, float]) -> Faults:
+        return Faults(rotations={(self.name, self.qubits): angles})
+
+
+# For each kind of gate, one on each of three snapshots. Seeds take them in turn.
+CASES = {
+    "cz": [
+        Case("Boston", "cz", (5, 6)),
+        Case("Kingston", "cz", (5, 6)),
+        Case("Pittsburgh", "cz", (21, 22)),
+    ],
+    "ecr": [
+        Case("Sherbrooke", "ecr", (1, 0)),
+        Case("Brisbane", "ecr", (4, 5)),
+        Case("Sherbrooke", "ecr", (61, 60)),
+    ],
+    "x": [Case(device, "x", (5,)) for device in ("Boston", "Kingston", "Sherbrooke")],
+    "sx": [Case(device, "sx", (5,)) for device in ("Boston", "Kingston", "Sherbrooke")],
+}
+
+
+def case_of(name: str, seed: int) -> Case:
+    return CASES[name][seed % len(CASES[name])]
+
+
+def diagnoses(
+    case: Case, effects: Mapping[str, Faults], seed: int, *, process: Any = None, **options: Any
+) -> dict[str, tuple[Diagnosis, Truth]]:
+    """Diagnose a gate under each effect. The seed draws the twirl, which the effects share."""
+    process = case.gate if process is None else process
+    experiment = GateDiagnosis(process, case.backend, case.qubits, **options)
+    run = prepare(experiment, seed_simulator=seed)
+    results = {}
+    for index, (effect, faults) in enumerate(effects.items()):
+        sampler = TransmonSampler(case.backend, faults)
+        rng = np.random.default_rng([seed, index, 1])
+        counts = [
+            (circuit.name, dict(enumerate(rng.multinomial(run.shots, chances / chances.sum()))))
+            for circuit, chances in zip(
+                run.circuits, sampler.probabilities(run.circuits), strict=True
+            )
+        ]
+        results[effect] = run.setup.analyze(counts, run.fit), sampler.truth(process, case.qubits)
+    return results
+
+
+def in_parallel(function: Callable[..., Any], *arguments: Iterable[Any]) -> list[Any]:
+    """Map on two processes. Run with OMP_NUM_THREADS=1."""
+    with ProcessPoolExecutor(2) as pool:
+        return list(pool.map(function, *arguments))
+
+
+def rms(values: Any) -> float:
+    return float(np.sqrt(np.mean(np.square(values))))

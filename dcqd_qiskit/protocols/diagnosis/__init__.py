@@ -1,0 +1,1 @@
+"""One gate's error, its causes and its correction."""

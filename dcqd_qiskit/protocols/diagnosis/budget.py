@@ -1,0 +1,189 @@
+"""What a diagnosed gate's error is made of, and what of it a correction would remove."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import Operator
+from uncertainties import UFloat
+
+from dcqd_qiskit.channels.bases import pauli_labels
+from dcqd_qiskit.error_bars import show, sigma_threshold, uncertain
+from dcqd_qiskit.protocols.diagnosis.gate_error import GateError, MeasuredError
+from dcqd_qiskit.protocols.diagnosis.subject import Subject
+from dcqd_qiskit.protocols.diagnosis.transfer import rotation_unitary
+from dcqd_qiskit.results.budget import ErrorBudget, ErrorTerm
+from dcqd_qiskit.tables import Tables
+
+# The causes by their keys in ``causes``, in words.
+CAUSES = {
+    "rotations": "rotations",
+    "coherence_limit": "the limit set by T1 and T2",
+    "other_noise": "other depolarizing or dephasing",
+    "leakage": "leakage",
+    "unexplained": "unexplained",
+}
+# A part of the twirled error counts as unexplained if it stands this many σ above the ladder's.
+UNEXPLAINED_SIGMAS = 3.0
+# The ladder's figure for the noise is preferred if its error bar is this many times smaller, as it
+# is when a large rotation scatters the twirled decays.
+LADDER_ADVANTAGE = 2.0
+
+
+@dataclass(frozen=True)
+class CauseTerm(ErrorTerm):
+    """A term of a diagnosis that is no single Pauli. Its ``kind`` is a key of ``causes``."""
+
+    @property
+    def name(self) -> str:
+        return "smaller rotations" if self.kind == "rotations" else CAUSES[self.kind]
+
+
+@dataclass(frozen=True, repr=False)
+class DiagnosisBudget(ErrorBudget):
+    """The error of one gate by cause. From `Diagnosis.error_budget`.
+
+    As in any `ErrorBudget`, ``terms`` and ``remainder`` add up to the process infidelity. The terms
+    are each significant rotation, and then the other causes; the remainder is what is unexplained.
+
+    Attributes:
+        causes: The parts of ``error_per_gate``, which add up to it: ``"rotations"``,
+            ``"coherence_limit"``, ``"other_noise"``, ``"leakage"`` and ``"unexplained"``.
+        gain: By how much `correction` lowers ``error_per_gate``, its own pulses counted.
+    """
+
+    causes: dict[str, UFloat]
+    gain: UFloat
+    _correction: QuantumCircuit = field(compare=False)
+
+    def correction(self) -> QuantumCircuit:
+        """Return the one-qubit rotations that are worth placing after the gate.
+
+        Those about z are free. One about x or y takes two pulses, and is there only if it gains
+        more than they cost and the gate's error turns with the frame, as a driven gate's does.
+        """
+        return self._correction.copy()
+
+    def _tables(self) -> Tables:
+        total: UFloat = sum(self.causes.values())
+        rows = [
+            (
+                CAUSES[cause],
+                show(error),
+                f"{100 * error.n / total.n:.0f} %" if total.n > total.s else "",
+            )
+            for cause, error in self.causes.items()
+        ]
+        return {f"Error of one gate, by cause: {show(total)}": rows}
+
+
+def diagnosis_budget(measured: MeasuredError, *, with_rotations: bool) -> DiagnosisBudget:
+    subject = measured.centre.subject
+    size = len(subject.unitary)
+    total = measured.value(GateError.process_infidelity)
+    parts = _causes(measured, total, with_rotations=with_rotations)
+    rotations = _rotation_terms(measured, total) if with_rotations else []
+    unlisted = parts | {
+        "rotations": parts["rotations"] - sum(term.infidelity for term in rotations)
+    }
+    others = [
+        CauseTerm(cause, "", cost, cost, _share(cost, total))
+        for cause, cost in unlisted.items()
+        if cause != "unexplained" and (with_rotations or cause == "leakage" or cost.n)
+    ]
+    correction, gain = _correction(measured, rotations)
+    to_gate_error = dict.fromkeys(CAUSES, size / (size + 1)) | {"leakage": 1.0}
+    return DiagnosisBudget(
+        num_qubits=subject.num_qubits,
+        terms=tuple(sorted([*rotations, *others], key=lambda term: -term.infidelity.n)),
+        infidelity=total,
+        remainder=parts["unexplained"],
+        corrected_fidelity=1 - total + gain,
+        causes={cause: cost * to_gate_error[cause] for cause, cost in parts.items()},
+        gain=gain * size / (size + 1),
+        _correction=correction,
+    )
+
+
+def _causes(measured: MeasuredError, total: UFloat, *, with_rotations: bool) -> dict[str, UFloat]:
+    """The process infidelity of each cause. What the twirl sees and the ladder does not is left."""
+    subject = measured.centre.subject
+    leakage = measured.value(lambda error: error.leakage)
+    rotations = uncertain(0, 0)
+    if with_rotations:
+        # Noise in the angles adds to their squares.
+        variances = (measured.deviations(lambda error: error.angles) ** 2).sum(axis=0)
+        rotations = measured.value(GateError.rotation_infidelity) - variances.sum() / 4
+        rotations += uncertain(0, np.sqrt(2 * (variances**2).sum()) / 4)
+    rest = total - rotations - leakage
+    noise = rest
+    if with_rotations:
+        ladder_noise = measured.value(GateError.ladder_noise_infidelity)
+        gap = rest - ladder_noise
+        if gap.n > UNEXPLAINED_SIGMAS * gap.s or rest.s > LADDER_ADVANTAGE * ladder_noise.s:
+            noise = ladder_noise
+    # The qubits may be better today than when their T1 and T2 were reported.
+    limit = uncertain(subject.coherence_limit(subject.duration), 0)
+    limit = limit if limit.n <= max(noise.n, 0) or not limit.n else noise
+    other = noise - limit if with_rotations else uncertain(0, 0)
+    return {
+        "rotations": rotations,
+        "coherence_limit": limit,
+        "other_noise": other,
+        "leakage": leakage,
+        "unexplained": rest - limit - other,
+    }
+
+
+def _rotation_terms(measured: MeasuredError, total: UFloat) -> list[ErrorTerm]:
+    subject = measured.centre.subject
+    angles = measured.values(lambda error: error.angles)
+    limit = sigma_threshold(len(angles))
+    # The whole rotation costs a little less than Σθ²/4, and each angle gets its share of that.
+    squares = sum(angle.n**2 for angle in angles)
+    terms = []
+    for label, angle in zip(pauli_labels(subject.num_qubits)[1:], angles, strict=True):
+        if abs(angle.n) > limit * angle.s:
+            cost = angle**2 * measured.centre.rotation_infidelity() / squares
+            hertz = angle / (2 * np.pi * subject.duration) if subject.duration else None
+            terms.append(ErrorTerm("rotation", label, angle, cost, _share(cost, total), hertz))
+    return terms
+
+
+def _correction(
+    measured: MeasuredError, rotations: list[ErrorTerm]
+) -> tuple[QuantumCircuit, UFloat]:
+    """The correction, and what it gains in process fidelity."""
+    subject = measured.centre.subject
+    circuit = QuantumCircuit(subject.num_qubits, name="correction")
+    pulse_cost = 0.0
+    for qubit in range(subject.num_qubits):
+        own = {term.label[-1 - qubit]: term for term in rotations if _acts_only_on(term, qubit)}
+        driven = [own[axis] for axis in "XY" if axis in own]
+        price = _price_of_pulses(subject, qubit)
+        for term in driven:
+            if not subject.flux and term.infidelity.n > price:
+                getattr(circuit, f"r{term.label[-1 - qubit].lower()}")(-term.size.n, qubit)
+                pulse_cost += price
+        if "Z" in own:
+            circuit.rz(-own["Z"].size.n, qubit)
+    undoing = Operator(circuit).data
+
+    def gain(error: GateError) -> float:
+        corrected = np.trace(undoing @ rotation_unitary(error.angles)) / len(undoing)
+        return error.rotation_infidelity() - (1 - abs(corrected) ** 2)
+
+    return circuit, measured.value(gain) - pulse_cost if circuit.data else uncertain(0, 0)
+
+
+def _acts_only_on(term: ErrorTerm, qubit: int) -> bool:
+    return term.label.replace("I", "") == term.label[-1 - qubit]
+
+
+def _price_of_pulses(subject: Subject, qubit: int) -> float:
+    """The process infidelity of the two sx of a turn about x or y: 3/2 of each one's error."""
+    return 3 * subject.pulse_errors[qubit]
+
+
+def _share(cost: UFloat, total: UFloat) -> UFloat:
+    return cost / total if total.n else uncertain(np.nan, np.nan)

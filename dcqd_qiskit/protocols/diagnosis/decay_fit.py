@@ -1,0 +1,192 @@
+"""Fitting the twirled decays, with the scatter between draws in the error bars."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import fdtrc
+
+from dcqd_qiskit.fitting.goodness import GoodnessOfFit
+from dcqd_qiskit.fitting.least_squares import LeastSquaresFit
+from dcqd_qiskit.protocols.diagnosis.decay_model import DecayModel
+from dcqd_qiskit.protocols.diagnosis.parity_fit import (
+    Parities,
+    data_part,
+    fit_parities,
+    whitening,
+)
+from dcqd_qiskit.protocols.diagnosis.sequences import Draw
+from dcqd_qiskit.protocols.diagnosis.subject import Subject
+
+# The first round is weighted by the counts, the second by its model, the third by its scatter too.
+ROUNDS = 3
+# Where the search for each decay rate begins: from the best gates to no gate at all.
+TRIAL_RATES = np.geomspace(1e-6, 1, 60)
+# A circuit that a parameter rests on alone has no residual, and is left with its shot noise.
+MOST_LEVERAGE = 0.99
+
+
+@dataclass(frozen=True, eq=False)
+class DecayFit:
+    """The fitted decays.
+
+    Attributes:
+        point: The parameters, for ``model.priors``.
+        covariance: Theirs, with the scatter between draws.
+        goodness: The test of whether the decays are exponential.
+        halves: The mean decay rate in the second half of the job less that in the first, in σ.
+    """
+
+    model: DecayModel
+    data: Parities
+    point: np.ndarray
+    covariance: np.ndarray
+    goodness: GoodnessOfFit
+    halves: float
+    converged: bool
+
+    @property
+    def largest_step_rate(self) -> float:
+        """The mean decay rate of the gate and a layer together, at 3σ above what was found."""
+        values = self.model.priors.values(np.eye(len(self.point)))
+        weights = (self.model.gate_rates(values) + values["layer_rates"])[:, 1:].mean(axis=1)
+        return float(
+            max(weights @ self.point, 0) + 3 * np.sqrt(weights @ self.covariance @ weights)
+        )
+
+
+def fit_decays(
+    subject: Subject, draws: Sequence[Draw], data: Parities, in_second_half: np.ndarray
+) -> DecayFit:
+    model = DecayModel(subject, draws)
+    groups = _groups(draws)
+    observed = data.means
+    point = _first_guess(model, observed)
+    predicted = observed
+    scatter = np.zeros_like(observed)
+    for _ in range(ROUNDS):
+        shot_noise = _shot_noise(model, data, predicted)
+        weights = _weights(model, shot_noise, scatter)
+        fit = fit_parities(model, observed, weights, point)
+        point = fit.parameters
+        predicted = np.where(model.tracked, model(point[None])[0], observed)
+        scatter = _scatter(model, groups, point, observed - predicted, shot_noise)
+    mean_rate = model.gate_rates(model.priors.values(np.eye(len(point)))).mean(axis=1)
+    influences = _influences(fit, observed.shape)
+    covariance = _covariance(fit, influences, weights @ shot_noise @ weights, mean_rate)
+    pulls = influences @ mean_rate
+    halves = (pulls[~in_second_half].sum() - pulls[in_second_half].sum()) / np.sqrt(
+        mean_rate @ covariance @ mean_rate
+    )
+    goodness = _lack_of_fit(model, groups, fit)
+    return DecayFit(model, data, point, covariance, goodness, float(halves), fit.converged)
+
+
+def _groups(draws: Sequence[Draw]) -> np.ndarray:
+    """The matrix that averages over the draws that differ only by chance, for each of them."""
+    kinds = [(draw.gated, draw.depth, draw.basis) for draw in draws]
+    numbers = np.array([kinds.index(kind) for kind in kinds])
+    alike = numbers[:, None] == numbers
+    return alike / alike.sum(axis=1, keepdims=True)
+
+
+def _first_guess(model: DecayModel, observed: np.ndarray) -> np.ndarray:
+    """One amplitude and one rate for all Paulis, with the gate and without."""
+    signal = (model.signs * observed).sum(axis=1) / model.tracked.sum(axis=1)
+    amplitude = signal[model.depths == 0].mean()
+    misfits = (amplitude * np.exp(-np.outer(TRIAL_RATES, model.depths)) - signal) ** 2
+    with_gate = TRIAL_RATES[misfits[:, model.gated].sum(axis=1).argmin()]
+    layers = TRIAL_RATES[misfits[:, ~model.gated].sum(axis=1).argmin()]
+    if not model.depths[~model.gated].any():
+        layers = 0.0
+    return model.priors.point(loss=1 - amplitude, gate_rates=with_gate - layers, layer_rates=layers)
+
+
+def _shot_noise(model: DecayModel, data: Parities, predicted: np.ndarray) -> np.ndarray:
+    """The covariance of the tracked parities. The others are set apart, to be weighted by zero."""
+    both_tracked = model.tracked[:, :, None] & model.tracked[:, None]
+    return np.where(both_tracked, data.covariance(predicted), np.eye(predicted.shape[1]))
+
+
+def _weights(model: DecayModel, shot_noise: np.ndarray, scatter: np.ndarray) -> np.ndarray:
+    covariance = shot_noise + scatter[:, :, None] * np.eye(scatter.shape[1])
+    return whitening(covariance) * model.tracked[:, None]
+
+
+def _scatter(
+    model: DecayModel,
+    groups: np.ndarray,
+    point: np.ndarray,
+    errors: np.ndarray,
+    shot_noise: np.ndarray,
+) -> np.ndarray:
+    """The variance that the choice of layers adds to each parity.
+
+    A rotation makes a random walk, which scatters a signal that has decayed to the share s by an
+    amount in proportion to 1 − s². The factor is the one that gives the draws a χ² of one each.
+    """
+    values = model.priors.values(point[None])
+    survival = model.signals(values)[0] / (1 - values["loss"][0, model.paulis])
+    shape = (1 - survival**2) ** 2
+    signed = model.signs * errors
+    spread = model.signs * (signed - groups @ signed)
+    freedom = (1 - groups.diagonal())[:, None] * model.tracked
+    scatter = np.zeros_like(shape)
+    for gated in (True, False):
+        rows = model.gated == gated
+
+        def excess(factor: float, rows: np.ndarray = rows) -> float:
+            pulls = _weights(model, shot_noise, factor * shape) @ spread[..., None]
+            return float((pulls[rows] ** 2).sum() - freedom[rows].sum())
+
+        if excess(0.0) > 0 > excess(4.0):
+            scatter[rows] = brentq(excess, 0.0, 4.0, xtol=1e-9, rtol=1e-2) * shape[rows]
+    return scatter
+
+
+def _influences(fit: LeastSquaresFit, shape: tuple[int, ...]) -> np.ndarray:
+    """How far each circuit's own error has moved the parameters.
+
+    A fit absorbs part of each residual, which is put back (Bell and McCaffrey, Survey Methodology
+    28, 169).
+    """
+    residuals, slopes = data_part(fit, shape)
+    gains = slopes @ fit.covariance
+    leverages, axes = np.linalg.eigh(gains @ slopes.swapaxes(1, 2))
+    restoring = axes / np.sqrt(1 - leverages.clip(max=MOST_LEVERAGE))[:, None] @ axes.swapaxes(1, 2)
+    return np.einsum("cip,cij,cj->cp", gains, restoring, residuals)
+
+
+def _covariance(
+    fit: LeastSquaresFit, influences: np.ndarray, shot_noise: np.ndarray, mean_rate: np.ndarray
+) -> np.ndarray:
+    """The scatter that the circuits show, but never less than shot noise in the mean rate."""
+    _, slopes = data_part(fit, shot_noise.shape[:2])
+    gains = slopes @ fit.covariance
+    from_shots = np.tensordot(gains, shot_noise @ gains, axes=([0, 1], [0, 1]))
+    seen = influences.T @ influences
+    shortfall = max(1 - (mean_rate @ seen @ mean_rate) / (mean_rate @ from_shots @ mean_rate), 0)
+    from_priors = fit.covariance @ fit.covariance
+    return seen + shortfall * from_shots + from_priors
+
+
+def _lack_of_fit(model: DecayModel, groups: np.ndarray, fit: LeastSquaresFit) -> GoodnessOfFit:
+    """An F test of the groups' means against the spread within the groups."""
+    residuals, slopes = data_part(fit, model.signs.shape)
+    signed = model.signs * residuals
+    signed_slopes = model.signs[..., None] * slopes
+    between = groups @ signed
+    between_slopes = np.tensordot(groups, signed_slopes, 1)
+
+    def absorbed(part: np.ndarray) -> float:
+        return float((part @ fit.covariance * part).sum())
+
+    num_means = (groups.diagonal()[:, None] * model.tracked).sum()
+    freedom = num_means - absorbed(between_slopes)
+    freedom_within = model.tracked.sum() - num_means - absorbed(signed_slopes - between_slopes)
+    within = ((signed - between) ** 2).sum() / freedom_within
+    # Counts without any noise, as a plan has, have no spread to compare with.
+    ratio = (between**2).sum() / freedom / max(within, 0.5)
+    p_value = float(fdtrc(freedom, freedom_within, ratio))
+    return GoodnessOfFit(float(ratio * freedom), float(freedom), p_value)

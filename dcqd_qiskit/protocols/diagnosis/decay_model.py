@@ -1,0 +1,125 @@
+"""The parities of twirled circuits (cycle benchmarking: Erhard et al., Nat. Commun. 10, 5347).
+
+Twirled, a Pauli's signal decays as A·exp(−k r). With the gate, r is the gate's own rate plus that
+of the layers, both averaged over the Pauli's orbit under the gate, and the reference has the
+layers' alone. The last layer flips each bit at random, so the plain mean of a bit is its readout's
+bias, less what has leaked, since |2⟩ reads as 1.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import exprel
+
+from dcqd_qiskit.protocols.diagnosis.parity_fit import Priors, Values
+from dcqd_qiskit.protocols.diagnosis.sequences import Draw, measured_paulis, parity_signs
+from dcqd_qiskit.protocols.diagnosis.subject import Subject
+
+# |2⟩ decays at 2/T1 in a harmonic ladder. Transmons, and T1 since it was reported, differ from that
+# by about this share.
+SEEPAGE_SPREAD = 0.4
+# Beyond this many e-foldings a trial point's signal is clipped, which keeps it finite.
+LARGEST_GROWTH = 5.0
+
+
+class DecayModel:
+    """The model of a list of draws.
+
+    Attributes:
+        tracked: Which parities of each circuit are of a Pauli that the twirl keeps track of.
+        signs: The ideal value of each parity.
+    """
+
+    def __init__(self, subject: Subject, draws: Sequence[Draw]) -> None:
+        count = subject.num_qubits
+        size = 4**count
+        self._count = count
+        self.depths = np.array([draw.depth for draw in draws])
+        self.gated = np.array([draw.gated for draw in draws])
+        self.paulis = np.array([measured_paulis(draw.basis) for draw in draws])
+        self.tracked = np.isin(self.paulis, subject.action.paulis)
+        self.signs = parity_signs(count)[[draw.ideal_bits for draw in draws]] * self.tracked
+        self.orbits = subject.action.orbits[1:]
+        self._members = np.array([np.isin(range(size), orbit) for orbit in self.orbits], float)
+        self._orbit_mean = self._members.T @ (self._members / self._members.sum(1, keepdims=True))
+        step_seconds = subject.layer_duration + subject.duration * self.gated
+        self._seepage = 2 * step_seconds[:, None] * subject.relaxation_rates
+        # A virtual twirl costs nothing and has no reference.
+        layer_width = 0.1 if (self.depths[~self.gated] > 0).any() else 1e-12
+        self.priors = Priors(
+            {
+                "loss": (size, 0.5),  # 1 − A, by Pauli
+                "gate_rates": (len(self.orbits), 0.1),
+                "layer_rates": (size, layer_width),
+                "bias": (2**count - 1, 0.2),
+                "gate_leakage": (count, 0.1),
+                "layer_leakage": (count, layer_width),
+                "seepage": (count, SEEPAGE_SPREAD),
+                # What leaks comes back at twice that rate if coherently, and else not at all.
+                "return": (count, 1.0),
+                # What is left of a one-qubit Pauli when the other qubit leaks: from −1 to 1.
+                "spared": (size, 1.0),
+            }
+        )
+
+    def gate_rates(self, values: Values) -> np.ndarray:
+        """Return the gate's own decay rate of each Pauli, within the qubit states."""
+        return values["gate_rates"] @ self._members
+
+    def signals(self, values: Values) -> np.ndarray:
+        """Return A·exp(−k r), indexed [point, circuit, parity]."""
+        layers = values["layer_rates"]
+        with_gate = self.gate_rates(values) + layers @ self._orbit_mean
+        if self._count == 2:
+            # A Pauli on one qubit can outlive the other's leaking, and then seems to decay less.
+            with_gate = with_gate - self._of_other_qubit(self._leakage(values)) * self._spared(
+                values
+            )
+            layers = layers - self._of_other_qubit(values["layer_leakage"])
+        rates = np.where(self.gated[:, None], with_gate[:, self.paulis], layers[:, self.paulis])
+        exponents = (-self.depths[:, None] * rates).clip(max=LARGEST_GROWTH)
+        return (1 - values["loss"][:, self.paulis]) * np.exp(exponents)
+
+    def leaked(self, values: Values) -> np.ndarray:
+        """Return the population of |2⟩ at the end, indexed [point, circuit, qubit]."""
+        gated = self.gated[:, None]
+        rate = values["layer_leakage"][:, None] + gated * values["gate_leakage"][:, None]
+        seepage = self._seepage * (1 + values["seepage"][:, None])
+        exchange = seepage + rate * (2 + values["return"][:, None])
+        depths = self.depths[:, None]
+        return rate * depths * exprel((-depths * exchange).clip(max=LARGEST_GROWTH))
+
+    def __call__(self, points: np.ndarray) -> np.ndarray:
+        values = self.priors.values(points)
+        count = self._count
+        signed = self.signs * self.signals(values)
+        contrast = 1 - values["loss"][:, None, 3 * 4 ** np.arange(count)]
+        lost = contrast * self.leaked(values)
+        bias = values["bias"][:, None]
+        offsets = bias[..., :count] - lost
+        singles = signed[..., :count] + offsets
+        if count == 1:
+            return singles
+        spared = np.where(self.gated[:, None], self._spared(values)[:, self.paulis[:, :2]], 1.0)
+        beside = bias[..., 1::-1] - spared * lost[..., ::-1]
+        crossed = (signed[..., :2] * beside).sum(axis=-1)
+        both = signed[..., 2] + crossed + offsets.prod(axis=-1) + bias[..., 2]
+        return np.concatenate([singles, both[..., None]], axis=-1)
+
+    def _leakage(self, values: Values) -> np.ndarray:
+        return values["gate_leakage"] + values["layer_leakage"]
+
+    def _spared(self, values: Values) -> np.ndarray:
+        """Only a Pauli that the gate keeps on its qubit is spared: any other gets random signs."""
+        stays = np.zeros(16)
+        for orbit in self.orbits:
+            stays[list(orbit)] = max(orbit) < 4 or not any(pauli % 4 for pauli in orbit)
+        return stays * values["spared"] @ self._orbit_mean
+
+    @staticmethod
+    def _of_other_qubit(by_qubit: np.ndarray) -> np.ndarray:
+        """By Pauli: the value of the qubit on which it is the identity, and else zero."""
+        by_pauli = np.zeros((len(by_qubit), 16))
+        by_pauli[:, [1, 2, 3]] = by_qubit[:, 1:]
+        by_pauli[:, [4, 8, 12]] = by_qubit[:, :1]
+        return by_pauli

@@ -1,0 +1,167 @@
+"""`GateError`: the error of one gate, put together from the decays and the ladder."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from uncertainties import UFloat
+
+from dcqd_qiskit.channels.forms import convert, unitary_ptm
+from dcqd_qiskit.designs.twirl import commutation_signs
+from dcqd_qiskit.error_bars import uncertain
+from dcqd_qiskit.protocols.diagnosis.decay_fit import DecayFit
+from dcqd_qiskit.protocols.diagnosis.ladder_fit import LadderFit
+from dcqd_qiskit.protocols.diagnosis.subject import Subject
+from dcqd_qiskit.protocols.diagnosis.transfer import error_ptm, rotation_ptm
+
+# Derivatives are taken over this share of a σ: small against curvature, large against round-off.
+STEP = 1e-3
+
+# Gives the fields of a `GateError` that a point of one of the fits holds.
+Reader = Callable[[np.ndarray], dict[str, Any]]
+
+
+@dataclass(frozen=True, eq=False)
+class GateError:
+    """One value of every parameter of the gate. Without a ladder, the ladder's are zero.
+
+    Attributes:
+        twirled_rates: The rate at which each Pauli decays under the twirl; 0 if it is not tracked.
+        leakages: The leakage of each qubit.
+        angles: From the ladder, as are the rest; see `ladder_priors`.
+    """
+
+    subject: Subject
+    twirled_rates: np.ndarray
+    leakages: np.ndarray
+    angles: np.ndarray
+    rates: np.ndarray
+    damping: np.ndarray
+    slow_detuning: np.ndarray
+
+    @property
+    def leakage(self) -> float:
+        return float(self.leakages.sum())
+
+    def eigenvalues(self) -> np.ndarray:
+        """Return the diagonal of the error's transfer matrix, averaged over each Pauli's orbit."""
+        diagonal = self._ladder_noise() * self._rotation().diagonal()
+        tracked = self.subject.action.paulis
+        diagonal[tracked] = np.exp(-self._bare_rates())[tracked]
+        diagonal[0] = 1 - self.leakage
+        return diagonal
+
+    def process_infidelity(self) -> float:
+        return float(1 - self.eigenvalues().mean())
+
+    def error_per_gate(self) -> float:
+        """Wood and Gambetta, Phys. Rev. A 97, 032306: what leaks is wrong in every state."""
+        size = len(self.subject.unitary)
+        return (size * self.process_infidelity() + self.leakage) / (size + 1)
+
+    def rotation_infidelity(self) -> float:
+        return float(1 - self._rotation().diagonal().mean())
+
+    def ladder_noise_infidelity(self) -> float:
+        """The process infidelity of the noise that untwirled repetition sees."""
+        return float(1 - self._ladder_noise().mean())
+
+    def noise_eigenvalues(self) -> np.ndarray:
+        """Return `eigenvalues` with the rotation taken out."""
+        turned = self._rotation().diagonal().copy()
+        for orbit in map(list, self.subject.action.orbits):
+            turned[orbit] = np.abs(turned[orbit].prod()) ** (1 / len(orbit))
+        return self.eigenvalues() / turned
+
+    def pauli_rates(self) -> np.ndarray:
+        """Return the chance of each Pauli error that is no rotation. Orbits' sums are known."""
+        return self._as_rates(self.noise_eigenvalues())
+
+    def twirled_pauli_rates(self) -> np.ndarray:
+        """Return the same with the rotations left in."""
+        return self._as_rates(self.eigenvalues())
+
+    def ptm(self) -> np.ndarray:
+        """Return the transfer matrix of the gate with its error."""
+        error = error_ptm(self.angles[None], self.noise_eigenvalues()[None], self.damping[None])
+        return error[0] @ unitary_ptm(self.subject.unitary)
+
+    def chi(self) -> np.ndarray:
+        return convert(self.ptm(), "ptm", "chi")
+
+    def _as_rates(self, eigenvalues: np.ndarray) -> np.ndarray:
+        return commutation_signs(self.subject.num_qubits) @ eigenvalues / len(eigenvalues)
+
+    def _rotation(self) -> np.ndarray:
+        return rotation_ptm(self.angles[None])[0]
+
+    def _ladder_noise(self) -> np.ndarray:
+        return np.exp(-np.r_[0.0, self.rates])
+
+    def _bare_rates(self) -> np.ndarray:
+        """Virtual Z does not part an sx's z error from the next one's y error; take that out.
+
+        A detuning δ in the gate is a z error of 2δ/π and a y error of the opposite sign.
+        """
+        if not self.subject.virtual_twirl:
+            return self.twirled_rates
+        _, about_y, about_z = self.angles
+        shared = self.slow_detuning[0] * (2 / np.pi) ** 2 - about_y * about_z
+        return self.twirled_rates - shared * np.array([0, 1, 0.5, 0.5])
+
+
+class MeasuredError:
+    """A `GateError` with its noise, which gives any function of it an error bar."""
+
+    def __init__(self, subject: Subject, decays: DecayFit | None, ladder: LadderFit | None) -> None:
+        size = 4**subject.num_qubits
+        by_qubit = np.zeros(subject.num_qubits)
+        by_pauli = np.zeros(size - 1)
+        self.centre = GateError(
+            subject, np.zeros(size), by_qubit, by_pauli, by_pauli, by_qubit, by_qubit
+        )
+        readers: list[tuple[DecayFit | LadderFit, Reader]] = []
+        if decays is not None:
+            readers.append((decays, lambda point: _from_decays(decays, point)))
+        if ladder is not None:
+            readers.append((ladder, lambda point: _from_ladder(ladder, point)))
+        for fit, read in readers:
+            self.centre = replace(self.centre, **read(fit.point))
+        self._neighbours = [
+            replace(self.centre, **read(fit.point + STEP * mode))
+            for fit, read in readers
+            for mode in _modes(fit.covariance, read)
+        ]
+        self._noises = np.array([uncertain(0, 1) for _ in self._neighbours])
+
+    def deviations(self, quantity: Callable[[GateError], np.ndarray | float]) -> np.ndarray:
+        """Return a quantity's independent one-σ changes, along a new first axis."""
+        changed = np.array([quantity(neighbour) for neighbour in self._neighbours])
+        return (changed - quantity(self.centre)) / STEP
+
+    def value(self, quantity: Callable[[GateError], float]) -> UFloat:
+        """Return a quantity with its error bar, correlated with all others from here."""
+        return quantity(self.centre) + self.deviations(quantity) @ self._noises
+
+    def values(self, quantity: Callable[[GateError], np.ndarray]) -> np.ndarray:
+        """Return an array of such values."""
+        return quantity(self.centre) + self.deviations(quantity).T @ self._noises
+
+
+def _from_decays(fit: DecayFit, point: np.ndarray) -> dict[str, np.ndarray]:
+    values = fit.model.priors.values(point)
+    return {"twirled_rates": fit.model.gate_rates(values), "leakages": values["gate_leakage"]}
+
+
+def _from_ladder(fit: LadderFit, point: np.ndarray) -> dict[str, np.ndarray]:
+    values = fit.priors.values(point)
+    return {name: values[name] for name in ("angles", "rates", "damping", "slow_detuning")}
+
+
+def _modes(covariance: np.ndarray, read: Reader) -> np.ndarray:
+    """Independent one-σ changes of those parameters that ``read`` looks at, as rows."""
+    units = np.eye(len(covariance))
+    used = np.hstack(list(read(units).values())).any(axis=1)
+    variances, axes = np.linalg.eigh(covariance[np.ix_(used, used)])
+    return (axes * np.sqrt(variances.clip(min=0))).T @ units[used]

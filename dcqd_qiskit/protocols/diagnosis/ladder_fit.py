@@ -1,0 +1,147 @@
+"""Fitting one gate to all rungs of the ladder, the shallow ones first so that no angle wraps."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import compress
+
+import numpy as np
+from scipy.optimize import brentq
+
+from dcqd_qiskit.fitting.goodness import GoodnessOfFit, gamma_test
+from dcqd_qiskit.fitting.least_squares import LeastSquaresFit
+from dcqd_qiskit.protocols.diagnosis.ladder_model import LadderModel, ladder_priors
+from dcqd_qiskit.protocols.diagnosis.parity_fit import (
+    Parities,
+    Priors,
+    data_part,
+    fit_parities,
+    whitening,
+)
+from dcqd_qiskit.protocols.diagnosis.sequences import Rung
+from dcqd_qiskit.protocols.diagnosis.subject import Subject
+
+# A circuit is used only if those already fitted predict its final state to this share of its
+# length, which is about as many radians. A phase that is half a turn off is then a 5σ event.
+SAFE_PHASE = 0.6
+# Derivatives are taken over this share of a σ.
+STEP = 1e-4
+# Error bars are widened for a misfit that chance would give less often than this.
+WIDEN_BELOW = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class LadderFit:
+    """The fitted ladder.
+
+    Attributes:
+        point: The parameters, for ``priors``.
+        covariance: Theirs, widened if the model does not fit.
+        goodness: The test of the model against shot noise alone.
+    """
+
+    priors: Priors
+    point: np.ndarray
+    covariance: np.ndarray
+    goodness: GoodnessOfFit
+    converged: bool
+
+
+def fit_ladder(
+    subject: Subject, rungs: Sequence[Rung], data: Parities, decay_rate: float
+) -> LadderFit:
+    """``decay_rate`` is as for `ladder_priors`."""
+    priors = ladder_priors(subject.num_qubits, decay_rate)
+    depths = np.array([rung.depth for rung in rungs])
+    first, *deeper = sorted(set(depths.tolist()) - {0})
+    used = depths <= first
+    stage = _Stage(subject, rungs, data, priors, used)
+    fit = stage.fit(priors.point(), from_counts=True)
+    whole = LadderModel(subject, rungs, priors)
+    # The top comes twice, for circuits that only others of its own depth make safe.
+    for depth in [*deeper, depths.max()]:
+        candidates = (depths <= depth) & ~used
+        if candidates.any():
+            candidates &= _phase_spreads(whole, fit) * max(stage.misfit(fit), 1) ** 0.5 < SAFE_PHASE
+        if candidates.any():
+            used |= candidates
+            stage = _Stage(subject, rungs, data, priors, used)
+            fit = stage.fit(fit.parameters)
+    fit = stage.fit(fit.parameters)
+    goodness = stage.test(fit)
+    if goodness.p_value < WIDEN_BELOW:
+        fit = stage.widened(fit, goodness.expected)
+    return LadderFit(priors, fit.parameters, fit.covariance, goodness, fit.converged)
+
+
+def _phase_spreads(model: LadderModel, fit: LeastSquaresFit) -> np.ndarray:
+    """How uncertain a fit leaves the direction of each circuit's final state, in radians."""
+    modes = np.linalg.cholesky(fit.covariance).T
+    states = model.final_states(np.vstack([fit.parameters, fit.parameters + STEP * modes]))[..., 1:]
+    directions = states / np.linalg.norm(states, axis=2, keepdims=True).clip(min=1e-300)
+    return np.linalg.norm(directions[:, 1:] - directions[:, :1], axis=(1, 2)) / STEP
+
+
+class _Stage:
+    """The rungs that are ``used`` so far."""
+
+    def __init__(
+        self,
+        subject: Subject,
+        rungs: Sequence[Rung],
+        data: Parities,
+        priors: Priors,
+        used: np.ndarray,
+    ) -> None:
+        kept = list(compress(rungs, used))
+        depths = np.array([rung.depth for rung in kept])
+        self._model = LadderModel(subject, kept, priors)
+        self._data = Parities(data.counts[used])
+        self._shares = depths / depths.max()
+
+    def fit(
+        self, start: np.ndarray, *, from_counts: bool = False, excess: float = 0.0
+    ) -> LeastSquaresFit:
+        """Fit with the weights of the model at ``start``, unless that is too poor a guess."""
+        self._model.follow(start)
+        observed = self._data.means
+        predicted = observed if from_counts else self._model(start[None])[0]
+        self._weights = self._whitening(predicted, excess)
+        return fit_parities(self._model, observed, self._weights, start)
+
+    def misfit(self, fit: LeastSquaresFit) -> float:
+        """Return χ² for each parity."""
+        residuals, _ = data_part(fit, self._data.means.shape)
+        return float((residuals**2).mean())
+
+    def test(self, fit: LeastSquaresFit) -> GoodnessOfFit:
+        """Test the last fit. Smoothed weights and the parameters both lower the χ² to expect."""
+        residuals, slopes = data_part(fit, self._data.means.shape)
+        predicted = self._model(fit.parameters[None])[0]
+        noise = self._weights @ self._data.covariance(predicted, smoothed=False) @ self._weights
+        absorbed = ((slopes @ fit.covariance) * (noise @ slopes)).sum()
+        expected = np.einsum("cii->", noise) - absorbed
+        return gamma_test((residuals**2).sum(), expected, 2 * expected)
+
+    def widened(self, fit: LeastSquaresFit, expected: float) -> LeastSquaresFit:
+        """Fit again, with a further error in each parity that makes χ² what it should be.
+
+        What the model leaves out, such as leakage, grows with depth, and so does that error.
+        """
+        for _ in range(2):
+            predicted = self._model(fit.parameters[None])[0]
+            errors = (self._data.means - predicted)[..., None]
+
+            def surplus(
+                excess: float, predicted: np.ndarray = predicted, errors: np.ndarray = errors
+            ) -> float:
+                return float(((self._whitening(predicted, excess) @ errors) ** 2).sum() - expected)
+
+            if surplus(0.0) > 0:
+                excess = brentq(surplus, 0.0, 10.0, rtol=1e-2) if surplus(10.0) < 0 else 10.0
+                fit = self.fit(fit.parameters, excess=excess)
+        return fit
+
+    def _whitening(self, predicted: np.ndarray, excess: float) -> np.ndarray:
+        covariance = self._data.covariance(predicted)
+        variances = excess**2 * self._shares
+        return whitening(covariance + variances[:, None, None] * np.eye(covariance.shape[1]))

@@ -1,0 +1,179 @@
+"""What `GateDiagnosis` does on a device."""
+
+from collections import Counter
+from collections.abc import Sequence, Set
+from math import ceil
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from dcqd_qiskit.channels.ideal import ideal_kraus
+from dcqd_qiskit.checks import MAX_SHOTS
+from dcqd_qiskit.fitting.outcomes import BitCounts
+from dcqd_qiskit.framework.options import RunOptions
+from dcqd_qiskit.framework.procedure import Procedure
+from dcqd_qiskit.framework.process import Process
+from dcqd_qiskit.framework.setup import FitOptions, Setup
+from dcqd_qiskit.protocols.diagnosis import design
+from dcqd_qiskit.protocols.diagnosis.circuits import DiagnosisCircuits
+from dcqd_qiskit.protocols.diagnosis.expectation import expectation, expected_chances
+from dcqd_qiskit.protocols.diagnosis.sequences import Draw, Rung
+from dcqd_qiskit.protocols.diagnosis.setup import DiagnosisSetup
+from dcqd_qiskit.protocols.diagnosis.subject import subject_on
+
+# 10⁵ shots give a good CZ's error to about 2 %. With the ladder, the decays still get about as
+# many. On a Heron device that is half a minute, or a little over one.
+DEFAULT_TOTAL_SHOTS = {False: 100_000, True: 250_000}
+# With fewer shots a circuit's parities are too far from Gaussian for the fits' error bars.
+MIN_SHOTS = 10
+# No circuit has more instructions than this, which keeps some 500 of them in one job.
+MAX_INSTRUCTIONS = 6000
+# The mean number in a twirl's layer with its barriers, on one and on two qubits.
+LAYER_INSTRUCTIONS = {1: 1.5, 2: 10}
+# The twirl and the ladder assume a gate near its target. Past this process infidelity, which is a
+# rotation by 0.65 rad, neither is reliable.
+FARTHEST_TARGET = 0.1
+
+
+class DiagnosisProcedure(Procedure):
+    """The arguments are those of `GateDiagnosis`, checked."""
+
+    def __init__(
+        self, process: Process, *, total_shots: int | None, precision: float | None, rotations: bool
+    ) -> None:
+        super().__init__(process.qubits, min_qubits=process.num_qubits)
+        self._process = process
+        self._unitary, self._known_infidelity = _checked_ideal(process)
+        self._total_shots = total_shots
+        self._precision = precision
+        self._rotations = rotations
+        # For runs without a seed. It is drawn here, so that circuits and metadata always agree.
+        self._twirl_seed = int(np.random.default_rng().integers(2**31))
+
+    def place(self, reserved: Set[int]) -> Sequence[int]:
+        process = self._process
+        self._native = process.native(self.device)
+        self._subject = subject_on(
+            self.device, process.circuit, self._native, self.system, self._unitary
+        )
+        self._expected = expectation(
+            self.device, self._subject, self._native, self._known_infidelity
+        )
+        return self.system
+
+    def describe(self, options: RunOptions) -> DiagnosisSetup:
+        subject = self._subject
+        # Without a whole twirl, the total itself needs the ladder.
+        rotations = self._rotations or not subject.action.is_clifford
+        draws, rungs = self._sequences(rotations)
+        draw_labels = [f"draw {index}" for index in range(len(draws))]
+        rung_labels = [f"rung {index}" for index in range(len(rungs))]
+        labels = draw_labels + [
+            label for label in rung_labels for _ in range(2 if rotations else 1)
+        ]
+        circuits: dict[str, Draw | Rung] = dict(
+            zip(draw_labels + rung_labels, [*draws, *rungs], strict=True)
+        )
+        pairs = list(zip(labels[::2], labels[1::2], strict=True))
+        kinds = [
+            (type(circuits[label]), circuits[label].gated, circuits[label].depth)
+            for label, _ in pairs
+        ]
+        seed = self._twirl_seed if options.seed_simulator is None else options.seed_simulator
+        return DiagnosisSetup(
+            backend=self.device.name,
+            reported_error=self._process.reported_error(self.device, self._native),
+            subject=subject,
+            draws=dict(zip(draw_labels, draws, strict=True)),
+            rungs=dict(zip(rung_labels, rungs, strict=True)),
+            order=tuple(design.mirrored(pairs, kinds, np.random.default_rng(seed))),
+            rotations=rotations,
+            twirl_seed=seed,
+        )
+
+    def _sequences(self, rotations: bool) -> tuple[list[Draw], list[Rung]]:
+        subject = self._subject
+        count = subject.num_qubits
+        period = subject.action.period
+        expected = self._expected
+        layer = LAYER_INSTRUCTIONS[count]
+        longest = MAX_INSTRUCTIONS / (layer + len(self._native.circuit))
+        deepest = design.depth_for(expected.gate_rate + expected.layer_rate, period, longest)
+        reference = None
+        if not subject.virtual_twirl:
+            # Layers that are better than the gate are still run no deeper than twice as far.
+            rate = max(expected.layer_rate, design.DEEPEST_DECAY / (2 * deepest))
+            reference = design.depth_for(rate, period, MAX_INSTRUCTIONS / layer)
+        draws = design.decay_draws(subject.action, count, deepest, reference)
+        if rotations:
+            return draws, design.ladder_rungs(count, deepest)
+        return draws, design.tilt_rungs(deepest) if subject.virtual_twirl else []
+
+    def build(self, setup: DiagnosisSetup, *, physical: bool) -> dict[str, QuantumCircuit]:
+        builder = DiagnosisCircuits(self.device, setup.subject, self._native, physical=physical)
+        # Another stream than the order's and the simulator's, which have the same seed.
+        rng = np.random.default_rng(setup.twirl_seed).spawn(1)[0]
+        circuits = {label: builder.draw(label, draw, rng) for label, draw in setup.draws.items()}
+        return circuits | {label: builder.rung(label, rung) for label, rung in setup.rungs.items()}
+
+    def forecast(self, setup: DiagnosisSetup, options: RunOptions) -> dict[str, BitCounts]:
+        return expected_chances(setup, self._expected)
+
+    def default_shots(self, setup: DiagnosisSetup, options: RunOptions) -> int:
+        num_circuits = len(setup.order)
+        shots = (self._total_shots or DEFAULT_TOTAL_SHOTS[setup.rotations]) // num_circuits
+        if self._precision is None:
+            return shots
+        copies = Counter(setup.order)
+        counts = {
+            label: {outcome: chance * shots * copies[label] for outcome, chance in chances.items()}
+            for label, chances in self.forecast(setup, options).items()
+        }
+        stderr = setup.estimate(counts, FitOptions()).error_per_gate.s
+        needed = max(ceil(shots * (stderr / self._precision) ** 2), MIN_SHOTS)
+        if needed > MAX_SHOTS // num_circuits:
+            raise ValueError(
+                f"precision={self._precision:g} would take {needed * num_circuits:.1g} shots. "
+                f"The default {shots * num_circuits:,} give ±{stderr:.2g}; ask for less."
+            )
+        return needed
+
+    def check_shots(self, setup: Setup, shots: int) -> None:
+        if shots < MIN_SHOTS:
+            count = len(setup.labels())
+            raise ValueError(
+                f"This diagnosis has {count} circuits, and {shots} shots of each give no fair "
+                f"error bar. Give total_shots of at least {MIN_SHOTS * count:,}."
+            )
+
+
+def _checked_ideal(process: Process) -> tuple[np.ndarray, float]:
+    """Return the target, and the process infidelity to it of the circuit as it is written."""
+    if process.num_qubits > 2:
+        raise ValueError(
+            f"A diagnosis is of one or two qubits, not {process.num_qubits}. Diagnose each gate, "
+            f"or use characterize() for the whole.{process.hint}"
+        )
+    kraus = ideal_kraus(process.circuit)
+    unitary = process.target.unitary
+    if unitary is None or len(kraus) > 1 or process.circuit.count_ops().get("measure"):
+        raise ValueError(
+            "A diagnosis needs a unitary gate and target, without measurements or resets. "
+            "For any other process use characterize()."
+        )
+
+    def infidelity(target: np.ndarray) -> float:
+        return max(1 - abs(np.vdot(target, kraus[0]) / len(target)) ** 2, 0.0)
+
+    if infidelity(unitary) > FARTHEST_TARGET:
+        swap = [0, 2, 1, 3]
+        swapped_fits = (
+            len(unitary) == 4 and infidelity(unitary[np.ix_(swap, swap)]) < FARTHEST_TARGET
+        )
+        hint = " It fits with its two qubits in the other order." if swapped_fits else ""
+        raise ValueError(
+            f"Even without noise, the circuit has a process fidelity of only "
+            f"{1 - infidelity(unitary):.2f} to the target.{hint} Give the target that it is meant "
+            "to be, or use characterize()."
+        )
+    return unitary, infidelity(unitary)

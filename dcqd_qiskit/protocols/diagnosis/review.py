@@ -1,0 +1,95 @@
+"""What the user of a diagnosis must know: its warnings and its notes."""
+
+import numpy as np
+
+from dcqd_qiskit.error_bars import show
+from dcqd_qiskit.fitting.least_squares import convergence_warning
+from dcqd_qiskit.protocols.diagnosis.budget import UNEXPLAINED_SIGMAS
+from dcqd_qiskit.protocols.diagnosis.decay_fit import DecayFit
+from dcqd_qiskit.protocols.diagnosis.estimate import Diagnosis, sees_leakage
+from dcqd_qiskit.protocols.diagnosis.ladder_fit import LadderFit
+from dcqd_qiskit.protocols.diagnosis.subject import Subject
+
+# Chance passes this many σ, either way, once in a thousand runs.
+DRIFT_SIGMAS = 3.3
+# And this many, upwards, once in thirty thousand.
+LEAKAGE_SIGMAS = 4.0
+# With less than this share of the signal left at the shallowest depth, too few draws see a decay.
+LEAST_SURVIVAL = 0.15
+
+
+def decay_warnings(fit: DecayFit) -> list[str]:
+    warnings = []
+    model = fit.model
+    if not fit.converged:
+        warnings.append(convergence_warning("the decays", "Diagnose again with more total_shots."))
+    shallowest = model.gated & (model.depths == model.depths[model.gated].min())
+    signals = model.signs * fit.data.means
+    if not signals[shallowest].mean() > LEAST_SURVIVAL * signals[model.depths == 0].mean():
+        warnings.append(
+            f"Almost nothing is left after {model.depths[shallowest][0]} repetitions, so the "
+            "gate is far worse than expected and error_per_gate is unreliable. Check the target "
+            "and the order of the qubits, or use characterize(), which needs only one repetition."
+        )
+    elif fit.goodness.rejected:
+        warnings.append(
+            f"The twirled decays are not exponential (p = {fit.goodness.p_value:.1g}), so "
+            "error_per_gate depends on the depth and its error bar may be too small. The gate may "
+            "heat its qubits, or vary from shot to shot; diagnose it again to see if this stays."
+        )
+    if abs(fit.halves) > DRIFT_SIGMAS:
+        direction = "worse" if fit.halves > 0 else "better"
+        warnings.append(
+            f"The gate was {direction} in the second half of the job than in the first, by "
+            f"{abs(fit.halves):.1f}σ: it drifted. The figures are its means over the job. "
+            "Diagnose it again to see how it is now."
+        )
+    return warnings
+
+
+def ladder_warnings(fit: LadderFit) -> list[str]:
+    warnings = []
+    if not fit.converged:
+        warnings.append(
+            convergence_warning("the rotations", "Diagnose again with more total_shots.")
+        )
+    if fit.goodness.rejected:
+        warnings.append(
+            f"No steady gate explains the untwirled repetitions (χ² = {fit.goodness.deviance:.0f} "
+            f"for {fit.goodness.expected:.0f} expected); leakage and drift do that. The error bars "
+            "of the rotations are widened for it, but may still be too small."
+        )
+    return warnings
+
+
+def diagnosis_notes(diagnosis: Diagnosis, subject: Subject) -> list[str]:
+    notes = []
+    if not subject.action.is_clifford:
+        notes.append(_partial_twirl_note(subject))
+    if diagnosis.rotations:
+        notes.append(
+            f"Angles are relative to the axes of the {subject.flip} pulses, and Pauli rates that "
+            "the gate turns into each other are known only as sums."
+        )
+        unexplained = diagnosis.error_budget().causes["unexplained"]
+        if unexplained.n > UNEXPLAINED_SIGMAS * unexplained.s > 0:
+            notes.append(
+                "What is unexplained shows under the twirl but does not add up without it: an "
+                "error that is off resonance, or that varies from shot to shot."
+            )
+    leakage = diagnosis.leakage_per_gate
+    if np.isfinite(leakage.n) and leakage.n > LEAKAGE_SIGMAS * leakage.s:
+        notes.append(f"The gate leaks {show(leakage)} out of the qubit states, which χ loses.")
+    if any(subject.coherences) and subject.duration:
+        notes.append("The limit set by T1 and T2 uses the times that the backend reports.")
+    return notes
+
+
+def _partial_twirl_note(subject: Subject) -> str:
+    tracked = len(subject.action.paulis) - 1
+    note = (
+        f"The gate is no Clifford, so only {tracked} of its {4**subject.num_qubits - 1} Pauli "
+        "decays can be twirled. The others come from untwirled repetitions, which miss errors "
+        "that are off resonance or vary from shot to shot."
+    )
+    return note if sees_leakage(subject) else f"{note} Its leakage is not measured."

@@ -1,0 +1,66 @@
+"""The two kinds of circuit of a diagnosis, as they are stored.
+
+Both prepare each qubit along an axis, run a sequence, and measure each qubit along an axis. A basis
+is written like a Pauli label, with qubit 0 as the rightmost letter.
+"""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field, NonNegativeInt
+
+from dcqd_qiskit.channels.arrays import Record
+from dcqd_qiskit.channels.bases import pauli_index_of
+from dcqd_qiskit.channels.sites import place_digits
+from dcqd_qiskit.designs.twirl import Layer
+
+Basis = Annotated[str, Field(pattern="^[XYZ]{1,2}$")]
+
+# The axis, in quarter turns from x, of the π/2 pulse that takes |0⟩ to each input, and of the one
+# that takes each basis to Z.
+PREPARING_AXES = {"X": 1, "Y": 2, "Z": None}
+MEASURING_AXES = {"X": 3, "Y": 0, "Z": None}
+
+
+class Draw(Record):
+    """One twirled circuit: ``depth`` steps of a random Pauli layer and the gate, and a last layer.
+
+    Attributes:
+        gated: False in the reference, which has the layers alone.
+        basis: Of both the input and the measurement.
+        ideal_bits: The outcome that the last layer aims at.
+    """
+
+    gated: bool
+    depth: NonNegativeInt
+    basis: Basis
+    ideal_bits: NonNegativeInt
+
+
+class Rung(Record):
+    """One circuit of the ladder: ``depth`` steps of the same layer and the gate.
+
+    Attributes:
+        gated: False in the reference, which has the layer alone.
+        flipped: The qubits, as a bit mask, that get a π pulse before they are prepared.
+    """
+
+    gated: bool
+    depth: NonNegativeInt
+    layer: Layer
+    flipped: NonNegativeInt = 0
+    state: Basis
+    basis: Basis
+
+
+def measured_paulis(basis: str) -> np.ndarray:
+    """Return the Pauli behind each parity of the bits: of bit 0, of bit 1, and of both."""
+    count = len(basis)
+    letters = place_digits(count, 4)[pauli_index_of(basis, count)]
+    return place_digits(count, 2)[1:] @ (letters * 4 ** np.arange(count))
+
+
+def parity_signs(num_qubits: int) -> np.ndarray:
+    """Return the value ±1 of each of those parities, by outcome."""
+    bits = place_digits(num_qubits, 2)
+    return (-1) ** (bits @ bits[1:].T)

@@ -1,0 +1,86 @@
+"""The setup and the analysis of `GateDiagnosis`."""
+
+from collections.abc import Mapping
+from typing import Literal
+
+import numpy as np
+
+from dcqd_qiskit.fitting.outcomes import BitCounts
+from dcqd_qiskit.framework.setup import FitOptions, Setup
+from dcqd_qiskit.protocols.diagnosis.decay_fit import DecayFit, fit_decays
+from dcqd_qiskit.protocols.diagnosis.estimate import Diagnosis
+from dcqd_qiskit.protocols.diagnosis.ladder_fit import fit_ladder
+from dcqd_qiskit.protocols.diagnosis.parity_fit import Parities
+from dcqd_qiskit.protocols.diagnosis.review import decay_warnings, diagnosis_notes, ladder_warnings
+from dcqd_qiskit.protocols.diagnosis.sequences import Draw, Rung
+from dcqd_qiskit.protocols.diagnosis.subject import Subject
+
+# Where no twirl bounds the noise, the ladder allows for a gate error of a few percent.
+UNTWIRLED_DECAY_RATE = 0.015
+
+
+class DiagnosisSetup(Setup):
+    """A gate's twirled decays and its ladder.
+
+    Attributes:
+        draws: The twirled circuits, by label.
+        rungs: The ladder's circuits, by label.
+        order: The labels as they run.
+        rotations: Whether the ladder determines every angle.
+        twirl_seed: What the random layers were drawn from. The analysis does not need them.
+    """
+
+    protocol: Literal["diagnosis"] = "diagnosis"
+    subject: Subject
+    draws: dict[str, Draw]
+    rungs: dict[str, Rung]
+    order: tuple[str, ...]
+    rotations: bool
+    twirl_seed: int
+
+    def labels(self) -> list[str]:
+        return list(self.order)
+
+    def qubits(self) -> dict[str, list[int]]:
+        return {"physical_qubits": list(self.subject.qubits)}
+
+    def headline(self) -> str:
+        return "error_per_gate"
+
+    def estimate(self, counts: Mapping[str, BitCounts], options: FitOptions) -> Diagnosis:
+        subject = self.subject
+        decays = ladder = None
+        if self.draws:
+            late = np.isin(list(self.draws), self.order[len(self.order) // 2 :])
+            decays = fit_decays(
+                subject, list(self.draws.values()), self._table(counts, self.draws), late
+            )
+        if self.rungs:
+            ladder = fit_ladder(
+                subject,
+                list(self.rungs.values()),
+                self._table(counts, self.rungs),
+                self._decay_rate(decays),
+            )
+        diagnosis = Diagnosis(
+            subject,
+            decays,
+            ladder,
+            with_rotations=self.rotations,
+            reported_error=self.reported_error,
+        )
+        diagnosis.warnings += decay_warnings(decays) if decays else []
+        diagnosis.warnings += ladder_warnings(ladder) if ladder and self.rotations else []
+        diagnosis.notes += diagnosis_notes(diagnosis, subject)
+        return diagnosis
+
+    def _decay_rate(self, decays: DecayFit | None) -> float:
+        """The most that a twirled step can be said to decay by."""
+        if decays is None or not self.subject.action.is_clifford:
+            return UNTWIRLED_DECAY_RATE
+        return decays.largest_step_rate
+
+    def _table(self, counts: Mapping[str, BitCounts], circuits: Mapping[str, object]) -> Parities:
+        outcomes = range(2**self.subject.num_qubits)
+        rows = [[counts[label].get(outcome, 0) for outcome in outcomes] for label in circuits]
+        return Parities(np.array(rows, dtype=float))

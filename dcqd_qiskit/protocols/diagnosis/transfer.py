@@ -1,0 +1,53 @@
+"""Transfer matrices of rotations and decays on one or two qubits, for a batch of values."""
+
+from functools import cache
+
+import numpy as np
+from qiskit.quantum_info import pauli_basis
+
+from dcqd_qiskit.channels.forms import dagger
+
+X, Y, Z = 1, 2, 3
+
+
+@cache
+def _paulis(num_qubits: int) -> np.ndarray:
+    return pauli_basis(num_qubits).to_matrix(array=True)
+
+
+def rotation_unitary(angles: np.ndarray) -> np.ndarray:
+    """Return exp(−i Σ θ_P P / 2) for angles of all Paulis but the identity."""
+    paulis = _paulis((angles.shape[-1] + 1).bit_length() // 2)
+    energies, states = np.linalg.eigh(np.tensordot(angles, paulis[1:], 1))
+    return (states * np.exp(-0.5j * energies)[..., None, :]) @ dagger(states)
+
+
+def rotation_ptm(angles: np.ndarray) -> np.ndarray:
+    """Return the transfer matrices of a stack of rotations. Repeats of the first cost nothing."""
+    differs = (angles != angles[0]).any(axis=1)
+    differs[0] = True
+    unitaries = rotation_unitary(angles[differs])
+    size = unitaries.shape[-1]
+    flat_paulis = _paulis(size.bit_length() - 1).reshape(size**2, -1)
+    superoperators = np.einsum("bij,bkl->bikjl", unitaries, unitaries.conj())
+    superoperators = superoperators.reshape(-1, size**2, size**2)
+    ptms = (flat_paulis.conj() @ superoperators @ flat_paulis.T).real / size
+    return ptms[np.where(differs, differs.cumsum() - 1, 0)]
+
+
+def local_decay(transverse: np.ndarray, along_z: np.ndarray, drift: np.ndarray) -> np.ndarray:
+    """Return the transfer matrix in which each qubit's x and y, and z, shrink and z drifts."""
+    singles = np.zeros((*transverse.shape, 4, 4))
+    singles[..., 0, 0] = 1
+    singles[..., X, X] = singles[..., Y, Y] = 1 - transverse
+    singles[..., Z, Z] = 1 - along_z
+    singles[..., Z, 0] = drift
+    if singles.shape[1] == 1:
+        return singles[:, 0]
+    return np.einsum("bij,bkl->bikjl", singles[:, 1], singles[:, 0]).reshape(-1, 16, 16)
+
+
+def error_ptm(angles: np.ndarray, eigenvalues: np.ndarray, damping: np.ndarray) -> np.ndarray:
+    """Return the gate's error, with noise that keeps these shares of all Paulis."""
+    drift = local_decay(0 * damping, 0 * damping, damping)
+    return drift @ (eigenvalues[..., None] * rotation_ptm(angles))

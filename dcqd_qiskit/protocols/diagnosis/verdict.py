@@ -1,0 +1,75 @@
+"""A diagnosis in a sentence or two."""
+
+from uncertainties import UFloat
+
+from dcqd_qiskit.error_bars import show
+from dcqd_qiskit.protocols.diagnosis.budget import CAUSES, DiagnosisBudget
+from dcqd_qiskit.protocols.diagnosis.subject import Subject
+
+# An error is resolved, and differs from the reported one, at this many σ.
+SIGMAS = 3.0
+# One-sided, 95 %.
+UPPER_LIMIT_SIGMAS = 1.645
+# An error within this share of the reported one is as reported: devices move by more in a day.
+AS_REPORTED = 0.1
+
+
+def verdict(
+    subject: Subject,
+    error: UFloat,
+    budget: DiagnosisBudget,
+    reported: float | None,
+    *,
+    with_rotations: bool,
+) -> str:
+    """Return how good the gate is, what costs most, and what a correction would gain."""
+    qubits = " and ".join(map(str, subject.qubits))
+    gate = f"The {subject.name} on qubit{'s' if subject.num_qubits > 1 else ''} {qubits}"
+    if not error.n > SIGMAS * error.s:
+        limit = max(error.n, 0) + UPPER_LIMIT_SIGMAS * error.s
+        return (
+            f"{gate} has an error that these shots do not resolve: it is below {limit:.2g} "
+            "with 95 % confidence. More total_shots would resolve it or lower that limit."
+        )
+    quality = f"{gate} has an error of {show(error)}{_beside_report(error, reported)}."
+    cause, cost = max(budget.causes.items(), key=lambda item: item[1].n)
+    share = f"{min(100 * cost.n / error.n, 100):.0f} %"
+    if not with_rotations:
+        named = "not split without rotations=True" if cause == "unexplained" else CAUSES[cause]
+        return f"{quality} The largest part, {share}, is {named}."
+    return f"{quality} The largest part, {share}, is {CAUSES[cause]}; {_remedy(subject, budget)}."
+
+
+def correction_in_words(subject: Subject, budget: DiagnosisBudget) -> str:
+    """Return the steps of the correction on their physical qubits, or nothing."""
+    circuit = budget.correction()
+    steps = []
+    for item in circuit.data:
+        qubit = subject.qubits[circuit.find_bit(item.qubits[0]).index]
+        steps.append(f"{item.name}({item.params[0]:.4f}) on qubit {qubit}")
+    return " and ".join(steps)
+
+
+def _beside_report(error: UFloat, reported: float | None) -> str:
+    if not reported:
+        return ""
+    if abs(error.n - reported) < max(SIGMAS * error.s, AS_REPORTED * reported):
+        return f", close to the {reported:.3g} that the backend reports"
+    return f", {error.n / reported:.2g} times the {reported:.3g} that the backend reports"
+
+
+def _remedy(subject: Subject, budget: DiagnosisBudget) -> str:
+    size = len(subject.unitary)
+    total: UFloat = sum(budget.causes.values())
+    remedies = []
+    if steps := correction_in_words(subject, budget):
+        remedies.append(
+            f"{steps} after the gate would lower the error to {show(total - budget.gain)}"
+        )
+    left = budget.causes["rotations"] - budget.gain
+    rotations = [term for term in budget.terms if term.kind == "rotation"]
+    if rotations and left.n > max(SIGMAS * left.s, 0.01 * total.n / size):
+        remedies.append(
+            f"recalibrating its pulses could take off {'a further ' if steps else ''}{show(left)}"
+        )
+    return ", and ".join(remedies) or "there is no rotation worth correcting"

@@ -1,0 +1,94 @@
+"""`diagnose`: the one-call form of `GateDiagnosis`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Literal, Unpack, overload
+
+from dcqd_qiskit.channels.target import TargetLike
+from dcqd_qiskit.circuits.native import ProcessLike
+from dcqd_qiskit.execution.runners import sampler_backend
+from dcqd_qiskit.framework.options import BackendLike, Seed
+from dcqd_qiskit.protocols.diagnosis.estimate import Diagnosis
+from dcqd_qiskit.protocols.diagnosis.experiment import GateDiagnosis
+from dcqd_qiskit.runs.execute import JobKeywords, execute
+from dcqd_qiskit.runs.keywords import passes_on
+
+
+class _Keywords(JobKeywords, total=False):
+    target: TargetLike | None
+    precision: float | None
+    rotations: bool
+    seed: Seed
+
+
+@overload
+def diagnose(
+    circuit: ProcessLike,
+    backend: BackendLike = ...,
+    physical_qubits: Sequence[int] | None = ...,
+    *,
+    wait: Literal[True] = ...,
+    **options: Unpack[_Keywords],
+) -> Diagnosis: ...
+
+
+@overload
+def diagnose(
+    circuit: ProcessLike,
+    backend: BackendLike = ...,
+    physical_qubits: Sequence[int] | None = ...,
+    *,
+    wait: Literal[False],
+    **options: Unpack[_Keywords],
+) -> Path: ...
+
+
+@passes_on((execute, JobKeywords.__annotations__))
+def diagnose(
+    circuit: ProcessLike,
+    backend: BackendLike = None,
+    physical_qubits: Sequence[int] | None = None,
+    *,
+    target: TargetLike | None = None,
+    precision: float | None = None,
+    rotations: bool = True,
+    seed: Seed = None,
+    wait: bool = True,
+    **options: Unpack[JobKeywords],
+) -> Diagnosis | Path:
+    """Find how good a gate is, what its error is made of, and what would correct it.
+
+    The keywords that are not described here are those of `execute`.
+
+    Args:
+        circuit: A gate on one or two qubits, its name as in ``"cz"``, or a short unitary circuit.
+        backend: A backend or its name. The default is a noiseless Aer simulator.
+        physical_qubits: Where the gate runs.
+        target: Its ideal. The default is the circuit without its noise.
+        total_shots: The most shots of all circuits together: by default 250 000, or 100 000
+            without ``rotations``.
+        precision: In place of that, the error bar wanted of ``error_per_gate``, such as 1e-5.
+        rotations: If false, all shots go to the total error and the leakage.
+        seed: Makes the twirl, and a simulation, repeatable.
+
+    Returns:
+        A `Diagnosis` or, with ``wait=False``, the path of the run's folder.
+
+    Raises:
+        ValueError: For bad input, before any job is sent.
+        RunError: If a job fails.
+
+    >>> diagnosis = diagnose("cx", "fake_manila", [1, 2], rotations=False, seed=1)
+    >>> round(diagnosis.error_per_gate.nominal_value, 2)
+    0.01
+    """
+    experiment = GateDiagnosis(
+        circuit,
+        sampler_backend(options.get("sampler")) or backend,
+        physical_qubits,
+        target=target,
+        total_shots=options.pop("total_shots", None),
+        precision=precision,
+        rotations=rotations,
+    )
+    return execute(experiment, seed=seed, wait=wait, **options)
