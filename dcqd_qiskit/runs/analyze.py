@@ -108,8 +108,8 @@ def refit(folder: RunFolder, **changes: Any) -> Estimate:
         {label for label, _ in results}
     ):
         raise ValueError(
-            f"Only {num_collected} of the {len(record.jobs)} jobs of {folder.path} have been collected. "
-            f"Run: dcqd resume {folder.path}"
+            f"Only {num_collected} of the {len(record.jobs)} jobs of {folder.path} have been "
+            f"collected. Run: dcqd resume {folder.path}"
         )
     estimate = _fit(record.setup, results, record.fit, **changes)
     if num_collected < len(record.jobs):

@@ -9,22 +9,21 @@ import numpy as np
 from dcqd_qiskit.channels.arrays import ComplexArray
 from dcqd_qiskit.channels.factors import pauli_index
 from dcqd_qiskit.channels.forms import dagger
-from dcqd_qiskit.channels.target import Target, as_target
+from dcqd_qiskit.channels.target import as_target
 from dcqd_qiskit.designs.apparatus import IDEAL, Apparatus, ApparatusRecord
-from dcqd_qiskit.designs.dcqd import build_design, build_sites, design_warnings
+from dcqd_qiskit.designs.dcqd import build_sites
 from dcqd_qiskit.designs.inputs import IDENTITY
-from dcqd_qiskit.designs.site_map import SiteMap
 from dcqd_qiskit.execution.jobs import interleave
-from dcqd_qiskit.fitting.counts import as_counts
 from dcqd_qiskit.fitting.outcomes import BitCounts, Outcomes
 from dcqd_qiskit.framework.pair_setup import PairSetup
 from dcqd_qiskit.framework.setup import FitOptions
 from dcqd_qiskit.protocols.dcqd.elements import estimate_element
 from dcqd_qiskit.protocols.dcqd.estimate import PopulationEstimate, element_name
 from dcqd_qiskit.protocols.dcqd.pauli_rates import PauliRates
+from dcqd_qiskit.protocols.dcqd.whole_chi import whole_chi
 from dcqd_qiskit.results.estimate import FidelityEstimate
 from dcqd_qiskit.results.process_estimate import ProcessEstimate
-from dcqd_qiskit.results.reconstruct import check_fit, estimate_process, review_fit
+from dcqd_qiskit.results.reconstruct import check_fit, review_fit
 
 Kind = TypeVar("Kind", bound=FidelityEstimate)
 
@@ -89,7 +88,7 @@ class DCQDSetup(PairSetup):
         self, counts: Mapping[str, BitCounts], options: FitOptions
     ) -> ProcessEstimate:
         """Return the estimate of a run that has every setting."""
-        estimate = self._corrected(counts, partial(self._process, options))
+        estimate = self._corrected(counts, partial(whole_chi, self, options))
         review_fit(estimate)
         return estimate
 
@@ -110,30 +109,6 @@ class DCQDSetup(PairSetup):
             estimate.apparatus = Apparatus(record)
             estimate.warnings[:0] = record.warnings
         estimate.duration = self.conditions.duration / self.repetitions
-        return estimate
-
-    def _process(
-        self, options: FitOptions, record: ApparatusRecord, outcomes: dict[int, Outcomes]
-    ) -> ProcessEstimate:
-        design = build_design(record, self.inputs, self.frames)
-        repetitions = self.repetitions
-        target = None if self.target is None else Target(self.target)
-        if self.marginal and target:
-            design = SiteMap(tuple(design.sites[site] for site in self.marginal))
-            target = target.power(repetitions).marginal(self.marginal)
-            repetitions = 1
-            outcomes = {key: seen.of_pairs(self.marginal) for key, seen in outcomes.items()}
-        warnings = design_warnings(design)
-        rows = [
-            seen.partly_resolved(key) if record.partial else seen.dense()
-            for key, seen in outcomes.items()
-        ]
-        shots = [seen.shots for seen in outcomes.values()] if self.flags else None
-        counts = as_counts(rows, design.shape, shots)
-        estimate = estimate_process(
-            design, counts, target=target, repetitions=repetitions, **dict(options)
-        )
-        estimate.warnings += warnings
         return estimate
 
     def _partial(
