@@ -39,7 +39,9 @@ def _doubtful(circuit: QuantumCircuit, device: Device) -> Iterable[tuple[Any, tu
     check.run(dag)
     if not check.property_set["all_gates_in_basis"] or circuit.has_control_flow_op():
         return walk(circuit, range(circuit.num_qubits))
-    nodes = dag.named_nodes("delay", "rzz", *NOISE_INSTRUCTIONS)
+    # A twirled circuit has the same few delays thousands of times. Those in dt are whole numbers.
+    delays = {(node.qargs, repr(node.params)): node for node in dag.named_nodes("delay")}
+    nodes = [*delays.values(), *dag.named_nodes("rzz", *NOISE_INSTRUCTIONS)]
     return (
         (
             CircuitInstruction(node.op, node.qargs),

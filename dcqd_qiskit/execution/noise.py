@@ -63,12 +63,17 @@ class QubitNoise:
         disturbed = "measure" in {*model._local_quantum_errors, *model._default_quantum_errors}
         return not disturbed and all(len(key) == 1 for key in model._local_readout_errors)
 
+    @property
+    def is_by_instruction(self) -> bool:
+        """Whether an instruction's noise is the same wherever it stands in a circuit."""
+        return all(map(_acts_only_on_delays, self.passes))
+
     def add_pass_noise(self, circuits: list[QuantumCircuit]) -> list[QuantumCircuit]:
         """Apply ``passes``. Noise of delays is worked out once for each distinct delay."""
         if not self.passes:
             return circuits
         manager = PassManager(self.passes)
-        if not all(map(_acts_only_on_delays, self.passes)):
+        if not self.is_by_instruction:
             return [manager.run(circuit) for circuit in circuits]
         noisy_delays: dict[Any, list[CircuitInstruction]] = {}
 

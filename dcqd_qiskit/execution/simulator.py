@@ -4,6 +4,7 @@ Where Aer can give a circuit's exact probabilities, the counts are drawn from th
 same distribution as Aer's own sampling, at a cost that does not grow with the shots.
 """
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from qiskit_aer.library import SaveProbabilities
 from dcqd_qiskit.channels.ideal import NOISE_INSTRUCTIONS
 from dcqd_qiskit.channels.sites import apply_sites
 from dcqd_qiskit.checks import RunError
+from dcqd_qiskit.execution.deep_circuits import DeepCircuits, are_deep
 from dcqd_qiskit.execution.noise import QubitNoise, noise_on
 
 # A density matrix of 12 qubits takes 268 MB, and 20 qubits have a million outcomes to list.
@@ -39,7 +41,12 @@ class Simulation:
         else:
             self._noise = noise_on(backend, self._qubits, noise)
         self._aer = backend if isinstance(backend, AerSimulator) else AerSimulator()
-        self._circuits = {circuit.name: circuit for circuit in self._noise.add_pass_noise(distinct)}
+        self._deep = None
+        if self._takes_channels(distinct):
+            self._deep = DeepCircuits(sorted(self._qubits), self._run_probes)
+        else:
+            distinct = self._noise.add_pass_noise(distinct)
+        self._circuits = {circuit.name: circuit for circuit in distinct}
         self._exact: dict[str, np.ndarray | None] = {}
 
     def sample(self, name: str, shots: int, rng: np.random.Generator) -> dict[int, int]:
@@ -60,7 +67,11 @@ class Simulation:
         return dict(enumerate(probabilities.tolist()))
 
     def _probabilities(self, name: str) -> np.ndarray | None:
-        if name not in self._exact:
+        if name not in self._exact and self._deep is not None:
+            circuit = self._circuits[name]
+            measured = _measured_qubits(circuit) or []
+            self._store(name, self._deep.probabilities(circuit, measured), measured)
+        elif name not in self._exact:
             others = [
                 other for other in self._circuits if other not in self._exact and other != name
             ]
@@ -70,8 +81,7 @@ class Simulation:
     def _solve(self, names: list[str]) -> None:
         """Store the exact probabilities of these circuits, or ``None`` where Aer has none."""
         self._exact |= dict.fromkeys(names)
-        automatic = self._aer.options.method in ("automatic", *MAX_EXACT_QUBITS)
-        if not (automatic and self._noise.readout_is_classical):
+        if not self._may_be_exact:
             return
         stripped = {name: _without_readout(self._circuits[name]) for name in names}
         solvable = {name: parts for name, parts in stripped.items() if parts}
@@ -79,14 +89,36 @@ class Simulation:
         operations = {operation for body in bodies for operation in body.count_ops()}
         is_mixed = self._noise.has_quantum_errors or operations & _MIXING_INSTRUCTIONS
         method = "density_matrix" if is_mixed else "statevector"
-        available = {"barrier", "delay", *AerSimulator(method=method).target.operation_names}
-        if not bodies or len(self._qubits) > MAX_EXACT_QUBITS[method] or operations - available:
+        too_wide = len(self._qubits) > MAX_EXACT_QUBITS[method]
+        if not bodies or too_wide or operations - _instructions_of(method):
             return
         result = self._run(bodies, method=method, shots=1, max_parallel_experiments=0)
         for index, (name, (_, measured)) in enumerate(solvable.items()):
-            exact = result.data(index)["probabilities"].clip(min=0)
-            read = apply_sites([self._noise.confusion(qubit) for qubit in measured], exact)
-            self._exact[name] = read / read.sum()
+            self._store(name, result.data(index)["probabilities"], measured)
+
+    def _store(self, name: str, exact: np.ndarray, measured: list[int]) -> None:
+        read = apply_sites([self._noise.confusion(qubit) for qubit in measured], exact.clip(min=0))
+        self._exact[name] = read / read.sum()
+
+    @property
+    def _may_be_exact(self) -> bool:
+        automatic = self._aer.options.method in ("automatic", *MAX_EXACT_QUBITS)
+        return automatic and self._noise.readout_is_classical
+
+    def _takes_channels(self, circuits: list[QuantumCircuit]) -> bool:
+        """Whether multiplying the channels of single instructions is exact here, and quicker."""
+        if not (are_deep(circuits, len(self._qubits)) and self._may_be_exact):
+            return False
+        known = _instructions_of("density_matrix") | {"measure"}
+        return self._noise.is_by_instruction and all(
+            circuit.qregs == circuits[0].qregs
+            and _measured_qubits(circuit) is not None
+            and known.issuperset(circuit.count_ops())
+            for circuit in circuits
+        )
+
+    def _run_probes(self, circuits: list[QuantumCircuit]) -> Any:
+        return self._run(self._noise.add_pass_noise(circuits), method="density_matrix", shots=1)
 
     def _run_shots(
         self, circuit: QuantumCircuit, shots: int, rng: np.random.Generator
@@ -114,15 +146,27 @@ class Simulation:
         return RunError(message)
 
 
+@cache
+def _instructions_of(method: str) -> set[str]:
+    return {"barrier", "delay", *AerSimulator(method=method).target.operation_names}
+
+
+def _measured_qubits(circuit: QuantumCircuit) -> list[int] | None:
+    """Return the qubit behind each bit, if all are read in order at the end and nowhere else."""
+    count = circuit.num_clbits
+    readout = circuit.data[-count:]
+    ordered = [item.clbits[0] for item in readout if item.name == "measure"] == circuit.clbits
+    if not ordered or circuit.count_ops()["measure"] != count or circuit.has_control_flow_op():
+        return None
+    return [circuit.find_bit(item.qubits[0]).index for item in readout]
+
+
 def _without_readout(circuit: QuantumCircuit) -> tuple[QuantumCircuit, list[int]] | None:
     """Replace the final readout by saved probabilities, unless there are other measurements."""
-    num_bits = circuit.num_clbits
-    readout = circuit.data[-num_bits:]
-    ordered = [item.clbits[0] for item in readout if item.name == "measure"] == circuit.clbits
-    if not ordered or circuit.count_ops()["measure"] != num_bits or circuit.has_control_flow_op():
+    measured = _measured_qubits(circuit)
+    if measured is None:
         return None
     body = circuit.copy()
-    del body.data[-num_bits:]
-    wires = [item.qubits[0] for item in readout]
-    body.append(SaveProbabilities(num_bits), wires)
-    return body, [circuit.find_bit(wire).index for wire in wires]
+    del body.data[-len(measured) :]
+    body.append(SaveProbabilities(len(measured)), measured)
+    return body, measured

@@ -9,7 +9,7 @@ from uncertainties import UFloat
 
 from dcqd_qiskit.channels.bases import pauli_labels
 from dcqd_qiskit.error_bars import show, sigma_threshold, uncertain
-from dcqd_qiskit.protocols.diagnosis.gate_error import GateError, MeasuredError
+from dcqd_qiskit.protocols.diagnosis.gate_error import UNEXPLAINED_SIGMAS, GateError, MeasuredError
 from dcqd_qiskit.protocols.diagnosis.subject import Subject
 from dcqd_qiskit.protocols.diagnosis.transfer import rotation_unitary
 from dcqd_qiskit.results.budget import ErrorBudget, ErrorTerm
@@ -23,8 +23,6 @@ CAUSES = {
     "leakage": "leakage",
     "unexplained": "unexplained",
 }
-# A part of the twirled error counts as unexplained if it stands this many σ above the ladder's.
-UNEXPLAINED_SIGMAS = 3.0
 # The ladder's figure for the noise is preferred if its error bar is this many times smaller, as it
 # is when a large rotation scatters the twirled decays.
 LADDER_ADVANTAGE = 2.0
@@ -120,8 +118,10 @@ def _causes(measured: MeasuredError, total: UFloat, *, with_rotations: bool) -> 
     if with_rotations:
         ladder_noise = measured.value(GateError.ladder_noise_infidelity)
         gap = rest - ladder_noise
-        if gap.n > UNEXPLAINED_SIGMAS * gap.s or rest.s > LADDER_ADVANTAGE * ladder_noise.s:
-            noise = ladder_noise
+        stands_out = gap.n > UNEXPLAINED_SIGMAS * gap.s
+        ladder_is_better = rest.s > LADDER_ADVANTAGE * ladder_noise.s
+        # Otherwise nothing is called unexplained, though that is known only to the gap's error bar.
+        noise = ladder_noise if stands_out or ladder_is_better else ladder_noise + gap.n
     # The qubits may be better today than when their T1 and T2 were reported.
     limit = uncertain(subject.coherence_limit(subject.duration), 0)
     limit = limit if limit.n <= max(noise.n, 0) or not limit.n else noise

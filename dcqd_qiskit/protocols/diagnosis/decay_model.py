@@ -20,6 +20,8 @@ from dcqd_qiskit.protocols.diagnosis.subject import Subject
 SEEPAGE_SPREAD = 0.4
 # Beyond this many e-foldings a trial point's signal is clipped, which keeps it finite.
 LARGEST_GROWTH = 5.0
+# And beyond this many, leaking and returning are in balance to round-off.
+MOST_EXCHANGES = 40.0
 
 
 class DecayModel:
@@ -70,44 +72,40 @@ class DecayModel:
         """Return A·exp(−k r), indexed [point, circuit, parity]."""
         layers = values["layer_rates"]
         with_gate = self.gate_rates(values) + layers @ self._orbit_mean
-        if self._count == 2:
-            # A Pauli on one qubit can outlive the other's leaking, and then seems to decay less.
-            with_gate = with_gate - self._of_other_qubit(self._leakage(values)) * self._spared(
-                values
-            )
-            layers = layers - self._of_other_qubit(values["layer_leakage"])
         rates = np.where(self.gated[:, None], with_gate[:, self.paulis], layers[:, self.paulis])
         exponents = (-self.depths[:, None] * rates).clip(max=LARGEST_GROWTH)
         return (1 - values["loss"][:, self.paulis]) * np.exp(exponents)
-
-    def leaked(self, values: Values) -> np.ndarray:
-        """Return the population of |2⟩ at the end, indexed [point, circuit, qubit]."""
-        gated = self.gated[:, None]
-        rate = values["layer_leakage"][:, None] + gated * values["gate_leakage"][:, None]
-        seepage = self._seepage * (1 + values["seepage"][:, None])
-        exchange = seepage + rate * (2 + values["return"][:, None])
-        depths = self.depths[:, None]
-        return rate * depths * exprel((-depths * exchange).clip(max=LARGEST_GROWTH))
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         values = self.priors.values(points)
         count = self._count
         signed = self.signs * self.signals(values)
         contrast = 1 - values["loss"][:, None, 3 * 4 ** np.arange(count)]
-        lost = contrast * self.leaked(values)
         bias = values["bias"][:, None]
-        offsets = bias[..., :count] - lost
-        singles = signed[..., :count] + offsets
+        leaving, returning = self._exchanges(values)
+        leaked = leaving * exprel(-leaving - returning)
+        offsets = bias[..., :count] - contrast * leaked
         if count == 1:
-            return singles
+            return signed + offsets
+        # A Pauli on one qubit can outlive the other's leaking, and is then read beside a 1.
         spared = np.where(self.gated[:, None], self._spared(values)[:, self.paulis[:, :2]], 1.0)
-        beside = bias[..., 1::-1] - spared * lost[..., ::-1]
-        crossed = (signed[..., :2] * beside).sum(axis=-1)
-        both = signed[..., 2] + crossed + offsets.prod(axis=-1) + bias[..., 2]
-        return np.concatenate([singles, both[..., None]], axis=-1)
+        inside, outside = _beside_leakage(leaving[..., ::-1], returning[..., ::-1], spared)
+        # The signal's rate is that within the qubit states, and so holds the leaking already.
+        single = signed[..., :2] * np.exp(leaving[..., ::-1])
+        alone = single * (inside + outside)
+        crossed = alone * bias[..., 1::-1] - single * outside * contrast[..., ::-1]
+        both = signed[..., 2] + crossed.sum(axis=-1) + offsets.prod(axis=-1) + bias[..., 2]
+        return np.concatenate([alone + offsets, both[..., None]], axis=-1)
 
-    def _leakage(self, values: Values) -> np.ndarray:
-        return values["gate_leakage"] + values["layer_leakage"]
+    def _exchanges(self, values: Values) -> tuple[np.ndarray, np.ndarray]:
+        """The rates into and out of |2⟩ times the depth, indexed [point, circuit, qubit]."""
+        gated = self.gated[:, None]
+        leaving = values["layer_leakage"][:, None] + gated * values["gate_leakage"][:, None]
+        seepage = self._seepage * (1 + values["seepage"][:, None])
+        returning = seepage + leaving * (1 + values["return"][:, None])
+        depths = self.depths[:, None]
+        limits = (-LARGEST_GROWTH, MOST_EXCHANGES)
+        return np.clip(depths * leaving, *limits), np.clip(depths * returning, *limits)
 
     def _spared(self, values: Values) -> np.ndarray:
         """Only a Pauli that the gate keeps on its qubit is spared: any other gets random signs."""
@@ -116,10 +114,16 @@ class DecayModel:
             stays[list(orbit)] = max(orbit) < 4 or not any(pauli % 4 for pauli in orbit)
         return stays * values["spared"] @ self._orbit_mean
 
-    @staticmethod
-    def _of_other_qubit(by_qubit: np.ndarray) -> np.ndarray:
-        """By Pauli: the value of the qubit on which it is the identity, and else zero."""
-        by_pauli = np.zeros((len(by_qubit), 16))
-        by_pauli[:, [1, 2, 3]] = by_qubit[:, 1:]
-        by_pauli[:, [4, 8, 12]] = by_qubit[:, :1]
-        return by_pauli
+
+def _beside_leakage(
+    leaving: np.ndarray, returning: np.ndarray, spared: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The shares of a Pauli's signal for which the other qubit ends in its qubit states, and not.
+
+    They are the first column of exp([[−leaving, returning], [spared·leaving, −returning]]).
+    """
+    mean = (leaving + returning) / 2
+    root = np.sqrt(mean**2 - leaving * returning * (1 - spared) + 0j)
+    sinh_over_root = np.sinc(1j * root / np.pi).real
+    inside = np.cosh(root).real + sinh_over_root * (returning - leaving) / 2
+    return np.exp(-mean) * inside, np.exp(-mean) * sinh_over_root * spared * leaving

@@ -37,7 +37,7 @@ _ONE_QUBIT_WORDS = (("", "0", "1", "z"), ("", "2", "3", "z"))
 # tilt, and a wait, which adds up detuning and ZZ.
 _REFERENCE_LAYERS: dict[int, list[Layer]] = {
     1: [("0",), ("02",)],
-    2: [("0", "."), (".", "0"), ("0", "0"), ("02", ".."), ("..", "02"), (".", ".")],
+    2: [("0", "."), (".", "0"), ("0.", ".0"), ("02", ".."), ("..", "02"), (".", ".")],
 }
 # (input, basis) on one qubit: both quadratures of a turn about each axis.
 _ONE_QUBIT_SETTINGS = ("XY", "YZ", "ZX", "XX", "YY", "ZZ")
@@ -164,8 +164,9 @@ def _bare_rungs(num_qubits: int) -> list[Rung]:
 def _layer(letters: Sequence[int], *, reversed_pulses: int) -> Layer:
     if len(letters) == 1:
         return (_ONE_QUBIT_WORDS[reversed_pulses][letters[0]],)
-    words = [_TWO_QUBIT_WORDS[reversed_pulses][letter] for letter in letters]
-    return tuple(word.ljust(max(map(len, words)), ".") for word in words)
+    # One qubit at a time, so that the model needs nothing about two pulses at once.
+    first, second = (_TWO_QUBIT_WORDS[reversed_pulses][letter] for letter in letters)
+    return first + "." * len(second), "." * len(first) + second
 
 
 def _settings(num_qubits: int, rng: np.random.Generator) -> Iterator[tuple[str, str]]:

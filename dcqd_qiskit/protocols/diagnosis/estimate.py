@@ -47,7 +47,7 @@ class Diagnosis(FidelityEstimate):
         self._subject = subject
         self._decays = decays
         self._tests = [fit.goodness for fit in (decays, ladder) if fit is not None]
-        self._measured = MeasuredError(subject, decays, ladder)
+        self._measured = MeasuredError(subject, decays, ladder, with_rotations=with_rotations)
         self._reported_error = reported_error
         self.rotations: dict[str, UFloat] = {}
         if with_rotations:
@@ -215,3 +215,8 @@ def sees_leakage(subject: Subject) -> bool:
 def decays_of(diagnosis: Diagnosis) -> DecayFit | None:
     """Return the fitted decays, for their figure."""
     return diagnosis._decays  # noqa: SLF001
+
+
+def error_of(diagnosis: Diagnosis) -> GateError:
+    """Return the fitted parameters behind a diagnosis."""
+    return diagnosis._measured.centre  # noqa: SLF001

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ from dcqd_qiskit.protocols.diagnosis.transfer import error_ptm, rotation_ptm
 
 # Derivatives are taken over this share of a σ: small against curvature, large against round-off.
 STEP = 1e-3
+# A part of the twirled error counts as unexplained if it stands this many σ above the ladder's.
+UNEXPLAINED_SIGMAS = 3.0
 
 # Gives the fields of a `GateError` that a point of one of the fits holds.
 Reader = Callable[[np.ndarray], dict[str, Any]]
@@ -29,7 +32,9 @@ class GateError:
     Attributes:
         twirled_rates: The rate at which each Pauli decays under the twirl; 0 if it is not tracked.
         leakages: The leakage of each qubit.
-        angles: From the ladder, as are the rest; see `ladder_priors`.
+        angles: From the ladder, as are the next three; see `ladder_priors`.
+        trust: The weight of the decays in the noise; the ladder has the rest.
+        unseen: A rate that the ladder misses, which is zero but for its error bar.
     """
 
     subject: Subject
@@ -39,18 +44,35 @@ class GateError:
     rates: np.ndarray
     damping: np.ndarray
     slow_detuning: np.ndarray
+    trust: float = 1.0
+    unseen: float = 0.0
 
     @property
     def leakage(self) -> float:
         return float(self.leakages.sum())
 
+    def noise_eigenvalues(self) -> np.ndarray:
+        """Return the share of each Pauli that the noise keeps, the rotation aside.
+
+        The twirl gives each orbit's geometric mean. What it finds beyond the ladder's noise in the
+        Paulis that it tracks is taken to be in the others too.
+        """
+        from_ladder = self._ladder_noise()
+        twirled = np.exp(-self._bare_rates())
+        turned = self._rotation.diagonal()
+        surplus = np.zeros(len(from_ladder))
+        for orbit in map(list, self.subject.action.orbits[1:]):
+            of_rotation = np.abs(turned[orbit].prod()) ** (1 / len(orbit))
+            surplus[orbit] = twirled[orbit] / of_rotation - from_ladder[orbit]
+        if tracked := self.subject.action.paulis[1:]:
+            surplus[np.setdiff1d(range(len(surplus)), tracked)] = surplus[tracked].mean()
+        eigenvalues = from_ladder + self.trust * surplus - (1 - self.trust) * self.unseen
+        eigenvalues[0] = 1 - self.leakage
+        return eigenvalues
+
     def eigenvalues(self) -> np.ndarray:
-        """Return the diagonal of the error's transfer matrix, averaged over each Pauli's orbit."""
-        diagonal = self._ladder_noise() * self._rotation().diagonal()
-        tracked = self.subject.action.paulis
-        diagonal[tracked] = np.exp(-self._bare_rates())[tracked]
-        diagonal[0] = 1 - self.leakage
-        return diagonal
+        """Return the diagonal of the error's transfer matrix."""
+        return self.noise_eigenvalues() * self._rotation.diagonal()
 
     def process_infidelity(self) -> float:
         return float(1 - self.eigenvalues().mean())
@@ -61,18 +83,11 @@ class GateError:
         return (size * self.process_infidelity() + self.leakage) / (size + 1)
 
     def rotation_infidelity(self) -> float:
-        return float(1 - self._rotation().diagonal().mean())
+        return float(1 - self._rotation.diagonal().mean())
 
     def ladder_noise_infidelity(self) -> float:
         """The process infidelity of the noise that untwirled repetition sees."""
         return float(1 - self._ladder_noise().mean())
-
-    def noise_eigenvalues(self) -> np.ndarray:
-        """Return `eigenvalues` with the rotation taken out."""
-        turned = self._rotation().diagonal().copy()
-        for orbit in map(list, self.subject.action.orbits):
-            turned[orbit] = np.abs(turned[orbit].prod()) ** (1 / len(orbit))
-        return self.eigenvalues() / turned
 
     def pauli_rates(self) -> np.ndarray:
         """Return the chance of each Pauli error that is no rotation. Orbits' sums are known."""
@@ -93,6 +108,7 @@ class GateError:
     def _as_rates(self, eigenvalues: np.ndarray) -> np.ndarray:
         return commutation_signs(self.subject.num_qubits) @ eigenvalues / len(eigenvalues)
 
+    @cached_property
     def _rotation(self) -> np.ndarray:
         return rotation_ptm(self.angles[None])[0]
 
@@ -114,12 +130,20 @@ class GateError:
 class MeasuredError:
     """A `GateError` with its noise, which gives any function of it an error bar."""
 
-    def __init__(self, subject: Subject, decays: DecayFit | None, ladder: LadderFit | None) -> None:
+    def __init__(
+        self,
+        subject: Subject,
+        decays: DecayFit | None,
+        ladder: LadderFit | None,
+        *,
+        with_rotations: bool,
+    ) -> None:
         size = 4**subject.num_qubits
         by_qubit = np.zeros(subject.num_qubits)
         by_pauli = np.zeros(size - 1)
+        damping = np.zeros(3 * subject.num_qubits)
         self.centre = GateError(
-            subject, np.zeros(size), by_qubit, by_pauli, by_pauli, by_qubit, by_qubit
+            subject, np.zeros(size), by_qubit, by_pauli, by_pauli, damping, by_qubit
         )
         readers: list[tuple[DecayFit | LadderFit, Reader]] = []
         if decays is not None:
@@ -133,7 +157,28 @@ class MeasuredError:
             for fit, read in readers
             for mode in _modes(fit.covariance, read)
         ]
+        if with_rotations and decays is not None:
+            self._weigh_decays()
         self._noises = np.array([uncertain(0, 1) for _ in self._neighbours])
+
+    def _weigh_decays(self) -> None:
+        """Lean on the ladder where a large rotation scatters the decays too much to show the noise.
+
+        What the ladder misses is taken to be about as large as the noise that it sees. Beside that,
+        decays of the usual precision keep all their weight, and so do those that contradict it.
+        """
+
+        def surplus(error: GateError) -> float:
+            return 1 - error.noise_eigenvalues().mean() - error.ladder_noise_infidelity()
+
+        spread = np.linalg.norm(self.deviations(surplus))
+        of_ladder = np.linalg.norm(self.deviations(GateError.ladder_noise_infidelity))
+        allowance = abs(self.centre.ladder_noise_infidelity()) + 3 * of_ladder
+        if surplus(self.centre) < UNEXPLAINED_SIGMAS * spread:
+            trust = float(allowance**2 / (allowance**2 + spread**2))
+            self.centre = replace(self.centre, trust=trust)
+            self._neighbours = [replace(neighbour, trust=trust) for neighbour in self._neighbours]
+            self._neighbours.append(replace(self.centre, unseen=STEP * float(allowance)))
 
     def deviations(self, quantity: Callable[[GateError], np.ndarray | float]) -> np.ndarray:
         """Return a quantity's independent one-σ changes, along a new first axis."""

@@ -11,6 +11,7 @@ from dcqd_qiskit.fitting.goodness import GoodnessOfFit, gamma_test
 from dcqd_qiskit.fitting.least_squares import LeastSquaresFit
 from dcqd_qiskit.protocols.diagnosis.ladder_model import LadderModel, ladder_priors
 from dcqd_qiskit.protocols.diagnosis.parity_fit import (
+    TOLERANCE,
     Parities,
     Priors,
     data_part,
@@ -25,6 +26,8 @@ from dcqd_qiskit.protocols.diagnosis.subject import Subject
 SAFE_PHASE = 0.6
 # Derivatives are taken over this share of a σ.
 STEP = 1e-4
+# A stage that only prepares the next ends when a step gains less than this share of χ².
+ROUGH = 0.03
 # Error bars are widened for a misfit that chance would give less often than this.
 WIDEN_BELOW = 0.05
 
@@ -55,17 +58,20 @@ def fit_ladder(
     first, *deeper = sorted(set(depths.tolist()) - {0})
     used = depths <= first
     stage = _Stage(subject, rungs, data, priors, used)
-    fit = stage.fit(priors.point(), from_counts=True)
-    whole = LadderModel(subject, rungs, priors)
+    fit = stage.fit(priors.point(), from_counts=True, tolerance=ROUGH)
     # The top comes twice, for circuits that only others of its own depth make safe.
     for depth in [*deeper, depths.max()]:
-        candidates = (depths <= depth) & ~used
-        if candidates.any():
-            candidates &= _phase_spreads(whole, fit) * max(stage.misfit(fit), 1) ** 0.5 < SAFE_PHASE
-        if candidates.any():
-            used |= candidates
+        candidates = np.flatnonzero((depths <= depth) & ~used)
+        if not candidates.size:
+            continue
+        spreads = _phase_spreads(
+            LadderModel(subject, [rungs[i] for i in candidates.tolist()], priors), fit
+        )
+        safe = candidates[spreads * max(stage.misfit(fit), 1) ** 0.5 < SAFE_PHASE]
+        if safe.size:
+            used[safe] = True
             stage = _Stage(subject, rungs, data, priors, used)
-            fit = stage.fit(fit.parameters)
+            fit = stage.fit(fit.parameters, tolerance=ROUGH)
     fit = stage.fit(fit.parameters)
     goodness = stage.test(fit)
     if goodness.p_value < WIDEN_BELOW:
@@ -99,14 +105,19 @@ class _Stage:
         self._shares = depths / depths.max()
 
     def fit(
-        self, start: np.ndarray, *, from_counts: bool = False, excess: float = 0.0
+        self,
+        start: np.ndarray,
+        *,
+        from_counts: bool = False,
+        excess: float = 0.0,
+        tolerance: float = TOLERANCE,
     ) -> LeastSquaresFit:
         """Fit with the weights of the model at ``start``, unless that is too poor a guess."""
         self._model.follow(start)
         observed = self._data.means
         predicted = observed if from_counts else self._model(start[None])[0]
         self._weights = self._whitening(predicted, excess)
-        return fit_parities(self._model, observed, self._weights, start)
+        return fit_parities(self._model, observed, self._weights, start, tolerance)
 
     def misfit(self, fit: LeastSquaresFit) -> float:
         """Return χ² for each parity."""

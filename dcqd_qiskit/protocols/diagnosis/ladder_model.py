@@ -31,18 +31,21 @@ def ladder_priors(num_qubits: int, decay_rate: float) -> Priors:
         {
             "angles": (4**count - 1, 0.5),
             "rates": (4**count - 1, noise),  # at which each Pauli decays
-            "damping": (count, noise / 2),
+            "damping": (3 * count, np.tile([0.2, 0.2, 1], count) * noise / 2),  # of x, y and z
             "slow_detuning": (count, noise),  # the variance, over shots, of its angle in a gate
             # The π pulses. Calibrations hold them to a few mrad; the widths allow ten times that.
             "over_rotation": (count, 0.03),
             "tilt": (count, 0.03),
             "pulse_decay": (count, noise),
+            "pulse_dephasing": (count, noise),
+            "pulse_damping": (count, noise / 2),  # towards where the pulse takes z halfway
             "idle_decay": (count, noise),
             "idle_dephasing": (count, noise),
             "slot_damping": (count, noise / 2),
             "detuning": (count, 0.03),
             "zz": (pair, 0.03),
             "crosstalk": (6 * pair, 0.03),  # each pulse's x, y and z on the other qubit
+            "conditional": (4 * pair, 0.03),  # its own x and y, times the other's z
             # Inputs and measurements.
             "excited": (count, 0.02),
             "half_pulse": (3 * count, 0.03),  # the π/2 pulse's over-rotation, phase and tilt
@@ -126,8 +129,12 @@ class _Pulses:
         if self._count == 2:
             angles[:, Z + 4 * Z] = values["zz"][:, 0]
         decay = np.where(pulsed, values["pulse_decay"], values["idle_decay"])
-        dephasing = ~pulsed * values["idle_dephasing"]
-        noise = local_decay(decay + dephasing, decay, values["slot_damping"])
+        dephasing = np.where(pulsed, values["pulse_dephasing"], values["idle_dephasing"])
+        sideways = values["pulse_damping"] * [
+            0 if c == "." else 1j ** (int(c) + 1) for c in letters
+        ]
+        drift = np.stack([sideways.real, sideways.imag, values["slot_damping"]], axis=-1)
+        noise = local_decay(decay + dephasing, decay, drift)
         return noise @ rotation_ptm(angles[:, 1:])
 
     def _half_pulses(self, axes: Sequence[int | None]) -> np.ndarray:
@@ -139,7 +146,7 @@ class _Pulses:
                 drive = (np.pi / 2 + excess) * np.exp(1j * phase)
                 self._add_drive(angles, qubit, axis, drive, tilt, 0.5)
         decay = values["half_pulse_decay"] * [axis is not None for axis in axes]
-        return local_decay(decay, decay, 0 * decay) @ rotation_ptm(angles[:, 1:])
+        return local_decay(decay, decay, np.zeros(3)) @ rotation_ptm(angles[:, 1:])
 
     def _add_drive(
         self,
@@ -155,6 +162,11 @@ class _Pulses:
         if self._count == 2:
             x, y, z = self._values["crosstalk"][:, 3 * qubit : 3 * qubit + 3].T
             terms.append((1 - qubit, strength * (x + 1j * y), z))
+            conditional = self._values["conditional"][:, 2 * qubit : 2 * qubit + 2] @ [1, 1j]
+            turned = strength * conditional * 1j**axis
+            other_z = Z * 4 ** (1 - qubit)
+            angles[:, X * 4**qubit + other_z] += turned.real
+            angles[:, Y * 4**qubit + other_z] += turned.imag
         for target, transverse, along_z in terms:
             turned = transverse * 1j**axis
             angles[:, X * 4**target] += turned.real
@@ -164,7 +176,7 @@ class _Pulses:
     def _prepared(self, flipped: int, state: str) -> np.ndarray:
         polarization = 1 - 2 * self._values["excited"]
         emptied = np.ones_like(polarization)
-        vector = local_decay(emptied, emptied, polarization)[:, :, :1]
+        vector = local_decay(emptied, emptied, polarization[..., None] * [0, 0, 1])[:, :, :1]
         if flipped:
             letters = ("0" if flipped >> qubit & 1 else "." for qubit in range(self._count))
             vector = self.slot("".join(letters)) @ vector

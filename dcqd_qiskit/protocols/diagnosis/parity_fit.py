@@ -21,8 +21,8 @@ Model = Callable[[np.ndarray], np.ndarray]
 
 # In widths of the prior. The square root of round-off, as usual for a forward difference.
 STEP = 1e-8
-# A fit ends when a step gains less than this share of χ², which is then under 0.01.
-TOLERANCE = 1e-5
+# A fit ends when a step gains less than this share of χ², so about 0.05; the next gains far less.
+TOLERANCE = 1e-4
 MAX_EVALUATIONS = 60
 
 
@@ -98,7 +98,11 @@ def whitening(covariance: np.ndarray) -> np.ndarray:
 
 
 def fit_parities(
-    model: Model, observed: np.ndarray, weights: np.ndarray, start: np.ndarray
+    model: Model,
+    observed: np.ndarray,
+    weights: np.ndarray,
+    start: np.ndarray,
+    tolerance: float = TOLERANCE,
 ) -> LeastSquaresFit:
     """Fit with fixed ``weights`` from `whitening`. The priors' residuals come after the data's."""
 
@@ -115,7 +119,7 @@ def fit_parities(
         return np.vstack([(table[:, 1:] - table[:, :1]) / STEP, identity])
 
     return least_squares(
-        residuals, start, jacobian=jacobian, tolerance=TOLERANCE, max_evaluations=MAX_EVALUATIONS
+        residuals, start, jacobian=jacobian, tolerance=tolerance, max_evaluations=MAX_EVALUATIONS
     )
 
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from dcqd_qiskit.error_bars import show
 from dcqd_qiskit.fitting.least_squares import convergence_warning
-from dcqd_qiskit.protocols.diagnosis.budget import UNEXPLAINED_SIGMAS
 from dcqd_qiskit.protocols.diagnosis.decay_fit import DecayFit
-from dcqd_qiskit.protocols.diagnosis.estimate import Diagnosis, sees_leakage
+from dcqd_qiskit.protocols.diagnosis.estimate import Diagnosis, error_of, sees_leakage
+from dcqd_qiskit.protocols.diagnosis.gate_error import UNEXPLAINED_SIGMAS
 from dcqd_qiskit.protocols.diagnosis.ladder_fit import LadderFit
 from dcqd_qiskit.protocols.diagnosis.subject import Subject
 
@@ -16,6 +16,11 @@ DRIFT_SIGMAS = 3.3
 LEAKAGE_SIGMAS = 4.0
 # With less than this share of the signal left at the shallowest depth, too few draws see a decay.
 LEAST_SURVIVAL = 0.15
+
+
+def rests_on_decays(diagnosis: Diagnosis) -> bool:
+    """Return whether the decays have most of the weight in the total."""
+    return error_of(diagnosis).trust > 0.5
 
 
 def decay_warnings(fit: DecayFit) -> list[str]:
@@ -64,6 +69,11 @@ def ladder_warnings(fit: LadderFit) -> list[str]:
 
 def diagnosis_notes(diagnosis: Diagnosis, subject: Subject) -> list[str]:
     notes = []
+    if not rests_on_decays(diagnosis):
+        notes.append(
+            "So large a rotation hides the noise from the twirl, and the total rests on untwirled "
+            "repetitions. Its error bar allows for as much noise again as those see."
+        )
     if not subject.action.is_clifford:
         notes.append(_partial_twirl_note(subject))
     if diagnosis.rotations:

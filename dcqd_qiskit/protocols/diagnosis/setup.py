@@ -11,7 +11,12 @@ from dcqd_qiskit.protocols.diagnosis.decay_fit import DecayFit, fit_decays
 from dcqd_qiskit.protocols.diagnosis.estimate import Diagnosis
 from dcqd_qiskit.protocols.diagnosis.ladder_fit import fit_ladder
 from dcqd_qiskit.protocols.diagnosis.parity_fit import Parities
-from dcqd_qiskit.protocols.diagnosis.review import decay_warnings, diagnosis_notes, ladder_warnings
+from dcqd_qiskit.protocols.diagnosis.review import (
+    decay_warnings,
+    diagnosis_notes,
+    ladder_warnings,
+    rests_on_decays,
+)
 from dcqd_qiskit.protocols.diagnosis.sequences import Draw, Rung
 from dcqd_qiskit.protocols.diagnosis.subject import Subject
 
@@ -69,7 +74,9 @@ class DiagnosisSetup(Setup):
             with_rotations=self.rotations,
             reported_error=self.reported_error,
         )
-        diagnosis.warnings += decay_warnings(decays) if decays else []
+        diagnosis.warnings += (
+            decay_warnings(decays) if decays and rests_on_decays(diagnosis) else []
+        )
         diagnosis.warnings += ladder_warnings(ladder) if ladder and self.rotations else []
         diagnosis.notes += diagnosis_notes(diagnosis, subject)
         return diagnosis

@@ -36,12 +36,15 @@ def rotation_ptm(angles: np.ndarray) -> np.ndarray:
 
 
 def local_decay(transverse: np.ndarray, along_z: np.ndarray, drift: np.ndarray) -> np.ndarray:
-    """Return the transfer matrix in which each qubit's x and y, and z, shrink and z drifts."""
+    """Return the transfer matrix in which each qubit's x and y, and z, shrink.
+
+    ``drift`` is added to each qubit's (x, y, z).
+    """
     singles = np.zeros((*transverse.shape, 4, 4))
     singles[..., 0, 0] = 1
     singles[..., X, X] = singles[..., Y, Y] = 1 - transverse
     singles[..., Z, Z] = 1 - along_z
-    singles[..., Z, 0] = drift
+    singles[..., 1:, 0] = drift
     if singles.shape[1] == 1:
         return singles[:, 0]
     return np.einsum("bij,bkl->bikjl", singles[:, 1], singles[:, 0]).reshape(-1, 16, 16)
@@ -49,5 +52,7 @@ def local_decay(transverse: np.ndarray, along_z: np.ndarray, drift: np.ndarray) 
 
 def error_ptm(angles: np.ndarray, eigenvalues: np.ndarray, damping: np.ndarray) -> np.ndarray:
     """Return the gate's error, with noise that keeps these shares of all Paulis."""
-    drift = local_decay(0 * damping, 0 * damping, damping)
+    by_qubit = damping.reshape(len(damping), -1, 3)
+    none = np.zeros(by_qubit.shape[:2])
+    drift = local_decay(none, none, by_qubit)
     return drift @ (eigenvalues[..., None] * rotation_ptm(angles))
