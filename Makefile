@@ -12,7 +12,7 @@ unexport PYTHONDONTWRITEBYTECODE
 PYTEST = OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto
 
 demo: $(VENV)/.installed
-	$(BIN)/dcqd run configs/cz_boston.toml
+	$(BIN)/python examples/diagnose_and_correct.py
 
 test: lint
 	$(PYTEST)

@@ -39,6 +39,10 @@ def calibrate(arguments: Namespace, console: Console) -> None:
     _submit(config, build_calibration(config, folder), arguments, console)
 
 
+def diagnose(arguments: Namespace, console: Console) -> None:
+    _run_from_flags("diagnosis", arguments, console)
+
+
 def survey(arguments: Namespace, console: Console) -> None:
     _run_from_flags("survey", arguments, console)
 

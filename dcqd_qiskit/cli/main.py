@@ -44,6 +44,17 @@ def build_parser() -> argparse.ArgumentParser:
             "--no-wait", action="store_true", help="submit and exit; collect with dcqd resume"
         )
 
+    def runs_from_flags(subparser: argparse.ArgumentParser) -> None:
+        submits(subparser)
+        subparser.add_argument("--plan", action="store_true", help="only show what it would cost")
+        subparser.add_argument(
+            "--seed", type=int, metavar="N", help="makes a simulation repeatable"
+        )
+        subparser.add_argument("--mode", choices=("job", "batch", "session"))
+        subparser.add_argument(
+            "--max-qpu-seconds", type=float, metavar="SECONDS", help="a hard cap"
+        )
+
     plan = command("plan", "show what a run would cost and how precise it would be")
     takes_config(plan)
     plan.add_argument(
@@ -78,10 +89,36 @@ def build_parser() -> argparse.ArgumentParser:
     )
     analyze.add_argument("--fitter", type=str.lower, choices=FITTERS)
 
+    diagnose = command("diagnose", "find one gate's error, its causes and its correction")
+    diagnose.add_argument("--backend", required=True, metavar="NAME", help="such as fake_boston")
+    process = diagnose.add_mutually_exclusive_group(required=True)
+    process.add_argument("--gate", metavar="NAME", help='such as cz or "rzz(0.5)"')
+    process.add_argument("--qasm", metavar="FILE", help="a short circuit on one or two qubits")
+    diagnose.add_argument(
+        "--physical-qubits", type=int, nargs="+", metavar="Q", help="where it runs"
+    )
+    diagnose.add_argument(
+        "--target", metavar="TARGET", help="its ideal: a gate's name or FILE.qasm"
+    )
+    size = diagnose.add_mutually_exclusive_group()
+    size.add_argument(
+        "--total-shots",
+        type=float,
+        metavar="N",
+        help="default: 250000, or 100000 with --no-rotations",
+    )
+    size.add_argument(
+        "--precision", type=float, metavar="SIGMA", help="the error bar wanted, such as 1e-5"
+    )
+    diagnose.add_argument(
+        "--rotations",
+        action=argparse.BooleanOptionalAction,
+        help="measure every rotation angle too (the default), or only the total and the leakage",
+    )
+    runs_from_flags(diagnose)
+
     survey = command("survey", "measure every two-qubit gate of a device")
     survey.add_argument("--backend", required=True, metavar="NAME", help="such as fake_boston")
-    submits(survey)
-    survey.add_argument("--plan", action="store_true", help="only show what it would cost")
     survey.add_argument(
         "--physical-qubits", type=int, nargs="+", metavar="Q", help="the region (default: all)"
     )
@@ -94,16 +131,14 @@ def build_parser() -> argparse.ArgumentParser:
         action=argparse.BooleanOptionalAction,
         help="echo the ancillas (default: with --delay)",
     )
-    survey.add_argument("--mode", choices=("job", "batch", "session"))
-    survey.add_argument("--max-qpu-seconds", type=float, metavar="SECONDS", help="a hard cap")
     for name, summary in (
         ("repetitions", "of each gate, an even number (default: 16)"),
         ("spacing", "unused qubits between groups that run together (default: 0)"),
         ("shots", "per circuit (default: 4000)"),
         ("total-shots", "of all circuits together, in place of --shots"),
-        ("seed", "makes a simulation repeatable"),
     ):
         survey.add_argument(f"--{name}", type=int, metavar="N", help=summary)
+    runs_from_flags(survey)
 
     report = command("report", "write a run's report as one web page")
     report.add_argument("folder", type=Path, metavar="FOLDER")

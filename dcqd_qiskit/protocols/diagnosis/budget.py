@@ -8,10 +8,11 @@ from qiskit.quantum_info import Operator
 from uncertainties import UFloat
 
 from dcqd_qiskit.channels.bases import pauli_labels
-from dcqd_qiskit.error_bars import show, sigma_threshold, uncertain
+from dcqd_qiskit.error_bars import sigma_threshold, uncertain
 from dcqd_qiskit.protocols.diagnosis.gate_error import UNEXPLAINED_SIGMAS, GateError, MeasuredError
 from dcqd_qiskit.protocols.diagnosis.subject import Subject
 from dcqd_qiskit.protocols.diagnosis.transfer import rotation_unitary
+from dcqd_qiskit.protocols.diagnosis.wording import exponent_for, in_units
 from dcqd_qiskit.results.budget import ErrorBudget, ErrorTerm
 from dcqd_qiskit.tables import Tables
 
@@ -47,6 +48,7 @@ class DiagnosisBudget(ErrorBudget):
     Attributes:
         causes: The parts of ``error_per_gate``, which add up to it: ``"rotations"``,
             ``"coherence_limit"``, ``"other_noise"``, ``"leakage"`` and ``"unexplained"``.
+            Where rotations were not measured, they and the other noise are among the last.
         gain: By how much `correction` lowers ``error_per_gate``, its own pulses counted.
     """
 
@@ -64,15 +66,13 @@ class DiagnosisBudget(ErrorBudget):
 
     def _tables(self) -> Tables:
         total: UFloat = sum(self.causes.values())
-        rows = [
-            (
-                CAUSES[cause],
-                show(error),
-                f"{100 * error.n / total.n:.0f} %" if total.n > total.s else "",
-            )
-            for cause, error in self.causes.items()
-        ]
-        return {f"Error of one gate, by cause: {show(total)}": rows}
+        exponent = exponent_for(total)
+        rows = []
+        for cause, error in self.causes.items():
+            share = f"{round(100 * error.n / total.n)} %" if total.n > total.s else ""
+            rows.append((CAUSES[cause], in_units(error, exponent), share))
+        rows.append(("total", in_units(total, exponent), ""))
+        return {f"Error of one gate by cause, in units of 1e{exponent} (± 1σ)": rows}
 
 
 def diagnosis_budget(measured: MeasuredError, *, with_rotations: bool) -> DiagnosisBudget:
@@ -81,13 +81,11 @@ def diagnosis_budget(measured: MeasuredError, *, with_rotations: bool) -> Diagno
     total = measured.value(GateError.process_infidelity)
     parts = _causes(measured, total, with_rotations=with_rotations)
     rotations = _rotation_terms(measured, total) if with_rotations else []
-    unlisted = parts | {
-        "rotations": parts["rotations"] - sum(term.infidelity for term in rotations)
-    }
+    unlisted = {cause: cost for cause, cost in parts.items() if cause != "unexplained"}
+    if with_rotations:
+        unlisted["rotations"] = parts["rotations"] - sum(term.infidelity for term in rotations)
     others = [
-        CauseTerm(cause, "", cost, cost, _share(cost, total))
-        for cause, cost in unlisted.items()
-        if cause != "unexplained" and (with_rotations or cause == "leakage" or cost.n)
+        CauseTerm(cause, "", cost, cost, _share(cost, total)) for cause, cost in unlisted.items()
     ]
     correction, gain = _correction(measured, rotations)
     to_gate_error = dict.fromkeys(CAUSES, size / (size + 1)) | {"leakage": 1.0}
@@ -107,32 +105,37 @@ def _causes(measured: MeasuredError, total: UFloat, *, with_rotations: bool) -> 
     """The process infidelity of each cause. What the twirl sees and the ladder does not is left."""
     subject = measured.centre.subject
     leakage = measured.value(lambda error: error.leakage)
-    rotations = uncertain(0, 0)
-    if with_rotations:
-        # Noise in the angles adds to their squares.
-        variances = (measured.deviations(lambda error: error.angles) ** 2).sum(axis=0)
-        rotations = measured.value(GateError.rotation_infidelity) - variances.sum() / 4
-        rotations += uncertain(0, np.sqrt(2 * (variances**2).sum()) / 4)
+    if not with_rotations:
+        limit = _coherence_limit(subject, total - leakage)
+        return {
+            "coherence_limit": limit,
+            "leakage": leakage,
+            "unexplained": total - leakage - limit,
+        }
+    # Noise in the angles adds to their squares.
+    variances = (measured.deviations(lambda error: error.angles) ** 2).sum(axis=0)
+    bias = uncertain(variances.sum() / 4, np.sqrt(2 * (variances**2).sum()) / 4)
+    rotations = measured.value(GateError.rotation_infidelity) - bias
     rest = total - rotations - leakage
-    noise = rest
-    if with_rotations:
-        ladder_noise = measured.value(GateError.ladder_noise_infidelity)
-        gap = rest - ladder_noise
-        stands_out = gap.n > UNEXPLAINED_SIGMAS * gap.s
-        ladder_is_better = rest.s > LADDER_ADVANTAGE * ladder_noise.s
-        # Otherwise nothing is called unexplained, though that is known only to the gap's error bar.
-        noise = ladder_noise if stands_out or ladder_is_better else ladder_noise + gap.n
-    # The qubits may be better today than when their T1 and T2 were reported.
-    limit = uncertain(subject.coherence_limit(subject.duration), 0)
-    limit = limit if limit.n <= max(noise.n, 0) or not limit.n else noise
-    other = noise - limit if with_rotations else uncertain(0, 0)
+    noise = measured.value(GateError.ladder_noise_infidelity)
+    gap = rest - noise
+    if gap.n < UNEXPLAINED_SIGMAS * gap.s and rest.s < LADDER_ADVANTAGE * noise.s:
+        # Nothing is called unexplained, though that is known only to the gap's error bar.
+        noise += gap.n
+    limit = _coherence_limit(subject, noise)
     return {
         "rotations": rotations,
         "coherence_limit": limit,
-        "other_noise": other,
+        "other_noise": noise - limit,
         "leakage": leakage,
-        "unexplained": rest - limit - other,
+        "unexplained": rest - noise,
     }
+
+
+def _coherence_limit(subject: Subject, noise: UFloat) -> UFloat:
+    """The qubits may be better today than reported, so this is at most the noise that is there."""
+    reported = subject.coherence_limit(subject.duration)
+    return noise if 0 < reported > noise.n else uncertain(reported, 0)
 
 
 def _rotation_terms(measured: MeasuredError, total: UFloat) -> list[ErrorTerm]:

@@ -14,8 +14,6 @@ from dcqd_qiskit.designs.twirl import (
     DRIVEN_WORDS,
     PULSED_WORDS,
     Layer,
-    PauliAction,
-    commutation_signs,
     draw_words,
 )
 from dcqd_qiskit.protocols.diagnosis.sequences import (
@@ -23,8 +21,6 @@ from dcqd_qiskit.protocols.diagnosis.sequences import (
     PREPARING_AXES,
     Draw,
     Rung,
-    measured_paulis,
-    parity_signs,
 )
 from dcqd_qiskit.protocols.diagnosis.subject import Subject
 
@@ -45,10 +41,10 @@ class DiagnosisCircuits:
         self._gate = assembler.place(native.circuit, subject.qubits) + self._fence
 
     def draw(self, label: str, draw: Draw, rng: np.random.Generator) -> QuantumCircuit:
-        """Return a twirled circuit with new random layers."""
+        """Return a twirled circuit. Which pulses make each Pauli is drawn here."""
         count = self._subject.num_qubits
         words = DRIVEN_WORDS if count == 1 else PULSED_WORDS
-        layers = draw_words(self._paulis(draw, rng), count, words, rng)
+        layers = draw_words(draw.paulis, count, words, rng)
         body = [*self._steps(layers[:-1], gated=draw.gated), self._layers.layer(layers[-1])]
         return self._circuit(label, draw.gated, draw.basis, body, draw.basis)
 
@@ -57,24 +53,6 @@ class DiagnosisCircuits:
         flips = tuple("0" if rung.flipped >> k & 1 else "" for k in range(len(rung.layer)))
         body = self._steps([rung.layer] * rung.depth, gated=rung.gated)
         return self._circuit(label, rung.gated, rung.state, body, rung.basis, flips)
-
-    def _paulis(self, draw: Draw, rng: np.random.Generator) -> np.ndarray:
-        """Random Paulis, the last of them among those that lead to the draw's ideal outcome."""
-        subject = self._subject
-        count = subject.num_qubits
-        commutes = commutation_signs(count)
-        action = subject.action if draw.gated else PauliAction.of(np.eye(2**count))
-        paulis = rng.choice(subject.twirl_paulis, draw.depth + 1)
-        paulis[0] = rng.integers(4**count)
-        suitable = np.ones(4**count, dtype=bool)
-        wanted_signs = parity_signs(count)[draw.ideal_bits]
-        for measured, wanted in zip(measured_paulis(draw.basis), wanted_signs, strict=True):
-            if measured in subject.action.paulis:
-                path = action.path(measured, draw.depth)[:-1]
-                sign = commutes[paulis[:-1], path].prod() * action.signs[path].prod()
-                suitable &= sign * commutes[measured] == wanted
-        paulis[-1] = rng.choice(np.flatnonzero(suitable))
-        return paulis
 
     def _steps(self, layers: Iterable[Layer], *, gated: bool) -> list[Fragment]:
         after_layer = self._fence + (self._gate if gated else [])

@@ -57,16 +57,21 @@ class DecayFit:
 
 
 def fit_decays(
-    subject: Subject, draws: Sequence[Draw], data: Parities, in_second_half: np.ndarray
+    subject: Subject,
+    draws: Sequence[Draw],
+    data: Parities,
+    in_second_half: np.ndarray,
+    explained: np.ndarray | float = 0.0,
 ) -> DecayFit:
+    """``explained`` is the part of each parity's scatter that is known; see `excursions`."""
     model = DecayModel(subject, draws)
     groups = _groups(draws)
-    observed = data.means
+    observed = data.means - explained
     point = _first_guess(model, observed)
     predicted = observed
     scatter = np.zeros_like(observed)
     for _ in range(ROUNDS):
-        shot_noise = _shot_noise(model, data, predicted)
+        shot_noise = _shot_noise(model, data, predicted + explained)
         weights = _weights(model, shot_noise, scatter)
         fit = fit_parities(model, observed, weights, point)
         point = fit.parameters

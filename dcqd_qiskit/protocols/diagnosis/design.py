@@ -3,13 +3,15 @@
 All circuits of a job get the same shots, so a share of the shots is a number of circuits.
 """
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
 from itertools import cycle, islice, product
 
 import numpy as np
 
-from dcqd_qiskit.designs.twirl import Layer, PauliAction
-from dcqd_qiskit.protocols.diagnosis.sequences import Draw, Rung, measured_paulis
+from dcqd_qiskit.designs.twirl import Layer, PauliAction, commutation_signs
+from dcqd_qiskit.protocols.diagnosis.sequences import Draw, Rung, measured_paulis, parity_signs
+from dcqd_qiskit.protocols.diagnosis.subject import Subject
 
 # The deepest circuits decay by exp(−this). The predicted error bar of a CZ is least near 1, and 5 %
 # larger here, where circuits are shorter and rotations scatter the draws less.
@@ -49,9 +51,11 @@ def depth_for(rate: float, period: int, longest: float) -> int:
 
 
 def decay_draws(
-    action: PauliAction, num_qubits: int, deepest: int, deepest_reference: int | None
+    subject: Subject, deepest: int, deepest_reference: int | None, rng: np.random.Generator
 ) -> list[Draw]:
     """Return the twirled circuits. Neighbours in the list are to run at mirrored times."""
+    action = subject.action
+    num_qubits = subject.num_qubits
     depths = [(True, share * deepest, count) for share, count in GATED_DEPTHS]
     if deepest_reference is not None:
         depths += [(False, share * deepest_reference, count) for share, count in REFERENCE_DEPTHS]
@@ -64,9 +68,7 @@ def decay_draws(
             steps = _multiple(depth, action.period) if depth else 0
             for index in range(scale * count):
                 bits = outcomes[(index + 2 * turn) % len(outcomes)]
-                draws.append(
-                    Draw(gated=gated and steps > 0, depth=steps, basis=basis, ideal_bits=bits)
-                )
+                draws.append(_draw(subject, gated and steps > 0, steps, basis, bits, rng))
     return draws
 
 
@@ -119,18 +121,46 @@ def rung_depths(deepest: int) -> list[int]:
 
 
 def mirrored(
-    pairs: Sequence[tuple[str, str]], kinds: Sequence[Hashable], rng: np.random.Generator
+    labels: Sequence[str], circuits: Mapping[str, Draw | Rung], rng: np.random.Generator
 ) -> list[str]:
-    """Order labels so that each pair lies symmetric about the middle, where linear drift cancels.
+    """Order labels so that neighbours lie symmetric about the middle, where linear drift cancels.
 
-    The pairs of each kind are spread evenly in time, so that all kinds see a jump alike.
+    The circuits of each depth are spread evenly in time, so that all depths see a jump alike.
     """
+    pairs = list(zip(labels[::2], labels[1::2], strict=True))
+    firsts = (circuits[label] for label, _ in pairs)
+    kinds = [(type(circuit), circuit.gated, circuit.depth) for circuit in firsts]
     places = np.zeros(len(pairs))
     for kind in dict.fromkeys(kinds):
         members = [index for index, other in enumerate(kinds) if other == kind]
         places[members] = (rng.permutation(len(members)) + rng.random()) / len(members)
     ordered = [pairs[index][:: rng.choice((1, -1))] for index in np.argsort(places)]
     return [early for early, _ in ordered] + [late for _, late in reversed(ordered)]
+
+
+def _draw(
+    subject: Subject, gated: bool, depth: int, basis: str, bits: int, rng: np.random.Generator
+) -> Draw:
+    """Random Paulis, the last of them among those that lead to the ideal outcome ``bits``."""
+    count = subject.num_qubits
+    commutes = commutation_signs(count)
+    action = subject.action if gated else _no_gate(count)
+    paulis = rng.choice(subject.twirl_paulis, depth + 1)
+    paulis[0] = rng.integers(4**count)
+    suitable = np.ones(4**count, dtype=bool)
+    for measured, wanted in zip(measured_paulis(basis), parity_signs(count)[bits], strict=True):
+        if measured in subject.action.paulis:
+            path = action.path(measured, depth)[:-1]
+            sign = commutes[paulis[:-1], path].prod() * action.signs[path].prod()
+            suitable &= sign * commutes[measured] == wanted
+    paulis[-1] = rng.choice(np.flatnonzero(suitable))
+    layers = "".join(map("{:x}".format, paulis.tolist()))
+    return Draw(gated=gated, basis=basis, layers=layers, ideal_bits=bits)
+
+
+@cache
+def _no_gate(num_qubits: int) -> PauliAction:
+    return PauliAction.of(np.eye(2**num_qubits))
 
 
 def _multiple(depth: float, period: int) -> int:

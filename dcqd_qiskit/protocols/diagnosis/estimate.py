@@ -19,6 +19,7 @@ from dcqd_qiskit.protocols.diagnosis.gate_error import GateError, MeasuredError
 from dcqd_qiskit.protocols.diagnosis.ladder_fit import LadderFit
 from dcqd_qiskit.protocols.diagnosis.subject import Subject
 from dcqd_qiskit.protocols.diagnosis.verdict import verdict
+from dcqd_qiskit.protocols.diagnosis.wording import letter_order
 from dcqd_qiskit.results.estimate import FidelityEstimate
 from dcqd_qiskit.tables import Tables, tables_of
 
@@ -189,8 +190,7 @@ class Diagnosis(FidelityEstimate):
     def _tables(self) -> Tables:
         tables: Tables = {"Verdict": [(self.verdict,)], **tables_of(self._budget)}
         if self.rotations:
-            order = ", ".join(map(str, reversed(self._subject.qubits)))
-            title = f"Rotations after the gate in mrad (± 1σ; letters on qubits {order})"
+            title = f"Rotations after the gate in mrad (± 1σ; {letter_order(self._subject.qubits)})"
             tables[title] = self._rotation_rows()
         tables["Notes"] = [(note,) for note in self.notes]
         tables["Warnings"] = [(warning,) for warning in self.warnings]

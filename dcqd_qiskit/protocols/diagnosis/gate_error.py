@@ -168,14 +168,17 @@ class MeasuredError:
         decays of the usual precision keep all their weight, and so do those that contradict it.
         """
 
-        def surplus(error: GateError) -> float:
-            return 1 - error.noise_eigenvalues().mean() - error.ladder_noise_infidelity()
+        def noise(error: GateError) -> float:
+            return 1 - error.noise_eigenvalues().mean()
 
-        spread = np.linalg.norm(self.deviations(surplus))
+        def surplus(error: GateError) -> float:
+            return noise(error) - error.ladder_noise_infidelity()
+
         of_ladder = np.linalg.norm(self.deviations(GateError.ladder_noise_infidelity))
         allowance = abs(self.centre.ladder_noise_infidelity()) + 3 * of_ladder
-        if surplus(self.centre) < UNEXPLAINED_SIGMAS * spread:
-            trust = float(allowance**2 / (allowance**2 + spread**2))
+        if surplus(self.centre) < UNEXPLAINED_SIGMAS * np.linalg.norm(self.deviations(surplus)):
+            of_decays = np.linalg.norm(self.deviations(noise))
+            trust = float(allowance**2 / (allowance**2 + of_decays**2))
             self.centre = replace(self.centre, trust=trust)
             self._neighbours = [replace(neighbour, trust=trust) for neighbour in self._neighbours]
             self._neighbours.append(replace(self.centre, unseen=STEP * float(allowance)))

@@ -45,7 +45,9 @@ def ladder_priors(num_qubits: int, decay_rate: float) -> Priors:
             "detuning": (count, 0.03),
             "zz": (pair, 0.03),
             "crosstalk": (6 * pair, 0.03),  # each pulse's x, y and z on the other qubit
-            "conditional": (4 * pair, 0.03),  # its own x and y, times the other's z
+            # Its own x and y, times the other's z. A pulse that is symmetric in time has no y part,
+            # and a wide one would leave the frame free to turn about ZZ.
+            "conditional": (4 * pair, np.tile([0.03, 0.001], 2 * pair)),
             # Inputs and measurements.
             "excited": (count, 0.02),
             "half_pulse": (3 * count, 0.03),  # the π/2 pulse's over-rotation, phase and tilt

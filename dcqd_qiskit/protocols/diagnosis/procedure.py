@@ -9,6 +9,8 @@ from qiskit import QuantumCircuit
 
 from dcqd_qiskit.channels.ideal import ideal_kraus
 from dcqd_qiskit.checks import MAX_SHOTS
+from dcqd_qiskit.circuits.translation import walk
+from dcqd_qiskit.designs.reported import reported
 from dcqd_qiskit.fitting.outcomes import BitCounts
 from dcqd_qiskit.framework.options import RunOptions
 from dcqd_qiskit.framework.procedure import Procedure
@@ -65,33 +67,37 @@ class DiagnosisProcedure(Procedure):
         subject = self._subject
         # Without a whole twirl, the total itself needs the ladder.
         rotations = self._rotations or not subject.action.is_clifford
-        draws, rungs = self._sequences(rotations)
-        draw_labels = [f"draw {index}" for index in range(len(draws))]
-        rung_labels = [f"rung {index}" for index in range(len(rungs))]
-        labels = draw_labels + [
-            label for label in rung_labels for _ in range(2 if rotations else 1)
-        ]
-        circuits: dict[str, Draw | Rung] = dict(
-            zip(draw_labels + rung_labels, [*draws, *rungs], strict=True)
-        )
-        pairs = list(zip(labels[::2], labels[1::2], strict=True))
-        kinds = [
-            (type(circuits[label]), circuits[label].gated, circuits[label].depth)
-            for label, _ in pairs
-        ]
         seed = self._twirl_seed if options.seed_simulator is None else options.seed_simulator
+        rng = _stream(seed, 0)
+        draw_list, rung_list = self._sequences(rotations, rng)
+        draws = {f"draw {index}": draw for index, draw in enumerate(draw_list)}
+        rungs = {f"rung {index}": rung for index, rung in enumerate(rung_list)}
+        copies = 2 if rotations else 1
+        labels = [*draws, *(label for label in rungs for _ in range(copies))]
+        order = design.mirrored(labels, {**draws, **rungs}, rng)
         return DiagnosisSetup(
             backend=self.device.name,
-            reported_error=self._process.reported_error(self.device, self._native),
+            reported_error=self._reported_error(),
             subject=subject,
-            draws=dict(zip(draw_labels, draws, strict=True)),
-            rungs=dict(zip(rung_labels, rungs, strict=True)),
-            order=tuple(design.mirrored(pairs, kinds, np.random.default_rng(seed))),
+            draws=draws,
+            rungs=rungs,
+            order=tuple(order),
             rotations=rotations,
             twirl_seed=seed,
         )
 
-    def _sequences(self, rotations: bool) -> tuple[list[Draw], list[Rung]]:
+    def _reported_error(self) -> float | None:
+        """The backend's figure, if the process is one of its gates but for virtual Z."""
+        placed = walk(self._native.circuit, self.system)
+        gates = [(item.name, where) for item, where in placed if item.name not in ("rz", "barrier")]
+        if len(gates) != 1 or len(gates[0][1]) != len(self.system):
+            return None
+        error, _ = reported(self.device.target, *gates[0])
+        return error or None
+
+    def _sequences(
+        self, rotations: bool, rng: np.random.Generator
+    ) -> tuple[list[Draw], list[Rung]]:
         subject = self._subject
         count = subject.num_qubits
         period = subject.action.period
@@ -104,15 +110,14 @@ class DiagnosisProcedure(Procedure):
             # Layers that are better than the gate are still run no deeper than twice as far.
             rate = max(expected.layer_rate, design.DEEPEST_DECAY / (2 * deepest))
             reference = design.depth_for(rate, period, MAX_INSTRUCTIONS / layer)
-        draws = design.decay_draws(subject.action, count, deepest, reference)
+        draws = design.decay_draws(subject, deepest, reference, rng)
         if rotations:
             return draws, design.ladder_rungs(count, deepest)
         return draws, design.tilt_rungs(deepest) if subject.virtual_twirl else []
 
     def build(self, setup: DiagnosisSetup, *, physical: bool) -> dict[str, QuantumCircuit]:
         builder = DiagnosisCircuits(self.device, setup.subject, self._native, physical=physical)
-        # Another stream than the order's and the simulator's, which have the same seed.
-        rng = np.random.default_rng(setup.twirl_seed).spawn(1)[0]
+        rng = _stream(setup.twirl_seed, 1)
         circuits = {label: builder.draw(label, draw, rng) for label, draw in setup.draws.items()}
         return circuits | {label: builder.rung(label, rung) for label, rung in setup.rungs.items()}
 
@@ -145,6 +150,11 @@ class DiagnosisProcedure(Procedure):
                 f"This diagnosis has {count} circuits, and {shots} shots of each give no fair "
                 f"error bar. Give total_shots of at least {MIN_SHOTS * count:,}."
             )
+
+
+def _stream(seed: int, index: int) -> np.random.Generator:
+    """Random numbers that are independent of a simulator's with the same seed."""
+    return np.random.default_rng(seed).spawn(index + 1)[index]
 
 
 def _checked_ideal(process: Process) -> tuple[np.ndarray, float]:

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from dcqd_qiskit.error_bars import show
 from dcqd_qiskit.fitting.least_squares import convergence_warning
 from dcqd_qiskit.protocols.diagnosis.decay_fit import DecayFit
 from dcqd_qiskit.protocols.diagnosis.estimate import Diagnosis, error_of, sees_leakage
 from dcqd_qiskit.protocols.diagnosis.gate_error import UNEXPLAINED_SIGMAS
 from dcqd_qiskit.protocols.diagnosis.ladder_fit import LadderFit
 from dcqd_qiskit.protocols.diagnosis.subject import Subject
+from dcqd_qiskit.protocols.diagnosis.wording import with_power
 
 # Chance passes this many σ, either way, once in a thousand runs.
 DRIFT_SIGMAS = 3.3
@@ -89,7 +89,9 @@ def diagnosis_notes(diagnosis: Diagnosis, subject: Subject) -> list[str]:
             )
     leakage = diagnosis.leakage_per_gate
     if np.isfinite(leakage.n) and leakage.n > LEAKAGE_SIGMAS * leakage.s:
-        notes.append(f"The gate leaks {show(leakage)} out of the qubit states, which χ loses.")
+        notes.append(
+            f"The gate leaks {with_power(leakage)} out of the qubit states, which χ loses."
+        )
     if any(subject.coherences) and subject.duration:
         notes.append("The limit set by T1 and T2 uses the times that the backend reports.")
     return notes

@@ -23,18 +23,27 @@ MEASURING_AXES = {"X": 3, "Y": 0, "Z": None}
 
 
 class Draw(Record):
-    """One twirled circuit: ``depth`` steps of a random Pauli layer and the gate, and a last layer.
+    """One twirled circuit: steps of a random Pauli layer and the gate, and a last layer.
 
     Attributes:
         gated: False in the reference, which has the layers alone.
         basis: Of both the input and the measurement.
+        layers: The index of each layer's Pauli, as one hexadecimal digit.
         ideal_bits: The outcome that the last layer aims at.
     """
 
     gated: bool
-    depth: NonNegativeInt
     basis: Basis
+    layers: Annotated[str, Field(pattern="^[0-9a-f]+$")]
     ideal_bits: NonNegativeInt
+
+    @property
+    def depth(self) -> int:
+        return len(self.layers) - 1
+
+    @property
+    def paulis(self) -> np.ndarray:
+        return np.array([int(digit, 16) for digit in self.layers])
 
 
 class Rung(Record):

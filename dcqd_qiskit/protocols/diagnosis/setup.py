@@ -9,7 +9,8 @@ from dcqd_qiskit.fitting.outcomes import BitCounts
 from dcqd_qiskit.framework.setup import FitOptions, Setup
 from dcqd_qiskit.protocols.diagnosis.decay_fit import DecayFit, fit_decays
 from dcqd_qiskit.protocols.diagnosis.estimate import Diagnosis
-from dcqd_qiskit.protocols.diagnosis.ladder_fit import fit_ladder
+from dcqd_qiskit.protocols.diagnosis.excursions import excursions
+from dcqd_qiskit.protocols.diagnosis.ladder_fit import LadderFit, fit_ladder
 from dcqd_qiskit.protocols.diagnosis.parity_fit import Parities
 from dcqd_qiskit.protocols.diagnosis.review import (
     decay_warnings,
@@ -32,7 +33,7 @@ class DiagnosisSetup(Setup):
         rungs: The ladder's circuits, by label.
         order: The labels as they run.
         rotations: Whether the ladder determines every angle.
-        twirl_seed: What the random layers were drawn from. The analysis does not need them.
+        twirl_seed: What the layers, their pulses and the order were drawn from.
     """
 
     protocol: Literal["diagnosis"] = "diagnosis"
@@ -54,19 +55,7 @@ class DiagnosisSetup(Setup):
 
     def estimate(self, counts: Mapping[str, BitCounts], options: FitOptions) -> Diagnosis:
         subject = self.subject
-        decays = ladder = None
-        if self.draws:
-            late = np.isin(list(self.draws), self.order[len(self.order) // 2 :])
-            decays = fit_decays(
-                subject, list(self.draws.values()), self._table(counts, self.draws), late
-            )
-        if self.rungs:
-            ladder = fit_ladder(
-                subject,
-                list(self.rungs.values()),
-                self._table(counts, self.rungs),
-                self._decay_rate(decays),
-            )
+        decays, ladder = self._fits(counts)
         diagnosis = Diagnosis(
             subject,
             decays,
@@ -81,11 +70,24 @@ class DiagnosisSetup(Setup):
         diagnosis.notes += diagnosis_notes(diagnosis, subject)
         return diagnosis
 
-    def _decay_rate(self, decays: DecayFit | None) -> float:
-        """The most that a twirled step can be said to decay by."""
-        if decays is None or not self.subject.action.is_clifford:
-            return UNTWIRLED_DECAY_RATE
-        return decays.largest_step_rate
+    def _fits(self, counts: Mapping[str, BitCounts]) -> tuple[DecayFit | None, LadderFit | None]:
+        """The decays bound the noise for the ladder, whose angles then quiet the decays."""
+        subject = self.subject
+        rungs = list(self.rungs.values())
+        if not self.draws:
+            return None, fit_ladder(
+                subject, rungs, self._table(counts, self.rungs), UNTWIRLED_DECAY_RATE
+            )
+        draws = list(self.draws.values())
+        parities = self._table(counts, self.draws)
+        in_second_half = np.isin(list(self.draws), self.order[len(self.order) // 2 :])
+        decays = fit_decays(subject, draws, parities, in_second_half)
+        if not rungs:
+            return decays, None
+        rate = decays.largest_step_rate if subject.action.is_clifford else UNTWIRLED_DECAY_RATE
+        ladder = fit_ladder(subject, rungs, self._table(counts, self.rungs), rate)
+        explained = excursions(subject, draws, decays, ladder)
+        return fit_decays(subject, draws, parities, in_second_half, explained), ladder
 
     def _table(self, counts: Mapping[str, BitCounts], circuits: Mapping[str, object]) -> Parities:
         outcomes = range(2**self.subject.num_qubits)

@@ -1,5 +1,6 @@
 """`Subject`: the gate that is diagnosed, and what its device reports of it."""
 
+import re
 from functools import cached_property
 
 import numpy as np
@@ -122,7 +123,8 @@ def _lone_pulse(names: list[str], unitary: np.ndarray) -> Flip | None:
 
 def _name(circuit: QuantumCircuit) -> str:
     if len(circuit.data) != 1 or not circuit.data[0].is_standard_gate():
-        return "circuit"
+        named_by_qiskit = re.fullmatch(r"circuit-\d+(-\d+)?", circuit.name)
+        return "circuit" if named_by_qiskit else circuit.name
     gate = circuit.data[0]
     angles = ", ".join(f"{float(angle):.4g}" for angle in gate.params)
     return f"{gate.name}({angles})" if angles else gate.name

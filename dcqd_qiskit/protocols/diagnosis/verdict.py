@@ -2,9 +2,9 @@
 
 from uncertainties import UFloat
 
-from dcqd_qiskit.error_bars import show
 from dcqd_qiskit.protocols.diagnosis.budget import CAUSES, DiagnosisBudget
 from dcqd_qiskit.protocols.diagnosis.subject import Subject
+from dcqd_qiskit.protocols.diagnosis.wording import plain, with_power
 
 # An error is resolved, and differs from the reported one, at this many σ.
 SIGMAS = 3.0
@@ -12,6 +12,8 @@ SIGMAS = 3.0
 UPPER_LIMIT_SIGMAS = 1.645
 # An error within this share of the reported one is as reported: devices move by more in a day.
 AS_REPORTED = 0.1
+# A smaller share of the error than this is lost in the error bar of the total.
+WORTH_RECALIBRATING = 0.01
 
 
 def verdict(
@@ -28,16 +30,22 @@ def verdict(
     if not error.n > SIGMAS * error.s:
         limit = max(error.n, 0) + UPPER_LIMIT_SIGMAS * error.s
         return (
-            f"{gate} has an error that these shots do not resolve: it is below {limit:.2g} "
+            f"{gate} has an error that these shots do not resolve: it is below {plain(limit, 2)} "
             "with 95 % confidence. More total_shots would resolve it or lower that limit."
         )
-    quality = f"{gate} has an error of {show(error)}{_beside_report(error, reported)}."
+    quality = f"{gate} has an error of {with_power(error)}{_beside_report(error, reported)}."
     cause, cost = max(budget.causes.items(), key=lambda item: item[1].n)
     share = f"{min(100 * cost.n / error.n, 100):.0f} %"
-    if not with_rotations:
-        named = "not split without rotations=True" if cause == "unexplained" else CAUSES[cause]
-        return f"{quality} The largest part, {share}, is {named}."
-    return f"{quality} The largest part, {share}, is {CAUSES[cause]}; {_remedy(subject, budget)}."
+    if cause == "unexplained" and not with_rotations:
+        return (
+            f"{quality} Of that, {share} is rotations or other noise; rotations=True tells which."
+        )
+    largest = f"The largest part, {share}, is {CAUSES[cause]}"
+    return (
+        f"{quality} {largest}; {_remedy(subject, budget)}."
+        if with_rotations
+        else f"{quality} {largest}."
+    )
 
 
 def correction_in_words(subject: Subject, budget: DiagnosisBudget) -> str:
@@ -54,22 +62,18 @@ def _beside_report(error: UFloat, reported: float | None) -> str:
     if not reported:
         return ""
     if abs(error.n - reported) < max(SIGMAS * error.s, AS_REPORTED * reported):
-        return f", close to the {reported:.3g} that the backend reports"
-    return f", {error.n / reported:.2g} times the {reported:.3g} that the backend reports"
+        return f", close to the {plain(reported)} that the backend reports"
+    return f", {error.n / reported:.2g} times the {plain(reported)} that the backend reports"
 
 
 def _remedy(subject: Subject, budget: DiagnosisBudget) -> str:
-    size = len(subject.unitary)
     total: UFloat = sum(budget.causes.values())
     remedies = []
     if steps := correction_in_words(subject, budget):
-        remedies.append(
-            f"{steps} after the gate would lower the error to {show(total - budget.gain)}"
-        )
+        corrected = with_power(total - budget.gain)
+        remedies.append(f"{steps} after the gate would lower the error to {corrected}")
     left = budget.causes["rotations"] - budget.gain
-    rotations = [term for term in budget.terms if term.kind == "rotation"]
-    if rotations and left.n > max(SIGMAS * left.s, 0.01 * total.n / size):
-        remedies.append(
-            f"recalibrating its pulses could take off {'a further ' if steps else ''}{show(left)}"
-        )
+    if left.n > max(SIGMAS * left.s, WORTH_RECALIBRATING * total.n):
+        further = "a further " if steps else ""
+        remedies.append(f"recalibrating the gate could take off {further}{plain(left.n, 2)}")
     return ", and ".join(remedies) or "there is no rotation worth correcting"
