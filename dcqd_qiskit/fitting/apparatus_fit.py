@@ -8,6 +8,7 @@ from dcqd_qiskit.designs.apparatus import ApparatusRecord, Provenance
 from dcqd_qiskit.designs.inputs import Inputs
 from dcqd_qiskit.designs.pairs import MeasuredPair
 from dcqd_qiskit.designs.probes import CalibrationScheme
+from dcqd_qiskit.fitting.least_squares import convergence_warning
 from dcqd_qiskit.fitting.outcomes import Outcomes
 from dcqd_qiskit.fitting.pair_fit import PairFit, fit_pair
 
@@ -54,6 +55,9 @@ def fit_apparatus(
 
 def _pair_warnings(fit: PairFit, name: str, scheme: CalibrationScheme) -> list[str]:
     warnings = []
+    if not fit.converged:
+        remedy = "Calibrate again with more shots, or choose another ancilla."
+        warnings.append(convergence_warning(f"the calibration of {name}", remedy))
     if fit.goodness.rejected:
         remedy = (
             "It may drift or leak; choose another ancilla, or echo=True."

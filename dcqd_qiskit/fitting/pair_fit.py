@@ -6,24 +6,38 @@ cannot see stays in the covariance, and so in every error bar. Parameters are no
 physical range, which would bias them.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from math import prod
 
 import numpy as np
 
 from dcqd_qiskit.designs.inputs import Inputs
-from dcqd_qiskit.designs.pair_noise import PARAMETERS, PairNoise
-from dcqd_qiskit.designs.probes import CalibrationScheme, Probe, calibration_probes
+from dcqd_qiskit.designs.probes import CalibrationScheme, calibration_probes
 from dcqd_qiskit.designs.response import Response
 from dcqd_qiskit.designs.sequences import PairGate
 from dcqd_qiskit.fitting.counts import smooth
-from dcqd_qiskit.fitting.goodness import GoodnessOfFit, gamma_test
+from dcqd_qiskit.fitting.goodness import GoodnessOfFit, chi_squared_test
+from dcqd_qiskit.fitting.least_squares import LeastSquaresFit, least_squares
+from dcqd_qiskit.fitting.pair_model import PairModel, prior_widths
 from dcqd_qiskit.fitting.positivity import nearest_physical
+from dcqd_qiskit.fitting.residuals import CountResiduals
 
-MAX_STEPS = 30
-# A prior that the data contradict by this many σ is widened tenfold.
+# A choice: a prior that the data contradict by this many σ is widened by this factor, once. Noise
+# passes 3.5σ once in 2000 parameters; a lower limit would widen sound priors, and so error bars.
 TENSION = 3.5
+WIDENING = 10
+# A choice: the data must remove about this share of a prior's variance to contradict it.
+LEAST_INFORMATION = 1e-3
+# χ² is of order 100, so the search ends with a step that gains about 0.1. The steps shrink fast,
+# which leaves the optimum much nearer than that last one was long.
+TOLERANCE = 1e-3
+# A choice that bounds the time which a survey spends on one hopeless pair.
+MAX_EVALUATIONS = 100
+# A choice: modes of Λ's noise below this share of the largest are dropped. Each holds under 10⁻⁸
+# of its variance, and every later error bar would pay for it.
+LEAST_MODE = 1e-4
+# Enough decimals for any number of shots, and about half of those that a saved file would hold.
+DECIMALS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +50,7 @@ class PairFit:
         stderrs: Their standard errors.
         goodness: The test of the model against the probes.
         worst_probe: The probe that the model fits least.
+        converged: Whether the search reached its optimum.
     """
 
     response: Response
@@ -43,6 +58,7 @@ class PairFit:
     stderrs: dict[str, np.ndarray]
     goodness: GoodnessOfFit
     worst_probe: str
+    converged: bool
 
 
 def fit_pair(
@@ -56,126 +72,89 @@ def fit_pair(
     """Fit the four counts of each probe, given by its name."""
     probes = calibration_probes(gate, inputs, scheme)
     table = np.array([counts[name] for name in probes], dtype=float)
-    model = _Model(gate, list(probes.values()), _priors(smooth(table[0]), scheme, echo))
-    point = model.start(table)
-    for _ in range(2):
-        point, covariance, residuals = model.fit(table, point)
-        spread = np.sqrt((model.prior**2 - covariance.diagonal()).clip(min=1e-3 * model.prior**2))
-        strained = np.abs(point) > TENSION * spread
-        if not strained.any():
-            break
-        used, model.prior = model.prior, np.where(strained, 10 * model.prior, model.prior)
-    else:
-        model.prior = used
+    widths = prior_widths(1 - smooth(table[0])[0], scheme, echo=echo)
+    model = PairModel(gate, list(probes.values()), widths)
+    misfit = CountResiduals(table)
 
+    prior = model.prior
+    fit = _fit_with_prior(model, misfit, prior, model.start(table))
+    point = fit.parameters * prior
+    covariance = _covariance(model, misfit, prior, point)
+    strained = _strained(point, covariance, prior)
+    if strained.any():
+        prior = np.where(strained, WIDENING * prior, prior)
+        fit = _fit_with_prior(model, misfit, prior, point)
+        point = fit.parameters * prior
+        covariance = _covariance(model, misfit, prior, point)
+
+    predicted, _ = model.probabilities_and_slopes(point)
+    probe_squares = (misfit.pearson(predicted) ** 2).sum(axis=1)
+    # The four counts of a probe have a fixed sum, and each parameter is paid for by its prior.
     freedom = 3 * len(table)
-    deviance = (residuals**2).sum() + ((point / model.prior) ** 2).sum()
-    goodness = gamma_test(deviance, freedom, 2 * freedom)
+    goodness = chi_squared_test(probe_squares.sum() + ((point / prior) ** 2).sum(), freedom)
     if goodness.rejected:
-        covariance = covariance * deviance / freedom
+        covariance = covariance * goodness.deviance / freedom
 
-    centre, slopes = model.linearize(point, lambda noise: noise.response(inputs))
-    deviations = np.tensordot(np.linalg.cholesky(covariance).T, slopes, 1)
-    # Few combinations of the parameters matter to Λ; keep only those.
-    _, sizes, modes = np.linalg.svd(deviations.reshape(len(point), -1), full_matrices=False)
-    deviations = (sizes[:, None] * modes)[sizes > 1e-4 * sizes[0]].reshape(-1, *centre.shape)
-    deviations = deviations.round(10)  # which halves a saved file
+    centre, slopes = model.response_and_slopes(point, inputs)
+    deviations = _leading_deviations(slopes, covariance)
     if scheme.full:
         centre = nearest_physical(centre, deviations, settings=1 if scheme.populations else 4)
     return PairFit(
-        Response(centre[0], centre[1], deviations),
-        {name: value[0] for name, value in model.unpack(point[None]).items()},
-        {
-            name: value[0]
-            for name, value in model.unpack(covariance.diagonal()[None] ** 0.5).items()
-        },
-        goodness,
-        list(probes)[int((residuals**2).sum(axis=1).argmax())],
+        response=Response(centre[0], centre[1], deviations),
+        values=model.named(point),
+        stderrs=model.named(np.sqrt(covariance.diagonal())),
+        goodness=goodness,
+        worst_probe=list(probes)[int(probe_squares.argmax())],
+        converged=fit.converged,
     )
 
 
-def _priors(reference: np.ndarray, scheme: CalibrationScheme, echo: bool) -> dict[str, float]:
-    """The prior σ of each fitted parameter. Small faults scale with the reference run's error."""
-    error = 1 - reference[0]
-    priors = {
-        "readout": 0.3,
-        "excited": 0.01,
-        "pulse_decay": 0.02 * error,
-        "pulse_rotation": 0.003,
-        "gate_depolarizing": 0.3,
-        "gate_decay": 0.1 * error,
-        "gate_rotation": 0.1 if scheme.full else 0.02,
-        "input_offset": 0.03 if scheme.full else 0.07 * error,
-        "effect_offset": 0.03 if scheme.full else 0.07 * error,
-    }
-    if scheme.routed:
-        priors["move_decay"] = 0.3
-    if scheme.waits:
-        priors |= {"wait_decay": 1.0, "wait_anisotropy": 0.02, "detuning": 3.0, "coupling": 0.1}
-        priors |= {"rest_decay": 1.0, "rest_excitation": 0.02}
-    if scheme.waits and echo:
-        priors["wait_rotation"] = 0.003
-    return priors
+def _fit_with_prior(
+    model: PairModel, misfit: CountResiduals, prior: np.ndarray, start: np.ndarray
+) -> LeastSquaresFit:
+    """Fit the parameters in units of their prior σ, in which each is its own prior's residual."""
+
+    def residuals(scaled: np.ndarray) -> np.ndarray:
+        # Nearly every step is accepted, and then needs its slopes: one pass gives both.
+        predicted, _ = model.probabilities_and_slopes(scaled * prior)
+        return np.concatenate([misfit.deviance(predicted).ravel(), scaled])
+
+    def jacobian(scaled: np.ndarray) -> np.ndarray:
+        predicted, slopes = model.probabilities_and_slopes(scaled * prior)
+        by_parameter = (misfit.deviance_slopes(predicted) * slopes).reshape(len(prior), -1)
+        return np.vstack([by_parameter.T * prior, np.eye(len(prior))])
+
+    return least_squares(
+        residuals,
+        start / prior,
+        jacobian=jacobian,
+        tolerance=TOLERANCE,
+        max_evaluations=MAX_EVALUATIONS,
+    )
 
 
-class _Model:
-    """The probes' probabilities as a function of one flat vector of parameters."""
+def _covariance(
+    model: PairModel, misfit: CountResiduals, prior: np.ndarray, point: np.ndarray
+) -> np.ndarray:
+    """The inverse of the Fisher information of the probes and the prior together."""
+    predicted, slopes = model.probabilities_and_slopes(point)
+    weighted = (misfit.weights(predicted) * slopes).reshape(len(prior), -1) * prior[:, None]
+    scaled = np.linalg.inv(weighted @ weighted.T + np.eye(len(prior)))
+    return (scaled + scaled.T) / 2 * np.outer(prior, prior)
 
-    def __init__(self, gate: PairGate, probes: list[Probe], priors: dict[str, float]) -> None:
-        self._gate, self._probes, self._names = gate, probes, list(priors)
-        sizes = [prod(PARAMETERS[name]) for name in priors]
-        self._bounds = np.cumsum(sizes)[:-1]
-        self.prior = np.repeat(list(priors.values()), sizes)
 
-    def unpack(self, points: np.ndarray) -> dict[str, np.ndarray]:
-        parts = zip(self._names, np.split(points, self._bounds, axis=1), strict=True)
-        return {name: part.reshape(len(points), *PARAMETERS[name]) for name, part in parts}
+def _strained(point: np.ndarray, covariance: np.ndarray, prior: np.ndarray) -> np.ndarray:
+    """Which priors the data contradict.
 
-    def predict(self, noise: PairNoise) -> np.ndarray:
-        return np.stack([noise.probabilities(probe) for probe in self._probes], axis=1)
+    If a prior holds, its fitted value scatters by the variance that the data took off it.
+    """
+    explained = (prior**2 - covariance.diagonal()).clip(min=LEAST_INFORMATION * prior**2)
+    return np.abs(point) > TENSION * np.sqrt(explained)
 
-    def evaluate(self, points: np.ndarray) -> np.ndarray:
-        return self.predict(PairNoise(self._gate, self.unpack(points)))
 
-    def linearize(
-        self, point: np.ndarray, function: Callable[[PairNoise], np.ndarray]
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return a function's value, and its derivative by each parameter."""
-        step = 1e-7
-        points = point + np.vstack([0 * point, step * np.eye(len(point))])
-        values = function(PairNoise(self._gate, self.unpack(points)))
-        return values[0], (values[1:] - values[0]) / step
-
-    def start(self, table: np.ndarray) -> np.ndarray:
-        """Return the ideal pair with the best of a grid of wait angles, which can be large."""
-        if "detuning" not in self._names:
-            return np.zeros(len(self.prior))
-        grid = np.meshgrid(np.pi * np.arange(-8, 8) / 8, np.pi * np.arange(-3, 5) / 8)
-        points = np.zeros((grid[0].size, len(self.prior)))
-        views = self.unpack(points)
-        views["detuning"][:], views["coupling"][:] = grid[0].ravel(), grid[1].ravel()
-        misfit = ((self.evaluate(points) - smooth(table)) ** 2).sum(axis=(1, 2))
-        return points[(misfit + 0.02 * np.abs(views["coupling"])).argmin()]
-
-    def fit(
-        self, table: np.ndarray, point: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Gauss–Newton steps. Return the parameters, their covariance and the residuals in σ."""
-        shots = table.sum(axis=1, keepdims=True)
-        frequencies = table / shots
-        for iteration in range(MAX_STEPS):
-            predicted, slopes = self.linearize(point, self.predict)
-            # Weights from the model leave the fit unbiased; the first model is too poor for that.
-            level = np.maximum(predicted, frequencies / 4) if iteration else frequencies
-            weights = np.sqrt(shots / (level + 1 / shots))
-            residuals = weights * (frequencies - predicted)
-            jacobian = (weights * slopes).reshape(len(point), -1) * self.prior[:, None]
-            scaled = np.linalg.inv(jacobian @ jacobian.T + np.eye(len(point)))
-            gradient = jacobian @ residuals.ravel() - point / self.prior
-            step = scaled @ gradient
-            if iteration and step @ gradient < 0.01:
-                break
-            trials = point + np.outer(0.5 ** np.arange(8), step * self.prior)
-            costs = ((weights * (frequencies - self.evaluate(trials))) ** 2).sum(axis=(1, 2))
-            point = trials[(costs + ((trials / self.prior) ** 2).sum(axis=1)).argmin()]
-        return point, (scaled + scaled.T) / 2 * np.outer(self.prior, self.prior), residuals
+def _leading_deviations(slopes: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """Independent one-σ changes of the response, for the few combinations that matter to Λ."""
+    changes = np.tensordot(np.linalg.cholesky(covariance).T, slopes, 1)
+    _, sizes, modes = np.linalg.svd(changes.reshape(len(changes), -1), full_matrices=False)
+    leading = (sizes[:, None] * modes)[sizes > LEAST_MODE * sizes[0]]
+    return leading.reshape(-1, *slopes.shape[1:]).round(DECIMALS)

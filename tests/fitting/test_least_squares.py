@@ -61,6 +61,8 @@ def failing_solver(monkeypatch):
 @pytest.mark.parametrize(
     ("run", "remedy"),
     [
+        ("calibration", "Calibrate again"),
+        ("dcqd_populations", "Calibrate again"),
         ("hamiltonian", "Add a shorter time"),
         ("relaxation", "Use delays near half"),
     ],
