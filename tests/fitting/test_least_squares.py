@@ -64,6 +64,7 @@ def failing_solver(monkeypatch):
         ("calibration", "Calibrate again"),
         ("dcqd_populations", "Calibrate again"),
         ("hamiltonian", "Add a shorter time"),
+        ("local_noise", "Use a shorter process"),
         ("relaxation", "Use delays near half"),
     ],
 )
