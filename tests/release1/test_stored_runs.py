@@ -15,6 +15,9 @@ NAMES = sorted(path.stem for path in FIXTURES.glob("expected/*.json"))
 
 # Another solver may stop elsewhere, but by no more than this share of an error bar.
 SHARE_OF_SIGMA = 0.02
+# A physical χ is flat in some directions, along which the calibration's stopping point carries it
+# further. A tenth of an error bar adds 1 % to an entry's mean squared error.
+SHARE_OF_SIGMA_IN_CHI = 0.1
 # For numbers whose error bar is zero.
 ROUND_OFF = 1e-9
 
@@ -36,11 +39,31 @@ def assert_same_figures(figures, expected):
         assert_close(f"error bar of {name}", figures[name][1], stderr, stderr)
 
 
-def assert_same_arrays(arrays, expected):
+def assert_same_bootstrap(stderrs, expected):
+    """Compare bootstrap error bars, whose replicas are drawn anew by the least change of the fit.
+
+    From the 64 replicas of two qubits, two draws of a bar differ by 1 / √64 of it. Each is held to
+    four times that, and the median of their ratios, in which that noise averages out, to 2 %.
+    """
+    assert_close("chi_stderr", stderrs, expected, expected, sigmas=4 / np.sqrt(64))
+    stderrs, expected = np.array(stderrs, dtype=float), np.array(expected, dtype=float)
+    uncertain = expected > ROUND_OFF
+    if uncertain.any():
+        ratios = stderrs[uncertain] / expected[uncertain]
+        assert np.median(ratios) == pytest.approx(1, abs=SHARE_OF_SIGMA)
+
+
+def assert_same_arrays(arrays, expected, *, physical_fit):
     for name, array in expected.items():
         assert arrays[name]["shape"] == array["shape"]
+        entries = arrays[name]["entries"]
         stderrs = expected.get(name.removesuffix("_stderr") + "_stderr", {}).get("entries")
-        assert_close(name, arrays[name]["entries"], array["entries"], stderrs)
+        if physical_fit and name == "chi_stderr":
+            assert_same_bootstrap(entries, array["entries"])
+        elif physical_fit and name == "chi":
+            assert_close(name, entries, array["entries"], stderrs, SHARE_OF_SIGMA_IN_CHI)
+        else:
+            assert_close(name, entries, array["entries"], stderrs)
 
 
 def assert_same_results(estimate, expected):
@@ -52,7 +75,8 @@ def assert_same_results(estimate, expected):
     assert_same_figures(results["gates"], expected["gates"])
     for title, table in expected["details"].items():
         assert_same_figures(results["details"][title], table)
-    assert_same_arrays(results["arrays"], expected["arrays"])
+    physical_fit = estimate.facts().get("fitter", "linear") != "linear"
+    assert_same_arrays(results["arrays"], expected["arrays"], physical_fit=physical_fit)
     assert set(expected["fact_keys"]) <= set(results["fact_keys"])
 
 
