@@ -30,7 +30,7 @@ def test_ideal_of_measure_and_feed_forward_is_a_reset():
         (np.diag([1, 0.9, 0.9, 0.9]), 2, "not unitary"),
         (np.eye(4), 1, "4 × 4 array.*2 × 2 unitary"),
         (CXGate(), 1, "acts on 2 qubit"),
-        ("cz", 2, "must be a circuit"),
+        (object(), 2, "must be a circuit"),
         (Choi(-np.eye(4)), 1, "not a physical channel"),
     ],
 )

@@ -8,14 +8,15 @@ from qiskit.circuit.library import CZGate
 
 from dcqd_qiskit import DCQD
 from dcqd_qiskit.circuits.device import Device
-from dcqd_qiskit.execution.jobs import MAX_EXECUTIONS, is_calibration, plan_jobs
+from dcqd_qiskit.circuits.roles import Role, role_of
+from dcqd_qiskit.execution.jobs import MAX_EXECUTIONS, plan_jobs
 from tests.truth import fake
 
 
 def test_jobs_respect_the_limits_and_each_is_calibrated():
     device = Device(fake("Boston"))
     circuits = DCQD(CZGate(), device.backend, [5, 6])._transpiled_circuits()
-    probes = {circuit.name for circuit in circuits if is_calibration(circuit.name)}
+    probes = {circuit.name for circuit in circuits if role_of(circuit) is Role.CALIBRATION}
     for most in (None, 30):
         plans, shots = plan_jobs(circuits, 333_333, device, max_circuits=most), Counter()
         for plan in plans:

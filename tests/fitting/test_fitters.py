@@ -7,6 +7,7 @@ from qiskit.circuit.library import CXGate, CZGate
 from qiskit.quantum_info import Choi, Kraus, random_quantum_channel
 
 from dcqd_qiskit import Apparatus, DCQDWarning, dcqd_design, progress, reconstruct
+from dcqd_qiskit.designs.design import site_map_of
 from dcqd_qiskit.fitting import likelihood
 from tests.truth import amplitude_damping, chi_of, depolarized, rotation, sample, within, z_scores
 
@@ -126,6 +127,7 @@ def test_the_blocked_inversion_of_five_qubits_is_exact():
 def test_a_fit_of_four_qubits_finds_the_rank_it_needs(rank):
     design = dcqd_design(4)
     counts = sample(design, chi_of(random_quantum_channel(16, rank=rank, seed=0)), 10**6, 0)
-    estimate, model = reconstruct(design, counts), likelihood.ChoiModel(design, lossy=False)
+    estimate = reconstruct(design, counts)
+    model = likelihood.ChoiModel(site_map_of(design), lossy=False)
     best = likelihood.maximize_likelihood(model, counts[None], estimate.choi.data, tolerance=0.02)
     assert estimate.goodness_of_fit.deviance - best.deviance[0] < 2

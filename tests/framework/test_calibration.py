@@ -10,7 +10,7 @@ from qiskit_aer.noise import NoiseModel, ReadoutError, coherent_unitary_error, d
 
 from dcqd_qiskit import DCQD, DCQDWarning, characterize
 from dcqd_qiskit.channels.bases import pair_operator
-from dcqd_qiskit.execution.jobs import is_calibration
+from dcqd_qiskit.circuits.roles import Role, role_of
 from tests.truth import (
     chi_of,
     exact_channel,
@@ -66,7 +66,7 @@ def test_calibration_circuits_are_few_whatever_the_size_and_interleaved(calibrat
         circuit = QuantumCircuit(len(qubits))
         circuit.x(circuit.qubits)
         experiment = DCQD(circuit, fake("Boston"), qubits, calibration=calibration)
-        probes = np.array([is_calibration(each.name) for each in experiment.circuits()])
+        probes = np.array([role_of(each) is Role.CALIBRATION for each in experiment.circuits()])
         assert (probes.sum(), len(probes)) == (most, most + 4 ** len(qubits))
         assert abs(probes[: len(probes) // 2].sum() - most / 2) <= 1
 

@@ -8,6 +8,7 @@ from qiskit.primitives import StatevectorSampler
 from qiskit_experiments.framework import ExperimentData, ExperimentDecoder, ExperimentEncoder
 
 from dcqd_qiskit import DCQD, Apparatus, DCQDWarning, characterize
+from dcqd_qiskit.framework.experiment import prepare
 from tests.helpers import exact_data, rows
 from tests.truth import fake, within
 
@@ -21,7 +22,7 @@ def test_config_survives_json():
     for config in (experiment.config(), json.loads(text, cls=ExperimentDecoder)):
         again = DCQD.from_config(config)
         assert again.circuits() == experiment.circuits()
-        assert again._setup().apparatus.model_dump() == apparatus._record.model_dump()
+        assert prepare(again).setup.apparatus.model_dump() == apparatus._record.model_dump()
 
 
 def test_split_jobs_and_a_backend_given_at_run_time():

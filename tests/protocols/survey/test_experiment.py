@@ -10,6 +10,7 @@ from dcqd_qiskit import DCQDWarning, DeviceSurvey, RunError, analyze, execute, p
 from dcqd_qiskit.circuits.device import Device
 from dcqd_qiskit.circuits.packing import separate
 from dcqd_qiskit.execution.simulator import Simulation
+from dcqd_qiskit.framework.experiment import prepare
 from tests.standin import DEVICE, StandIn
 from tests.truth import chi_of, device_noise, exact_gate_error, fake, within
 
@@ -20,7 +21,7 @@ def boston():
 
 
 def test_the_whole_chip_is_covered_in_few_layers_and_ten_minutes(boston):
-    setup, target = boston._setup(), fake("Boston").target
+    setup, target = prepare(boston).setup, fake("Boston").target
     live = {
         edge
         for edge, each in target["cz"].items()
