@@ -20,7 +20,7 @@ from dcqd_qiskit.circuits.native import (
     native_process,
 )
 from dcqd_qiskit.circuits.translation import walk
-from dcqd_qiskit.designs.reported import reported
+from dcqd_qiskit.designs.reported import coherence, reported
 from dcqd_qiskit.execution.backends import is_ibm_device
 from dcqd_qiskit.execution.health import DEAD_GATE_ERROR, qubit_fault
 
@@ -111,6 +111,11 @@ class Process:
                 "than is calibrated, and their extra decay is counted against the process."
             )
         return native
+
+    def coherences(self, device: Device) -> tuple[tuple[float, float] | None, ...]:
+        """Return the backend's T1 and T2 of each qubit, where it reports them."""
+        times = [coherence(device.target, qubit) for qubit in self.qubits]
+        return tuple(pair if np.isfinite(pair).all() else None for pair in times)
 
     def reported_error(self, device: Device, native: NativeProcess) -> float | None:
         """Return the backend's own figure, if one repetition is a single native gate."""

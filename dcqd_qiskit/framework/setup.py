@@ -33,6 +33,8 @@ class Setup(Record):
     backend: str
     # The error that the backend reports for the process, if that is one of its gates.
     reported_error: float | None = None
+    # The reported T1 and T2 of each qubit of the process, or None for a qubit that has none.
+    coherences: tuple[tuple[float, float] | None, ...] = ()
     notes: tuple[str, ...] = ()
 
     def analyze(self, results: Iterable[tuple[str, BitCounts]], options: FitOptions) -> Estimate:

@@ -9,7 +9,9 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-FORMAT_VERSION = 1
+# Each version has only added fields, with defaults that say what earlier runs did. So one reader
+# serves for all of them.
+FORMAT_VERSION = 2
 
 Model = TypeVar("Model", bound=BaseModel)
 StrPath = str | os.PathLike[str]
@@ -89,9 +91,9 @@ def read_json(path: Path, kind: str, model: type[Model], remedy: str) -> Model:
     version = document.pop("format_version", None)
     if type(version) is not int or version < 1:
         raise ValueError(f"{path} is damaged: its format_version is {version!r}. {remedy}")
-    if version != FORMAT_VERSION:
+    if version > FORMAT_VERSION:
         raise ValueError(
-            f"{path} has format version {version!r}, and this release reads version "
+            f"{path} has format version {version!r}, and this release reads up to version "
             f"{FORMAT_VERSION}. Upgrade dcqd_qiskit."
         )
     try:

@@ -34,7 +34,7 @@ def test_every_config_plans_runs_and_refits_to_the_same_numbers(config, dcqd, tm
     page = Path(dcqd("report", tmp_path / "run", "--json").json["report"]).read_text("utf-8")
     assert page.index("Verdict") < page.index("<img") < page.index("Provenance")
     for path in (tmp_path / "run").rglob("*.json"):
-        assert json.loads(path.read_text())["format_version"] == 1
+        assert json.loads(path.read_text())["format_version"] == 2
 
 
 def test_the_example_needs_no_file_and_is_the_demo(dcqd, tmp_path, monkeypatch):

@@ -46,9 +46,9 @@ def test_a_truncated_file_is_named(name, dcqd, tmp_path):
 def test_a_newer_format_is_refused(tmp_path):
     folder = shutil.copytree(ROOT / "tests" / "fixtures" / "run_v1", tmp_path / "run")
     write(
-        folder, (folder / "run.json").read_text().replace('version": 1', 'version": 2'), "run.json"
+        folder, (folder / "run.json").read_text().replace('version": 1', 'version": 3'), "run.json"
     )
-    with pytest.raises(ValueError, match=r"version 2.*Upgrade"):
+    with pytest.raises(ValueError, match=r"version 3.*up to version 2.*Upgrade"):
         analyze(folder)
     write(folder, (folder / "run.json").read_text().replace("format_version", "v"), "run.json")
     with pytest.raises(ValueError, match="damaged: its format_version is None"):

@@ -1,5 +1,6 @@
 """`PopulationEstimate`: the diagonal of χ, which is the list of Pauli error rates."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from math import comb
 from typing import Any
@@ -19,6 +20,7 @@ from dcqd_qiskit.checks import checks_keywords, require_memory, whole_number
 from dcqd_qiskit.error_bars import sigma_threshold, uncertain, undetermined
 from dcqd_qiskit.fitting.generator import LEAST_MODULUS, depolarizing_root
 from dcqd_qiskit.protocols.dcqd import structure
+from dcqd_qiskit.protocols.dcqd.ideal_chi import IdealEntries
 from dcqd_qiskit.protocols.dcqd.pauli_rates import PauliRates
 from dcqd_qiskit.results.estimate import MAX_LISTED, FidelityEstimate
 
@@ -28,6 +30,10 @@ MAX_DENSE_QUBITS = 8
 MAX_CHI_QUBITS = 4
 # A choice: outcomes tried for each leading error. The correction reorders rates only a little.
 CANDIDATES_PER_ERROR = 4
+TARGET_INCLUDED = (
+    "The target is not a Pauli, so the largest errors are those of the process against doing "
+    "nothing: they include the target's own diagonal of χ."
+)
 
 
 def element_name(part: str, element: tuple[int, int], num_qubits: int) -> str:
@@ -67,6 +73,7 @@ class PopulationEstimate(FidelityEstimate):
         pauli_offset: int | None,
         correlation: tuple[float, float],
         elements: dict[tuple[int, int], tuple[complex, complex]],
+        ideal: IdealEntries | None = None,
     ) -> None:
         """``pauli_offset`` is the index of the Pauli that was undone, if it was one."""
         super().__init__(len(rates.inverses), repetitions)
@@ -76,6 +83,11 @@ class PopulationEstimate(FidelityEstimate):
         self._correlation = uncertain(*correlation)
         # Chosen elements of χ by (row, column), each with its error.
         self._elements = elements
+        self._ideal = None
+        if ideal is not None:
+            self._ideal = {(row, column): complex(*parts) for row, column, *parts in ideal}
+        elif not relative:
+            self.notes.append(TARGET_INCLUDED)
 
     @checks_keywords
     def error_rate(self, label: str) -> UFloat:
@@ -179,8 +191,12 @@ class PopulationEstimate(FidelityEstimate):
         return self._chi_and_stderr[1]
 
     def figures(self) -> dict[str, UFloat]:
-        figures = super().figures()
-        for element, (value, stderr) in self._elements.items():
+        return super().figures() | self._element_figures({})
+
+    def _element_figures(self, less: Mapping[tuple[int, int], complex]) -> dict[str, UFloat]:
+        figures = {}
+        for element, (measured, stderr) in self._elements.items():
+            value = measured - less.get(element, 0)
             real_name = element_name("Re", element, self.num_qubits)
             figures[real_name] = uncertain(value.real, stderr.real)
             if element[0] != element[1]:
@@ -196,18 +212,32 @@ class PopulationEstimate(FidelityEstimate):
         return {"chi": self.chi, "chi_stderr": self.chi_stderr} if small else {}
 
     def details(self) -> dict[str, dict[str, UFloat]]:
-        limit = sigma_threshold(3 * self.num_qubits)
-        leading = self.leading_errors(MAX_LISTED).items()
-        tables = {
-            "largest_errors": {label: rate for label, rate in leading if rate.n > limit * rate.s}
-        }
-        if self.num_qubits > 2:
+        tables = {}
+        if self._elements and self._ideal is not None:
+            tables["elements_less_the_target"] = self._element_figures(self._ideal)
+        tables["largest_errors"] = self._largest_errors()
+        if self.num_qubits > 2 and (self._relative or self._ideal is None):
             tables["qubits_in_error"] = {
                 str(weight): chance for weight, chance in enumerate(self.weight_distribution())
             }
             pairs = list(self.correlations().items())[:MAX_LISTED]
             tables["correlated_pairs"] = {f"{i} and {j}": value for (i, j), value in pairs}
         return tables
+
+    def _largest_errors(self) -> dict[str, UFloat]:
+        """The Pauli errors that stand out or, of another target, the differences from its χ."""
+        leading = self.leading_errors(MAX_LISTED)
+        if self._relative or self._ideal is None:
+            limit = sigma_threshold(3 * self.num_qubits)
+            return {label: rate for label, rate in leading.items() if rate.n > limit * rate.s}
+        differences = self._element_figures(self._ideal)
+        for label, rate in leading.items():
+            index = pauli_index_of(label, self.num_qubits)
+            name = element_name("Re", (index, index), self.num_qubits)
+            differences.setdefault(name, rate - self._ideal.get((index, index), 0).real)
+        limit = sigma_threshold(max(len(differences), 1))
+        ranked = sorted(differences.items(), key=lambda item: -abs(item[1].n))
+        return {name: value for name, value in ranked if abs(value.n) > limit * value.s}
 
     @cached_property
     def _chi_and_stderr(self) -> np.ndarray:

@@ -10,6 +10,8 @@ MAX_BARS = 15
 
 
 def errors_figure(estimate: PopulationEstimate) -> Canvas:
+    if differences := estimate.details().get("elements_less_the_target"):
+        return bar_figure(differences, "The chosen elements of χ, less the target's", "difference")
     title = f"Leading Pauli errors; process fidelity {show(estimate.process_fidelity)}"
     return bar_figure(estimate.leading_errors(MAX_BARS), title, "probability")
 

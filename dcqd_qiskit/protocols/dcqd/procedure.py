@@ -5,6 +5,7 @@ from typing import Any, Literal, TypeAlias, get_args
 
 from qiskit import QuantumCircuit
 
+from dcqd_qiskit.channels.factors import MAX_DENSE_QUBITS
 from dcqd_qiskit.channels.forms import dagger
 from dcqd_qiskit.checks import (
     one_of,
@@ -26,6 +27,7 @@ from dcqd_qiskit.framework.procedure import Procedure
 from dcqd_qiskit.framework.process import Process
 from dcqd_qiskit.framework.setup import Setup
 from dcqd_qiskit.protocols.dcqd.forecast import forecast_pairs
+from dcqd_qiskit.protocols.dcqd.ideal_chi import IdealEntries, ideal_entries
 from dcqd_qiskit.protocols.dcqd.selection import select, undone_factors
 from dcqd_qiskit.protocols.dcqd.setup import DCQDSetup
 
@@ -131,14 +133,24 @@ class DCQDProcedure(Procedure):
         return DCQDSetup(
             **fields,
             reported_error=self._process.reported_error(self.device, self.native),
+            coherences=self._process.coherences(self.device),
             settings=settings,
             repetitions=self._process.repetitions,
             target=None if self._target is None else self._target.kraus,
             elements=self._selection.elements,
+            ideal=self._ideal_entries(),
             marginal=self._selection.marginal,
             undone=self._undone,
             flags={first_flag + bit: value for bit, value in self.native.flags.items()},
         )
+
+    def _ideal_entries(self) -> IdealEntries | None:
+        """The target's part of a partial χ, unless the errors alone are measured."""
+        errors_only = self._undone is not None and not self._selection.elements
+        if self._selection.whole or errors_only or len(self.system) > MAX_DENSE_QUBITS:
+            return None
+        repeated = self._process.target.power(self._process.repetitions)
+        return ideal_entries(repeated.kraus, self._selection.elements)
 
     def build(self, setup: DCQDSetup, *, physical: bool) -> dict[str, QuantumCircuit]:
         builder, circuits = pair_circuits(self.device, setup, self.native, physical=physical)

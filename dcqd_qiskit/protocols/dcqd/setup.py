@@ -19,6 +19,7 @@ from dcqd_qiskit.framework.pair_setup import PairSetup
 from dcqd_qiskit.framework.setup import FitOptions
 from dcqd_qiskit.protocols.dcqd.elements import estimate_element
 from dcqd_qiskit.protocols.dcqd.estimate import PopulationEstimate, element_name
+from dcqd_qiskit.protocols.dcqd.ideal_chi import IdealEntries
 from dcqd_qiskit.protocols.dcqd.pauli_rates import PauliRates
 from dcqd_qiskit.protocols.dcqd.whole_chi import whole_chi
 from dcqd_qiskit.results.estimate import FidelityEstimate
@@ -35,6 +36,7 @@ class DCQDSetup(PairSetup):
         settings: The copies of each setting that runs.
         target: Kraus operators of one repetition's ideal; absent for a partial χ.
         elements: The (row, column) of each chosen element.
+        ideal: The target's own values of those and of the diagonal.
         marginal: The qubits of the marginal channel, if only that is measured.
         undone: The unitary that each qubit's input undoes, if the target is undone.
         flags: The value that each post-selected classical bit must have.
@@ -45,6 +47,7 @@ class DCQDSetup(PairSetup):
     repetitions: int = 1
     target: ComplexArray | None = None
     elements: tuple[tuple[int, int], ...] = ()
+    ideal: IdealEntries | None = None
     marginal: tuple[int, ...] | None = None
     undone: ComplexArray | None = None
     flags: dict[int, int] = {}
@@ -134,6 +137,7 @@ class DCQDSetup(PairSetup):
             pauli_offset=0 if self.undone is None else pauli_index(list(self.undone)),
             correlation=record.correlation,
             elements=elements,
+            ideal=self.ideal,
         )
         estimate.warnings += rates.warnings
         noise = np.sqrt(max(1 - outcomes.weights.max() / outcomes.shots, 0) / outcomes.shots)

@@ -55,6 +55,7 @@ class TomographyProcedure(ProductProcedure):
         return TomographySetup(
             **self.common_fields(options, 12 ** len(self.system)),
             reported_error=self.process.reported_error(self.device, self.native),
+            coherences=self.process.coherences(self.device),
             target=self._target.kraus,
             repetitions=self.process.repetitions,
             duration=self.native.duration,

@@ -7,11 +7,12 @@ import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit import Delay
 from qiskit.circuit.library import CXGate, CZGate
-from qiskit.quantum_info import Choi, partial_trace, random_quantum_channel
+from qiskit.quantum_info import Choi, Kraus, partial_trace, random_quantum_channel
 from qiskit_aer.noise import thermal_relaxation_error
 
 from dcqd_qiskit import DCQD, DCQDWarning, characterize
 from dcqd_qiskit.channels.bases import pauli_labels
+from dcqd_qiskit.protocols.dcqd.ideal_chi import ideal_entries
 from tests.helpers import exact_data, layer_with_planted_error
 from tests.truth import chi_of, exact_channel, fake, within
 
@@ -119,3 +120,22 @@ def test_an_ancilla_that_relaxes_with_the_system_widens_the_bars_and_the_echo_cu
     assert within(chosen.figures()["Re chi[X,X]"], truth[1, 1], sigmas=2)
     assert within(echoed.process_fidelity, truth[0, 0])
     assert echoed.process_fidelity.s < plain.process_fidelity.s / 5
+
+
+def test_chosen_elements_are_set_against_the_target_and_not_against_doing_nothing():
+    circuit = QuantumCircuit(2)
+    circuit.cz(0, 1)
+    circuit.rz(0.2, 0)
+    options = {"elements": [("II", "ZZ"), ("II", "IZ")], "shots": 10**6, "seed": 0}
+    assert not characterize(circuit, **options).details()["largest_errors"]
+    details = characterize(circuit, target="cz", **options).details()
+    difference = (chi_of(circuit) - chi_of(CZGate()))[0, 15]
+    assert within(details["elements_less_the_target"]["Im chi[II,ZZ]"], difference.imag)
+    assert "Im chi[II,ZZ]" in details["largest_errors"]
+
+
+def test_the_targets_entries_are_those_of_its_whole_chi():
+    entries = ideal_entries(np.array(Kraus(CHANNEL).data), [(2, 7)])
+    assert len(entries) == 17
+    for row, column, *parts in entries:
+        assert complex(*parts) == pytest.approx(chi_of(CHANNEL)[row, column])
