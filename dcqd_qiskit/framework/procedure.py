@@ -61,7 +61,7 @@ class Procedure(ABC):
         """Return the shots of each circuit, for a run that names none."""
         return DEFAULT_SHOTS
 
-    def check_shots(self, setup: Setup, shots: int) -> None:  # noqa: B027
+    def check_shots(self, setup: Any, shots: int) -> None:  # noqa: B027
         """Refuse, before any job, so few shots of each circuit that the analysis would mislead."""
 
     def representative(self) -> "Procedure":

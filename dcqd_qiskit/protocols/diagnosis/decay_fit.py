@@ -14,17 +14,20 @@ from dcqd_qiskit.protocols.diagnosis.parity_fit import (
     Parities,
     data_part,
     fit_parities,
+    residual_covariance,
     whitening,
 )
 from dcqd_qiskit.protocols.diagnosis.sequences import Draw
 from dcqd_qiskit.protocols.diagnosis.subject import Subject
 
-# The first round is weighted by the counts, the second by its model, the third by its scatter too.
+# The first round is weighted by the counts, and the others by the last model and its scatter.
 ROUNDS = 3
 # Where the search for each decay rate begins: from the best gates to no gate at all.
 TRIAL_RATES = np.geomspace(1e-6, 1, 60)
 # A circuit that a parameter rests on alone has no residual, and is left with its shot noise.
 MOST_LEVERAGE = 0.99
+# With a hundred degrees of freedom or more, chance never gives less than half of the spread.
+LEAST_SPREAD = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +53,8 @@ class DecayFit:
     def largest_step_rate(self) -> float:
         """The mean decay rate of the gate and a layer together, at 3σ above what was found."""
         values = self.model.priors.values(np.eye(len(self.point)))
-        weights = (self.model.gate_rates(values) + values["layer_rates"])[:, 1:].mean(axis=1)
+        tracked = [pauli for orbit in self.model.orbits for pauli in orbit]
+        weights = (self.model.gate_rates(values) + values["layer_rates"])[:, tracked].mean(axis=1)
         return float(
             max(weights @ self.point, 0) + 3 * np.sqrt(weights @ self.covariance @ weights)
         )
@@ -70,13 +74,14 @@ def fit_decays(
     point = _first_guess(model, observed)
     predicted = observed
     scatter = np.zeros_like(observed)
-    for _ in range(ROUNDS):
-        shot_noise = _shot_noise(model, data, predicted + explained)
+    for turn in range(ROUNDS):
+        shot_noise = _shot_noise(model, data.covariance(predicted + explained))
+        if turn:
+            scatter = _scatter(model, groups, point, observed - predicted, shot_noise)
         weights = _weights(model, shot_noise, scatter)
         fit = fit_parities(model, observed, weights, point)
         point = fit.parameters
         predicted = np.where(model.tracked, model(point[None])[0], observed)
-        scatter = _scatter(model, groups, point, observed - predicted, shot_noise)
     mean_rate = model.gate_rates(model.priors.values(np.eye(len(point)))).mean(axis=1)
     influences = _influences(fit, observed.shape)
     covariance = _covariance(fit, influences, weights @ shot_noise @ weights, mean_rate)
@@ -84,7 +89,8 @@ def fit_decays(
     halves = (pulls[~in_second_half].sum() - pulls[in_second_half].sum()) / np.sqrt(
         mean_rate @ covariance @ mean_rate
     )
-    goodness = _lack_of_fit(model, groups, fit)
+    true_noise = _shot_noise(model, data.covariance(predicted + explained, smoothed=False))
+    goodness = _lack_of_fit(model, groups, fit, weights @ _with(scatter, true_noise) @ weights)
     return DecayFit(model, data, point, covariance, goodness, float(halves), fit.converged)
 
 
@@ -108,15 +114,18 @@ def _first_guess(model: DecayModel, observed: np.ndarray) -> np.ndarray:
     return model.priors.point(loss=1 - amplitude, gate_rates=with_gate - layers, layer_rates=layers)
 
 
-def _shot_noise(model: DecayModel, data: Parities, predicted: np.ndarray) -> np.ndarray:
+def _shot_noise(model: DecayModel, covariance: np.ndarray) -> np.ndarray:
     """The covariance of the tracked parities. The others are set apart, to be weighted by zero."""
     both_tracked = model.tracked[:, :, None] & model.tracked[:, None]
-    return np.where(both_tracked, data.covariance(predicted), np.eye(predicted.shape[1]))
+    return np.where(both_tracked, covariance, np.eye(covariance.shape[1]))
+
+
+def _with(scatter: np.ndarray, shot_noise: np.ndarray) -> np.ndarray:
+    return shot_noise + scatter[:, :, None] * np.eye(scatter.shape[1])
 
 
 def _weights(model: DecayModel, shot_noise: np.ndarray, scatter: np.ndarray) -> np.ndarray:
-    covariance = shot_noise + scatter[:, :, None] * np.eye(scatter.shape[1])
-    return whitening(covariance) * model.tracked[:, None]
+    return whitening(_with(scatter, shot_noise)) * model.tracked[:, None]
 
 
 def _scatter(
@@ -176,22 +185,26 @@ def _covariance(
     return seen + shortfall * from_shots + from_priors
 
 
-def _lack_of_fit(model: DecayModel, groups: np.ndarray, fit: LeastSquaresFit) -> GoodnessOfFit:
-    """An F test of the groups' means against the spread within the groups."""
+def _lack_of_fit(
+    model: DecayModel, groups: np.ndarray, fit: LeastSquaresFit, noise: np.ndarray
+) -> GoodnessOfFit:
+    """An F test of the groups' means against the spread within the groups.
+
+    Each sum of squares is taken as a scaled χ² with the mean and variance that ``noise`` gives it.
+    """
     residuals, slopes = data_part(fit, model.signs.shape)
-    signed = model.signs * residuals
-    signed_slopes = model.signs[..., None] * slopes
-    between = groups @ signed
-    between_slopes = np.tensordot(groups, signed_slopes, 1)
-
-    def absorbed(part: np.ndarray) -> float:
-        return float((part @ fit.covariance * part).sum())
-
-    num_means = (groups.diagonal()[:, None] * model.tracked).sum()
-    freedom = num_means - absorbed(between_slopes)
-    freedom_within = model.tracked.sum() - num_means - absorbed(signed_slopes - between_slopes)
-    within = ((signed - between) ** 2).sum() / freedom_within
-    # Counts without any noise, as a plan has, have no spread to compare with.
-    ratio = (between**2).sum() / freedom / max(within, 0.5)
-    p_value = float(fdtrc(freedom, freedom_within, ratio))
-    return GoodnessOfFit(float(ratio * freedom), float(freedom), p_value)
+    signs = model.signs.ravel()
+    signed = signs * residuals.ravel()
+    covariance = residual_covariance(noise, slopes, fit) * np.outer(signs, signs)
+    averaging = np.kron(groups, np.eye(model.signs.shape[1]))
+    ratios, freedoms = [], []
+    for projection in (averaging, np.eye(len(signs)) - averaging):
+        part = projection @ covariance @ projection
+        ratios.append(signed @ projection @ signed / part.trace())
+        freedoms.append(part.trace() ** 2 / (part**2).sum())
+    between, within = ratios
+    # Counts without any noise, as a perfect gate's, have no spread to compare with.
+    ratio = between / max(within, LEAST_SPREAD)
+    return GoodnessOfFit(
+        float(ratio * freedoms[0]), float(freedoms[0]), float(fdtrc(*freedoms, ratio))
+    )

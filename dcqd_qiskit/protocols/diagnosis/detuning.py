@@ -6,7 +6,6 @@ qubit's turn about z summed over the circuit. For a Gaussian δ that averages to
 
 from collections.abc import Sequence
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,21 +13,18 @@ from dcqd_qiskit.channels.forms import unitary_ptm
 from dcqd_qiskit.designs.twirl import slots_of
 from dcqd_qiskit.protocols.diagnosis.sequences import Rung
 from dcqd_qiskit.protocols.diagnosis.subject import Subject
-from dcqd_qiskit.protocols.diagnosis.transfer import X, Y, rotation_ptm
+from dcqd_qiskit.protocols.diagnosis.transfer import (
+    Stretch,
+    X,
+    Y,
+    Z,
+    rotation_generators,
+    rotation_ptm,
+)
 
 # A trial point's variance may be negative; its gain in signal is clipped at this many e-foldings.
 LARGEST_GROWTH = 2.0
 PULSE_ANGLES = {"sx": np.pi / 2, "x": np.pi}
-
-
-class _Stretch(NamedTuple):
-    """A transfer matrix, and each qubit's K over its time, as seen from its end."""
-
-    ptm: np.ndarray
-    turns: np.ndarray
-
-    def then(self, later: "_Stretch") -> "_Stretch":
-        return _Stretch(later.ptm @ self.ptm, later.ptm @ self.turns @ later.ptm.T + later.turns)
 
 
 class SlowDetuning:
@@ -36,8 +32,8 @@ class SlowDetuning:
 
     def __init__(self, subject: Subject, rungs: Sequence[Rung], angles: np.ndarray) -> None:
         count = subject.num_qubits
-        nothing = _Stretch(np.eye(4**count), 0 * _z_turns(count))
-        gate = _gate(subject).then(_Stretch(rotation_ptm(angles[None])[0], nothing.turns))
+        nothing = Stretch(np.eye(4**count), 0 * _z_turns(count))
+        gate = _gate(subject).then(Stretch(rotation_ptm(angles[None])[0], nothing.turns))
         slot_length = subject.flip_duration / subject.duration if subject.duration else 0.0
         turns = []
         for rung in rungs:
@@ -45,11 +41,7 @@ class SlowDetuning:
             for letters in slots_of(rung.layer):
                 step = step.then(_slot(letters, slot_length))
             step = step.then(gate) if rung.gated else step
-            whole = nothing
-            for place in range(rung.depth.bit_length()):
-                whole = whole.then(step) if rung.depth >> place & 1 else whole
-                step = step.then(step)
-            turns.append(whole.turns)
+            turns.append(step.repeated(rung.depth).turns)
         by_qubit = np.swapaxes(turns, 0, 1)
         self._exponents, self._axes = np.linalg.eigh(by_qubit @ by_qubit / 2)
 
@@ -61,23 +53,23 @@ class SlowDetuning:
         return states
 
 
-def _gate(subject: Subject) -> _Stretch:
+def _gate(subject: Subject) -> Stretch:
     """A lone pulse turns steadily. Of any other gate, half the time is put on each side."""
     if subject.pulse is not None:
         return _drive([PULSE_ANGLES[subject.pulse]], 1.0)
     ptm = unitary_ptm(subject.unitary)
     turns = _z_turns(subject.num_qubits)
-    return _Stretch(ptm, (ptm @ turns @ ptm.T + turns) / 2)
+    return Stretch(ptm, (ptm @ turns @ ptm.T + turns) / 2)
 
 
 @cache
-def _slot(letters: str, length: float) -> _Stretch:
+def _slot(letters: str, length: float) -> Stretch:
     if letters == "z":
-        return _Stretch(np.diag([1.0, -1, -1, 1]), 0 * _z_turns(1))
+        return Stretch(np.diag([1.0, -1, -1, 1]), 0 * _z_turns(1))
     return _drive([0 if letter == "." else np.pi * 1j ** int(letter) for letter in letters], length)
 
 
-def _drive(drives: Sequence[complex], length: float) -> _Stretch:
+def _drive(drives: Sequence[complex], length: float) -> Stretch:
     """Each qubit turns by x + iy. Over a turn by α, z averages to sinc(α/2) of its midpoint."""
     count = len(drives)
     angles = np.zeros(4**count)
@@ -85,15 +77,8 @@ def _drive(drives: Sequence[complex], length: float) -> _Stretch:
     angles[Y * 4 ** np.arange(count)] = np.imag(drives)
     half = rotation_ptm(angles[None, 1:] / 2)[0]
     shares = length * np.sinc(np.abs(drives) / (2 * np.pi))
-    return _Stretch(half @ half, shares[:, None, None] * half @ _z_turns(count) @ half.T)
+    return Stretch(half @ half, shares[:, None, None] * half @ _z_turns(count) @ half.T)
 
 
-@cache
 def _z_turns(num_qubits: int) -> np.ndarray:
-    """The derivative by its angle of the transfer matrix of each qubit's turn about z."""
-    single = np.zeros((4, 4))
-    single[Y, X] = 1
-    single[X, Y] = -1
-    if num_qubits == 1:
-        return single[None]
-    return np.array([np.kron(np.eye(4), single), np.kron(single, np.eye(4))])
+    return rotation_generators(num_qubits)[Z * 4 ** np.arange(num_qubits) - 1]

@@ -12,6 +12,7 @@ import numpy as np
 
 from dcqd_qiskit.channels.forms import unitary_ptm
 from dcqd_qiskit.designs.twirl import commutation_signs
+from dcqd_qiskit.error_bars import sigma_threshold
 from dcqd_qiskit.protocols.diagnosis.decay_fit import DecayFit
 from dcqd_qiskit.protocols.diagnosis.ladder_fit import LadderFit
 from dcqd_qiskit.protocols.diagnosis.sequences import Draw
@@ -26,7 +27,10 @@ def excursions(
     model = decays.model
     of_ladder = ladder.priors.values(ladder.point)
     of_decays = model.priors.values(decays.point)
-    gate = rotation_ptm(of_ladder["angles"][None])[0] @ unitary_ptm(subject.unitary)
+    # An angle that is mostly noise would add scatter of its own.
+    bars = ladder.priors.values(np.sqrt(ladder.covariance.diagonal()))["angles"]
+    angles = of_ladder["angles"] * (np.abs(of_ladder["angles"]) > sigma_threshold(len(bars)) * bars)
+    gate = rotation_ptm(angles[None])[0] @ unitary_ptm(subject.unitary)
 
     @cache
     def mean(pauli: int, depth: int) -> float:

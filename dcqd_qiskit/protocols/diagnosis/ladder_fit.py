@@ -16,18 +16,22 @@ from dcqd_qiskit.protocols.diagnosis.parity_fit import (
     Priors,
     data_part,
     fit_parities,
+    residual_covariance,
     whitening,
 )
 from dcqd_qiskit.protocols.diagnosis.sequences import Rung
 from dcqd_qiskit.protocols.diagnosis.subject import Subject
 
 # A circuit is used only if those already fitted predict its final state to this share of its
-# length, which is about as many radians. A phase that is half a turn off is then a 5σ event.
-SAFE_PHASE = 0.6
+# length, which is about as many radians. A phase that is half a turn off is then a 6σ event.
+SAFE_PHASE = 0.5
 # Derivatives are taken over this share of a σ.
 STEP = 1e-4
 # A stage that only prepares the next ends when a step gains less than this share of χ².
 ROUGH = 0.03
+# The climb ends at a depth whose parities the model misses by this RMS. Smaller misses only widen
+# the error bars; larger ones, as from leakage on resonance, were seen to pass for rotations.
+LOST_ERROR = 0.08
 # Error bars are widened for a misfit that chance would give less often than this.
 WIDEN_BELOW = 0.05
 
@@ -39,7 +43,7 @@ class LadderFit:
     Attributes:
         point: The parameters, for ``priors``.
         covariance: Theirs, widened if the model does not fit.
-        goodness: The test of the model against shot noise alone.
+        goodness: The test of the model against shot noise, with any depth that ended the climb.
     """
 
     priors: Priors
@@ -56,32 +60,32 @@ def fit_ladder(
     priors = ladder_priors(subject.num_qubits, decay_rate)
     depths = np.array([rung.depth for rung in rungs])
     first, *deeper = sorted(set(depths.tolist()) - {0})
-    used = depths <= first
-    stage = _Stage(subject, rungs, data, priors, used)
-    fit = stage.fit(priors.point(), from_counts=True, tolerance=ROUGH)
+    stage = _Stage(subject, rungs, data, priors, depths <= first)
+    fit = stage.fit(priors.point(), from_counts=True)
+    failed = None
     # The top comes twice, for circuits that only others of its own depth make safe.
     for depth in [*deeper, depths.max()]:
-        candidates = np.flatnonzero((depths <= depth) & ~used)
-        if not candidates.size:
-            continue
-        spreads = _phase_spreads(
-            LadderModel(subject, [rungs[i] for i in candidates.tolist()], priors), fit
-        )
-        safe = candidates[spreads * max(stage.misfit(fit), 1) ** 0.5 < SAFE_PHASE]
-        if safe.size:
-            used[safe] = True
-            stage = _Stage(subject, rungs, data, priors, used)
-            fit = stage.fit(fit.parameters, tolerance=ROUGH)
+        higher, trial = stage.climbed(fit, depth, [SAFE_PHASE])
+        if higher.is_strained(trial, stage):
+            # One wrong branch may have misled the fit. Let the safest circuits go first.
+            careful, other = stage.climbed(fit, depth, [SAFE_PHASE / 3, SAFE_PHASE / 2, SAFE_PHASE])
+            if careful.misfit(other) < higher.misfit(trial):
+                higher, trial = careful, other
+        if higher.is_lost(trial, stage):
+            failed = higher.test(trial)
+            break
+        stage, fit = higher, trial
     fit = stage.fit(fit.parameters)
     goodness = stage.test(fit)
     if goodness.p_value < WIDEN_BELOW:
         fit = stage.widened(fit, goodness.expected)
-    return LadderFit(priors, fit.parameters, fit.covariance, goodness, fit.converged)
+    return LadderFit(priors, fit.parameters, fit.covariance, failed or goodness, fit.converged)
 
 
 def _phase_spreads(model: LadderModel, fit: LeastSquaresFit) -> np.ndarray:
     """How uncertain a fit leaves the direction of each circuit's final state, in radians."""
-    modes = np.linalg.cholesky(fit.covariance).T
+    _, stiffnesses, axes = np.linalg.svd(fit.jacobian, full_matrices=False)
+    modes = axes / stiffnesses[:, None]
     states = model.final_states(np.vstack([fit.parameters, fit.parameters + STEP * modes]))[..., 1:]
     directions = states / np.linalg.norm(states, axis=2, keepdims=True).clip(min=1e-300)
     return np.linalg.norm(directions[:, 1:] - directions[:, :1], axis=(1, 2)) / STEP
@@ -103,6 +107,26 @@ class _Stage:
         self._model = LadderModel(subject, kept, priors)
         self._data = Parities(data.counts[used])
         self._shares = depths / depths.max()
+        self._whole = (subject, rungs, data, priors)
+        self.used = used
+
+    def climbed(
+        self, fit: LeastSquaresFit, depth: int, limits: Sequence[float]
+    ) -> tuple["_Stage", LeastSquaresFit]:
+        """Add, for each limit in turn, the circuits up to ``depth`` whose phase is known to it."""
+        subject, rungs, _, priors = self._whole
+        stage = self
+        for limit in limits:
+            added = np.array([rung.depth <= depth for rung in rungs]) & ~stage.used
+            if added.any():
+                model = LadderModel(subject, list(compress(rungs, added)), priors)
+                added[added] = _phase_spreads(model, fit) * max(stage.misfit(fit), 1) ** 0.5 < limit
+            if added.any():
+                stage = _Stage(*self._whole, stage.used | added)
+                fit = stage.fit(fit.parameters, tolerance=ROUGH)
+                if stage.is_strained(fit, self):  # perhaps only by the weights of a poor start
+                    fit = stage.fit(fit.parameters, tolerance=ROUGH)
+        return stage, fit
 
     def fit(
         self,
@@ -124,14 +148,29 @@ class _Stage:
         residuals, _ = data_part(fit, self._data.means.shape)
         return float((residuals**2).mean())
 
+    def is_strained(self, fit: LeastSquaresFit, lower: "_Stage") -> bool:
+        """Return whether the model misses the circuits that a lower stage did not have."""
+        residuals, _ = data_part(fit, self._data.means.shape)
+        squares = residuals[~lower.used[self.used]] ** 2
+        return (
+            squares.size > 0 and gamma_test(squares.sum(), squares.size, 2 * squares.size).rejected
+        )
+
+    def is_lost(self, fit: LeastSquaresFit, lower: "_Stage") -> bool:
+        """Return whether it misses them by too much to learn from them."""
+        if not self.is_strained(fit, lower):
+            return False
+        errors = self._data.means - self._model(fit.parameters[None])[0]
+        shot_noise = (1 - self._data.means**2) / self._data.shots[:, None]
+        return bool((errors**2 - shot_noise)[~lower.used[self.used]].mean() > LOST_ERROR**2)
+
     def test(self, fit: LeastSquaresFit) -> GoodnessOfFit:
         """Test the last fit. Smoothed weights and the parameters both lower the χ² to expect."""
         residuals, slopes = data_part(fit, self._data.means.shape)
         predicted = self._model(fit.parameters[None])[0]
         noise = self._weights @ self._data.covariance(predicted, smoothed=False) @ self._weights
-        absorbed = ((slopes @ fit.covariance) * (noise @ slopes)).sum()
-        expected = np.einsum("cii->", noise) - absorbed
-        return gamma_test((residuals**2).sum(), expected, 2 * expected)
+        covariance = residual_covariance(noise, slopes, fit)
+        return gamma_test((residuals**2).sum(), covariance.trace(), 2 * (covariance**2).sum())
 
     def widened(self, fit: LeastSquaresFit, expected: float) -> LeastSquaresFit:
         """Fit again, with a further error in each parity that makes χ² what it should be.

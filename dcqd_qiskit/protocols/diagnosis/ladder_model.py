@@ -18,6 +18,12 @@ from dcqd_qiskit.protocols.diagnosis.sequences import MEASURING_AXES, PREPARING_
 from dcqd_qiskit.protocols.diagnosis.subject import Subject
 from dcqd_qiskit.protocols.diagnosis.transfer import X, Y, Z, error_ptm, local_decay, rotation_ptm
 
+# A twirled step that decays faster has mostly a rotation to thank, or is of a gate with an error of
+# a few percent, which this still allows. Wider priors would let noise stand in for angles.
+LARGEST_DECAY_RATE = 0.015
+# In radians: 15 kHz over an ECR, or 100 kHz over a CZ.
+LARGEST_DETUNING = 0.05
+
 
 def ladder_priors(num_qubits: int, decay_rate: float) -> Priors:
     """Return the parameters. Angles are in radians, and rates per gate or per slot.
@@ -26,13 +32,14 @@ def ladder_priors(num_qubits: int, decay_rate: float) -> Priors:
     """
     count = num_qubits
     pair = count - 1
-    noise = 2 * decay_rate
+    noise = 2 * min(decay_rate, LARGEST_DECAY_RATE)
     return Priors(
         {
             "angles": (4**count - 1, 0.5),
             "rates": (4**count - 1, noise),  # at which each Pauli decays
             "damping": (3 * count, np.tile([0.2, 0.2, 1], count) * noise / 2),  # of x, y and z
-            "slow_detuning": (count, noise),  # the variance, over shots, of its angle in a gate
+            # The variance, over shots, of a detuning's angle in one gate.
+            "slow_detuning": (count, min(noise, LARGEST_DETUNING**2)),
             # The π pulses. Calibrations hold them to a few mrad; the widths allow ten times that.
             "over_rotation": (count, 0.03),
             "tilt": (count, 0.03),

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.linalg import block_diag
 
 from dcqd_qiskit.fitting.least_squares import LeastSquaresFit, least_squares
 from dcqd_qiskit.protocols.diagnosis.sequences import parity_signs
@@ -24,6 +25,8 @@ STEP = 1e-8
 # A fit ends when a step gains less than this share of χ², so about 0.05; the next gains far less.
 TOLERANCE = 1e-4
 MAX_EVALUATIONS = 60
+# No outcome is expected less often than this, so that a perfect gate still has a test.
+RAREST = 0.01
 
 
 class Priors:
@@ -79,6 +82,8 @@ class Parities:
         chances = outcome_chances(predicted)
         if smoothed:
             chances = np.maximum(chances, self.counts / shots / 4) + 0.5 / shots
+        else:
+            chances += RAREST / shots
         chances /= chances.sum(axis=1, keepdims=True)
         means = chances @ signs
         second_moments = np.einsum("co,oi,oj->cij", chances, signs, signs)
@@ -127,3 +132,14 @@ def data_part(fit: LeastSquaresFit, shape: tuple[int, ...]) -> tuple[np.ndarray,
     """Return the residuals and their derivatives without the priors', by circuit and parity."""
     count = len(fit.parameters)
     return fit.residuals[:-count].reshape(shape), fit.jacobian[:-count].reshape(*shape, count)
+
+
+def residual_covariance(noise: np.ndarray, slopes: np.ndarray, fit: LeastSquaresFit) -> np.ndarray:
+    """Return the covariance, over all circuits' parities, of the residuals of a right model.
+
+    ``noise`` is each circuit's true covariance in the fit's units. Parameters that only their
+    priors hold absorb none of it.
+    """
+    flat = slopes.reshape(-1, slopes.shape[-1])
+    left = np.eye(len(flat)) - flat @ fit.covariance @ flat.T
+    return left @ block_diag(*noise) @ left

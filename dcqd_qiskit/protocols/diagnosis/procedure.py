@@ -15,10 +15,11 @@ from dcqd_qiskit.fitting.outcomes import BitCounts
 from dcqd_qiskit.framework.options import RunOptions
 from dcqd_qiskit.framework.procedure import Procedure
 from dcqd_qiskit.framework.process import Process
-from dcqd_qiskit.framework.setup import FitOptions, Setup
+from dcqd_qiskit.framework.setup import FitOptions
 from dcqd_qiskit.protocols.diagnosis import design
 from dcqd_qiskit.protocols.diagnosis.circuits import DiagnosisCircuits
 from dcqd_qiskit.protocols.diagnosis.expectation import expectation, expected_chances
+from dcqd_qiskit.protocols.diagnosis.ladder_design import ladder_rungs, tilt_rungs
 from dcqd_qiskit.protocols.diagnosis.sequences import Draw, Rung
 from dcqd_qiskit.protocols.diagnosis.setup import DiagnosisSetup
 from dcqd_qiskit.protocols.diagnosis.subject import subject_on
@@ -26,8 +27,9 @@ from dcqd_qiskit.protocols.diagnosis.subject import subject_on
 # 10⁵ shots give a good CZ's error to about 2 %. With the ladder, the decays still get about as
 # many. On a Heron device that is half a minute, or a little over one.
 DEFAULT_TOTAL_SHOTS = {False: 100_000, True: 250_000}
-# With fewer shots a circuit's parities are too far from Gaussian for the fits' error bars.
-MIN_SHOTS = 10
+# With fewer shots a circuit's parities are too far from Gaussian for the fits' error bars, and with
+# a ladder, one rung does not fix the branch of the next.
+MIN_SHOTS = {False: 20, True: 50}
 # No circuit has more instructions than this, which keeps some 500 of them in one job.
 MAX_INSTRUCTIONS = 6000
 # The mean number in a twirl's layer with its barriers, on one and on two qubits.
@@ -71,9 +73,9 @@ class DiagnosisProcedure(Procedure):
         rng = _stream(seed, 0)
         draw_list, rung_list = self._sequences(rotations, rng)
         draws = {f"draw {index}": draw for index, draw in enumerate(draw_list)}
-        rungs = {f"rung {index}": rung for index, rung in enumerate(rung_list)}
-        copies = 2 if rotations else 1
-        labels = [*draws, *(label for label in rungs for _ in range(copies))]
+        rung_labels = {rung: f"rung {index}" for index, rung in enumerate(dict.fromkeys(rung_list))}
+        rungs = {label: rung for rung, label in rung_labels.items()}
+        labels = [*draws, *(rung_labels[rung] for rung in rung_list)]
         order = design.mirrored(labels, {**draws, **rungs}, rng)
         return DiagnosisSetup(
             backend=self.device.name,
@@ -112,8 +114,8 @@ class DiagnosisProcedure(Procedure):
             reference = design.depth_for(rate, period, MAX_INSTRUCTIONS / layer)
         draws = design.decay_draws(subject, deepest, reference, rng)
         if rotations:
-            return draws, design.ladder_rungs(count, deepest)
-        return draws, design.tilt_rungs(deepest) if subject.virtual_twirl else []
+            return draws, ladder_rungs(subject, deepest)
+        return draws, tilt_rungs(deepest) if subject.virtual_twirl else []
 
     def build(self, setup: DiagnosisSetup, *, physical: bool) -> dict[str, QuantumCircuit]:
         builder = DiagnosisCircuits(self.device, setup.subject, self._native, physical=physical)
@@ -135,7 +137,7 @@ class DiagnosisProcedure(Procedure):
             for label, chances in self.forecast(setup, options).items()
         }
         stderr = setup.estimate(counts, FitOptions()).error_per_gate.s
-        needed = max(ceil(shots * (stderr / self._precision) ** 2), MIN_SHOTS)
+        needed = max(ceil(shots * (stderr / self._precision) ** 2), MIN_SHOTS[bool(setup.rungs)])
         if needed > MAX_SHOTS // num_circuits:
             raise ValueError(
                 f"precision={self._precision:g} would take {needed * num_circuits:.1g} shots. "
@@ -143,12 +145,14 @@ class DiagnosisProcedure(Procedure):
             )
         return needed
 
-    def check_shots(self, setup: Setup, shots: int) -> None:
-        if shots < MIN_SHOTS:
-            count = len(setup.labels())
+    def check_shots(self, setup: DiagnosisSetup, shots: int) -> None:
+        least = MIN_SHOTS[bool(setup.rungs)]
+        if shots < least:
+            count = len(setup.order)
+            fewer = ", or fewer with rotations=False" if setup.rotations else ""
             raise ValueError(
                 f"This diagnosis has {count} circuits, and {shots} shots of each give no fair "
-                f"error bar. Give total_shots of at least {MIN_SHOTS * count:,}."
+                f"error bar. Give total_shots of at least {least * count:,}{fewer}."
             )
 
 

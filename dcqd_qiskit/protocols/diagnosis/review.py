@@ -16,6 +16,8 @@ DRIFT_SIGMAS = 3.3
 LEAKAGE_SIGMAS = 4.0
 # With less than this share of the signal left at the shallowest depth, too few draws see a decay.
 LEAST_SURVIVAL = 0.15
+# The ladder's first step, from one repetition to about four, is within half a turn up to here.
+LARGEST_ANGLE = 0.7
 
 
 def rests_on_decays(diagnosis: Diagnosis) -> bool:
@@ -61,8 +63,15 @@ def ladder_warnings(fit: LadderFit) -> list[str]:
     if fit.goodness.rejected:
         warnings.append(
             f"No steady gate explains the untwirled repetitions (χ² = {fit.goodness.deviance:.0f} "
-            f"for {fit.goodness.expected:.0f} expected); leakage and drift do that. The error bars "
-            "of the rotations are widened for it, but may still be too small."
+            f"for {fit.goodness.expected:.0f} expected); leakage and drift do that. The rotations "
+            "come from the depths that it does explain, or have widened error bars, which may "
+            "still be too small."
+        )
+    angle = np.linalg.norm(fit.priors.values(fit.point)["angles"])
+    if angle > LARGEST_ANGLE:
+        warnings.append(
+            f"The gate is turned by about {angle:.1f} rad from its target, too far for a "
+            "diagnosis to be reliable. Use characterize(), which needs only one repetition."
         )
     return warnings
 

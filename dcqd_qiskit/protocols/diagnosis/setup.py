@@ -11,6 +11,7 @@ from dcqd_qiskit.protocols.diagnosis.decay_fit import DecayFit, fit_decays
 from dcqd_qiskit.protocols.diagnosis.estimate import Diagnosis
 from dcqd_qiskit.protocols.diagnosis.excursions import excursions
 from dcqd_qiskit.protocols.diagnosis.ladder_fit import LadderFit, fit_ladder
+from dcqd_qiskit.protocols.diagnosis.ladder_model import LARGEST_DECAY_RATE
 from dcqd_qiskit.protocols.diagnosis.parity_fit import Parities
 from dcqd_qiskit.protocols.diagnosis.review import (
     decay_warnings,
@@ -20,9 +21,6 @@ from dcqd_qiskit.protocols.diagnosis.review import (
 )
 from dcqd_qiskit.protocols.diagnosis.sequences import Draw, Rung
 from dcqd_qiskit.protocols.diagnosis.subject import Subject
-
-# Where no twirl bounds the noise, the ladder allows for a gate error of a few percent.
-UNTWIRLED_DECAY_RATE = 0.015
 
 
 class DiagnosisSetup(Setup):
@@ -76,7 +74,7 @@ class DiagnosisSetup(Setup):
         rungs = list(self.rungs.values())
         if not self.draws:
             return None, fit_ladder(
-                subject, rungs, self._table(counts, self.rungs), UNTWIRLED_DECAY_RATE
+                subject, rungs, self._table(counts, self.rungs), LARGEST_DECAY_RATE
             )
         draws = list(self.draws.values())
         parities = self._table(counts, self.draws)
@@ -84,8 +82,9 @@ class DiagnosisSetup(Setup):
         decays = fit_decays(subject, draws, parities, in_second_half)
         if not rungs:
             return decays, None
-        rate = decays.largest_step_rate if subject.action.is_clifford else UNTWIRLED_DECAY_RATE
-        ladder = fit_ladder(subject, rungs, self._table(counts, self.rungs), rate)
+        ladder = fit_ladder(
+            subject, rungs, self._table(counts, self.rungs), decays.largest_step_rate
+        )
         explained = excursions(subject, draws, decays, ladder)
         return fit_decays(subject, draws, parities, in_second_half, explained), ladder
 

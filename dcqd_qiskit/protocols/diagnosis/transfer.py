@@ -1,6 +1,7 @@
 """Transfer matrices of rotations and decays on one or two qubits, for a batch of values."""
 
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from qiskit.quantum_info import pauli_basis
@@ -56,3 +57,33 @@ def error_ptm(angles: np.ndarray, eigenvalues: np.ndarray, damping: np.ndarray) 
     none = np.zeros(by_qubit.shape[:2])
     drift = local_decay(none, none, by_qubit)
     return drift @ (eigenvalues[..., None] * rotation_ptm(angles))
+
+
+@cache
+def rotation_generators(num_qubits: int) -> np.ndarray:
+    """Return the derivative of `rotation_ptm` by each angle, at zero."""
+    paulis = _paulis(num_qubits)
+    products = paulis[1:, None] @ paulis
+    commutators = products - dagger(products)
+    return np.einsum("iab,pjba->pij", paulis, -0.5j * commutators).real / 2**num_qubits
+
+
+class Stretch(NamedTuple):
+    """Part of a circuit without noise.
+
+    Attributes:
+        ptm: Its transfer matrix.
+        turns: Generators of small errors within it, each summed up as seen from its end.
+    """
+
+    ptm: np.ndarray
+    turns: np.ndarray
+
+    def then(self, later: "Stretch") -> "Stretch":
+        return Stretch(later.ptm @ self.ptm, later.ptm @ self.turns @ later.ptm.T + later.turns)
+
+    def repeated(self, times: int) -> "Stretch":
+        if times == 0:
+            return Stretch(np.eye(len(self.ptm)), 0 * self.turns)
+        doubled = self.then(self).repeated(times // 2)
+        return doubled.then(self) if times % 2 else doubled
