@@ -1,4 +1,4 @@
-"""qiskit-experiments' tomography, run on the same simulated noise and total shots as ours."""
+"""qiskit-experiments' protocols, run on the same simulated noise and total shots as ours."""
 
 import warnings
 
@@ -9,16 +9,20 @@ from dcqd_qiskit.execution.job_counts import LocalJob
 from dcqd_qiskit.execution.simulator import Simulation
 
 
-def simulate(experiment, backend, total_shots, seeds):
-    """Yield the peer's data for each seed, from Aer's exact probabilities of its own circuits."""
+def simulate(experiment, backend, total_shots, seeds, noise=None):
+    """Yield the peer's data for each seed, from Aer's exact probabilities of its own circuits.
+
+    ``total_shots`` is a number, or a function of the circuits.
+    """
     experiment._finalize()
     circuits = experiment._transpiled_circuits()
     for index, circuit in enumerate(circuits):
         circuit.name = str(index)
-    simulation = Simulation(circuits, backend)
+    simulation = Simulation(circuits, backend, noise)
+    total = total_shots(circuits) if callable(total_shots) else total_shots
     for seed in seeds:
         rng = np.random.default_rng(seed)
-        shots = total_shots // len(circuits)
+        shots = total // len(circuits)
         results = [
             (c.metadata, simulation.sample(c.name, shots, rng), c.num_clbits) for c in circuits
         ]
