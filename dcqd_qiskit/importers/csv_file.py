@@ -13,10 +13,12 @@ from dcqd_qiskit.importers.rows import (
     CountsFile,
     Row,
     column_name,
+    may_be_count,
     read_count,
     read_label,
     read_outcome,
     setting_columns,
+    whole_count,
 )
 
 DELIMITERS = ",;\t|"
@@ -64,7 +66,8 @@ def read_csv_counts(path: Path, text: str) -> CountsFile:
     if not header.is_long and "shots" not in header.columns:
         _check_ignored_columns(header_place, header, lines)
     # A table that never writes 0 leaves those cells empty; in any other, a gap is unexplained.
-    blank_is_zero = not any("0" in _cells_of(lines, index) for index in header.outcomes)
+    count_cells = (cell for index in header.outcomes for cell in _cells_of(lines, index))
+    blank_is_zero = not any(whole_count(cell) == 0 for cell in count_cells)
     rows = []
     for line in lines:
         rows += _read_line(line, header, blank_is_zero=blank_is_zero)
@@ -118,10 +121,16 @@ def _check_ignored_columns(place: str, header: _Header, lines: list[_Line]) -> N
     """Refuse a column of numbers that may be an outcome under a damaged name."""
     width = max(map(len, header.outcomes.values()))
     has_every_outcome = len(header.outcomes) in (2**width, 4**width)
-    if has_every_outcome:
-        return
     for index, name in enumerate(header.columns):
-        if index not in header.used and any(cell.isdigit() for cell in _cells_of(lines, index)):
+        if index in header.used or not any(map(may_be_count, _cells_of(lines, index))):
+            continue
+        # The other headings may look complete, since 0 and 1 can be 00 and 01 without their zeros.
+        if may_be_count(name):
+            raise ValueError(
+                f"{place}: column {index + 1}, {name!r:.40}, may be an outcome that a spreadsheet "
+                "rewrote as a number. Name it by its bits, or remove it."
+            )
+        if not has_every_outcome:
             raise ValueError(
                 f"{place}: column {index + 1}, {name!r:.40}, holds numbers but names no outcome, "
                 "and some outcomes have no column. Name it by its bits, or remove it."

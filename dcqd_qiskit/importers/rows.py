@@ -3,6 +3,7 @@
 import re
 from collections.abc import Container
 from dataclasses import dataclass, field
+from decimal import Decimal
 from typing import Any
 
 # Counts are held as floats, which are exact up to 2⁵³ ≈ 9 × 10¹⁵.
@@ -23,6 +24,8 @@ EXPECTED_LAYOUTS = (
     "Expected the columns prep, basis and one per bit string; or prep, basis, outcome, count; "
     "or setting, outcome, count."
 )
+# As in 1,024 or 1.024: the mark may part thousands or decimals.
+_ONE_SEPARATOR = r"[1-9]\d{0,2}[.,]\d{3}"
 
 
 @dataclass(frozen=True)
@@ -62,26 +65,53 @@ def read_label(cell: Any) -> str:
 
 
 def read_outcome(cell: Any) -> str:
-    """Return an outcome without its spaces, ket, 0b, or the .0 that a spreadsheet added."""
-    return re.sub(r"[\s_|⟩>]|^0b|\.0$", "", read_label(cell))
+    """Return an outcome without its spaces, ket, 0b, or a spreadsheet's .0 or exponent."""
+    text = re.sub(r"[\s_|⟩>]|^0b|\.0$", "", read_label(cell))
+    exponent_form = re.fullmatch(r"\d(?:[.,](\d+))?[eE]\+?(\d\d?)", text)
+    if exponent_form is None:
+        return text
+    decimals, exponent = exponent_form.groups("")
+    number = Decimal(text.replace(",", "."))
+    # 1.0E+02 shows two digits of three, and may have been 100 or 101.
+    shows_every_digit = len(decimals) >= int(exponent)
+    return str(int(number)) if shows_every_digit and number == int(number) else text
 
 
 def read_count(cell: Any, place: str) -> int:
     """Return a number of shots, whose thousands may be grouped in any way that leaves no doubt."""
-    text = re.sub(r"(?<=\d)[\s'’](?=\d{3})", "", read_label(cell))
-    has_one_separator = re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", text)
-    if has_one_separator and isinstance(cell, str):
+    if isinstance(cell, str) and _has_doubtful_separator(cell):
         raise ValueError(
             f"{place}: the count {cell!r} may have a thousands separator or a decimal mark. "
             "Write whole numbers without either."
         )
+    count = whole_count(cell)
+    if count is None:
+        raise ValueError(f"{place}: the count {cell!r:.40} is not a whole number of shots.")
+    return count
+
+
+def may_be_count(cell: str) -> bool:
+    """Return whether a cell is a number of shots in any reading."""
+    return whole_count(cell) is not None or _has_doubtful_separator(cell)
+
+
+def whole_count(cell: Any) -> int | None:
+    """Return the whole number in a cell, taking a lone mark as decimal, or else ``None``."""
+    text = _ungrouped(cell)
     has_several_separators = re.fullmatch(r"\d{1,3}(,\d{3}){2,}|\d{1,3}(\.\d{3}){2,}", text)
     if has_several_separators:
         text = re.sub("[.,]", "", text)
     try:
         value = float(text.replace(",", "."))
     except ValueError:
-        value = float("nan")
-    if not (0 <= value <= MAX_COUNT and value.is_integer()):
-        raise ValueError(f"{place}: the count {cell!r:.40} is not a whole number of shots.")
-    return int(value)
+        return None
+    return int(value) if 0 <= value <= MAX_COUNT and value.is_integer() else None
+
+
+def _has_doubtful_separator(cell: str) -> bool:
+    return bool(re.fullmatch(_ONE_SEPARATOR, _ungrouped(cell)))
+
+
+def _ungrouped(cell: Any) -> str:
+    """Drop the spaces and apostrophes that part thousands."""
+    return re.sub(r"(?<=\d)[\s'’](?=\d{3})", "", read_label(cell))
