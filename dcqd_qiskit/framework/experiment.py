@@ -5,10 +5,11 @@ from typing import Any, Generic, Self, TypeVar
 
 from qiskit import QuantumCircuit
 from qiskit.primitives import BaseSamplerV2
-from qiskit.providers import BackendV2
+from qiskit.providers import Backend, BackendV2
 from qiskit_experiments.framework import (
     BaseAnalysis,
     BaseExperiment,
+    ExperimentConfig,
     ExperimentData,
     ParallelExperiment,
 )
@@ -22,6 +23,7 @@ from dcqd_qiskit.framework.composites import calling_composites, parallel_siblin
 from dcqd_qiskit.framework.options import BackendLike, RunOptions, recorded_seed
 from dcqd_qiskit.framework.prepared import PreparedRun
 from dcqd_qiskit.framework.procedure import Procedure
+from dcqd_qiskit.framework.saved import UnitKeepingConfig, warn_of_lost_units
 from dcqd_qiskit.results.estimate import Estimate
 
 # The estimate that an experiment gives.
@@ -49,12 +51,14 @@ class Experiment(_ChecksKeywords, BaseExperiment, Generic[EstimateT_co]):
         self._procedure = procedure
         self._postponed: ValueError | None = None
         super().__init__(procedure.system, analysis=ProtocolAnalysis())
+        resolved = self._resolved(backend)
         try:
-            self._move_to(resolve_backend(backend, min_qubits=procedure.min_qubits))
+            self._move_to(resolved)
         except ValueError as error:
             if backend is not None:
                 raise
             # Aer only stands in until a backend is given, on which this may well be valid.
+            super()._set_backend(resolved)
             self._postponed = error
         # The qubits that a sibling in a composite must leave alone.
         self._claimed_qubits = procedure.system if backend is None else self._physical_qubits
@@ -66,7 +70,19 @@ class Experiment(_ChecksKeywords, BaseExperiment, Generic[EstimateT_co]):
 
     @backend.setter
     def backend(self, backend: BackendV2 | str) -> None:
-        self._move_to(resolve_backend(backend, min_qubits=self._procedure.min_qubits))
+        if not isinstance(backend, Backend | str):
+            raise TypeError(f"backend must be a backend or its name, not {backend!r:.60}.")
+        self._move_to(self._resolved(backend))
+
+    def config(self) -> ExperimentConfig:
+        """Return what rebuilds the experiment, and can be saved with ``ExperimentEncoder``."""
+        return UnitKeepingConfig(**vars(super().config()))
+
+    @classmethod
+    def from_config(cls, config: ExperimentConfig | dict[str, Any]) -> Self:
+        """Return the experiment of a `config`."""
+        warn_of_lost_units(config)
+        return super().from_config(config)
 
     def circuits(self) -> list[QuantumCircuit]:
         """Return the circuits, in which wire k is ``physical_qubits[k]``."""
@@ -88,13 +104,15 @@ class Experiment(_ChecksKeywords, BaseExperiment, Generic[EstimateT_co]):
         ``seed_simulator`` and ``noise_model`` on simulators; ``rep_delay``, ``init_qubits`` and
         ``mode`` on devices.
         """
-        experiment = self._configured(sampler_backend(sampler) or backend, run_options)
-        prepared = prepare(experiment, sampler=sampler)
-        prepared.setup.check(prepared.fit)
+        experiment: Self = self._configured(sampler_backend(sampler) or backend, run_options)
+        # The steps go through qiskit-experiments' hooks, which a subclass may extend.
+        experiment._finalize()
+        prepared = experiment._prepared(sampler)
         if prepared.options.total_shots is None:
             experiment.set_run_options(shots=prepared.shots)
-        data = ExperimentData(experiment=experiment)
-        data.add_jobs(prepared.send(), timeout=timeout)
+        circuits = experiment._transpiled_circuits()
+        data = experiment._initialize_experiment_data()
+        data.add_jobs(prepared.send(circuits), timeout=timeout)
         chosen = experiment.analysis if isinstance(analysis, str) else analysis
         return chosen.run(data) if chosen else data
 
@@ -106,20 +124,24 @@ class Experiment(_ChecksKeywords, BaseExperiment, Generic[EstimateT_co]):
                 "written. Transpile your circuit first if you want it optimized."
             )
 
+    def _resolved(self, backend: BackendLike) -> BackendV2:
+        return resolve_backend(backend, min_qubits=self._procedure.min_qubits)
+
     def _move_to(self, backend: BackendV2, reserved: frozenset[int] = frozenset()) -> None:
         if backend is not self._backend or self._postponed is not None:
-            super()._set_backend(backend)
+            # Placing comes first, so that a backend that is refused changes nothing.
             self._procedure = self._procedure.on(Device(backend), reserved)
+            super()._set_backend(backend)
             self._physical_qubits = self._procedure.qubits
             self._num_qubits = len(self._physical_qubits)
             self._postponed = None
         self._claimed_qubits = self._physical_qubits
 
     def _configured(self, backend: BackendLike, run_options: dict[str, Any]) -> Self:
-        """Return a copy with this backend and those of the run options that are not ``None``."""
-        experiment = self.copy()
+        """Return a copy for a run by itself, with this backend and the options that are set."""
+        experiment: Self = self.copy()
         if backend is not None and backend is not self.backend:
-            experiment.backend = backend
+            experiment._move_to(self._resolved(backend))
         given = {name: value for name, value in run_options.items() if value is not None}
         seed = given.get("seed_simulator", self.run_options.get("seed_simulator"))
         if seed is not None:
@@ -129,6 +151,7 @@ class Experiment(_ChecksKeywords, BaseExperiment, Generic[EstimateT_co]):
             if run_options.get(name) is not None and other in self.run_options:
                 given.setdefault(other, None)
         experiment.set_run_options(**given)
+        RunOptions.refuse_foreign(dict(experiment.run_options.items()))
         return experiment
 
     def _prepared(self, sampler: Any = None) -> PreparedRun:
@@ -147,7 +170,7 @@ class Experiment(_ChecksKeywords, BaseExperiment, Generic[EstimateT_co]):
         claims = (getattr(other, "_claimed_qubits", other.physical_qubits) for other in siblings)
         return frozenset(qubit for claim in claims for qubit in claim)
 
-    # What follows are the hooks by which qiskit-experiments' composites drive a child.
+    # What follows are qiskit-experiments' hooks, by which its composites drive a child.
 
     def _set_backend(self, backend: BackendV2) -> None:
         claimed = set(self._claimed_qubits)
@@ -161,8 +184,14 @@ class Experiment(_ChecksKeywords, BaseExperiment, Generic[EstimateT_co]):
 
     def _finalize(self) -> None:
         prepared = self._prepared()
-        prepared.setup.check(prepared.fit)
+        if isinstance(self.analysis, ProtocolAnalysis):
+            prepared.setup.check(prepared.fit)
         composites = calling_composites(self)
+        if composites and prepared.options.total_shots is not None:
+            raise ValueError(
+                "A composite does not share total_shots among its circuits. Give it shots, which "
+                "is for each circuit."
+            )
         seeded = prepared.options.seed_simulator is not None and is_simulated(self.backend)
         # A composite does not say how it will run. If this field goes, the warning is given.
         if seeded and composites and not getattr(composites[-1], "_backend_run", False):
@@ -175,7 +204,8 @@ class Experiment(_ChecksKeywords, BaseExperiment, Generic[EstimateT_co]):
                 "Give each experiment its own ancilla_qubits."
             )
         circuits = self._prepared().circuits
-        in_parallel = any(isinstance(c, ParallelExperiment) for c in calling_composites(self))
+        composites = calling_composites(self)
+        in_parallel = any(isinstance(caller, ParallelExperiment) for caller in composites)
         if in_parallel and any(circuit.has_control_flow_op() for circuit in circuits):
             raise ValueError(
                 "ParallelExperiment does not carry the condition of an if_test over to its own "
@@ -190,7 +220,9 @@ class Experiment(_ChecksKeywords, BaseExperiment, Generic[EstimateT_co]):
     def _run_jobs(
         self, circuits: list[QuantumCircuit], sampler: Any = None, **run_options: Any
     ) -> list[Any]:
-        return prepare(self, sampler=sampler, **run_options).send(circuits)
+        experiment: Self = self.copy()
+        experiment.set_run_options(**run_options)
+        return experiment._prepared(sampler).send(circuits)
 
 
 def prepare(

@@ -1,7 +1,7 @@
 """`RunOptions`: how an experiment is run, checked once."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
@@ -31,13 +31,22 @@ class RunOptions:
     mode: str | None = None
 
     @classmethod
-    def read(cls, given: Mapping[str, Any]) -> Self:
-        """Return the checked options. Qiskit's ``meas_level`` may be among those given."""
-        options = {name: value for name, value in given.items() if value is not None}
-        if options.pop("meas_level", 2) != 2:
+    def names(cls) -> tuple[str, ...]:
+        return tuple(field.name for field in fields(cls))
+
+    @classmethod
+    def refuse_foreign(cls, given: Mapping[str, Any]) -> None:
+        """Refuse any other option that is set, but for Qiskit's ``meas_level`` at its default."""
+        if given.get("meas_level") not in (None, 2):
             raise ValueError("meas_level must be 2: the analysis needs counts.")
-        for name in options:
-            one_of("A run option", name, tuple(cls.__dataclass_fields__))
+        for name, value in given.items():
+            if value is not None and name != "meas_level":
+                one_of("A run option", name, cls.names())
+
+    @classmethod
+    def read(cls, given: Mapping[str, Any]) -> Self:
+        """Return the checked options. Others are left out: a composite sets its siblings' too."""
+        options = {name: given[name] for name in cls.names() if given.get(name) is not None}
         if "shots" in options and "total_shots" in options:
             raise ValueError(
                 f"shots={options['shots']!r} and total_shots={options['total_shots']!r} were both "
