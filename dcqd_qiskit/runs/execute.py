@@ -1,7 +1,7 @@
 """`execute` and `resume`: from an experiment, or from its folder, to the estimate."""
 
 from pathlib import Path
-from typing import Any, Literal, TypedDict, TypeVar, Unpack, overload
+from typing import Literal, TypedDict, TypeVar, Unpack, overload
 
 from qiskit.primitives import BaseSamplerV2
 from qiskit_aer.noise import NoiseModel
@@ -71,7 +71,7 @@ def execute(
 
 @checks_keywords
 def execute(
-    experiment: Experiment[Any],
+    experiment: Experiment[Estimate],
     shots: int | None = None,
     seed: Seed = None,
     *,

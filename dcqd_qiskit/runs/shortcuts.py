@@ -41,6 +41,11 @@ class _AllKeywords(_Keywords, total=False):
     wait: bool
 
 
+class _Unsaid(int):
+    """A default that reads as its number, and yet is told apart from that number given."""
+
+
+_UNSAID_SHOTS = _Unsaid(DEFAULT_SHOTS)
 _OF_EXPERIMENT = {"elements", *_ExperimentKeywords.__annotations__}
 _OF_FIT = set(_FitKeywords.__annotations__)
 _OF_JOBS = {"wait", *JobKeywords.__annotations__}
@@ -54,7 +59,7 @@ def characterize(
     circuit: ProcessLike,
     backend: BackendLike = ...,
     physical_qubits: Sequence[int] | None = ...,
-    shots: int = ...,
+    shots: int | None = ...,
     seed: Seed = ...,
     *,
     elements: Literal["all"] = ...,
@@ -68,7 +73,7 @@ def characterize(
     circuit: ProcessLike,
     backend: BackendLike = ...,
     physical_qubits: Sequence[int] | None = ...,
-    shots: int = ...,
+    shots: int | None = ...,
     seed: Seed = ...,
     *,
     elements: SomeElements,
@@ -82,7 +87,7 @@ def characterize(
     circuit: ProcessLike,
     backend: BackendLike = ...,
     physical_qubits: Sequence[int] | None = ...,
-    shots: int = ...,
+    shots: int | None = ...,
     seed: Seed = ...,
     *,
     elements: Literal["all"] | SomeElements = ...,
@@ -96,7 +101,7 @@ def characterize(
     circuit: ProcessLike,
     backend: BackendLike = None,
     physical_qubits: Sequence[int] | None = None,
-    shots: int = DEFAULT_SHOTS,
+    shots: int | None = _UNSAID_SHOTS,
     seed: Seed = None,
     **options: Unpack[_AllKeywords],
 ) -> ProcessEstimate | PopulationEstimate | Path:
@@ -133,7 +138,7 @@ def calibrate(
     circuit: ProcessLike,
     backend: BackendLike = None,
     physical_qubits: Sequence[int] | None = None,
-    shots: int = DEFAULT_SHOTS,
+    shots: int | None = _UNSAID_SHOTS,
     seed: Seed = None,
     **options: Unpack[_AllKeywords],
 ) -> Apparatus:
@@ -162,16 +167,16 @@ def calibrate(
 
 
 def _run(
-    kind: type[DCQD[Any]],
+    experiment_class: type[DCQD[Any]],
     circuit: ProcessLike,
     backend: BackendLike,
     qubits: Sequence[int] | None,
-    shots: int,
+    shots: int | None,
     seed: Seed,
     options: dict[str, Any],
 ) -> Any:
     backend = sampler_backend(options.get("sampler")) or backend
-    experiment = kind(circuit, backend, qubits, **chosen(options, _OF_EXPERIMENT))
+    experiment = experiment_class(circuit, backend, qubits, **chosen(options, _OF_EXPERIMENT))
     experiment.analysis.set_options(**chosen(options, _OF_FIT))
-    only_total = options.get("total_shots") is not None and shots == DEFAULT_SHOTS
-    return execute(experiment, None if only_total else shots, seed, **chosen(options, _OF_JOBS))
+    given_shots = None if shots is _UNSAID_SHOTS else shots
+    return execute(experiment, given_shots, seed, **chosen(options, _OF_JOBS))
