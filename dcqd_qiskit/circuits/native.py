@@ -50,10 +50,7 @@ def idle_circuit(seconds: float, num_qubits: int) -> QuantumCircuit:
 def as_circuit(process: Any, *, idle_width: int = 1) -> QuantumCircuit:
     """Return a `ProcessLike` as a circuit. A time given as text idles ``idle_width`` qubits."""
     if isinstance(process, str):
-        is_time = parse_duration(process) is not None
-        process = (
-            idle_circuit(check_delays(process)[0], idle_width) if is_time else read_gate(process)
-        )
+        process = _from_text(process, idle_width)
     if isinstance(process, QuantumCircuit):
         circuit = process
     else:
@@ -68,6 +65,13 @@ def as_circuit(process: Any, *, idle_width: int = 1) -> QuantumCircuit:
     return circuit
 
 
+def _from_text(text: str, idle_width: int) -> QuantumCircuit | Instruction:
+    if parse_duration(text) is None:
+        return read_gate(text)
+    (seconds,) = check_delays(text)
+    return idle_circuit(seconds, idle_width)
+
+
 def _as_instruction(process: Any) -> Instruction:
     if isinstance(process, Instruction):
         return process
@@ -76,7 +80,7 @@ def _as_instruction(process: Any) -> Instruction:
     if isinstance(process, type):
         raise ValueError(f"The process is the class {process.__name__}. Call it to make a gate.")
     if isinstance(process, list | tuple) and any(
-        isinstance(each, QuantumCircuit | Instruction) for each in process
+        isinstance(entry, QuantumCircuit | Instruction) for entry in process
     ):
         raise ValueError(
             f"The process is a list of {len(process)} circuits or gates. Compose them into one "
@@ -107,9 +111,10 @@ def check_postselect(
     written = _written_bits(circuit)
     try:
         flags = {int(bit): int(value) for bit, value in dict(postselect or {}).items()}
+        is_valid = all(bit in written and value in (0, 1) for bit, value in flags.items())
     except (TypeError, ValueError):
-        flags = {-1: -1}
-    if any(bit not in written or value not in (0, 1) for bit, value in flags.items()):
+        is_valid = False
+    if not is_valid:
         raise ValueError(
             f"postselect={postselect!r} must map the index of a measured bit "
             f"(here one of {sorted(written)}) to the value to keep, 0 or 1."
@@ -133,9 +138,8 @@ def check_postselect(
 
 def idle_qubits_hint(circuit: QuantumCircuit) -> str:
     """Return advice for a circuit that is wider than what it acts on, or nothing."""
-    active = sorted(
-        {circuit.find_bit(q).index for i in circuit.data if i.name != "barrier" for q in i.qubits}
-    )
+    acted_on = {qubit for item in circuit.data if item.name != "barrier" for qubit in item.qubits}
+    active = sorted(circuit.find_bit(qubit).index for qubit in acted_on)
     if not 0 < len(active) < circuit.num_qubits:
         return ""
     return (

@@ -49,9 +49,8 @@ class QuditCircuits:
         """Return the circuit that gives pair k the state ``states[k]``."""
         prepare = []
         for state, pair in zip(states, self._pairs, strict=True):
-            prepare += self._assembler.gate(
-                UnitaryGate(self._completed(state[None]), label="prepare"), *pair
-            )
+            gate = UnitaryGate(self._completed(state[None]), label="prepare")
+            prepare += self._assembler.gate(gate, *pair)
         barrier = self._assembler.barrier
         fragments = [prepare, barrier, self._process, barrier, self._analyzer, self._readout]
         return self._assembler.circuit(
@@ -61,7 +60,6 @@ class QuditCircuits:
     def _completed(self, states: np.ndarray) -> np.ndarray:
         """Return a unitary on a pair's qubits whose first columns are these states."""
         columns = np.zeros((4 ** register_size(self._dimension), len(states)), dtype=complex)
-        columns[code_levels(self._dimension, 2)] = states.transpose(2, 1, 0).reshape(
-            -1, len(states)
-        )
+        amplitudes = states.transpose(2, 1, 0).reshape(-1, len(states))
+        columns[code_levels(self._dimension, 2)] = amplitudes
         return np.hstack([columns, null_space(columns.conj().T)])

@@ -11,6 +11,9 @@ from dcqd_qiskit.channels.ideal import NOISE_INSTRUCTIONS
 from dcqd_qiskit.checks import warn
 from dcqd_qiskit.circuits.device import Device
 
+# A choice: a delay that the device's grid moves by more than this share draws a warning.
+DELAY_ROUNDING = 0.01
+
 
 def walk(
     circuit: QuantumCircuit, qubits: Sequence[int]
@@ -34,8 +37,10 @@ def translate(circuit: QuantumCircuit, device: Device, qubits: Sequence[int]) ->
         for item in items:
             part._append(item)
         part = _round_delays(part, device)
-        native = all(device.supports(item.name, where) for item, where in walk(part, qubits))
-        for item in (part if is_noise or native else _transpile(part, device, qubits)).data:
+        is_native = all(device.supports(item.name, where) for item, where in walk(part, qubits))
+        if not (is_noise or is_native):
+            part = _transpile(part, device, qubits)
+        for item in part.data:
             result._append(item)
     return result
 
@@ -46,14 +51,14 @@ def _exposed(circuit: QuantumCircuit) -> Iterator[CircuitInstruction]:
         closed = isinstance(item.operation, Gate) or item.name in NOISE_INSTRUCTIONS
         body = None if closed else getattr(item.operation, "definition", None)
         inner = [] if body is None else list(_exposed(body))
-        if body is None or not any(each.name in NOISE_INSTRUCTIONS for each in inner):
+        if body is None or not any(step.name in NOISE_INSTRUCTIONS for step in inner):
             yield item
             continue
         wires = dict(zip((*body.qubits, *body.clbits), (*item.qubits, *item.clbits), strict=True))
-        for each in inner:
-            yield each.replace(
-                qubits=[wires[q] for q in each.qubits], clbits=[wires[c] for c in each.clbits]
-            )
+        for step in inner:
+            qubits = [wires[qubit] for qubit in step.qubits]
+            clbits = [wires[clbit] for clbit in step.clbits]
+            yield step.replace(qubits=qubits, clbits=clbits)
 
 
 def _round_delays(circuit: QuantumCircuit, device: Device) -> QuantumCircuit:
@@ -62,7 +67,7 @@ def _round_delays(circuit: QuantumCircuit, device: Device) -> QuantumCircuit:
         if item.name == "delay":
             wanted = device.seconds(item.operation)
             item = item.replace(operation=device.delay(wanted))
-            if abs(device.seconds(item.operation) - wanted) > 0.01 * wanted:
+            if abs(device.seconds(item.operation) - wanted) > DELAY_ROUNDING * wanted:
                 warn(
                     f"A delay of {wanted * 1e9:.4g} ns runs as "
                     f"{device.seconds(item.operation) * 1e9:.4g} ns, the nearest length that "

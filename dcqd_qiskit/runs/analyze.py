@@ -104,15 +104,14 @@ def refit(folder: RunFolder, **changes: Any) -> Estimate:
     collected = folder.counts()
     num_collected = len({index for index, _ in collected})
     results = [result for of_job in collected.values() for result in of_job]
-    if num_collected < len(record.jobs) and not record.setup.is_enough(
-        {label for label, _ in results}
-    ):
+    is_partial = num_collected < len(record.jobs)
+    if is_partial and not record.setup.is_enough({label for label, _ in results}):
         raise ValueError(
             f"Only {num_collected} of the {len(record.jobs)} jobs of {folder.path} have been "
             f"collected. Run: dcqd resume {folder.path}"
         )
     estimate = _fit(record.setup, results, record.fit, **changes)
-    if num_collected < len(record.jobs):
+    if is_partial:
         estimate.notes.append(
             f"This uses the {num_collected} of {len(record.jobs)} jobs collected so far."
         )
@@ -177,16 +176,15 @@ def run_tables(folder: RunFolder, estimate: Estimate) -> Tables:
     """Return what `result_json` does, for people."""
     setup = folder.record.setup
     rows: list[tuple[str, ...]] = [
-        (key.replace("_", " "), listing(q)) for key, q in setup.qubits().items()
+        (key.replace("_", " "), listing(qubits)) for key, qubits in setup.qubits().items()
     ]
     facts = estimate.facts()
     if facts.get("repetitions", 1) > 1:
         rows.append(("repetitions", f"{facts['repetitions']} (the fidelities are of all together)"))
     if "goodness_of_fit" in facts and "fitter" in facts:
         state = "converged" if facts["converged"] else "not converged"
-        rows.append(
-            ("fit", f"{facts['fitter']}, {state}, p = {facts['goodness_of_fit']['p_value']:.2g}")
-        )
+        p_value = facts["goodness_of_fit"]["p_value"]
+        rows.append(("fit", f"{facts['fitter']}, {state}, p = {p_value:.2g}"))
     if setup.reported_error is not None:
         error = show(estimate.figures()["error_per_gate"])
         rows.append(

@@ -54,8 +54,8 @@ class Collection:
     @property
     def missing(self) -> list[int]:
         """The jobs of the plan that have no counts yet."""
-        have = {index for index, _ in self._collected}
-        return [index for index in range(len(self._record.jobs)) if index not in have]
+        with_counts = {index for index, _ in self._collected}
+        return [index for index in range(len(self._record.jobs)) if index not in with_counts]
 
     @property
     def unsent(self) -> list[int]:
@@ -82,8 +82,9 @@ class Collection:
                 if job_state(job) not in FAILED:
                     alive.setdefault(entry.index, []).append(job)
             for index, jobs in alive.items():
-                new = [j for j in cancel_copies(jobs) if (index, j.job_id()) not in self._collected]
-                self._pending += [(index, job) for job in new]
+                for job in cancel_copies(jobs):
+                    if (index, job.job_id()) not in self._collected:
+                        self._pending.append((index, job))
         self.gather()
 
     def submit(self, budget: float | None) -> None:
@@ -102,7 +103,8 @@ class Collection:
 
     def gather(self) -> list[str]:
         """Store the counts of the jobs that have finished, and describe those that failed."""
-        failures, waiting = [], []
+        failures = []
+        waiting = []
         for index, job in self._pending:
             with self._explained(f"read job {job.job_id()}"):
                 state = job_state(job) if self._runner.remote else "DONE"
@@ -160,12 +162,11 @@ class Collection:
         with self._explained("read the QPU time used"):
             for job in self._attempts:
                 entry = entries[job.job_id()]
-                most = (
-                    entry.max_seconds
-                    or planned[entry.index]
-                    or self._record.jobs[entry.index].seconds
-                )
-                total += most if job.job_id() in live else job.usage() or 0
+                if job.job_id() in live:
+                    limit = entry.max_seconds or planned[entry.index]
+                    total += limit or self._record.jobs[entry.index].seconds
+                else:
+                    total += job.usage() or 0
         return total
 
     def _explained(self, action: str) -> AbstractContextManager[None]:

@@ -19,7 +19,11 @@ def passes_on(
 
     def decorate(function: Function) -> Function:
         signature = inspect.signature(function)
-        named = {name: p for name, p in signature.parameters.items() if p.kind != p.VAR_KEYWORD}
+        named = {
+            name: parameter
+            for name, parameter in signature.parameters.items()
+            if parameter.kind != parameter.VAR_KEYWORD
+        }
         for callee, names in callees:
             for name, parameter in inspect.signature(callee).parameters.items():
                 if name in names and name not in named:

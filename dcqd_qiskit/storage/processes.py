@@ -11,55 +11,60 @@ from qiskit.circuit import Gate
 from dcqd_qiskit.channels.gate_names import read_gate
 from dcqd_qiskit.storage.files import read_text
 
+# Round limits, far beyond any process that can be measured, which keep the parser's memory small.
 MAX_QASM_BYTES = 1_000_000
 MAX_REGISTER_SIZE = 1000
 
 
 def read_qasm(source: str, folder: Path) -> QuantumCircuit:
     """Return the circuit of OpenQASM 2 or 3 text, or of the file that ``source`` names."""
-    name, text = "The inline qasm", source
-    if ";" not in source:
-        path = resolve(source, folder)
-        name, text, folder = str(path), read_text(path, max_bytes=MAX_QASM_BYTES), path.parent
+    if ";" in source:
+        return _parse_qasm("The inline qasm", source, folder)
+    path = resolve(source, folder)
+    return _parse_qasm(str(path), read_text(path, max_bytes=MAX_QASM_BYTES), path.parent)
+
+
+def _parse_qasm(name: str, text: str, include_folder: Path) -> QuantumCircuit:
     code = re.sub(r"(?s)//[^\n]*|/\*.*?\*/", "", text)
     if not code.strip():
         raise ValueError(f"{name} holds no statements. Give a circuit in OpenQASM 2 or 3.")
-    sizes = [int(a or b) for a, b in re.findall(r"\[\s*(\d+)\s*\]|\$(\d+)", code)]
+    sizes = [int(size or qubit) for size, qubit in re.findall(r"\[\s*(\d+)\s*\]|\$(\d+)", code)]
     if max(sizes, default=0) > MAX_REGISTER_SIZE:
         raise ValueError(
             f"{name} has a register or index of {max(sizes):,}; the limit is {MAX_REGISTER_SIZE}."
         )
     version = re.search(r"OPENQASM\s+(\d)", code)
-    older = version[1] == "2" if version else "qelib1.inc" in code
+    is_version_2 = version[1] == "2" if version else "qelib1.inc" in code
     # The OpenQASM 3 parser prints its complaint, and raises errors of several libraries.
     complaint = io.StringIO()
     try:
         with contextlib.redirect_stderr(complaint):
-            if older:
+            if is_version_2:
                 legacy = qasm2.LEGACY_CUSTOM_INSTRUCTIONS
-                return qasm2.loads(text, include_path=(folder,), custom_instructions=legacy)
+                return qasm2.loads(text, include_path=(include_folder,), custom_instructions=legacy)
             return qasm3.loads(text)
     except Exception as error:
-        reason = complaint.getvalue() or getattr(error, "message", "") or str(error)
-        token = getattr(
-            next(iter(getattr(error.__cause__, "args", ())), None), "offendingToken", None
-        )
-        reason = reason.strip() or (
-            f"unexpected {token.text!r} on line {token.line}" if token else "syntax error"
-        )
+        stated = complaint.getvalue() or getattr(error, "message", "") or str(error)
+        reason = stated.strip() or _syntax_error(error)
         raise ValueError(
-            f"{name} is not valid OpenQASM {2 if older else 3}: {reason:.300}"
+            f"{name} is not valid OpenQASM {2 if is_version_2 else 3}: {reason:.300}"
         ) from None
+
+
+def _syntax_error(error: Exception) -> str:
+    """Describe an error without a message, whose cause may hold the token that was refused."""
+    details = getattr(error.__cause__, "args", ())
+    token = getattr(details[0], "offendingToken", None) if details else None
+    return f"unexpected {token.text!r} on line {token.line}" if token else "syntax error"
 
 
 def read_target(text: str, folder: Path) -> QuantumCircuit | Gate | str:
     """Return a target given as QASM or a gate's name; ``"identity"`` stays a word."""
     if text.strip().lower() == "identity":
         return "identity"
-    is_file = (
-        ";" in text or re.search(r"\.[a-zA-Z]\w*$", text.strip()) or resolve(text, folder).is_file()
-    )
-    return read_qasm(text, folder) if is_file else read_gate(text)
+    has_suffix = re.search(r"\.[a-zA-Z]\w*$", text.strip())
+    is_qasm = ";" in text or has_suffix or resolve(text, folder).is_file()
+    return read_qasm(text, folder) if is_qasm else read_gate(text)
 
 
 def resolve(name: str, folder: Path) -> Path:

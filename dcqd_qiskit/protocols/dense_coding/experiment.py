@@ -6,9 +6,7 @@ from qiskit import QuantumCircuit
 
 from dcqd_qiskit.channels.bases import PAULIS
 from dcqd_qiskit.channels.sites import place_digits
-from dcqd_qiskit.checks import (
-    whole_number,
-)
+from dcqd_qiskit.checks import whole_number
 from dcqd_qiskit.circuits.dcqd import PairCircuits
 from dcqd_qiskit.circuits.native import ProcessLike
 from dcqd_qiskit.designs.inputs import Inputs

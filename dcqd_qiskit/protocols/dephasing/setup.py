@@ -2,9 +2,7 @@
 
 from typing import Literal
 
-from dcqd_qiskit.designs.product import (
-    Readout,
-)
+from dcqd_qiskit.designs.product import Readout
 from dcqd_qiskit.fitting.readout import Parities
 from dcqd_qiskit.framework.product_setup import CountsBySetting, ProductSetup
 from dcqd_qiskit.framework.setup import FitOptions

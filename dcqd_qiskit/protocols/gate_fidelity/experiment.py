@@ -83,7 +83,8 @@ class GateFidelityProcedure(ProductProcedure):
             raise ValueError("GateFidelity needs a unitary target. For a channel use DCQD.")
         count = process.num_qubits
         rng = np.random.default_rng(0)
-        bases, draws = {}, {}
+        bases = {}
+        draws = {}
         for label in input_labels(count, states):
             ideal = ideal_output(unitary, label)
             bases[label] = all_bases(count) if every_basis else covering_bases(ideal, count)

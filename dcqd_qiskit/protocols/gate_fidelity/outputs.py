@@ -23,17 +23,17 @@ class Output:
     def __init__(self, parities: Parities, tables: Mapping[str, np.ndarray]) -> None:
         self._parities = parities
         self._tables = tables
-        self._count = len(next(iter(tables)))
+        self._num_qubits = len(next(iter(tables)))
 
     def overlap(self, expectations: np.ndarray) -> UFloat:
         """Return Tr(ρ A), where A has these values Tr(P A). Its Paulis must all be measured."""
         shares = basis_shares(expectations, list(self._tables))
         parts = map(self._parities.mean, self._tables.values(), shares)
-        return (expectations[0] + sum(parts)) / 2**self._count
+        return (expectations[0] + sum(parts)) / 2**self._num_qubits
 
     def sampled_overlap(self, expectations: np.ndarray, draws: Mapping[str, int]) -> UFloat:
         """Return the fidelity to a pure state from bases that were drawn by their weight in it."""
-        bases = covering_bases(expectations, self._count)
+        bases = covering_bases(expectations, self._num_qubits)
         shares = dict(zip(bases, basis_shares(expectations, bases), strict=True))
         weights = dict(zip(bases, basis_weights(expectations, bases), strict=True))
         values = [self._parities.mean(self._tables[b], shares[b]) / weights[b] for b in draws]
@@ -42,20 +42,21 @@ class Output:
         # The draws scatter by their shot noise, which is counted already, and by their basis.
         scatter = times @ [(value.n - mean.n) ** 2 for value in values] / (times.sum() - 1)
         between = max(scatter - times @ [value.s**2 for value in values] / times.sum(), 0)
-        return (1 + mean + uncertain(0, np.sqrt(between / times.sum()))) / 2**self._count
+        return (1 + mean + uncertain(0, np.sqrt(between / times.sum()))) / 2**self._num_qubits
 
     @cached_property
     def expectations(self) -> tuple[np.ndarray, np.ndarray]:
         """⟨P⟩ of all Paulis and its shot variance, if every basis was measured."""
-        sums = np.zeros((3, 4**self._count))
+        sums = np.zeros((3, 4**self._num_qubits))
         for basis, table in self._tables.items():
             sums[:, measured_paulis(basis)] += [np.ones(len(table)), *self._parities.all(table)]
-        return sums[1] / sums[0], sums[2] / sums[0] ** 2
+        num_bases, means, variances = sums
+        return means / num_bases, variances / num_bases**2
 
     @property
     def density_matrix(self) -> np.ndarray:
-        paulis = pauli_basis(self._count).to_matrix(array=True)
-        return np.tensordot(self.expectations[0], paulis, 1) / 2**self._count
+        paulis = pauli_basis(self._num_qubits).to_matrix(array=True)
+        return np.tensordot(self.expectations[0], paulis, 1) / 2**self._num_qubits
 
 
 def squared_norm(outputs: list[Output], weights: np.ndarray) -> UFloat:

@@ -3,9 +3,7 @@
 from typing import Literal
 
 from dcqd_qiskit.channels.arrays import ComplexArray
-from dcqd_qiskit.designs.product import (
-    Readout,
-)
+from dcqd_qiskit.designs.product import Readout
 from dcqd_qiskit.fitting.readout import Parities
 from dcqd_qiskit.framework.product_setup import CountsBySetting, ProductSetup
 from dcqd_qiskit.framework.setup import FitOptions
@@ -43,7 +41,8 @@ class GateFidelitySetup(ProductSetup):
     ) -> Estimate:
         parities = Parities(readouts)
         outputs = {
-            s: Output(parities, {b: tables[s, b] for b in bases}) for s, bases in self.bases.items()
+            state: Output(parities, {basis: tables[state, basis] for basis in bases})
+            for state, bases in self.bases.items()
         }
         return GateFidelityEstimate(
             outputs, self.unitary, self.states, whole=self.whole, draws=self.draws

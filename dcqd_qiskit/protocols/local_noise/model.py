@@ -101,9 +101,7 @@ class LocalNoiseModel:
             crossed = [(a, b) for a, b in zip(axes, present, strict=True) if b not in (0, a)]
             if len(crossed) == 1:
                 # Under exp(−iθA/2), d⟨B⟩/dθ = i⟨AB⟩ if A and B anticommute.
-                sign = -1 if crossed[0][1] == crossed[0][0] % 3 + 1 else 1
-                yield (
-                    changed({first: axes[0] ^ present[0], second: axes[1] ^ present[1]}),
-                    parameter,
-                    sign,
-                )
+                ((axis, letter),) = crossed
+                is_cyclic = letter == axis % 3 + 1
+                source_pauli = changed({first: axes[0] ^ present[0], second: axes[1] ^ present[1]})
+                yield source_pauli, parameter, -1 if is_cyclic else 1

@@ -5,11 +5,7 @@ from typing import Literal
 import numpy as np
 
 from dcqd_qiskit.channels.sites import place_digits
-from dcqd_qiskit.designs.product import (
-    STATES,
-    Readout,
-    bloch_vector,
-)
+from dcqd_qiskit.designs.product import STATES, Readout, bloch_vector
 from dcqd_qiskit.framework.product_setup import CountsBySetting, ProductSetup
 from dcqd_qiskit.framework.setup import FitOptions
 from dcqd_qiskit.protocols.local_noise.estimate import LocalNoiseEstimate
