@@ -114,7 +114,7 @@ def test_every_form_gives_the_same_right_result(form, tmp_path):
             r"could be '01' or '\+1'",
         ),
         (WIDE.replace("01,10", "10,10", 1), "line 1: a column appears twice"),
-        (WIDE.replace("01,10", "01,1.0E+01", 1), "line 1: column 5.*names no outcome"),
+        (WIDE.replace("01,10", "01,1E+01", 1), "line 1: column 5.*may be an outcome"),
         (WIDE.replace("01,10", "01,", 1), "line 1: column 5.*names no outcome"),
         ("a,b,c\n1,2,3\n", "no header"),
         ("prep,basis,0,1\n", "no counts"),
