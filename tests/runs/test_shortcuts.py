@@ -43,7 +43,7 @@ def circuit_with(build, qubits=1, bits=0):
         (XGate, {}, "class XGate. Call it"),
         ([QuantumCircuit(1), QuantumCircuit(1)], {}, "list of 2.*BatchExperiment"),
         (Kraus([np.eye(2) / 2]), {}, "loses trace"),
-        ("cz", {}, "CZGate"),
+        (None, {}, "CZGate"),
         (circuit_with(lambda c: c.reset(0)), {"backend": "fake_berlin"}, "no reset"),
     ],
 )

@@ -9,6 +9,7 @@ import pytest
 import dcqd_qiskit
 from dcqd_qiskit import analyze
 from tests.helpers import ROOT, write
+from tests.release1.test_stored_runs import SHARE_OF_SIGMA, SHARE_OF_SIGMA_IN_CHI
 
 
 def test_a_run_is_never_overwritten(dcqd, tmp_path):
@@ -28,8 +29,10 @@ def test_format_version_1_still_opens():
     stored, estimate = json.loads((folder / "result.json").read_text()), analyze(folder)
     for name in ("process_fidelity", "raw_process_fidelity", "error_per_gate"):
         figure = estimate.figures()[name]
-        assert (figure.n, figure.s) == pytest.approx(tuple(stored[name].values()), rel=1e-5)
-    assert np.allclose(estimate.chi.real, stored["chi"]["real"], atol=1e-4)
+        value, stderr = stored[name].values()
+        assert (figure.n, figure.s) == pytest.approx((value, stderr), abs=SHARE_OF_SIGMA * stderr)
+    tolerance = SHARE_OF_SIGMA_IN_CHI * estimate.chi_stderr.real
+    assert np.all(np.abs(estimate.chi.real - stored["chi"]["real"]) <= tolerance)
     assert dcqd_qiskit.load_apparatus(folder)._record.provenance.backend == "fake_manila"
 
 
