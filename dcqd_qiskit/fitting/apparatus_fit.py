@@ -10,7 +10,7 @@ from dcqd_qiskit.designs.pairs import MeasuredPair
 from dcqd_qiskit.designs.probes import CalibrationScheme
 from dcqd_qiskit.fitting.least_squares import convergence_warning
 from dcqd_qiskit.fitting.outcomes import Outcomes
-from dcqd_qiskit.fitting.pair_fit import PairFit, fit_pair
+from dcqd_qiskit.fitting.pair_fit import MISFIT_P_VALUE, PairFit, fit_pair
 
 # A fault is reported when it stands this many σ from zero. It is a choice: noise alone
 # does that once in 16 000 tests, so even a survey of hundreds of pairs is seldom misled.
@@ -58,7 +58,7 @@ def _pair_warnings(fit: PairFit, name: str, scheme: CalibrationScheme) -> list[s
     if not fit.converged:
         remedy = "Calibrate again with more shots, or choose another ancilla."
         warnings.append(convergence_warning(f"the calibration of {name}", remedy))
-    if fit.goodness.rejected:
+    if fit.goodness.p_value < MISFIT_P_VALUE:
         remedy = (
             "It may drift or leak; choose another ancilla, or echo=True."
             if scheme.full

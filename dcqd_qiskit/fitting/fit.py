@@ -16,6 +16,7 @@ from dcqd_qiskit.fitting.bootstrap import MIN_REPLICAS, bootstrap, mean_square, 
 from dcqd_qiskit.fitting.fitters import PhysicalFit, fit_physical
 from dcqd_qiskit.fitting.goodness import GoodnessOfFit, goodness_of_fit
 from dcqd_qiskit.fitting.linear import LinearFit
+from dcqd_qiskit.fitting.replica_test import ReplicaTest, can_be_replicated
 
 # A choice: up to two qubits, the likelihood fit is cheap enough to run for its test alone.
 ALWAYS_TESTED_ENTRIES = 16**2
@@ -62,12 +63,27 @@ class Fit:
 
     @cached_property
     def goodness(self) -> GoodnessOfFit:
-        """The test of the likelihood's maximum, or of a least-squares fit that already passes."""
-        if self.fitter in ("mle", "lstsq"):
+        """The test of the likelihood's maximum. For a large χ it is conservative."""
+        if self._replica_test is not None:
+            return self._replica_test.result
+        if self.fitter == "lstsq":
+            # If this fit passes, so does the maximum.
             test = goodness_of_fit(self.linear, self.physical.choi)
-            if self.fitter == "mle" or not test.rejected:
+            if not test.rejected:
                 return test
-        return goodness_of_fit(self.linear, fit_physical(self.linear, "mle").choi)
+        return goodness_of_fit(self.linear, self._most_likely)
+
+    @property
+    def is_suspect(self) -> bool:
+        """Whether the fit is tested, and rejected. That is often known sooner than `goodness`."""
+        if self.is_tested and self._replica_test is not None:
+            return self._replica_test.is_suspect
+        return self.is_tested and self.goodness.rejected
+
+    @property
+    def is_refuted(self) -> bool:
+        """Whether it is rejected so clearly that no more than a very rare chance could be why."""
+        return self.is_suspect and (self._replica_test is None or self._replica_test.is_refuted)
 
     def fidelity(self, ideal: Target) -> UFloat | None:
         """Return the unbiased fidelity over the shots that were kept, if there is one."""
@@ -105,6 +121,16 @@ class Fit:
     @property
     def _physical_fitter(self) -> str:
         return "projected" if self.fitter == "linear" else self.fitter
+
+    @cached_property
+    def _most_likely(self) -> np.ndarray:
+        return (self.physical if self.fitter == "mle" else fit_physical(self.linear, "mle")).choi
+
+    @cached_property
+    def _replica_test(self) -> ReplicaTest | None:
+        if not can_be_replicated(self.linear):
+            return None
+        return ReplicaTest(self.linear, self._most_likely)
 
     @cached_property
     def _replicas(self) -> np.ndarray:

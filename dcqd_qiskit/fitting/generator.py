@@ -48,6 +48,10 @@ class Quantity:
             self.value + factor * other.value, self.influence + factor * other.influence
         )
 
+    def times(self, factor: float) -> "Quantity":
+        """Return factor · self."""
+        return Quantity(factor * self.value, factor * self.influence)
+
 
 class ErrorGenerator:
     """L as a transfer matrix, from the unbiased estimate."""
@@ -72,9 +76,14 @@ class ErrorGenerator:
         return bool(np.abs(self._values).min() > LEAST_MODULUS)
 
     @property
+    def largest_phase(self) -> float:
+        """The largest phase, up to π, that all repetitions together leave between two states."""
+        return float(np.abs(np.angle(self._values)).max())
+
+    @property
     def exists(self) -> bool:
         """Whether the error is small enough for its logarithm to mean something."""
-        return self.decays_slowly and bool(np.abs(np.angle(self._values)).max() < LARGEST_PHASE)
+        return self.decays_slowly and self.largest_phase < LARGEST_PHASE
 
     def fidelity(self) -> Quantity:
         """Return the process fidelity of one repetition, Tr exp(L) / 4ⁿ."""

@@ -1,6 +1,6 @@
 """Whether any physical process explains the counts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cache
 
 import numpy as np
@@ -26,13 +26,15 @@ class GoodnessOfFit:
 
     Attributes:
         deviance: Twice the log-likelihood ratio.
-        expected: The deviance that the true model would have on average.
+        expected: The deviance to be expected if the model holds.
         p_value: The chance of a larger deviance if the model holds.
+        conservative: Whether ``expected`` and ``p_value`` are only upper limits.
     """
 
     deviance: float
     expected: float
     p_value: float
+    conservative: bool = field(default=False, kw_only=True)
 
     @property
     def rejected(self) -> bool:
@@ -69,7 +71,8 @@ def goodness_of_fit(linear: LinearFit, choi: np.ndarray) -> GoodnessOfFit:
     mean = max(np.interp(expected, grid, means).sum() - settings, 1.0)
     variance = max(np.interp(expected, grid, variances).sum() - 2 * settings, 2 * mean)
     excess = _calibration_excess(linear, choi, expected)
-    return gamma_test(deviance, mean + excess.sum(), variance + 2 * (excess * (excess + 2)).sum())
+    test = gamma_test(deviance, mean + excess.sum(), variance + 2 * (excess * (excess + 2)).sum())
+    return replace(test, conservative=True)
 
 
 @cache

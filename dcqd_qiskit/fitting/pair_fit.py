@@ -16,10 +16,11 @@ from dcqd_qiskit.designs.probes import CalibrationScheme, calibration_probes
 from dcqd_qiskit.designs.response import Response
 from dcqd_qiskit.designs.sequences import PairGate
 from dcqd_qiskit.fitting.counts import smooth
-from dcqd_qiskit.fitting.goodness import GoodnessOfFit, chi_squared_test
+from dcqd_qiskit.fitting.goodness import GoodnessOfFit
 from dcqd_qiskit.fitting.least_squares import LeastSquaresFit, least_squares
 from dcqd_qiskit.fitting.pair_model import PairModel, prior_widths
 from dcqd_qiskit.fitting.positivity import nearest_physical
+from dcqd_qiskit.fitting.residual_test import residual_test
 from dcqd_qiskit.fitting.residuals import CountResiduals
 
 # A choice: a prior that the data contradict by this many σ is widened by this factor, once. Noise
@@ -28,6 +29,9 @@ TENSION = 3.5
 WIDENING = 10
 # A choice: the data must remove about this share of a prior's variance to contradict it.
 LEAST_INFORMATION = 1e-3
+# A choice: a pair misfits below this p-value. A survey fits some 350 pairs, and so raises one false
+# alarm in a hundred runs.
+MISFIT_P_VALUE = 3e-5
 # χ² is of order 100, so the search ends with a step that gains about 0.1. The steps shrink fast,
 # which leaves the optimum much nearer than that last one was long.
 TOLERANCE = 1e-3
@@ -87,13 +91,13 @@ def fit_pair(
         point = fit.parameters * prior
         covariance = _covariance(model, misfit, prior, point)
 
-    predicted, _ = model.probabilities_and_slopes(point)
+    predicted, by_parameter = model.probabilities_and_slopes(point)
     probe_squares = (misfit.pearson(predicted) ** 2).sum(axis=1)
-    # The four counts of a probe have a fixed sum, and each parameter is paid for by its prior.
-    freedom = 3 * len(table)
-    goodness = chi_squared_test(probe_squares.sum() + ((point / prior) ** 2).sum(), freedom)
-    if goodness.rejected:
-        covariance = covariance * goodness.deviance / freedom
+    goodness = residual_test(table, predicted, by_parameter, covariance)
+    if goodness.p_value < MISFIT_P_VALUE:
+        # The excess is spread over all counts, of which a probe's four have a fixed sum.
+        excess = goodness.deviance - goodness.expected
+        covariance = covariance * (1 + excess / (3 * len(table)))
 
     centre, slopes = model.response_and_slopes(point, inputs)
     deviations = _leading_deviations(slopes, covariance)
