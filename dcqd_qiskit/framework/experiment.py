@@ -112,6 +112,8 @@ class Experiment(_ChecksKeywords, BaseExperiment, Generic[EstimateT_co]):
             experiment.set_run_options(shots=prepared.shots)
         circuits = experiment._transpiled_circuits()
         data = experiment._initialize_experiment_data()
+        # Only this setup knows of the sampler.
+        data.metadata[SETUP_KEY] = prepared.setup.model_dump(mode="json")
         data.add_jobs(prepared.send(circuits), timeout=timeout)
         chosen = experiment.analysis if isinstance(analysis, str) else analysis
         return chosen.run(data) if chosen else data

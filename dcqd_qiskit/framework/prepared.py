@@ -17,6 +17,7 @@ from dcqd_qiskit.execution.submission import send
 from dcqd_qiskit.framework.options import RunOptions
 from dcqd_qiskit.framework.procedure import Procedure
 from dcqd_qiskit.framework.setup import FitOptions, Setup
+from dcqd_qiskit.framework.simulated_gate import with_source
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +48,8 @@ class PreparedRun:
 
     @cached_property
     def setup(self) -> Setup:
-        return self.procedure.describe(self.options)
+        setup = self.procedure.describe(self.options)
+        return with_source(setup, self.procedure, self.sampler, self.options.noise_model)
 
     @cached_property
     def circuits(self) -> list[QuantumCircuit]:

@@ -7,10 +7,15 @@ from typing import Any, Self
 from pydantic import Field
 
 from dcqd_qiskit.channels.arrays import Record
+from dcqd_qiskit.channels.target import Target
 from dcqd_qiskit.fitting.drift import pool
 from dcqd_qiskit.fitting.names import DEFAULT_FITTER
 from dcqd_qiskit.fitting.outcomes import BitCounts
+from dcqd_qiskit.framework.source import Source
+from dcqd_qiskit.results.context import RunContext
 from dcqd_qiskit.results.estimate import Estimate
+from dcqd_qiskit.results.process_estimate import mark_drifted
+from dcqd_qiskit.results.resolution import note_resolution
 
 
 class FitOptions(Record):
@@ -36,6 +41,7 @@ class Setup(Record):
     # The reported T1 and T2 of each qubit of the process, or None for a qubit that has none.
     coherences: tuple[tuple[float, float] | None, ...] = ()
     notes: tuple[str, ...] = ()
+    source: Source | None = None
 
     def analyze(self, results: Iterable[tuple[str, BitCounts]], options: FitOptions) -> Estimate:
         """Estimate from the counts of each circuit, given by label in any order."""
@@ -50,7 +56,16 @@ class Setup(Record):
         estimate = self.estimate(counts, options)
         estimate.warnings += drift
         estimate.notes += self.notes
+        if drift:
+            mark_drifted(estimate)
+        note_resolution(estimate)
         return estimate
+
+    def context(self, step: Target, repetitions: int) -> RunContext:
+        """Return what the fit of a whole χ should know; ``step`` is one repetition's target."""
+        source = self.source or Source.by_name(self.backend)
+        planted = source.planted(step, repetitions)
+        return RunContext(self.coherences, source.is_own_simulation, planted)
 
     @abstractmethod
     def labels(self) -> list[str]:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from markupsafe import Markup
 
 from dcqd_qiskit.error_bars import show
+from dcqd_qiskit.fitting.replica_test import NO_DEVIANCE
 from dcqd_qiskit.plotting import page
 from dcqd_qiskit.plotting.plot import plot
 from dcqd_qiskit.results.estimate import Estimate
@@ -62,11 +63,14 @@ def _maps(estimate: ProcessEstimate) -> Markup:
 
 
 def _goodness_of_fit(estimate: Estimate, test: Mapping[str, float]) -> Markup:
+    bound = "at most " if test.get("conservative") else ""
     rows = [
         ("deviance", f"{test['deviance']:.1f}"),
-        ("expected of the true model", f"{test['expected']:.1f}"),
-        ("p-value", f"{test['p_value']:.2g}"),
+        ("expected if the model holds", f"{bound}{test['expected']:.1f}"),
+        ("p-value", f"{bound}{test['p_value']:.2g}"),
     ]
+    if test["deviance"] <= NO_DEVIANCE:
+        rows[-1] = ("p-value", "nothing to test: a physical process reproduces the counts")
     if isinstance(estimate, ProcessEstimate):
         outcome = "converged" if estimate.converged else "not converged"
         rows.append(("fit", f"{estimate.fitter}, {outcome}"))

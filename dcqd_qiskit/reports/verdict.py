@@ -4,7 +4,10 @@ from uncertainties import UFloat
 
 from dcqd_qiskit.error_bars import show
 from dcqd_qiskit.plotting.page import figures_sentence
+from dcqd_qiskit.results.budget import coherence_sentences
 from dcqd_qiskit.results.estimate import Estimate, FidelityEstimate
+from dcqd_qiskit.results.process_estimate import ProcessEstimate
+from dcqd_qiskit.results.resolution import is_unresolved
 
 # The usual 3σ, which chance exceeds once in 370 runs.
 AGREEMENT_SIGMAS = 3
@@ -24,6 +27,8 @@ def standard_verdict(estimate: Estimate, headline: str, reported_error: float | 
         sentences.append(f"Largest error: {name}, {show(size)}.")
     elif largest_errors is not None:
         sentences.append("No single error stands out from the noise.")
+    if isinstance(estimate, ProcessEstimate) and largest_errors is not None:
+        sentences += coherence_sentences(estimate.error_budget())
     return sentences
 
 
@@ -32,12 +37,15 @@ def _against_reported(error: UFloat, reported: float) -> list[str]:
     if not is_known:
         return []
     sigmas = (error.n - reported) / error.s
+    if abs(sigmas) < AGREEMENT_SIGMAS and is_unresolved(error):
+        factor = (AGREEMENT_SIGMAS * error.s / reported) ** 2
+        return [
+            f"That neither confirms nor contradicts the {reported:.3g} that the backend reports, "
+            f"which would take {max(factor, 2):,.0f} times the shots to resolve in this way."
+        ]
     if abs(sigmas) < AGREEMENT_SIGMAS:
         relation = "agrees with"
     else:
         side = "above" if sigmas > 0 else "below"
         relation = f"is {abs(sigmas):.0f}σ {side}"
-    sentences = [f"The error per gate {relation} the {reported:.3g} that the backend reports."]
-    if error.s > reported:
-        sentences.append("The error bar is larger than that error: use more repetitions.")
-    return sentences
+    return [f"The error per gate {relation} the {reported:.3g} that the backend reports."]

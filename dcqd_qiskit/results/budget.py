@@ -4,24 +4,26 @@ The error generator L of one repetition is read as acting after the target. A ro
 θ²/4 of process fidelity, a Pauli error its rate, and relaxation at the rate γ costs γ/2.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from qiskit import QuantumCircuit
 from uncertainties import UFloat
 
-from dcqd_qiskit.channels.bases import pauli_label, pauli_labels
 from dcqd_qiskit.channels.forms import count_sites
-from dcqd_qiskit.error_bars import show, sigma_threshold, uncertain
-from dcqd_qiskit.fitting.generator import ErrorGenerator, Quantity
+from dcqd_qiskit.error_bars import show, uncertain
+from dcqd_qiskit.fitting.generator import Quantity
+from dcqd_qiskit.results.attribution import Attribution
+from dcqd_qiskit.results.resolution import is_unresolved
+from dcqd_qiskit.results.terms import coherence_limit, qubit_of
 from dcqd_qiskit.tables import Tables, Tabular
 
-# A choice. Each term costs a pass over the data and raises the bar of significance, so beyond
-# three qubits only errors on two qubits at once are looked for.
-MAX_EXHAUSTIVE_QUBITS = 3
-MAX_WEIGHT = 2
-# A term this small is round-off, even where its error bar is zero.
-ROUND_OFF = 1e-10
+# The kinds of term that belong to no single Pauli, in words.
+_SPREAD_KINDS = {
+    "depolarizing": "depolarizing",
+    "decay": "decay by the reported T1 and T2",
+    "unexplained": "unexplained",
+}
 
 
 @dataclass(frozen=True)
@@ -29,8 +31,10 @@ class ErrorTerm:
     """One significant part of the error of one repetition.
 
     Attributes:
-        kind: ``"rotation"``, ``"pauli"`` or ``"relaxation"``.
-        label: The Pauli, with qubit 0 as the rightmost letter. Relaxation has Z on its qubit.
+        kind: ``"rotation"``, ``"pauli"``, ``"relaxation"``, ``"depolarizing"``, ``"decay"`` (by
+            the reported T1 and T2) or ``"unexplained"``.
+        label: The Pauli, with qubit 0 as the rightmost letter. Relaxation has Z on its qubit, and
+            the last three kinds have none.
         size: The angle θ of exp(−iθP/2) in radians, or the rate per repetition.
         infidelity: What the term takes off the process fidelity.
         share: ``infidelity`` as a fraction of the whole.
@@ -52,8 +56,10 @@ class ErrorTerm:
 
 def term_name(kind: str, label: str) -> str:
     """Return a term in words."""
+    if kind in _SPREAD_KINDS:
+        return _SPREAD_KINDS[kind]
     if kind == "relaxation":
-        return f"relaxation of qubit {label[::-1].index('Z')}"
+        return f"relaxation of qubit {qubit_of(label)}"
     return f"{label} rotation (rad)" if kind == "rotation" else f"{label} error"
 
 
@@ -67,6 +73,8 @@ class ErrorBudget(Tabular):
         remainder: The part of it that ``terms`` do not explain.
         corrected_fidelity: The process fidelity that one repetition should have with
             `correction` after it, if the correction itself is perfect.
+        coherence_share: The share of ``infidelity`` that the reported T1 and T2 explain, if they
+            are known and the infidelity is resolved. It passes 1 if the qubits are better now.
     """
 
     num_qubits: int
@@ -74,6 +82,7 @@ class ErrorBudget(Tabular):
     infidelity: UFloat
     remainder: UFloat
     corrected_fidelity: UFloat
+    coherence_share: UFloat | None = field(default=None, kw_only=True)
 
     def __repr__(self) -> str:
         return str(self)
@@ -85,7 +94,10 @@ class ErrorBudget(Tabular):
             share = f"{100 * term.share.n:.0f} ± {100 * term.share.s:.0f} %"
             rows.append((term.name, show(term.size), hertz, show(term.infidelity), share))
         rows.append(("remainder", "", "", show(self.remainder), ""))
-        return {f"Process infidelity of one repetition: {show(self.infidelity)}": rows}
+        return {
+            f"Process infidelity of one repetition: {show(self.infidelity)}": rows,
+            "Coherence": [(sentence,) for sentence in coherence_sentences(self)],
+        }
 
     def correction(self) -> QuantumCircuit:
         """Return the one-qubit rotations that, placed after the gate, undo those in ``terms``."""
@@ -97,86 +109,60 @@ class ErrorBudget(Tabular):
         return circuit
 
 
-def is_looked_for(label: str) -> bool:
-    """Return whether the error with this Pauli label is among those that are fitted."""
-    weight = len(label) - label.count("I")
-    return weight > 0 and (len(label) <= MAX_EXHAUSTIVE_QUBITS or weight <= MAX_WEIGHT)
+def coherence_sentences(budget: ErrorBudget) -> list[str]:
+    """Return how much of the error T1 and T2 explain, if that is known."""
+    share = budget.coherence_share
+    if share is None:
+        return []
+    if share.n >= 1:
+        return ["The reported T1 and T2 explain all of the error."]
+    percent = f"{100 * share.n:.0f} ± {100 * share.s:.0f} %"
+    return [f"The reported T1 and T2 explain {percent} of the error."]
 
 
-def measure_terms(
-    generator: ErrorGenerator, step: np.ndarray
-) -> tuple[dict[tuple[str, str], Quantity], dict[str, np.ndarray]]:
-    """Return every term that is looked for by (kind, label), and each relaxation's Pauli rates."""
-    count = count_sites(step)
-    terms = {}
-    brought = {}
-    for index, label in enumerate(pauli_labels(count)):
-        if is_looked_for(label):
-            terms["rotation", label] = generator.rotation(index)
-            terms["pauli", label] = generator.pauli_rate(index)
-    for qubit, rate, paulis in generator.relaxation(step):
-        label = pauli_label(3 * 4**qubit, count)
-        terms["relaxation", label] = rate
-        brought[label] = paulis
-    return terms, brought
-
-
-def error_budget(generator: ErrorGenerator, step: np.ndarray, duration: float) -> ErrorBudget:
-    """Keep the significant terms. ``step`` is the transfer matrix of one ideal repetition."""
-    num_qubits = count_sites(step)
-    measured, brought = measure_terms(generator, step)
-    limit = sigma_threshold(len(measured))
-
-    def significant(kind: str, quantity: Quantity) -> bool:
-        # A negative Pauli rate is no error that can be named; negative relaxation is heating.
-        size = quantity.value if kind == "pauli" else abs(quantity.value)
-        return size > limit * quantity.stderr + ROUND_OFF
-
-    for label, paulis in brought.items():
-        rate = measured["relaxation", label]
-        if not significant("relaxation", rate):
-            continue
-        # Relaxation brings Pauli errors of its own, which are not counted twice.
-        for pauli, share in zip(pauli_labels(num_qubits), paulis, strict=True):
-            key = ("pauli", pauli)
-            if key in measured:
-                measured[key] = measured[key].plus(-np.sign(rate.value) * share, rate)
-
-    fidelity = generator.fidelity()
+def error_budget(attribution: Attribution) -> ErrorBudget:
+    """Price the terms that can be named. In a doubtful fit, all the rest is unexplained."""
+    fidelity = attribution.generator.fidelity()
     total = Quantity(1 - fidelity.value, -fidelity.influence)
     terms = []
     remainder = total
     corrected = fidelity
-    for (kind, label), size in measured.items():
-        if not significant(kind, size):
-            continue
-        cost = _cost(kind, size)
-        ratio = cost.value / total.value
-        share = uncertain(ratio, cost.plus(-ratio, total).stderr / abs(total.value))
-        hertz = None
-        if kind == "rotation" and duration:
-            hertz = _with_error_bar(size) / (2 * np.pi * duration)
-        terms.append(
-            ErrorTerm(kind, label, _with_error_bar(size), _with_error_bar(cost), share, hertz)
-        )
-        remainder = remainder.plus(-1, cost)
+    for (kind, label), size in attribution.named_terms().items():
+        terms.append(_term(kind, label, size, total, attribution.duration))
+        remainder = remainder.plus(-1, _cost(kind, size))
         if _is_correctable(terms[-1]):
-            corrected = corrected.plus(1, cost)
+            corrected = corrected.plus(1, _cost(kind, size))
+    if attribution.is_doubtful:
+        terms.append(_term("unexplained", "", remainder, total, attribution.duration))
+        remainder = remainder.times(0)
     terms.sort(key=lambda term: -term.infidelity.nominal_value)
+
+    infidelity = _with_error_bar(total)
+    limit = coherence_limit(attribution.context.coherences, attribution.duration)
     return ErrorBudget(
-        num_qubits,
+        count_sites(attribution.step),
         tuple(terms),
-        _with_error_bar(total),
+        infidelity,
         _with_error_bar(remainder),
         _with_error_bar(corrected),
+        coherence_share=limit / infidelity if limit and not is_unresolved(infidelity) else None,
     )
+
+
+def _term(kind: str, label: str, size: Quantity, total: Quantity, duration: float) -> ErrorTerm:
+    cost = _cost(kind, size)
+    ratio = cost.value / total.value
+    share = uncertain(ratio, cost.plus(-ratio, total).stderr / abs(total.value))
+    hertz = None
+    if kind == "rotation" and duration:
+        hertz = _with_error_bar(size) / (2 * np.pi * duration)
+    return ErrorTerm(kind, label, _with_error_bar(size), _with_error_bar(cost), share, hertz)
 
 
 def _cost(kind: str, size: Quantity) -> Quantity:
     if kind == "rotation":
         return Quantity(np.sin(size.value / 2) ** 2, np.sin(size.value) / 2 * size.influence)
-    factor = 1.0 if kind == "pauli" else np.sign(size.value) / 2
-    return Quantity(factor * size.value, factor * size.influence)
+    return size.times(np.sign(size.value) / 2) if kind == "relaxation" else size
 
 
 def _is_correctable(term: ErrorTerm) -> bool:

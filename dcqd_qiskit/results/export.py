@@ -1,6 +1,12 @@
-"""A measured error as a noise model. It is that of one repetition, and acts after the target."""
+"""A measured error as a noise model. It is that of one repetition, and acts after the target.
+
+A protocol whose estimate holds such an error in a form of its own has an export.py in its folder,
+with ``error_ptm(estimate)``.
+"""
 
 from functools import reduce
+from importlib import import_module
+from importlib.util import find_spec
 
 import numpy as np
 from qiskit.quantum_info import Choi, Kraus, PauliLindbladMap
@@ -12,9 +18,9 @@ from dcqd_qiskit.channels.bases import COMMUTES, pauli_labels
 from dcqd_qiskit.channels.forms import convert
 from dcqd_qiskit.checks import checks_keywords
 from dcqd_qiskit.fitting.projection import project
-from dcqd_qiskit.results.budget import is_looked_for
 from dcqd_qiskit.results.estimate import FidelityEstimate, pauli_eigenvalues_of
 from dcqd_qiskit.results.process_estimate import ProcessEstimate, error_of, fit_of
+from dcqd_qiskit.results.terms import is_looked_for
 
 # A choice: the fit of the rates holds a table of 4ⁿ × 4ⁿ signs, which is 8 MB at five qubits.
 MAX_LINDBLAD_QUBITS = 5
@@ -29,11 +35,11 @@ ROUND_OFF = 1e-12
 
 
 @checks_keywords
-def to_quantum_error(estimate: ProcessEstimate) -> QuantumError:
+def to_quantum_error(estimate: FidelityEstimate) -> QuantumError:
     """Return the error of one repetition, for Aer's ``NoiseModel.add_quantum_error``.
 
     Args:
-        estimate: The whole χ of a process on qubits that is near a unitary target.
+        estimate: A `Diagnosis`, or the whole χ of a process on qubits near a unitary target.
 
     Returns:
         An error with the shape of the physical fit, whose bias in fidelity is taken out: it is
@@ -63,7 +69,8 @@ def to_pauli_lindblad(estimate: FidelityEstimate) -> PauliLindbladMap:
     """Return the Pauli twirl of one repetition's error, as a Pauli–Lindblad model.
 
     Args:
-        estimate: A `ProcessEstimate` near a unitary target, or a `PopulationEstimate`.
+        estimate: A `Diagnosis`, a `ProcessEstimate` near a unitary target, or a
+            `PopulationEstimate`.
 
     Returns:
         The non-negative rates that best fit the unbiased Pauli eigenvalues. Beyond three qubits,
@@ -105,14 +112,25 @@ def _log_eigenvalues(estimate: FidelityEstimate) -> np.ndarray:
 
 def _generator(estimate: FidelityEstimate, *, physical: bool) -> np.ndarray:
     """The logarithm of the transfer matrix of one repetition's error."""
+    if (own := _protocols_own_error(estimate)) is not None:
+        if physical:
+            own = convert(project(convert(own, "ptm", "choi"), lossy=False)[0], "choi", "ptm")
+        return logm(own).real
     if not isinstance(estimate, ProcessEstimate) or error_of(estimate).generator is None:
         raise ValueError(
-            "This export needs the whole χ of a process on qubits that is near a unitary target. "
-            "For any other, estimate.kraus is the fitted channel itself."
+            "This export needs a diagnosis, or the whole χ of a process on qubits that is near a "
+            "unitary target. For any other, estimate.kraus is the fitted channel itself."
         )
     fit = fit_of(estimate)
     process = convert(fit.physical.choi, "choi", "ptm") if physical else fit.linear.ptm
     return logm(process @ fit.target.ptm.T).real / estimate.repetitions
+
+
+def _protocols_own_error(estimate: FidelityEstimate) -> np.ndarray | None:
+    folder, _, _ = type(estimate).__module__.rpartition(".")
+    if not (folder.startswith("dcqd_qiskit.protocols.") and find_spec(f"{folder}.export")):
+        return None
+    return import_module(f"{folder}.export").error_ptm(estimate)
 
 
 def _with_infidelity(generator: np.ndarray, infidelity: float) -> np.ndarray:

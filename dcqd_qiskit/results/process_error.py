@@ -1,5 +1,6 @@
 """The error of one repetition of a fitted process: what estimates, budgets and exports share."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -7,14 +8,20 @@ import numpy as np
 from uncertainties import UFloat
 
 from dcqd_qiskit.channels.bases import basis_labels
-from dcqd_qiskit.channels.target import Target
+from dcqd_qiskit.channels.target import Target, as_target
 from dcqd_qiskit.error_bars import sigma_threshold, uncertain, undetermined
 from dcqd_qiskit.fitting.fit import Fit
 from dcqd_qiskit.fitting.generator import ErrorGenerator, Quantity
-from dcqd_qiskit.results.budget import measure_terms, term_name
+from dcqd_qiskit.results.attribution import Attribution
+from dcqd_qiskit.results.budget import term_name
+from dcqd_qiskit.results.context import RunContext
+from dcqd_qiskit.results.terms import measure_terms
 
 # A deviation this small is round-off, even where its error bar is zero.
 ROUND_OFF = 1e-9
+# A choice: below this process fidelity of one repetition, the error outweighs the gate, and the
+# costs of its terms no longer add. A quarter turn, which has one half, stays clear of it.
+LEAST_FIDELITY = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +31,7 @@ class ProcessError:
     fit: Fit
     step: Target
     repetitions: int
+    context: RunContext
 
     @property
     def is_unitary_on_qubits(self) -> bool:
@@ -39,6 +47,21 @@ class ProcessError:
             return None
         generator = ErrorGenerator(self.fit.linear, self.fit.target.ptm, self.repetitions)
         return generator if generator.exists else None
+
+    @property
+    def has_budget(self) -> bool:
+        """Whether one repetition is near enough to a unitary target to split its error."""
+        return self.generator is not None and self.generator.fidelity().value > LEAST_FIDELITY
+
+    def attribution(self, duration: float) -> Attribution | None:
+        """Return the causes of the error, if it has a budget. ``duration`` is one repetition's."""
+        if self.generator is None or not self.has_budget:
+            return None
+        misfit = 0.0
+        if self.fit.is_refuted:
+            misfit = self.fit.goodness.deviance - self.fit.goodness.expected
+        step = self.step.ptm
+        return Attribution(self.generator, step, self.repetitions, duration, self.context, misfit)
 
     def with_error_bar(self, quantity: Quantity, floor: float = 0.0) -> UFloat:
         """Return a quantity with an error bar of at least ``floor``; probabilities give none."""
@@ -56,7 +79,7 @@ class ProcessError:
 
     def terms(self) -> dict[str, UFloat]:
         """Return every term that an error budget looks for, significant or not, by name."""
-        if self.generator is None:
+        if self.generator is None or not self.has_budget:
             return {}
         terms, _ = measure_terms(self.generator, self.step.ptm)
         return {term_name(*key): self.with_error_bar(term) for key, term in terms.items()}
@@ -83,3 +106,12 @@ class ProcessError:
             name = f"{('Re', 'Im')[part]} χ[{labels[row]}, {labels[column]}]"
             deviations[name] = uncertain(values[part, row, column], errors[part, row, column])
         return deviations
+
+
+def marginal_step(step: Target, qubits: Sequence[int]) -> Target:
+    """Return the gate over whose powers the error of some qubits is averaged.
+
+    A gate that joins them to others is no unitary on them alone, and counts as the identity.
+    """
+    marginal = step.marginal(qubits)
+    return as_target(None, len(qubits)) if marginal.unitary is None else marginal

@@ -21,10 +21,13 @@ from dcqd_qiskit.fitting.fit import Fit
 from dcqd_qiskit.fitting.generator import depolarizing_root
 from dcqd_qiskit.fitting.goodness import GoodnessOfFit
 from dcqd_qiskit.fitting.least_squares import convergence_warning
+from dcqd_qiskit.results.amplification import amplification_warnings
 from dcqd_qiskit.results.budget import ErrorBudget, error_budget
-from dcqd_qiskit.results.estimate import MAX_LISTED, FidelityEstimate
+from dcqd_qiskit.results.context import RunContext
+from dcqd_qiskit.results.estimate import MAX_LISTED, Estimate, FidelityEstimate
 from dcqd_qiskit.results.patterns import NoisePattern, rank_patterns
-from dcqd_qiskit.results.process_error import ProcessError
+from dcqd_qiskit.results.process_error import ProcessError, marginal_step
+from dcqd_qiskit.results.resolution import note_resolution
 
 # The coherent part takes one pass over the data for each of the 4ⁿ Paulis, so wider processes
 # work it out only when asked.
@@ -41,7 +44,7 @@ class ProcessEstimate(FidelityEstimate):
         fitter: ``"mle"``, ``"lstsq"``, ``"projected"`` or ``"linear"``.
     """
 
-    def __init__(self, fit: Fit, step: Target, repetitions: int) -> None:
+    def __init__(self, fit: Fit, step: Target, repetitions: int, context: RunContext) -> None:
         """``step`` is the target of one repetition."""
         design = fit.linear.design
         super().__init__(design.num_qudits, repetitions, design.dimension)
@@ -50,7 +53,7 @@ class ProcessEstimate(FidelityEstimate):
         self._linear = fit.linear
         self._dimension = design.dimension
         self._target = fit.target
-        self._error = ProcessError(fit, step, repetitions)
+        self._error = ProcessError(fit, step, repetitions, context)
 
     @cached_property
     def chi(self) -> np.ndarray:
@@ -217,7 +220,8 @@ class ProcessEstimate(FidelityEstimate):
             qubits: Indices into the process's qubits; the first becomes qubit 0.
 
         Returns:
-            An estimate of its own, which takes all repetitions together as one.
+            An estimate of its own. As in this one, χ and the fidelities are of all repetitions,
+            and ``error_per_gate`` and the budget of one.
 
         Example:
             >>> from dcqd_qiskit import dcqd_design, reconstruct
@@ -231,7 +235,16 @@ class ProcessEstimate(FidelityEstimate):
         target = self._target.marginal(kept)
         count = default_replicas(len(linear.ptm))
         fit = replace(self._fit, linear=linear, target=target, num_replicas=count)
-        return ProcessEstimate(fit, target, 1)
+        step = marginal_step(self._error.step, kept)
+        estimate = ProcessEstimate(fit, step, self.repetitions, self._error.context.marginal(kept))
+        estimate.duration = self.duration
+        own_warnings = amplification_warnings(error_of(estimate), estimate.error_per_gate)
+        estimate.warnings = list(dict.fromkeys([*self.warnings, *own_warnings]))
+        note_resolution(estimate)
+        for message in own_warnings:
+            if message not in self.warnings:
+                warn(message)
+        return estimate
 
     def noise_patterns(self) -> list[NoisePattern]:
         """Fit named noise channels, each acting after the target.
@@ -257,7 +270,7 @@ class ProcessEstimate(FidelityEstimate):
         return patterns
 
     def error_budget(self) -> ErrorBudget:
-        """Split the error of one repetition into rotations, Pauli noise and relaxation.
+        """Split the error of one repetition into rotations, depolarizing, decay and Pauli noise.
 
         Returns:
             The terms that stand out from the noise, the largest first.
@@ -272,13 +285,14 @@ class ProcessEstimate(FidelityEstimate):
             >>> [term.name for term in reconstruct(design, counts).error_budget().terms]
             ['X error']
         """
-        if self._error.generator is None:
+        attribution = self._error.attribution(self.duration)
+        if attribution is None:
             raise ValueError(
                 "An error budget needs a unitary target and a process near it, but the process "
-                f"fidelity is {show(self.process_fidelity)}. Check the target, or use fewer "
-                "repetitions or more shots."
+                f"fidelity is {show(self.process_fidelity)}. Check the target and the order of "
+                "its qubits, or use fewer repetitions or more shots."
             )
-        return error_budget(self._error.generator, self._error.step.ptm, self.duration)
+        return error_budget(attribution)
 
     def facts(self) -> dict[str, Any]:
         facts = {
@@ -294,10 +308,14 @@ class ProcessEstimate(FidelityEstimate):
         return {"chi": self.chi, "chi_stderr": self.chi_stderr, "state": self.choi}
 
     def details(self) -> dict[str, dict[str, UFloat]]:
-        if self._is_split:
-            terms = self.error_budget().terms[:MAX_LISTED]
-            return {"largest_errors": {term.name: term.size for term in terms}}
-        return {"largest_deviations": self._error.largest_deviations(MAX_LISTED)}
+        if not (self._is_split and self._error.has_budget):
+            return {"largest_deviations": self._error.largest_deviations(MAX_LISTED)}
+        budget = self.error_budget()
+        tables = {"largest_errors": {term.name: term.size for term in budget.terms[:MAX_LISTED]}}
+        if budget.coherence_share is not None:
+            share = budget.coherence_share
+            tables["coherence"] = {"share of the error that T1 and T2 explain": share}
+        return tables
 
     def _comparables(self) -> dict[str, UFloat]:
         return super()._comparables() | self._error.terms()
@@ -325,3 +343,11 @@ def fit_of(estimate: ProcessEstimate) -> Fit:
 def error_of(estimate: ProcessEstimate) -> ProcessError:
     """Return the error of one repetition behind an estimate."""
     return estimate._error  # noqa: SLF001
+
+
+def mark_drifted(estimate: Estimate) -> None:
+    """Keep the budget of a whole χ from naming causes, because the device changed under it."""
+    if isinstance(estimate, ProcessEstimate):
+        error = error_of(estimate)
+        context = replace(error.context, drifted=True)
+        estimate._error = replace(error, context=context)  # noqa: SLF001

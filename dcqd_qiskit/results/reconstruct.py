@@ -1,5 +1,6 @@
 """`reconstruct`: from a design and its counts to an estimate."""
 
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from copy import deepcopy
 
@@ -15,7 +16,12 @@ from dcqd_qiskit.fitting.counts import Counts, as_counts
 from dcqd_qiskit.fitting.fit import Fit
 from dcqd_qiskit.fitting.names import DEFAULT_FITTER, FITTERS, Fitter
 from dcqd_qiskit.fitting.weighted import linear_fit
-from dcqd_qiskit.results.process_estimate import ProcessEstimate, error_of, fit_of
+from dcqd_qiskit.results.context import UNKNOWN_RUN, RunContext
+from dcqd_qiskit.results.process_error import marginal_step
+from dcqd_qiskit.results.process_estimate import ProcessEstimate
+from dcqd_qiskit.results.review import review_fit
+
+__all__ = ["check_fit", "estimate_process", "reconstruct", "review_fit"]
 
 # Rough allowances for the peak memory of a fit with error bars, in copies of χ. They serve only to
 # refuse what cannot fit.
@@ -112,8 +118,14 @@ def estimate_process(
     bootstrap: int | None = None,
     seed: int | np.random.Generator | None = 0,
     executor: Executor | None = None,
+    context: RunContext = UNKNOWN_RUN,
+    marginal: Sequence[int] | None = None,
 ) -> ProcessEstimate:
-    """Return an estimate that has done no more than the linear fit so far."""
+    """Return an estimate that has done no more than the linear fit so far.
+
+    If the design and the counts are of the qubits ``marginal`` alone, ``target`` is a `Target` of
+    all qubits still, and so is ``context``.
+    """
     size = design.dimension ** (2 * design.num_qudits)
     linear = linear_fit(design, counts)
     replicas = default_replicas(size) if bootstrap is None else int(bootstrap)
@@ -127,54 +139,11 @@ def estimate_process(
             replicas = min(replicas, MAX_UNDETERMINED_REPLICAS)
         replicas = max(replicas, MIN_REPLICAS)
     step = as_target(target, design.num_qudits, design.dimension)
+    ideal = step.power(repetitions)
+    if marginal:
+        ideal = ideal.marginal(marginal)
+        step = marginal_step(step, marginal)
+        context = context.marginal(marginal)
     # The replicas are drawn when first needed, by when the caller's generator may have moved on.
-    fit = Fit(linear, fitter, step.power(repetitions), replicas, deepcopy(seed), executor)
-    return ProcessEstimate(fit, step, repetitions)
-
-
-def review_fit(estimate: ProcessEstimate) -> None:
-    """Run the fit, and add what its user should know to its warnings and notes."""
-    fit = fit_of(estimate)
-    error = error_of(estimate)
-    counts = fit.linear.counts
-    if not estimate.converged:
-        estimate.warnings.append(
-            f"The {estimate.fitter} fit did not converge, so χ may be off; the fidelities do not "
-            "depend on it. Compare with fitter='linear'."
-        )
-    if counts.exact:
-        estimate.notes.append("Probabilities were given in place of counts: no error bars.")
-    elif fit.is_tested:
-        test = estimate.goodness_of_fit
-        if test.rejected:
-            estimate.warnings.append(
-                f"No physical process explains these counts (deviance {test.deviance:.0f}, "
-                f"expected {test.expected:.0f}, p = {test.p_value:.1g}), so values and error bars "
-                "are unreliable. The apparatus is not as assumed, or it drifted: calibrate it "
-                "(with DCQD: calibration='reference' or 'full')."
-            )
-    if missing := fit.linear.num_undetermined:
-        size = len(fit.linear.ptm)
-        message = (
-            f"The settings leave {missing} of the {size**2 - size} parameters of χ undetermined; "
-            "positivity alone bounds them, and the estimate's undetermined marks the entries."
-        )
-        if not fit.linear.determines(fit.target.ptm):
-            message += " The fidelities are among them, and are those of the physical fit."
-        estimate.notes.append(message)
-    if len(fit.target.kraus) > 1:
-        estimate.notes.append(
-            "The target is not unitary, so the fidelities are those of the physical fit, "
-            "which tends to score low."
-        )
-    if counts.lossy:
-        estimate.notes.append("χ counts all shots; the fidelities are those of the shots kept.")
-    if estimate.repetitions > 1 and error.generator is None:
-        message = "error_per_gate assumes a depolarizing error"
-        if not error.is_unitary_on_qubits:
-            estimate.notes.append(f"{message}, because the process is no unitary on qubits.")
-        else:
-            estimate.warnings.append(
-                f"{message}, because the error of {estimate.repetitions} repetitions is too "
-                "large or too noisy to split. Use fewer repetitions or more shots."
-            )
+    fit = Fit(linear, fitter, ideal, replicas, deepcopy(seed), executor)
+    return ProcessEstimate(fit, step, repetitions, context)

@@ -85,7 +85,8 @@ def test_repetitions_separate_a_rotation_from_noise():
     once = Choi(rotation("ZZ", 0.02)) & depolarized(CZGate(), 0.002)
     design, truth = dcqd_design(2), 0.8 * (1 - process_fidelity(once, Operator(CZGate())))
     tables = [sample(design, chi_of(once**16), 4000, seed) for seed in range(40)]
-    fits = [reconstruct(design, t, "linear", target=CZGate(), repetitions=16) for t in tables]
+    with pytest.warns(DCQDWarning, match="plain repetitions"):
+        fits = [reconstruct(design, t, "linear", target=CZGate(), repetitions=16) for t in tables]
     coherent = 0.8 * np.sin(0.01) ** 2
     for name, value in (("", truth), ("coherent_", coherent), ("incoherent_", truth - coherent)):
         figures = [getattr(fit, f"{name}error_per_gate") for fit in fits]

@@ -60,6 +60,7 @@ class DCQDProcedure(Procedure):
     ) -> None:
         super().__init__(process.qubits, min_qubits=2 * process.num_qubits)
         self._process = process
+        self.process = process
         self._selection = selection = select(elements, marginal, process)
         self._pairs = PairOptions(
             ancilla_qubits,

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from dcqd_qiskit.channels.target import Target
+from dcqd_qiskit.channels.target import Target, as_target
 from dcqd_qiskit.designs.apparatus import ApparatusRecord
 from dcqd_qiskit.designs.dcqd import build_design, design_warnings
 from dcqd_qiskit.designs.site_map import SiteMap
@@ -21,12 +21,9 @@ def whole_chi(
 ) -> ProcessEstimate:
     """Return the estimate of every setting's outcomes, corrected for this apparatus."""
     design = build_design(record, setup.inputs, setup.frames)
-    repetitions = setup.repetitions
-    target = None if setup.target is None else Target(setup.target)
-    if setup.marginal and target:
+    target = Target(setup.target) if setup.target is not None else as_target(None, setup.num_pairs)
+    if setup.marginal:
         design = SiteMap(tuple(design.sites[site] for site in setup.marginal))
-        target = target.power(repetitions).marginal(setup.marginal)
-        repetitions = 1
         outcomes = {key: seen.of_pairs(setup.marginal) for key, seen in outcomes.items()}
     warnings = design_warnings(design)
     rows = [
@@ -36,7 +33,13 @@ def whole_chi(
     shots = [seen.shots for seen in outcomes.values()] if setup.flags else None
     counts = as_counts(rows, design.shape, shots)
     estimate = estimate_process(
-        design, counts, target=target, repetitions=repetitions, **dict(options)
+        design,
+        counts,
+        target=target,
+        repetitions=setup.repetitions,
+        context=setup.context(target, setup.repetitions),
+        marginal=setup.marginal,
+        **dict(options),
     )
     estimate.warnings += warnings
     return estimate

@@ -61,6 +61,7 @@ class TomographySetup(ProductSetup):
             counts,
             target=Target(self.target),
             repetitions=self.repetitions,
+            context=self.context(Target(self.target), self.repetitions),
             **dict(options),
         )
         estimate.duration = self.duration / self.repetitions
