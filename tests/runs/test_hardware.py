@@ -55,7 +55,8 @@ def test_a_whole_run_agrees_with_the_local_one_and_shows_no_token(server, tmp_pa
     noise.add_quantum_error(depolarizing_error(0.05, 2), "cx", [1, 3])
     noise.add_all_qubit_readout_error(ReadoutError([[0.99, 0.01], [0.05, 0.95]]))
     options = {"repetitions": 2, "shots": 3000, "fitter": "linear"}
-    remote = characterize(CXGate(), DEVICE, np.array([1, 3]), **options)
+    with pytest.warns(DCQDWarning, match="plain repetitions"):
+        remote = characterize(CXGate(), DEVICE, np.array([1, 3]), **options)
     local = characterize(CXGate(), "fake_nairobi", [1, 3], seed=0, noise_model=noise, **options)
     assert within(remote.process_fidelity - local.process_fidelity, 0)
     assert within(remote.error_per_gate, 0.0375)
