@@ -4,8 +4,10 @@ Where many rates are alike and each is near the limit of detection, those that h
 say nothing of the gate. So a Pauli is named only for what it has above the others.
 """
 
+import numpy as np
+
 from dcqd_qiskit.fitting.generator import Quantity
-from dcqd_qiskit.results.terms import Terms, sigmas
+from dcqd_qiskit.results.terms import ROUND_OFF, Terms, sigmas
 
 
 def split_noise(
@@ -52,12 +54,22 @@ def _common_level(
     """The rate that most Paulis share, if they do, after setting aside those that stand out."""
     pool = dict(rates)
     for size in range(num_paulis, num_paulis // 2, -1):
-        level = total.times(1 / size)
+        level = _weighted_mean(list(pool.values()))
         excess = {label: sigmas(rate.plus(-1, level)) for label, rate in pool.items()}
-        if all(abs(value) <= limit for value in excess.values()):
+        # The total also holds the Paulis of a wide process that were not measured one by one.
+        leftover = sigmas(total.plus(-size, level))
+        if all(abs(value) <= limit for value in (*excess.values(), leftover)):
             return level
         total = total.plus(-1, pool.pop(max(excess, key=excess.__getitem__)))
     return None
+
+
+def _weighted_mean(quantities: list[Quantity]) -> Quantity:
+    """Some rates are far noisier than the rest, most of all beside a rotation."""
+    weights = np.array([(quantity.stderr + ROUND_OFF) ** -2 for quantity in quantities])
+    weights /= weights.sum()
+    value = weights @ [quantity.value for quantity in quantities]
+    return Quantity(float(value), weights @ [quantity.influence for quantity in quantities])
 
 
 def _less(quantity: Quantity, amount: float) -> Quantity:

@@ -45,6 +45,14 @@ def test_a_snapshots_gate_has_depolarizing_and_decay(tmp_path):
         assert "T1 and T2 explain" in text
 
 
+def test_depolarizing_is_found_beside_a_rotation():
+    sampler = TransmonSampler(fake("Boston"), Faults(rotations={CZ: {"ZZ": 0.03}}), seed=1)
+    with pytest.warns(DCQDWarning, match="plain repetitions"):
+        estimate = characterize(CZGate(), None, [5, 6], 25_000, repetitions=16, sampler=sampler)
+    kinds = [term.kind for term in estimate.error_budget().terms]
+    assert sorted(kinds) == ["decay", "depolarizing", "rotation"]
+
+
 def test_a_pauli_is_named_for_what_it_has_above_the_others():
     rates = np.full(15, 1e-3)
     rates[2] += 4e-3
