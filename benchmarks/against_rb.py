@@ -92,13 +92,9 @@ def compare(name, axis, seeds):
         ("no rotation", rms(plain), by_reach[best]),
         (axis, rms(on_axis), theirs),
     ):
-        print(
-            f"{title}: ours {100 * our:.1f} %, the peer {100 * their:.1f} %, ratio {our / their:.2f}"
-        )
-    by_axis = [100 * rms(column) for column in rotated.T]
-    print(
-        f"ours over all axes {100 * rms(rotated):.1f} %, from {min(by_axis):.1f} to {max(by_axis):.1f}"
-    )
+        print(f"{title}: ours {our:.1%}, the peer {their:.1%}, ratio {our / their:.2f}")
+    by_axis = [rms(column) for column in rotated.T]
+    print(f"ours over all axes {rms(rotated):.1%}, from {min(by_axis):.1%} to {max(by_axis):.1%}")
 
 
 def speed():

@@ -4,6 +4,7 @@ Every seed draws a new twirl and new shots, and takes the next of three snapshot
 """
 
 import sys
+import warnings
 from itertools import product
 
 import numpy as np
@@ -11,10 +12,13 @@ from qiskit import QuantumCircuit
 from scipy.stats import kstest
 
 from benchmarks.transmon_runs import CASES, case_of, diagnoses, in_parallel, rms
+from dcqd_qiskit import characterize
 from dcqd_qiskit.channels.bases import pauli_labels
-from tests.transmons import CoherentLeakage, Drift, Faults, Jump, named_effects
+from tests.transmons import CoherentLeakage, Drift, Faults, Jump, TransmonSampler, named_effects
 
 AXES = pauli_labels(2)[1:]
+# Deep enough to resolve a milliradian, and not so deep that an angle wraps.
+BELL_REPETITIONS = {"cz": 64, "ecr": 8}
 
 
 def scores(diagnosis, truth):
@@ -61,7 +65,7 @@ def effects(seeds=30):
         print(
             f"{name}: covered {covered(pooled[:, 1])}; RMS {100 * rms(table['none'][:, 0]):.1f} % "
             f"without effects; leakage of 1e-3 found as {ratios.mean():.2f} of that, with an RMS "
-            f"error of {100 * rms(ratios - 1):.0f} %, within 20 % in {np.mean(abs(ratios - 1) < 0.2):.0%}"
+            f"error of {rms(ratios - 1):.0%}, within 20 % in {np.mean(abs(ratios - 1) < 0.2):.0%}"
         )
 
 
@@ -82,10 +86,11 @@ def angles():
         of_case = errors[index::3, :, 0]
         worst = max(map(rms, of_case))
         print(f"{case.device}: RMS {1e3 * rms(of_case):.2f} mrad, worst run {1e3 * worst:.2f}")
+    print(f"angles covered {covered(errors[..., 0] / errors[..., 1])}")
+    deviations, z_scores, warned = totals.T
     print(
-        f"angles covered {covered(errors[..., 0] / errors[..., 1])}; total covered {covered(totals[:, 1])}"
+        f"total RMS {rms(deviations):.1%}, covered {covered(z_scores)}, warned {warned.mean():.0%}"
     )
-    print(f"total RMS {100 * rms(totals[:, 0]):.1f} %, warned {totals[:, 2].mean():.0%}")
 
 
 def _angles_under_effects(name, seed):
@@ -187,7 +192,31 @@ def strong(seeds=12):
         print(effect, f"{100 * rms(deviations):.1f} %", covered(z_scores), *tallies, sep=" | ")
 
 
-SECTIONS = {f.__name__: f for f in (effects, default, angles, correction, p_values, strong)}
+def _bell_pairs(case, seed):
+    faults = {"": Faults(zz=named_effects(case.backend, case.name, case.qubits)["static_zz"].zz)}
+    ((ours, truth),) = diagnoses(case, faults, seed).values()
+    options = {"repetitions": BELL_REPETITIONS[case.name], "total_shots": 250_000, "echo": True}
+    sampler = TransmonSampler(case.backend, faults[""], seed=seed)
+    with warnings.catch_warnings(action="ignore"):
+        estimate = characterize(case.gate, case.backend, case.qubits, sampler=sampler, **options)
+    found = {t.label: t.size.n for t in estimate.error_budget().terms if t.kind == "rotation"}
+    return [
+        max(abs(angles.get(label, 0) - angle) for label, angle in truth.rotations.items())
+        for angles in ({label: angle.n for label, angle in ours.rotations.items()}, found)
+    ]
+
+
+def bell_pairs():
+    """The worst of the 15 angles under static ZZ, from product states and from DCQD's budget."""
+    for case in (CASES["cz"][0], CASES["ecr"][0]):
+        ours, theirs = 1e3 * np.mean(in_parallel(_bell_pairs, [case] * 2, range(2)), axis=0)
+        print(f"{case.device}: product states {ours:.2g} mrad, Bell pairs {theirs:.2g} mrad")
+
+
+SECTIONS = {
+    section.__name__: section
+    for section in (effects, default, angles, correction, p_values, strong, bell_pairs)
+}
 
 if __name__ == "__main__":
     for section in sys.argv[1:] or SECTIONS:

@@ -12,5 +12,5 @@ before = diagnose(gate, "fake_boston", [5, 6], target="cz", seed=1)
 print(before)
 
 corrected = gate.compose(before.error_budget().correction())
-after = diagnose(corrected, "fake_boston", [5, 6], target="cz", seed=2)
+after = diagnose(corrected, "fake_boston", [5, 6], target="cz", seed=3)
 print("\nWith the correction:", after.verdict)

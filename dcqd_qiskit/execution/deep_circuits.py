@@ -104,4 +104,4 @@ def _contents(item: CircuitInstruction) -> list[Hashable]:
     """What tells apart two instructions of one name whose parameters are matrices, or hidden."""
     if item.name == "quantum_channel":
         return [id(item.operation)]  # a Python object, which its circuit keeps alive
-    return [np.asarray(parameter).tobytes() for parameter in item.params]
+    return [np.asarray(parameter).tobytes() for parameter in item.operation.params]

@@ -34,7 +34,8 @@ def plot(estimate: Estimate, kind: str | None = None) -> Canvas:
         estimate: The result of any experiment.
         kind: For a `ProcessEstimate`: ``"chi"`` (the default, with its deviation from the
             target), ``"ptm"``, ``"budget"`` or ``"bloch"``. For a `SurveyEstimate`: ``"chip"``
-            (the default) or ``"reported"``.
+            (the default) or ``"reported"``. For a `Diagnosis`: ``"summary"`` (the default) or
+            ``"chi"``.
 
     Returns:
         A matplotlib ``Figure``, which Jupyter shows and ``savefig`` writes.

@@ -1,5 +1,6 @@
 """What every kind of estimate has: named figures, warnings and notes."""
 
+import pickle
 from abc import ABC, abstractmethod
 from math import isfinite
 from pathlib import Path
@@ -70,6 +71,10 @@ class Estimate(Tabular, ABC):
         for title, messages in (("Notes", self.notes), ("Warnings", self.warnings)):
             tables[title] = [(message,) for message in messages]
         return tables
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        """Copied one by one, the figures would lose their correlations. Pickle keeps them."""
+        return pickle.loads(pickle.dumps(self))
 
     def __repr__(self) -> str:
         figures = ", ".join(f"{name}={show(value)}" for name, value in self.figures().items())

@@ -8,7 +8,6 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from dcqd_qiskit.channels.ideal import ideal_kraus
-from dcqd_qiskit.checks import MAX_SHOTS
 from dcqd_qiskit.circuits.translation import walk
 from dcqd_qiskit.designs.reported import reported
 from dcqd_qiskit.fitting.outcomes import BitCounts
@@ -37,6 +36,11 @@ LAYER_INSTRUCTIONS = {1: 1.5, 2: 10}
 # The twirl and the ladder assume a gate near its target. Past this process infidelity, which is a
 # rotation by 0.65 rad, neither is reliable.
 FARTHEST_TARGET = 0.1
+# The forecast is of depolarizing noise. Relaxation and dephasing of the same size gave error bars
+# up to this many times larger.
+PRECISION_MARGIN = 1.2
+# The draws of one job scatter by about this share of a gate's error, however many shots they get.
+FINEST_PRECISION = 0.005
 
 
 class DiagnosisProcedure(Procedure):
@@ -86,6 +90,7 @@ class DiagnosisProcedure(Procedure):
             order=tuple(order),
             rotations=rotations,
             twirl_seed=seed,
+            precision=self._precision,
         )
 
     def _reported_error(self) -> float | None:
@@ -136,14 +141,15 @@ class DiagnosisProcedure(Procedure):
             label: {outcome: chance * shots * copies[label] for outcome, chance in chances.items()}
             for label, chances in self.forecast(setup, options).items()
         }
-        stderr = setup.estimate(counts, FitOptions()).error_per_gate.s
-        needed = max(ceil(shots * (stderr / self._precision) ** 2), MIN_SHOTS[bool(setup.rungs)])
-        if needed > MAX_SHOTS // num_circuits:
+        error = setup.estimate(counts, FitOptions()).error_per_gate
+        stderr = PRECISION_MARGIN * error.s
+        if self._precision < FINEST_PRECISION * error.n:
             raise ValueError(
-                f"precision={self._precision:g} would take {needed * num_circuits:.1g} shots. "
-                f"The default {shots * num_circuits:,} give ±{stderr:.2g}; ask for less."
+                f"precision={self._precision:g} is finer than one job's twirl allows for an error "
+                f"of about {error.n:.2g}; the default shots give ±{stderr:.2g}. Ask for "
+                f"{1.05 * FINEST_PRECISION * error.n:.2g} or more, or average several diagnoses."
             )
-        return needed
+        return max(ceil(shots * (stderr / self._precision) ** 2), MIN_SHOTS[bool(setup.rungs)])
 
     def check_shots(self, setup: DiagnosisSetup, shots: int) -> None:
         least = MIN_SHOTS[bool(setup.rungs)]

@@ -18,6 +18,8 @@ LEAKAGE_SIGMAS = 4.0
 LEAST_SURVIVAL = 0.15
 # The ladder's first step, from one repetition to about four, is within half a turn up to here.
 LARGEST_ANGLE = 0.7
+# An error bar is itself known to about a tenth.
+MISSED_PRECISION = 1.25
 
 
 def rests_on_decays(diagnosis: Diagnosis) -> bool:
@@ -76,8 +78,13 @@ def ladder_warnings(fit: LadderFit) -> list[str]:
     return warnings
 
 
-def diagnosis_notes(diagnosis: Diagnosis, subject: Subject) -> list[str]:
+def diagnosis_notes(diagnosis: Diagnosis, subject: Subject, precision: float | None) -> list[str]:
     notes = []
+    if precision and diagnosis.error_per_gate.s > MISSED_PRECISION * precision:
+        notes.append(
+            f"precision={precision:g} was not reached: the shots were chosen for the gate that the "
+            "backend reports, without rotations. Correct those, or average several diagnoses."
+        )
     if not rests_on_decays(diagnosis):
         notes.append(
             "So large a rotation hides the noise from the twirl, and the total rests on untwirled "

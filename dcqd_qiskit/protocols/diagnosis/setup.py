@@ -32,6 +32,7 @@ class DiagnosisSetup(Setup):
         order: The labels as they run.
         rotations: Whether the ladder determines every angle.
         twirl_seed: What the layers, their pulses and the order were drawn from.
+        precision: The error bar that was asked for, if any.
     """
 
     protocol: Literal["diagnosis"] = "diagnosis"
@@ -41,6 +42,7 @@ class DiagnosisSetup(Setup):
     order: tuple[str, ...]
     rotations: bool
     twirl_seed: int
+    precision: float | None = None
 
     def labels(self) -> list[str]:
         return list(self.order)
@@ -65,7 +67,7 @@ class DiagnosisSetup(Setup):
             decay_warnings(decays) if decays and rests_on_decays(diagnosis) else []
         )
         diagnosis.warnings += ladder_warnings(ladder) if ladder and self.rotations else []
-        diagnosis.notes += diagnosis_notes(diagnosis, subject)
+        diagnosis.notes += diagnosis_notes(diagnosis, subject, self.precision)
         return diagnosis
 
     def _fits(self, counts: Mapping[str, BitCounts]) -> tuple[DecayFit | None, LadderFit | None]:
