@@ -21,7 +21,7 @@ MIN_INSTRUCTIONS = 5000
 # twirled circuit recur, and each is multiplied out once.
 LONGEST_RUN = 12
 
-_BELL = np.array([[1, 1, 0, 0], [0, 0, 1, -1], [0, 0, 1, 1], [1, -1, 0, 0]]) / np.sqrt(2)
+BELL = np.array([[1, 1, 0, 0], [0, 0, 1, -1], [0, 0, 1, 1], [1, -1, 0, 0]]) / np.sqrt(2)
 
 
 def are_deep(circuits: Sequence[QuantumCircuit], num_qubits: int) -> bool:
@@ -60,8 +60,7 @@ class DeepCircuits:
         for item in items:
             name = item.name
             if name != "barrier":
-                plain = name == "delay" or item.is_standard_gate()
-                key = (name, item.qubits, item.label, *(item.params if plain else _contents(item)))
+                key = instruction_key(item)
                 number = numbers.get(key)
                 if number is None:
                     number = numbers[key] = len(self._items)
@@ -94,10 +93,16 @@ class DeepCircuits:
         wires = [circuit.qubits[qubit] for qubit in self._qubits]
         for wire, partner in zip(wires, partners, strict=True):
             # A noise model goes by the label, and has no errors for this one.
-            circuit.append(UnitaryGate(_BELL, label="perfect Bell pair"), [wire, partner])
+            circuit.append(UnitaryGate(BELL, label="perfect Bell pair"), [wire, partner])
         circuit._append(item)
         circuit.append(SaveDensityMatrix(2 * len(wires)), [*wires, *partners])
         return circuit
+
+
+def instruction_key(item: CircuitInstruction) -> Hashable:
+    """Return what is equal for two instructions that have the same noisy channel."""
+    plain = item.name == "delay" or item.is_standard_gate()
+    return (item.name, item.qubits, item.label, *(item.params if plain else _contents(item)))
 
 
 def _contents(item: CircuitInstruction) -> list[Hashable]:

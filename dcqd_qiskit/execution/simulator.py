@@ -16,6 +16,7 @@ from dcqd_qiskit.channels.ideal import NOISE_INSTRUCTIONS
 from dcqd_qiskit.channels.sites import apply_sites
 from dcqd_qiskit.checks import RunError
 from dcqd_qiskit.execution.deep_circuits import DeepCircuits, are_deep
+from dcqd_qiskit.execution.local_channels import LocalChannels, repeat_few_instructions
 from dcqd_qiskit.execution.noise import QubitNoise, noise_on
 
 # A density matrix of 12 qubits takes 268 MB, and 20 qubits have a million outcomes to list.
@@ -41,9 +42,12 @@ class Simulation:
         else:
             self._noise = noise_on(backend, self._qubits, noise)
         self._aer = backend if isinstance(backend, AerSimulator) else AerSimulator()
-        self._deep = None
-        if self._takes_channels(distinct):
-            self._deep = DeepCircuits(sorted(self._qubits), self._run_probes)
+        self._deep: DeepCircuits | LocalChannels | None = None
+        qubits = sorted(self._qubits)
+        if are_deep(distinct, len(qubits)) and self._takes_channels(distinct):
+            self._deep = DeepCircuits(qubits, self._run_probes)
+        elif repeat_few_instructions(distinct, len(qubits)) and self._takes_channels(distinct):
+            self._deep = LocalChannels(distinct, qubits, self._run_probes)
         else:
             distinct = self._noise.add_pass_noise(distinct)
         self._circuits = {circuit.name: circuit for circuit in distinct}
@@ -106,8 +110,8 @@ class Simulation:
         return automatic and self._noise.readout_is_classical
 
     def _takes_channels(self, circuits: list[QuantumCircuit]) -> bool:
-        """Whether multiplying the channels of single instructions is exact here, and quicker."""
-        if not (are_deep(circuits, len(self._qubits)) and self._may_be_exact):
+        """Whether multiplying the channels of single instructions is exact here."""
+        if not self._may_be_exact:
             return False
         known = _instructions_of("density_matrix") | {"measure"}
         return self._noise.is_by_instruction and all(
