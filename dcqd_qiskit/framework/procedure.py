@@ -85,6 +85,18 @@ def with_repeats(built: dict[str, QuantumCircuit], labels: Sequence[str]) -> lis
     return circuits
 
 
+def rounded_delays(device: Device, delays: Sequence[float]) -> tuple[float, ...]:
+    """Return how long these delays are on a device's clock, and refuse one that vanishes."""
+    for delay in delays:
+        if not device.rounded(delay):
+            tick = device.granularity * device.target.dt
+            raise ValueError(
+                f"A delay of {delay * 1e9:.3g} ns rounds to 0 on {device.name}, whose delays are "
+                f"multiples of {tick * 1e9:.3g} ns. Use a longer one, and check its unit."
+            )
+    return tuple(map(device.rounded, delays))
+
+
 def check_qubits(device: Device, name: str, qubits: Sequence[int]) -> None:
     """Refuse qubits that a device does not have. Aer without a coupling map has any."""
     unbounded = device.coupling_map is None and is_simulated(device.backend)

@@ -10,23 +10,25 @@ from qiskit_aer.noise import NoiseModel
 
 from dcqd_qiskit.checks import MAX_SHOTS, Duration, checks_keywords, positive_number
 from dcqd_qiskit.circuits.roles import Role, role_of
+from dcqd_qiskit.designs.qudits import register_size
 from dcqd_qiskit.fitting.outcomes import BitCounts
+from dcqd_qiskit.framework.bell_setup import BellSetup
 from dcqd_qiskit.framework.experiment import Experiment, prepare
 from dcqd_qiskit.framework.options import BackendLike, Mode, Seed
 from dcqd_qiskit.framework.prepared import PreparedRun
 from dcqd_qiskit.framework.setup import FitOptions
 from dcqd_qiskit.tables import Tables, Tabular, listing
 
-# Mohseni and Lidar, Phys. Rev. A 75, 062331 (2007), Table I, after Qiskit's own scheme:
-# (name, qubits per system qubit, settings of n qubits, what it takes).
+# Mohseni and Lidar, Phys. Rev. A 75, 062331 (2007), Table I:
+# (name, qubits per system qubit, settings of n qudits of d levels, what it takes).
 SCHEMES = (
-    ("Qiskit's ProcessTomography", 1, lambda n: 12**n, "one-qubit gates"),
-    ("standard tomography (SQPT)", 1, lambda n: 16**n, "one-qubit gates"),
-    ("ancilla-assisted (AAPT)", 2, lambda n: 16**n, "one entangled input"),
-    ("AAPT, unbiased bases", 2, lambda n: 4**n + 1, "many-body gates"),
-    ("AAPT, one POVM", 4, lambda n: 1, "many-body gates"),
-    ("DCQD", 2, lambda n: 4**n, "two-qubit gates"),
+    ("standard tomography (SQPT)", 1, lambda d, n: d ** (4 * n), "one-{} gates"),
+    ("ancilla-assisted (AAPT)", 2, lambda d, n: d ** (4 * n), "one entangled input"),
+    ("AAPT, unbiased bases", 2, lambda d, n: d ** (2 * n) + 1, "many-body gates"),
+    ("AAPT, one POVM", 4, lambda d, n: 1, "many-body gates"),
+    ("DCQD", 2, lambda d, n: d ** (2 * n), "two-{} gates"),
 )
+QISKIT_SCHEME = ("Qiskit's ProcessTomography", 1, lambda d, n: 12**n, "one-qubit gates")
 # Beyond this the table would only list astronomical numbers.
 MAX_COMPARED_QUBITS = 10
 # From this many qubits a physical fit takes seconds, so a plan uses the linear one. The fitter
@@ -131,9 +133,16 @@ class Plan(Tabular):
 
     def _comparison(self) -> list[dict[str, Any]]:
         count = len(self._setup.qubits()["physical_qubits"])
+        levels = self._setup.dimension if isinstance(self._setup, BellSetup) else 2
+        schemes = (QISKIT_SCHEME, *SCHEMES) if levels == 2 else SCHEMES
         return [
-            {"scheme": name, "settings": settings(count), "qubits": width * count, "needs": needs}
-            for name, width, settings, needs in SCHEMES
+            {
+                "scheme": name,
+                "settings": settings(levels, count // register_size(levels)),
+                "qubits": width * count,
+                "needs": needs.format("qubit" if levels == 2 else "qudit"),
+            }
+            for name, width, settings, needs in schemes
             if count <= MAX_COMPARED_QUBITS
         ]
 

@@ -15,6 +15,7 @@ from dcqd_qiskit.framework.experiment import Experiment
 from dcqd_qiskit.framework.nested import NestedProcedure
 from dcqd_qiskit.framework.options import BackendLike, RunOptions
 from dcqd_qiskit.framework.pairs import PairCalibration
+from dcqd_qiskit.framework.procedure import rounded_delays
 from dcqd_qiskit.framework.process import Process
 from dcqd_qiskit.protocols.dcqd.procedure import DCQDProcedure
 from dcqd_qiskit.protocols.hamiltonian.estimate import HamiltonianEstimate
@@ -78,7 +79,7 @@ class HamiltonianProcedure(NestedProcedure):
     def place(self, reserved: Set[int]) -> Sequence[int]:
         self._times = self._delays
         if self._evolution is None:
-            self._times = tuple(map(self.device.rounded, self._delays))
+            self._times = rounded_delays(self.device, self._delays)
         # The longest time chooses the ancillas, and the others keep them.
         options = dict(self._pair_options)
         by_time = {}
