@@ -17,6 +17,11 @@ from dcqd_qiskit.designs.sequences import PAIR_GATES, Pulses
 Fragment = list[CircuitInstruction]
 
 
+def fits_echo(device: Device, qubit: int, seconds: float) -> bool:
+    """Return whether a wait is long enough for the two pulses of an echo."""
+    return seconds >= 2 * reported(device.target, "x", (qubit,))[1]
+
+
 class Assembler:
     """Makes fragments once, and circuits by joining them. No transpiler sees the result."""
 
@@ -73,6 +78,10 @@ class Assembler:
             self._pulse_cache[pulses, qubits] = fragment
         return self._pulse_cache[pulses, qubits]
 
+    def fence(self, qubits: Sequence[int]) -> Fragment:
+        """Return a barrier on some of the qubits."""
+        return [CircuitInstruction(Barrier(len(qubits)), [self._wires[q] for q in qubits])]
+
     def measure(self, qubits: Sequence[int], bits: Sequence[object]) -> Fragment:
         """Return the readout of each qubit into its bit."""
         pairs = zip(qubits, bits, strict=True)
@@ -88,7 +97,7 @@ class Assembler:
             delay = self.device.delay(seconds)
             return [CircuitInstruction(delay, [self._wires[qubit]])] if delay.params[0] else []
         pulse = reported(self.device.target, "x", (qubit,))[1]
-        if seconds < 2 * pulse:
+        if not fits_echo(self.device, qubit, seconds):
             raise ValueError(
                 f"The process takes {seconds * 1e9:.4g} ns, too short for an echo of two "
                 f"{pulse * 1e9:.4g} ns pulses on qubit {qubit}. Use more repetitions, or no echo."

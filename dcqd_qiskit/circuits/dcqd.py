@@ -16,19 +16,24 @@ from dcqd_qiskit.designs.sequences import Pulses, swap
 
 
 class PairCircuits:
-    """Builds circuits from one `Probe` per pair. Pair k is read into bits 2k and 2k + 1."""
+    """Builds circuits from one `Probe` per pair. Pair k is read into bits 2k and 2k + 1.
+
+    Attributes:
+        assembler: What makes its fragments.
+        ancilla_waits: What the ancillas do during the process.
+    """
 
     def __init__(
         self, device: Device, layout: Layout, process: NativeProcess, *, echo: bool, physical: bool
     ) -> None:
-        self._assembler = assembler = Assembler(device, layout.qubits, physical=physical)
+        self.assembler = assembler = Assembler(device, layout.qubits, physical=physical)
         self._layout = layout
         self._native = process
         self._register = ClassicalRegister(2 * len(layout.system), "bell")
 
         duration = process.duration
         self._echo = echo and duration > 0
-        self._waits = waits = [
+        self.ancilla_waits = waits = [
             item for pair in range(len(layout.system)) for item in self._ancilla_wait(pair)
         ]
         rests = [item for qubit in layout.system for item in assembler.wait(qubit, duration)]
@@ -57,12 +62,24 @@ class PairCircuits:
         system_waits = [
             item
             for qubit in system
-            for item in self._assembler.wait(qubit, duration, echo=self._echo)
+            for item in self.assembler.wait(qubit, duration, echo=self._echo)
         ]
-        return self._circuit(label, Role.SETTING, probes, system_waits + self._waits, [])
+        return self._circuit(label, Role.SETTING, probes, system_waits + self.ancilla_waits, [])
+
+    def coupling(self, label: str, probe: Probe, seconds: float) -> QuantumCircuit:
+        """Return the circuit of a probe in which both halves of every pair are echoed."""
+        qubits = (*self._layout.system, *self._layout.ancillas)
+        waits = [item for q in qubits for item in self.assembler.wait(q, seconds, echo=True)]
+        return self.around(label, Role.CALIBRATION, [probe] * len(self._layout.system), waits)
+
+    def around(
+        self, label: str, role: Role, probes: Sequence[Probe], middle: Fragment
+    ) -> QuantumCircuit:
+        """Return the circuit that has ``middle`` in place of the process and the wait."""
+        return self._circuit(label, role, probes, middle, [])
 
     def _ancilla_wait(self, pair: int) -> Fragment:
-        assembler = self._assembler
+        assembler = self.assembler
         layout = self._layout
         qubits = [layout.ancillas[pair], *layout.code_qubits[4 * pair : 4 * pair + 4]]
         waits = [
@@ -98,11 +115,11 @@ class PairCircuits:
             self._move_out if first.moved else [],
             self._on_pairs([probe.measure for probe in probes]),
         ]
-        fragments = [part for stage in stages if stage for part in (stage, self._assembler.barrier)]
-        return self._assembler.circuit(
+        fragments = [part for stage in stages if stage for part in (stage, self.assembler.barrier)]
+        return self.assembler.circuit(
             label, role, [self._register, *registers], [*fragments, self._readout]
         )
 
     def _on_pairs(self, pulses: Sequence[Pulses]) -> Fragment:
         pairs = zip(pulses, self._layout.homes, strict=True)
-        return [item for of_pair, home in pairs for item in self._assembler.pulses(of_pair, home)]
+        return [item for of_pair, home in pairs for item in self.assembler.pulses(of_pair, home)]

@@ -12,6 +12,8 @@ OVERSAMPLING = 4
 # The share of a typical apparatus's shots that go wrong, which no setting's variance falls below.
 # It is an assumption. A wrong one costs some precision, and biases nothing.
 TYPICAL_ERROR = 0.02
+# The circuits of a twirled run that have its layers alone: the fewest that show their scatter.
+LAYER_REFERENCES = 2
 # Keeps round-off from taking a copy off a share that is a whole number.
 ROUND_OFF = 1e-6
 
@@ -36,8 +38,21 @@ def population_copies(scheme: CalibrationScheme) -> tuple[int, dict[str, int]]:
     The fidelity is the Φ⁺ run less the probes that share its errors, so the shots are split
     about evenly between the two sides; every other probe runs once. The total is at most 24.
     """
+    if scheme.twirled:
+        return _twirled_copies(scheme)
     if not scheme.waits:
         return 10, {"reference 0": 9}
     if scheme.routed:
-        return 5, {"reference 0": 4, "wait 0+>0+": 2, "wait 0r>0r": 2, "read ++": 2}
-    return 8, {"early wait x": 3, "early wait y": 3}
+        settings, references = (4, 3) if scheme.coupling_wait else (5, 4)
+        return settings, {"reference 0": references, "wait 0+>0+": 2, "wait 0r>0r": 2, "read ++": 2}
+    return 6 if scheme.coupling_wait else 8, {"early wait x": 3, "early wait y": 3}
+
+
+def _twirled_copies(scheme: CalibrationScheme) -> tuple[int, dict[str, int]]:
+    """Each copy of the setting is another draw. `LAYER_REFERENCES` count towards the 24."""
+    if not scheme.waits:
+        return 12, {"reference 0": 8}
+    draws = 6 if scheme.coupling_wait else 8
+    if scheme.routed:
+        return draws, {"reference 0": 2, "wait 0+>0+": 2, "wait 0r>0r": 2, "read ++": 2}
+    return draws, {"reference 0": 2, "early wait x": 3, "early wait y": 3}

@@ -1,17 +1,19 @@
 """The stored form of an apparatus, and the circumstances that it holds for."""
 
 from datetime import datetime, timedelta
-from typing import Annotated, NamedTuple
+from typing import Annotated, NamedTuple, Self
 
 import numpy as np
-from pydantic import AwareDatetime, Field
+from pydantic import AwareDatetime, Field, model_validator
 from qiskit.providers import BackendV2
 
-from dcqd_qiskit.channels.arrays import Record
+from dcqd_qiskit.channels.arrays import RealArray, Record
 from dcqd_qiskit.checks import warn
+from dcqd_qiskit.designs.coupling import Coupling
 from dcqd_qiskit.designs.inputs import IDENTITY, Inputs
 from dcqd_qiskit.designs.layout import Layout
 from dcqd_qiskit.designs.pairs import KnownPair, MeasuredPair, ReportedPair
+from dcqd_qiskit.designs.probes import CHECK_PROBES
 from dcqd_qiskit.designs.reported import reported_pairs
 
 # A choice: one working day's runs can share a calibration without a warning, the next day's not.
@@ -94,6 +96,20 @@ class ApparatusRecord(Record):
     partial: bool = False
     # For each measured pair, the p-value of its model against the calibration circuits.
     p_values: tuple[float, ...] = ()
+    # Each pair's ZZ coupling, if that was measured.
+    couplings: tuple[Coupling, ...] = ()
+    # The counts of the probes that later runs repeat, indexed [pair, outcome].
+    checks: dict[str, RealArray] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _check_sizes(self) -> Self:
+        count = len(self.pairs)
+        if len(self.couplings) not in (0, count):
+            raise ValueError(f"there are {len(self.couplings)} couplings for {count} pair(s)")
+        for name, table in self.checks.items():
+            if name not in CHECK_PROBES or table.shape != (count, 4):
+                raise ValueError(f"the check {name!r} does not fit {count} pair(s)")
+        return self
 
     def health(self) -> list[PairHealth]:
         """Return how well each pair works."""

@@ -30,6 +30,8 @@ _GATE_PROBES = ("-->r0", "-+>0r", "+->00", "ll>r+", "1r>r0", "rl>+r", "r0>0+")
 # A choice, of circuits against knowledge of the pair gate: its probes fill the list up to this
 # length. Saved runs depend on it.
 MAX_SHORT_PROBES = 24
+# The probes that a run with a saved apparatus repeats, to see whether that still holds.
+CHECK_PROBES = ("reference 0", "read 00", "read 11")
 
 
 @dataclass(frozen=True)
@@ -60,12 +62,16 @@ class CalibrationScheme:
         populations: Whether only the Φ⁺ setting is used.
         waits: Whether the process takes time.
         routed: Whether SWAPs move the pairs.
+        twirled: Whether the process is twirled, which hides the apparatus's own rotations.
+        coupling_wait: The wait in seconds of the two probes of `designs.coupling`, if they run.
     """
 
     full: bool
     populations: bool
     waits: bool
     routed: bool
+    twirled: bool = False
+    coupling_wait: float = 0.0
 
 
 def dcqd_probe(gate: PairGate, inputs: Inputs, setting: int, frame: np.ndarray = IDENTITY) -> Probe:
@@ -80,8 +86,9 @@ def calibration_probes(
     """Return the probes by name. Saved runs refer to these names, so their meaning is fixed."""
     settings = range(1 if scheme.populations else 4)
     probes = {f"reference {setting}": dcqd_probe(gate, inputs, setting) for setting in settings}
-    for axis, turn in _QUARTER_TURNS.items():
-        probes[f"turned {axis}"] = replace(dcqd_probe(gate, inputs, 0, turn), setting=None)
+    if not scheme.twirled:
+        for axis, turn in _QUARTER_TURNS.items():
+            probes[f"turned {axis}"] = replace(dcqd_probe(gate, inputs, 0, turn), setting=None)
     probes |= {f"read {bits}": product_probe(bits, "00") for bits in ("00", "11")}
     if scheme.waits:
         probes |= _wait_probes(probes["reference 0"], scheme.routed)
@@ -91,7 +98,8 @@ def calibration_probes(
             probes |= {
                 f"home {b}": replace(product_probe(b, "00"), moved=False) for b in ("00", "11")
             }
-        for name in ("0+>0+", "+0>+0", *_GATE_PROBES)[: MAX_SHORT_PROBES - len(probes)]:
+        room = MAX_SHORT_PROBES - len(probes) - (2 if scheme.coupling_wait else 0)
+        for name in ("0+>0+", "+0>+0", *_GATE_PROBES)[:room]:
             states, bases = name.split(">")
             pulses = cz_chain(gate, [_prepare(states), _measure(bases)])
             probes[f"gate {name}"] = Probe(pulses, (), moved=False)
@@ -102,6 +110,12 @@ def calibration_probes(
         for states in map("".join, product(PREPARATIONS, repeat=2)):
             probes[f"analyzer {states}"] = Probe(layer(_prepare(states)), analyzer(gate), bell=True)
     return probes
+
+
+def check_probes(gate: PairGate) -> dict[str, Probe]:
+    """Return `CHECK_PROBES` by name. They are the same in every scheme."""
+    least = CalibrationScheme(full=False, populations=True, waits=False, routed=False)
+    return {name: calibration_probes(gate, Inputs(), least)[name] for name in CHECK_PROBES}
 
 
 def _wait_probes(reference: Probe, routed: bool) -> dict[str, Probe]:

@@ -1,6 +1,6 @@
 """Splitting circuits into jobs within the service's limits, and what each will cost."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import groupby
 from math import ceil
 
@@ -24,6 +24,8 @@ JOB_OVERHEAD_SECONDS = 2.0
 # The default of Heron and Eagle devices, for a backend that states none.
 USUAL_REP_DELAY = 250e-6
 
+Labels = tuple[str, ...]
+
 
 class JobPlan(Record):
     """One job: the labels of its circuits in order, its shots, and its estimated QPU seconds."""
@@ -31,19 +33,6 @@ class JobPlan(Record):
     labels: tuple[str, ...]
     shots: int
     seconds: float
-
-
-def interleave(settings: Sequence[str], probes: Sequence[str]) -> list[str]:
-    """Spread the repeats of each label, and both lists, evenly over the length of a job."""
-    places = []
-    for labels in (settings, probes):
-        repeats: dict[str, int] = {}
-        for label in labels:
-            repeats[label] = repeats.get(label, 0) + 1
-        for index, (label, count) in enumerate(repeats.items()):
-            offset = (index + 0.5) / len(repeats)
-            places += [((copy + offset) / count, label) for copy in range(count)]
-    return [label for _, label in sorted(places, key=lambda place: place[0])]
 
 
 def plan_jobs(
@@ -54,34 +43,51 @@ def plan_jobs(
     max_circuits: int | None = None,
     rep_delay: float | None = None,
     limited: bool = True,
+    mirrored: bool = False,
 ) -> list[JobPlan]:
     """Split by shots where that is enough, so that every job sees every circuit.
 
     Where circuits must be divided too, every job gets all the calibration circuits. Without
-    ``limited``, as on a simulator, only ``max_circuits`` applies and nothing is timed.
+    ``limited``, as on a simulator, only ``max_circuits`` applies and nothing is timed. If
+    ``mirrored``, the circuits run forwards and then backwards, with half the shots each way.
     """
-    most = max_circuits or len(circuits)
+    most = max_circuits or 2 * len(circuits)
+    if limited:
+        most = min(most, max(MAX_JOB_INSTRUCTIONS // max(len(circuit) for circuit in circuits), 1))
+    groups = _groups(circuits, most)
+    passes = _mirrored(groups, shots, most) if mirrored else [(group, shots) for group in groups]
     if not limited:
-        return [JobPlan(labels=group, shots=shots, seconds=0) for group in _groups(circuits, most)]
-    most = min(most, max(MAX_JOB_INSTRUCTIONS // max(len(circuit) for circuit in circuits), 1))
+        return [JobPlan(labels=labels, shots=count, seconds=0) for labels, count in passes]
     rest = rep_delay or default_rep_delay(device)
     distinct = {circuit.name: circuit for circuit in circuits}
     lengths = {name: rest + device.duration(c, range(c.num_qubits)) for name, c in distinct.items()}
-    plans = []
-    for group in _groups(circuits, most):
-        length = sum(lengths[label] for label in group)
-        limit = min(MAX_JOB_SHOTS, MAX_EXECUTIONS // len(group), int(MAX_JOB_SECONDS / length))
-        if limit < 1:
-            raise ValueError(
-                f"One shot of these circuits takes {length:.3g} s, more than a job may. "
-                "Shorten the process, and check the unit of its delays."
-            )
-        count = ceil(shots / limit)
-        for index in range(count):
-            share = shots // count + (index < shots % count)
-            seconds = JOB_OVERHEAD_SECONDS + share * length
-            plans.append(JobPlan(labels=group, shots=share, seconds=seconds))
-    return plans
+    return [plan for labels, count in passes for plan in _by_shots(labels, count, lengths)]
+
+
+def _mirrored(groups: list[Labels], shots: int, most: int) -> list[tuple[Labels, int]]:
+    """The labels and shots of each pass. Where the run turns round, two passes may share a job."""
+    back_shots = shots // 2
+    forth = [(group, shots - back_shots) for group in groups]
+    back = [(group[::-1], back_shots) for group in reversed(groups) if back_shots]
+    if shots % 2 or 2 * len(groups[-1]) > most:
+        return forth + back
+    return [*forth[:-1], (groups[-1] + groups[-1][::-1], back_shots), *back[1:]]
+
+
+def _by_shots(labels: Labels, shots: int, lengths: Mapping[str, float]) -> list[JobPlan]:
+    length = sum(lengths[label] for label in labels)
+    limit = min(MAX_JOB_SHOTS, MAX_EXECUTIONS // len(labels), int(MAX_JOB_SECONDS / length))
+    if limit < 1:
+        raise ValueError(
+            f"One shot of these circuits takes {length:.3g} s, more than a job may. "
+            "Shorten the process, and check the unit of its delays."
+        )
+    count = ceil(shots / limit)
+    shares = [shots // count + (index < shots % count) for index in range(count)]
+    return [
+        JobPlan(labels=labels, shots=share, seconds=JOB_OVERHEAD_SECONDS + share * length)
+        for share in shares
+    ]
 
 
 def default_rep_delay(device: Device) -> float:
@@ -91,9 +97,9 @@ def default_rep_delay(device: Device) -> float:
     return getattr(configuration, "default_rep_delay", None) or USUAL_REP_DELAY
 
 
-def _groups(circuits: Sequence[QuantumCircuit], most: int) -> list[tuple[str, ...]]:
+def _groups(circuits: Sequence[QuantumCircuit], most: int) -> list[Labels]:
     """Divide each layer of a survey by itself, and join whole layers as far as they fit."""
-    groups: list[tuple[str, ...]] = []
+    groups: list[Labels] = []
     for _, layer in groupby(circuits, lambda circuit: circuit.metadata.get("layer")):
         parts = _divide(list(layer), most)
         if groups and len(parts) == 1 and len(groups[-1]) + len(parts[0]) <= most:
@@ -103,12 +109,13 @@ def _groups(circuits: Sequence[QuantumCircuit], most: int) -> list[tuple[str, ..
     return groups
 
 
-def _divide(circuits: list[QuantumCircuit], most: int) -> list[tuple[str, ...]]:
+def _divide(circuits: list[QuantumCircuit], most: int) -> list[Labels]:
     labels = [circuit.name for circuit in circuits]
     if len(labels) <= most:
         return [tuple(labels)]
-    probes = [circuit.name for circuit in circuits if role_of(circuit) is Role.CALIBRATION]
-    settings = [circuit.name for circuit in circuits if role_of(circuit) is Role.SETTING]
+    roles = [role_of(circuit) for circuit in circuits]
+    probes = [place for place, role in enumerate(roles) if role is Role.CALIBRATION]
+    settings = [place for place, role in enumerate(roles) if role is Role.SETTING]
     if len(probes) >= most:
         if settings:
             warn(
@@ -117,4 +124,5 @@ def _divide(circuits: list[QuantumCircuit], most: int) -> list[tuple[str, ...]]:
             )
         return [tuple(labels[start : start + most]) for start in range(0, len(labels), most)]
     count = ceil(len(settings) / (most - len(probes)))
-    return [tuple(interleave(settings[index::count], probes)) for index in range(count)]
+    shares = [sorted(settings[index::count] + probes) for index in range(count)]
+    return [tuple(labels[place] for place in share) for share in shares]

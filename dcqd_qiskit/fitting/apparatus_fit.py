@@ -28,7 +28,7 @@ def fit_apparatus(
     for index, (home, name) in enumerate(zip(layout.homes, layout.pair_names, strict=True)):
         counts = {probe: table[index] for probe, table in marginals.items()}
         fits.append(fit_pair(counts, home.gate, inputs, scheme, echo=provenance.echo))
-        warnings += _pair_warnings(fits[-1], name, scheme)
+        warnings += _pair_warnings(fits[-1], name, scheme, echo=provenance.echo)
 
     ratio, stderr = _correlation(probes["reference 0"])
     if abs(ratio - 1) > DETECTION * stderr and not scheme.populations:
@@ -53,7 +53,7 @@ def fit_apparatus(
     )
 
 
-def _pair_warnings(fit: PairFit, name: str, scheme: CalibrationScheme) -> list[str]:
+def _pair_warnings(fit: PairFit, name: str, scheme: CalibrationScheme, *, echo: bool) -> list[str]:
     warnings = []
     if not fit.converged:
         remedy = "Calibrate again with more shots, or choose another ancilla."
@@ -69,7 +69,12 @@ def _pair_warnings(fit: PairFit, name: str, scheme: CalibrationScheme) -> list[s
             f"for {fit.goodness.expected:.0f} expected, worst in the circuit "
             f"{fit.worst_probe!r}). Error bars are widened, but may still be too small. {remedy}"
         )
-    if scheme.waits and abs(fit.values["coupling"]) > DETECTION * fit.stderrs["coupling"]:
+    # What an echo leaves of the coupling comes from the pulses that prepare and read the probes.
+    if (
+        scheme.waits
+        and not echo
+        and abs(fit.values["coupling"]) > DETECTION * fit.stderrs["coupling"]
+    ):
         warnings.append(
             f"In {name}, a ZZ coupling turns the pair by {fit.values['coupling']:.2g} rad during "
             "the process. The correction holds only for a process that commutes with Z; "

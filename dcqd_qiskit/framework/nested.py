@@ -9,7 +9,7 @@ from qiskit import QuantumCircuit
 from dcqd_qiskit.fitting.outcomes import BitCounts
 from dcqd_qiskit.framework.options import RunOptions
 from dcqd_qiskit.framework.procedure import Procedure
-from dcqd_qiskit.framework.setup import Setup, part_label, split_part_label
+from dcqd_qiskit.framework.setup import Order, Setup, part_label, split_part_label
 
 
 class NestedSetup(Setup):
@@ -26,6 +26,13 @@ class NestedSetup(Setup):
             for index, part in enumerate(self.parts)
             for label in part.labels()
         ]
+
+    def drift_order(self) -> Order:
+        # Parts with a symmetric order have their circuits counted, which mirroring would double.
+        orders = {part.drift_order() for part in self.parts}
+        if "symmetric" in orders:
+            return "symmetric"
+        return "mirrored" if "mirrored" in orders else "plain"
 
     def by_part(
         self, results: Iterable[tuple[str, BitCounts]]

@@ -6,10 +6,13 @@ from typing import Any
 from dcqd_qiskit.checks import one_of
 from dcqd_qiskit.designs.apparatus import ApparatusRecord, Provenance, record_of
 from dcqd_qiskit.designs.inputs import Inputs
-from dcqd_qiskit.designs.probes import CalibrationScheme
+from dcqd_qiskit.designs.probes import CHECK_PROBES, CalibrationScheme
+from dcqd_qiskit.execution.order import interleave, symmetric_order
 from dcqd_qiskit.fitting.apparatus_fit import fit_apparatus
+from dcqd_qiskit.fitting.coupling import fit_couplings
 from dcqd_qiskit.fitting.outcomes import BitCounts, Outcomes
-from dcqd_qiskit.framework.setup import Setup
+from dcqd_qiskit.fitting.recheck import recheck_warnings
+from dcqd_qiskit.framework.setup import Order, Setup
 
 UNCORRECTED = (
     "There was no calibration, so the errors of the preparation, the ancillas and the readout "
@@ -33,7 +36,7 @@ class PairSetup(Setup):
     Attributes:
         conditions: Where and how the pairs ran.
         scheme: How they were calibrated in this run, if they were.
-        probes: The copies of each calibration circuit.
+        probes: The copies of each calibration circuit, or of each check of a saved apparatus.
         apparatus: The apparatus that was given or reported, otherwise.
     """
 
@@ -73,4 +76,32 @@ class PairSetup(Setup):
         if self.scheme is None:
             return self.apparatus
         probes = {name: Outcomes.from_bits(counts[name], self.num_pairs) for name in self.probes}
-        return fit_apparatus(probes, self.scheme, self.conditions)
+        record = fit_apparatus(probes, self.scheme, self.conditions)
+        wait = self.scheme.coupling_wait
+        return record.model_copy(
+            update={
+                "couplings": fit_couplings(probes, wait) if wait else (),
+                "checks": {name: probes[name].marginals() for name in CHECK_PROBES},
+            }
+        )
+
+    def recheck(self, counts: Mapping[str, BitCounts]) -> list[str]:
+        """Return a warning if this run's circuits contradict the saved apparatus that it uses."""
+        record = self.apparatus
+        if record is None or record.pairs[0].kind != "measured":
+            return []
+        if not counts.keys() >= set(CHECK_PROBES):
+            return []
+        probes = {name: Outcomes.from_bits(counts[name], self.num_pairs) for name in CHECK_PROBES}
+        return recheck_warnings(record, probes)
+
+    def drift_order(self) -> Order:
+        if not self.probes:
+            return "plain"
+        return "symmetric" if self.conditions.populations else "mirrored"
+
+    def in_order(self, labels: list[str]) -> list[str]:
+        """Return these circuits and the probes in the order in which they run."""
+        if self.drift_order() == "symmetric":
+            return symmetric_order([*labels, *self.probe_labels()])
+        return interleave(labels, self.probe_labels())

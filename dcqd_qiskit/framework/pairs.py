@@ -8,6 +8,7 @@ from typing import Any, Literal, TypeAlias, get_args
 from qiskit import QuantumCircuit
 
 from dcqd_qiskit.checks import one_of, qubit_indices, warn
+from dcqd_qiskit.circuits.assembly import fits_echo
 from dcqd_qiskit.circuits.dcqd import PairCircuits
 from dcqd_qiskit.circuits.device import Device
 from dcqd_qiskit.circuits.native import NativeProcess
@@ -19,9 +20,15 @@ from dcqd_qiskit.designs.apparatus import (
     record_of,
     reported_record,
 )
+from dcqd_qiskit.designs.coupling import COUPLING_PROBES
 from dcqd_qiskit.designs.inputs import Inputs
 from dcqd_qiskit.designs.layout import Layout
-from dcqd_qiskit.designs.probes import CalibrationScheme, calibration_probes
+from dcqd_qiskit.designs.probes import (
+    CHECK_PROBES,
+    CalibrationScheme,
+    calibration_probes,
+    check_probes,
+)
 from dcqd_qiskit.execution.backends import is_noiseless
 from dcqd_qiskit.execution.placement import place_pairs
 from dcqd_qiskit.framework.pair_setup import PairSetup, calibration_notes
@@ -29,6 +36,8 @@ from dcqd_qiskit.framework.procedure import check_qubits
 
 CalibrationKind: TypeAlias = Literal["auto", "none", "reported", "reference", "full"]
 CALIBRATIONS = get_args(CalibrationKind)
+# The kinds for which the run measures its own apparatus.
+MEASURED = ("reference", "full")
 PairCalibration: TypeAlias = CalibrationKind | Apparatus
 
 
@@ -40,16 +49,17 @@ class PairOptions:
         ancilla_qubits: Any,
         calibration: Any,
         *,
-        echo: bool,
+        echo: bool | None,
         populations: bool,
         protect: bool = False,
     ) -> None:
+        """An ``echo`` of ``None`` is left to `echoes`."""
         self.given = record_of(calibration) if isinstance(calibration, Apparatus) else None
         self._kind = "given" if self.given else one_of("calibration", calibration, CALIBRATIONS)
         self._ancillas = (
             None if ancilla_qubits is None else qubit_indices("ancilla_qubits", ancilla_qubits)
         )
-        self.echo = bool(echo)
+        self._echo = None if echo is None else bool(echo)
         self.populations = populations
         self._protect = bool(protect)
         if self._kind == "reported" and (echo or protect):
@@ -73,7 +83,8 @@ class PairOptions:
         if self._protect:
             layout = _with_code_qubits(device, layout, reserved)
         if origin is not None:
-            origin.check_covers(self._conditions(device, layout, duration, None))
+            echo = self.echoes(device, layout, duration)
+            origin.check_covers(self._conditions(device, layout, duration, None, echo=echo))
         if clash := reserved & set(layout.qubits):
             raise ValueError(
                 f"Qubits {sorted(clash)} are used by another experiment that runs in parallel. "
@@ -85,6 +96,24 @@ class PairOptions:
             return layout, reported_record(device.backend, layout, duration)
         return layout, self.given
 
+    def echoes(
+        self, device: Device, layout: Layout, duration: float, noise_model: Any = None
+    ) -> bool:
+        """Return whether the ancillas are echoed. By default they are, wherever that can help."""
+        if self._echo is not None:
+            return self._echo
+        if self.given is not None:
+            return self.given.provenance is not None and self.given.provenance.echo
+        if self._kind == "reported" or self._protect or is_noiseless(device.backend, noise_model):
+            return False
+        return has_time_to_echo(device, layout, duration)
+
+    def calibration_kind(self, device: Device, noise_model: Any) -> str:
+        """Return the kind of calibration, with ``"auto"`` decided."""
+        if self._kind != "auto":
+            return self._kind
+        return "none" if is_noiseless(device.backend, noise_model) else "reference"
+
     def fields(
         self,
         device: Device,
@@ -95,46 +124,62 @@ class PairOptions:
         inputs: Inputs,
         noise_model: Any,
         weighted: bool,
+        twirled: bool = False,
+        coupling_wait: float = 0.0,
     ) -> dict[str, Any]:
-        """Return the fields of a `PairSetup`; ``weighted`` repeats the probes that matter most."""
+        """Return the fields of a `PairSetup`; ``weighted`` repeats the probes that matter most.
+
+        The last two are as in `CalibrationScheme`, should the run have a use for them.
+        """
         noiseless = is_noiseless(device.backend, noise_model)
-        kind = self._kind
-        if kind == "auto":
-            kind = "none" if noiseless else "reference"
+        kind = self.calibration_kind(device, noise_model)
+        echo = self.echoes(device, layout, duration, noise_model)
         notes = [swap_notice(layout)] if layout.swaps else []
         if known or (kind == "none" and not noiseless):
             notes += calibration_notes(known)
-        conditions = self._conditions(device, layout, duration, inputs)
+        conditions = self._conditions(device, layout, duration, inputs, echo=echo)
         fields = {
             "backend": device.name,
             "notes": notes,
             "conditions": conditions,
             "apparatus": known,
         }
-        if kind in ("reference", "full"):
+        if kind in MEASURED:
+            has_couplings = echo and duration > 0 and device.coupling_map is not None
             scheme = CalibrationScheme(
                 full=kind == "full",
                 populations=self.populations,
                 waits=duration > 0 or self._protect,
                 routed=bool(layout.swaps),
+                twirled=twirled,
+                coupling_wait=coupling_wait if has_couplings else 0.0,
             )
             copies = population_copies(scheme)[1] if weighted else {}
-            names = calibration_probes(layout.homes[0].gate, inputs, scheme)
+            names = list(calibration_probes(layout.homes[0].gate, inputs, scheme))
+            if scheme.coupling_wait:
+                names += COUPLING_PROBES
             fields |= {"scheme": scheme, "probes": {name: copies.get(name, 1) for name in names}}
+        elif known is not None and known.pairs[0].kind == "measured":
+            fields["probes"] = dict.fromkeys(CHECK_PROBES, 1)
         return fields
 
     def _conditions(
-        self, device: Device, layout: Layout, duration: float, inputs: Inputs | None
+        self, device: Device, layout: Layout, duration: float, inputs: Inputs | None, *, echo: bool
     ) -> Provenance:
         return Provenance(
             backend=device.name,
             layout=layout,
             duration=duration,
-            echo=self.echo,
+            echo=echo,
             inputs=inputs,
             populations=self.populations,
             created=datetime.now().astimezone(),
         )
+
+
+def has_time_to_echo(device: Device, layout: Layout, duration: float) -> bool:
+    """Return whether every ancilla can be echoed while the process runs."""
+    return duration > 0 and all(fits_echo(device, qubit, duration) for qubit in layout.ancillas)
 
 
 def _with_code_qubits(device: Device, layout: Layout, reserved: Set[int]) -> Layout:
@@ -162,10 +207,15 @@ def pair_circuits(
     """Return the builder of an experiment's circuits, and its calibration circuits by label."""
     layout = setup.conditions.layout
     builder = PairCircuits(device, layout, process, echo=setup.conditions.echo, physical=physical)
-    if setup.scheme is None:
-        return builder, {}
-    probes = [calibration_probes(home.gate, setup.inputs, setup.scheme) for home in layout.homes]
-    return builder, {
-        name: builder.calibration(name, [of_pair[name] for of_pair in probes])
-        for name in setup.probes
-    }
+    scheme = setup.scheme
+    probes = [
+        calibration_probes(home.gate, setup.inputs, scheme) if scheme else check_probes(home.gate)
+        for home in layout.homes
+    ]
+    circuits = {}
+    for name in setup.probes:
+        if scheme and name in COUPLING_PROBES:
+            circuits[name] = builder.coupling(name, COUPLING_PROBES[name], scheme.coupling_wait)
+        else:
+            circuits[name] = builder.calibration(name, [of_pair[name] for of_pair in probes])
+    return builder, circuits

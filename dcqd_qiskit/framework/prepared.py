@@ -9,7 +9,7 @@ from qiskit import QuantumCircuit
 
 from dcqd_qiskit.checks import MAX_SHOTS, RunError
 from dcqd_qiskit.circuits.device import Device
-from dcqd_qiskit.execution.backends import is_ibm_device
+from dcqd_qiskit.execution.backends import is_ibm_device, is_simulated
 from dcqd_qiskit.execution.isa import check_circuits
 from dcqd_qiskit.execution.jobs import JobPlan, plan_jobs
 from dcqd_qiskit.execution.runners import Runner, make_runner
@@ -81,6 +81,7 @@ class PreparedRun:
         self, *, as_on_device: bool = False, circuits: list[QuantumCircuit] | None = None
     ) -> list[JobPlan]:
         """Return the jobs. Those of a simulator obey a device's limits only ``as_on_device``."""
+        cannot_drift = self.sampler is None and is_simulated(self.device.backend)
         return plan_jobs(
             circuits or self.circuits,
             self.shots,
@@ -88,6 +89,7 @@ class PreparedRun:
             max_circuits=self.max_circuits,
             rep_delay=self.options.rep_delay,
             limited=as_on_device or self.remote,
+            mirrored=self.setup.drift_order() == "mirrored" and (as_on_device or not cannot_drift),
         )
 
     def runner(self, circuits: list[QuantumCircuit] | None = None) -> Runner:

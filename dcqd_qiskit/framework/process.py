@@ -8,7 +8,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from dcqd_qiskit.channels.factors import MAX_DENSE_QUBITS, circuit_factors, pauli_index
-from dcqd_qiskit.channels.ideal import ideal_kraus
+from dcqd_qiskit.channels.ideal import NOISE_INSTRUCTIONS, ideal_kraus
 from dcqd_qiskit.channels.target import Target, as_target
 from dcqd_qiskit.checks import MAX_REPETITIONS, qubit_indices, warn, whole_number
 from dcqd_qiskit.circuits.device import Device
@@ -71,6 +71,11 @@ class Process:
             return Target(ideal_kraus(self.circuit, self.flags))
         return as_target(self._given_target, self.num_qubits)
 
+    @property
+    def is_its_own_target(self) -> bool:
+        """Whether the circuit has no error but what a device adds."""
+        return self._given_target is None and not NOISE_INSTRUCTIONS & set(self.circuit.count_ops())
+
     def factors(self, repetitions: int) -> list[np.ndarray] | None:
         """Return one unitary per qubit if the repeated target is their product."""
         if self.num_qubits <= MAX_DENSE_QUBITS:
@@ -111,6 +116,10 @@ class Process:
                 "than is calibrated, and their extra decay is counted against the process."
             )
         return native
+
+    def native_once(self, device: Device) -> QuantumCircuit:
+        """Return one repetition of `native`."""
+        return native_process(self.circuit, device, self.qubits, repetitions=1, flags={}).circuit
 
     def coherences(self, device: Device) -> tuple[tuple[float, float] | None, ...]:
         """Return the backend's T1 and T2 of each qubit, where it reports them."""

@@ -8,10 +8,10 @@ import numpy as np
 from dcqd_qiskit.designs.product import (
     Readout,
 )
-from dcqd_qiskit.execution.jobs import interleave
+from dcqd_qiskit.execution.order import interleave
 from dcqd_qiskit.fitting.outcomes import BitCounts
 from dcqd_qiskit.fitting.readout import fit_readout
-from dcqd_qiskit.framework.setup import FitOptions, Setup
+from dcqd_qiskit.framework.setup import FitOptions, Order, Setup
 from dcqd_qiskit.results.estimate import Estimate
 
 READOUT_UNCORRECTED = (
@@ -49,6 +49,9 @@ class ProductSetup(Setup):
     def labels(self) -> list[str]:
         settings = [setting_label(state, basis) for state, basis in self.settings()]
         return interleave(settings, ["read 0", "read 1"] * self.readout_copies)
+
+    def drift_order(self) -> Order:
+        return "mirrored" if self.readout_copies else "plain"
 
     def qubits(self) -> dict[str, list[int]]:
         return {"physical_qubits": list(self.system)}

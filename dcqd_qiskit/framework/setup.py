@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping
-from typing import Any, Self
+from typing import Any, Literal, Self, TypeAlias
 
 from pydantic import Field
 
@@ -16,6 +16,11 @@ from dcqd_qiskit.results.context import RunContext
 from dcqd_qiskit.results.estimate import Estimate
 from dcqd_qiskit.results.process_estimate import mark_drifted
 from dcqd_qiskit.results.resolution import note_resolution
+
+# What keeps a steady drift out of a result. "symmetric": the order of the labels, whose repeats lie
+# evenly about the middle. "mirrored": the jobs, which run the labels forwards and then backwards
+# with half the shots each way. "plain": nothing, as where no calibration is subtracted.
+Order: TypeAlias = Literal["plain", "symmetric", "mirrored"]
 
 
 class FitOptions(Record):
@@ -78,6 +83,10 @@ class Setup(Record):
     @abstractmethod
     def qubits(self) -> dict[str, list[int]]:
         """Return ``physical_qubits`` and, if there are any, ``ancilla_qubits``."""
+
+    def drift_order(self) -> Order:
+        """Return how the circuits are to be ordered against drift."""
+        return "plain"
 
     def is_enough(self, labels: set[str]) -> bool:
         """Return whether the counts of these circuits allow an analysis."""

@@ -53,7 +53,9 @@ def test_calibrate_then_reuse(dcqd, tmp_path):
     config = write(tmp_path, IDLE + 'calibration = "cal/calibration.json"')
     assert "dcqd calibrate" in dcqd("run", config).err
     assert dcqd("calibrate", config, "--out", tmp_path / "cal", "--json").json["pair_errors"]
-    assert dcqd("plan", config, "--json").json["num_circuits"] == 4
+    assert (
+        dcqd("plan", config, "--json").json["num_circuits"] == 4 + 3
+    )  # the settings, and the check
     run = dcqd("run", config, "--out", tmp_path / "run", "--json").json
     raw = dcqd("analyze", tmp_path / "run", "--calibration", "none", "--json").json
     assert raw["process_fidelity"] == run["raw_process_fidelity"] != run["process_fidelity"]

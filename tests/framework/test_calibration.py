@@ -107,9 +107,11 @@ def test_detuning_under_populations_draws_a_warning_and_the_echo_cures_it():
     circuit.append(coherent_unitary_error(rotation("Z", 0.01).data), [0])
     once = exact_channel(fake("Boston"), CZGate(), [5, 6]) & rotation("IZ", 0.01)
     truth, options = process_fidelity(once**16), AMPLIFIED | {"noise_model": faults(detuning=40e3)}
-    with pytest.warns(DCQDWarning, match="detuned.*echo=True"):
-        plain = characterize(circuit, *BOSTON[1:], **options)
-    echoed = characterize(circuit, *BOSTON[1:], echo=True, **options)
+    options["allocation"] = "even"  # which leaves the repetitions untwirled
+    with pytest.warns(DCQDWarning, match="not twirled"):
+        with pytest.warns(DCQDWarning, match="detuned.*echo=True"):
+            plain = characterize(circuit, *BOSTON[1:], echo=False, **options)
+        echoed = characterize(circuit, *BOSTON[1:], **options)
     assert within(plain.process_fidelity, truth, sigmas=2.5)
     assert within(echoed.process_fidelity, truth)
     assert echoed.process_fidelity.s < plain.process_fidelity.s / 5
@@ -118,8 +120,8 @@ def test_detuning_under_populations_draws_a_warning_and_the_echo_cures_it():
 def test_zz_coupling_is_named_and_the_echo_cancels_it():
     options = {"repetitions": 16, "shots": 25_000, "seed": 0, "noise_model": faults(zz=30e3)}
     with pytest.warns(DCQDWarning, match="ZZ coupling"):
-        assert within(characterize(*BOSTON, **options).error_per_gate, TRUTH)
-    assert within(characterize(*BOSTON, echo=True, **options).error_per_gate, TRUTH)
+        assert within(characterize(*BOSTON, echo=False, **options).error_per_gate, TRUTH)
+    assert within(characterize(*BOSTON, **options).error_per_gate, TRUTH)
 
 
 def test_full_calibration_follows_a_large_coherent_fault_and_is_physical():

@@ -9,7 +9,7 @@ from qiskit_aer.noise import NoiseModel
 from qiskit_experiments.framework import ExperimentDecoder
 
 import dcqd_qiskit
-from tests.release1 import observe
+from tests.release1 import changes, observe
 from tests.release1.observe import command_json, key_paths, read, write_config
 
 INTERFACE = read("interface.json")
@@ -32,7 +32,8 @@ def assert_compatible(name, function, recorded):
         else:
             assert (new["kind"], new["position"]) == (old["kind"], old["position"]), subject
         if old["default"] is not None:
-            assert new["default"] == old["default"], subject
+            default, _ = changes.DEFAULTS.get(subject, (old["default"], ""))
+            assert new["default"] == default, subject
     for added in present.values():
         optional = added["default"] is not None or added["kind"] in VARIADIC
         assert optional, f"{name} now requires {added['name']}"
@@ -152,12 +153,15 @@ def test_every_config_key_is_accepted_and_gives_the_same_plan(experiment, tmp_pa
             # are zero, and round-off chose the "largest", whose bar is the one predicted.
             assert plan["predicted_stderr"] > 0
             expected = expected | {"predicted_stderr": plan["predicted_stderr"]}
+        if experiment == "survey":
+            expected = expected | {key: plan[key] for key in changes.SURVEY_PLAN}
         assert_same_plan(plan, expected)
 
 
 def test_a_plan_for_a_precision_is_the_same(tmp_path):
     case = read("plan.json")
-    config = write_config(tmp_path / "config.toml", case["settings"])
+    former = {key: value for key, (value, _) in changes.FORMER_SETTINGS.items()}
+    config = write_config(tmp_path / "config.toml", case["settings"] | former)
     plan = command_json("plan", config, "--precision", case["precision"])
     assert_same_plan(plan, case["plan"])
     # Shots go as the square of the error bar, and their search stops within 2 % of it.

@@ -6,7 +6,7 @@ import pytest
 from qiskit_experiments.framework import ExperimentDecoder
 
 import dcqd_qiskit
-from tests.release1 import observe
+from tests.release1 import changes, observe
 
 SAVED = observe.read("experiments.json")
 
@@ -22,7 +22,9 @@ def test_a_saved_experiment_loads_and_gives_the_same_rows(name):
         assert list(experiment.physical_qubits) == saved["physical_qubits"]
     if saved["shots"] is not None:
         assert experiment.run_options.shots == saved["shots"]
-    assert observe.operation_counts(experiment) == saved["operations"]
+    operations = observe.operation_counts(experiment)
+    assert len(operations) == len(saved["operations"])
+    assert (operations == saved["operations"]) != (name in changes.CIRCUITS)
     assert observe.row_names(experiment)[: len(saved["rows"])] == saved["rows"]
 
 

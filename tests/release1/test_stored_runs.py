@@ -145,3 +145,10 @@ def test_the_saved_calibration_serves_a_new_run():
     )
     value, stderr = read("expected/dcqd_saved_calibration.json")["figures"]["process_fidelity"]
     assert_close("process_fidelity", estimate.process_fidelity.n, value, stderr, sigmas=5)
+
+
+def test_stored_amplified_populations_now_warn():
+    with pytest.warns(dcqd_qiskit.DCQDWarning, match="4 repetitions were not twirled"):
+        dcqd_qiskit.analyze(RUNS / "dcqd_populations")
+    gates = dcqd_qiskit.analyze(RUNS / "survey").gates
+    assert all("not twirled" in str(g.estimate.warnings) for g in gates if g.method == "dcqd")

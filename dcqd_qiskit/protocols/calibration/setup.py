@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Literal
 
 from dcqd_qiskit.designs.apparatus import IDEAL
-from dcqd_qiskit.execution.jobs import interleave
 from dcqd_qiskit.fitting.outcomes import BitCounts
 from dcqd_qiskit.framework.pair_setup import PairSetup
 from dcqd_qiskit.framework.setup import FitOptions
@@ -18,7 +17,7 @@ class CalibrationSetup(PairSetup):
     protocol: Literal["calibration"] = "calibration"
 
     def labels(self) -> list[str]:
-        return interleave([], self.probe_labels())
+        return self.in_order([])
 
     def headline(self) -> str:
         return "apparatus_error"

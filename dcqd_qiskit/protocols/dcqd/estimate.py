@@ -9,27 +9,22 @@ import numpy as np
 from uncertainties import UFloat
 
 from dcqd_qiskit.channels.bases import (
-    COMMUTES,
     pauli_index_of,
     pauli_label,
     pauli_labels,
     pauli_letters,
 )
-from dcqd_qiskit.channels.sites import apply_sites
 from dcqd_qiskit.checks import checks_keywords, require_memory, whole_number
 from dcqd_qiskit.error_bars import sigma_threshold, uncertain, undetermined
 from dcqd_qiskit.fitting.generator import LEAST_MODULUS, depolarizing_root
-from dcqd_qiskit.protocols.dcqd import structure
 from dcqd_qiskit.protocols.dcqd.ideal_chi import IdealEntries
-from dcqd_qiskit.protocols.dcqd.pauli_rates import PauliRates
+from dcqd_qiskit.protocols.dcqd.rates import Rates
 from dcqd_qiskit.results.estimate import MAX_LISTED, FidelityEstimate
 
 # A choice: up to this many qubits, arrays of all 4ⁿ rates are cheap (half a megabyte).
 MAX_DENSE_QUBITS = 8
 # A choice: up to this many, results include the mostly unknown χ (one megabyte).
 MAX_CHI_QUBITS = 4
-# A choice: outcomes tried for each leading error. The correction reorders rates only a little.
-CANDIDATES_PER_ERROR = 4
 TARGET_INCLUDED = (
     "The target is not a Pauli, so the largest errors are those of the process against doing "
     "nothing: they include the target's own diagonal of χ."
@@ -66,7 +61,7 @@ class PopulationEstimate(FidelityEstimate):
 
     def __init__(
         self,
-        rates: PauliRates,
+        rates: Rates,
         *,
         repetitions: int,
         relative: bool,
@@ -76,7 +71,7 @@ class PopulationEstimate(FidelityEstimate):
         ideal: IdealEntries | None = None,
     ) -> None:
         """``pauli_offset`` is the index of the Pauli that was undone, if it was one."""
-        super().__init__(len(rates.inverses), repetitions)
+        super().__init__(rates.num_qubits, repetitions)
         self._rates = rates
         self._relative = relative
         self._offset = pauli_offset
@@ -101,7 +96,7 @@ class PopulationEstimate(FidelityEstimate):
         """
         index = pauli_index_of(label, self.num_qubits)
         letters = pauli_letters(index, self.num_qubits)
-        return uncertain(*self._rates.product(np.eye(4)[letters]))
+        return uncertain(*self._rates.rate(letters))
 
     def marginals(self) -> list[dict[str, UFloat]]:
         """Return the rates of X, Y and Z errors on each qubit, whatever the others do."""
@@ -124,11 +119,11 @@ class PopulationEstimate(FidelityEstimate):
             The probabilities of errors on exactly 0, 1 … ``max_weight`` qubits.
         """
         most = min(whole_number("max_weight", max_weight, least=0), self.num_qubits)
-        return [uncertain(*chance) for chance in structure.weight_distribution(self._rates, most)]
+        return [uncertain(*chance) for chance in self._rates.weight_distribution(most)]
 
     def correlations(self) -> dict[tuple[int, int], UFloat]:
         """Return each significant P(both err) − P(one errs) · P(other errs), largest first."""
-        values, stderrs = structure.covariances(self._rates)
+        values, stderrs = self._rates.covariances()
         limit = sigma_threshold(max(comb(self.num_qubits, 2), 1))
         pairs = np.argwhere(np.triu(np.abs(values) > limit * stderrs, 1)).tolist()
         pairs.sort(key=lambda pair: -abs(values[tuple(pair)]))
@@ -145,16 +140,7 @@ class PopulationEstimate(FidelityEstimate):
             Their rates by Pauli label, the largest first.
         """
         count = whole_number("count", count)
-        outcomes = self._rates.outcomes
-        seen = outcomes.digits[np.argsort(-outcomes.weights, kind="stable")]
-        # Errors of the apparatus itself, three for each pair, can crowd the list.
-        num_tried = CANDIDATES_PER_ERROR * count + 3 * self.num_qubits + 1
-        candidates = np.unique(seen[:num_tried], axis=0)
-        candidates = candidates[candidates.any(axis=1)]
-        weights = np.tile(outcomes.weights, (len(candidates), 1))
-        for site, inverse in enumerate(self._rates.inverses):
-            weights *= inverse[:, outcomes.digits[:, site]][candidates[:, site]]
-        best = candidates[np.argsort(-weights.sum(axis=1), kind="stable")[:count]]
+        best = self._rates.leading(count)
         labels = ["".join("IXYZ"[digit] for digit in row[::-1]) for row in best]
         return {label: self.error_rate(label) for label in labels}
 
@@ -257,9 +243,7 @@ class PopulationEstimate(FidelityEstimate):
     def _pauli_eigenvalues(self) -> np.ndarray | None:
         if not self._relative:
             return None
-        frequencies = self._rates.outcomes.dense() / self._rates.outcomes.shots
-        eigenvalues = apply_sites(list(COMMUTES @ self._rates.inverses), frequencies)
-        return eigenvalues / self._correlation.nominal_value
+        return self._rates.eigenvalues() / self._correlation.nominal_value
 
     def _comparables(self) -> dict[str, UFloat]:
         rates = {

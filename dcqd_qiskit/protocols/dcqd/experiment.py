@@ -23,7 +23,7 @@ class DCQDKeywords(TypedDict, total=False):
 
     calibration: PairCalibration
     inputs: InputsLike
-    echo: bool
+    echo: bool | None
     undo_target: bool
     allocation: Allocation
     postselect: Mapping[int, int] | None
@@ -43,7 +43,8 @@ class DCQD(Experiment[EstimateT_co]):
         ancilla_qubits: The partner of each of those qubits. By default they are chosen.
         target: The ideal of one repetition. The default is the circuit without its noise.
         repetitions: How many times the process is applied, to amplify its error. ``"auto"``
-            is the fewest that make the target a Pauli.
+            is the fewest that make the target a Pauli. Repeated populations are twirled if the
+            target is a Clifford on up to five qubits and the run calibrates; otherwise they warn.
         elements: ``"all"``; ``"populations"`` for the diagonal of χ from one setting; or pairs of
             labels such as ``[("II", "ZZ")]`` for those elements and the diagonal.
         calibration: ``"reference"`` or ``"full"`` to measure the apparatus in the same job,
@@ -51,6 +52,8 @@ class DCQD(Experiment[EstimateT_co]):
             ``"auto"`` is ``"none"`` on a noiseless simulator and ``"reference"`` elsewhere.
         inputs: As for `dcqd_design`.
         echo: Whether to echo the ancillas while they wait, against detuning and ZZ coupling.
+            By default they are echoed if there is noise and the process is long enough, and a
+            saved `Apparatus` keeps what it was calibrated with.
         undo_target: Whether the inputs undo a target made of one-qubit gates, so that the
             fidelity is the frequency of one outcome.
         allocation: ``"even"`` runs each circuit once. ``"fidelity"`` repeats those that the
@@ -110,7 +113,7 @@ class DCQD(Experiment[EstimateT_co]):
         calibration: PairCalibration = "auto",
         inputs: InputsLike = "optimal",
         *,
-        echo: bool = False,
+        echo: bool | None = None,
         undo_target: bool = False,
         allocation: Allocation = "auto",
         postselect: Mapping[int, int] | None = None,

@@ -1,6 +1,7 @@
 """The counts to expect of pairs that are too many to simulate, from the reported errors."""
 
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from dcqd_qiskit.circuits.device import Device
 from dcqd_qiskit.circuits.native import NativeProcess
 from dcqd_qiskit.circuits.translation import walk
 from dcqd_qiskit.designs.apparatus import reported_record
+from dcqd_qiskit.designs.coupling import COUPLING_PROBES
 from dcqd_qiskit.designs.dcqd import build_design, build_sites
 from dcqd_qiskit.designs.inputs import BITS_OF_OUTCOME
 from dcqd_qiskit.designs.probes import calibration_probes
@@ -36,6 +38,9 @@ def forecast_pairs(
         probes = [calibration_probes(pair.gate, setup.inputs, setup.scheme) for pair in pairs]
         for name in setup.probes:
             parts = zip(pairs, probes, strict=True)
+            if name in COUPLING_PROBES:
+                uncoupled = replace(COUPLING_PROBES[name], late_wait=True)
+                parts = zip(pairs, [{name: uncoupled}] * len(pairs), strict=True)
             forecast[name] = _sample(
                 [pair.noise.probabilities(by_name[name])[0] for pair, by_name in parts], rng
             )
@@ -48,7 +53,11 @@ def forecast_pairs(
         survivals = _survivals(device, layout.system, process)
         ptms = [np.diag([1, *[survival] * 3]).ravel() for survival in survivals]
         chances = [site.matrix[0] @ ptm for site, ptm in zip(sites, ptms, strict=True)]
-        return forecast | {"setting 0": _sample(chances, rng)}
+        if setup.twirl is None:
+            return forecast | {"setting 0": _sample(chances, rng)}
+        # The layers' own errors are left out, which makes the predicted bar a little small.
+        forecast |= dict.fromkeys(setup.twirl.draw_labels, _sample(chances, rng))
+        return forecast | dict.fromkeys(setup.twirl.reference_labels, forecast["reference 0"])
 
     design = build_design(record, setup.inputs, setup.frames)
     ideal = as_target(None, setup.num_pairs) if setup.target is None else Target(setup.target)

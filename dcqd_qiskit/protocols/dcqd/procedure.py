@@ -12,17 +12,20 @@ from dcqd_qiskit.checks import (
     warn,
     whole_number,
 )
+from dcqd_qiskit.circuits.exposure import exposures, steady_qubits
 from dcqd_qiskit.circuits.packing import in_sequence
 from dcqd_qiskit.circuits.roles import Role, role_of
 from dcqd_qiskit.designs.allocation import population_copies, setting_copies
 from dcqd_qiskit.designs.apparatus import IDEAL
+from dcqd_qiskit.designs.coupling import COUPLING_WAIT
 from dcqd_qiskit.designs.dcqd import build_design, check_inputs, choose_inputs, design_warnings
 from dcqd_qiskit.designs.inputs import IDENTITY, Inputs
 from dcqd_qiskit.designs.probes import dcqd_probe
-from dcqd_qiskit.execution.jobs import interleave
+from dcqd_qiskit.execution.backends import is_noiseless
+from dcqd_qiskit.execution.order import interleave
 from dcqd_qiskit.fitting.outcomes import BitCounts
 from dcqd_qiskit.framework.options import RunOptions
-from dcqd_qiskit.framework.pairs import PairOptions, pair_circuits
+from dcqd_qiskit.framework.pairs import MEASURED, PairOptions, has_time_to_echo, pair_circuits
 from dcqd_qiskit.framework.procedure import Procedure
 from dcqd_qiskit.framework.process import Process
 from dcqd_qiskit.framework.setup import Setup
@@ -30,6 +33,9 @@ from dcqd_qiskit.protocols.dcqd.forecast import forecast_pairs
 from dcqd_qiskit.protocols.dcqd.ideal_chi import IdealEntries, ideal_entries
 from dcqd_qiskit.protocols.dcqd.selection import select, undone_factors
 from dcqd_qiskit.protocols.dcqd.setup import DCQDSetup
+from dcqd_qiskit.protocols.dcqd.shift import Exposure
+from dcqd_qiskit.protocols.dcqd.twirl import MAX_TWIRLED_QUBITS, draw_twirl, twirl_obstacle
+from dcqd_qiskit.protocols.dcqd.twirled_circuits import twirled_circuits
 
 # Up to this many qubits a plan simulates the circuits in about a second. Beyond, it models the
 # pairs; docs/measurements.md has the times.
@@ -51,7 +57,7 @@ class DCQDProcedure(Procedure):
         elements: Any = "all",
         calibration: Any = "auto",
         inputs: Any = "optimal",
-        echo: bool = False,
+        echo: bool | None = None,
         undo_target: bool = False,
         allocation: str = "auto",
         marginal: Any = None,
@@ -81,6 +87,7 @@ class DCQDProcedure(Procedure):
             raise ValueError("A partial analyzer and allocation='fidelity' need the whole χ.")
         self._target = process.target if selection.whole else None
         self._undone = undone_factors(process, selection, undo_target)
+        self._protect = protect_ancilla
 
     def place(self, reserved: Set[int]) -> Sequence[int]:
         try:
@@ -90,6 +97,9 @@ class DCQDProcedure(Procedure):
             )
         except ValueError as error:
             raise ValueError(f"{error}{self._process.hint}") from None
+        self._once = self.native.circuit
+        if self._process.repetitions > 1:
+            self._once = self._process.native_once(self.device)
         settings = self._selection.settings(len(self.system), self._settings_per_qubit)
         self._copies = dict.fromkeys(settings, 1)
         self._inputs = Inputs()
@@ -111,7 +121,7 @@ class DCQDProcedure(Procedure):
         if ideal and self._allocation == "fidelity":
             self._copies = dict(enumerate(setting_copies(design, ideal.ptm).tolist()))
 
-    def pair_fields(self, options: RunOptions) -> dict[str, Any]:
+    def pair_fields(self, options: RunOptions, *, twirled: bool = False) -> dict[str, Any]:
         """Return the fields of a `PairSetup`."""
         weighted_by_default = self._allocation == "auto" and self._pairs.populations
         return self._pairs.fields(
@@ -122,14 +132,61 @@ class DCQDProcedure(Procedure):
             inputs=self._inputs,
             noise_model=options.noise_model,
             weighted=weighted_by_default or self._allocation == "fidelity",
+            twirled=twirled,
+            coupling_wait=self._coupling_wait(twirled=twirled),
         )
 
+    def _coupling_wait(self, *, twirled: bool) -> float:
+        """A long process whose shift is a plain angle has that very angle measured."""
+        if self._pairs.populations and self._allocation == "even":
+            return 0.0  # there are no repeats whose place the probes could take
+        if all(steady_qubits(self._once)) and not twirled:
+            return max(self.native.duration, COUPLING_WAIT)
+        return COUPLING_WAIT
+
+    @property
+    def _is_amplified(self) -> bool:
+        """Whether the error of one repetition is to be inferred from the populations of many."""
+        relative = self._undone is not None
+        return relative and not self._selection.whole and self._process.repetitions > 1
+
+    def _twirl_obstacle(self, options: RunOptions) -> str | None:
+        if not self._pairs.populations:
+            return "a twirl would erase the chosen elements"
+        if self._protect:
+            return "the ancillas are protected by a code"
+        if obstacle := twirl_obstacle(self._process, self.native):
+            return obstacle
+        if self._pairs.calibration_kind(self.device, options.noise_model) not in MEASURED:
+            return "the draws are part of calibration='reference'"
+        if self._allocation == "even":
+            return "allocation='even' leaves no circuits for the draws"
+        return None
+
+    def circuit_kind(self) -> tuple[bool, ...]:
+        """Return what must be alike in placed procedures, for them to have the same labels."""
+        duration = self.native.duration
+        can_twirl = self._is_amplified and not twirl_obstacle(self._process, self.native)
+        return duration > 0, has_time_to_echo(self.device, self.layout, duration), can_twirl
+
     def describe(self, options: RunOptions) -> DCQDSetup:
-        fields = self.pair_fields(options)
+        obstacle = self._twirl_obstacle(options) if self._is_amplified else None
+        twirled = self._is_amplified and obstacle is None
+        fields = self.pair_fields(options, twirled=twirled)
         settings = self._copies
         if self._pairs.populations and "scheme" in fields and self._allocation != "even":
             copies, _ = population_copies(fields["scheme"])
             settings = {0: copies}
+        if twirled:
+            fields["twirl"] = draw_twirl(
+                self._process,
+                self._once,
+                self.device,
+                self.layout,
+                num_draws=settings[0],
+                seed=options.seed_simulator or 0,
+            )
+        noiseless = is_noiseless(self.device.backend, options.noise_model)
         first_flag = 2 * len(self.system)
         return DCQDSetup(
             **fields,
@@ -143,7 +200,16 @@ class DCQDProcedure(Procedure):
             marginal=self._selection.marginal,
             undone=self._undone,
             flags={first_flag + bit: value for bit, value in self.native.flags.items()},
+            exposure=self._exposure() if fields["conditions"].echo else None,
+            untwirled_because=obstacle,
+            flawless=noiseless and self._process.is_its_own_target,
         )
+
+    def _exposure(self) -> Exposure:
+        steady = steady_qubits(self._once)
+        if all(steady) or len(steady) > MAX_TWIRLED_QUBITS:
+            return Exposure(steady=steady)
+        return Exposure(steady=steady, modelled=exposures(self._once, self.device, self.system))
 
     def _ideal_entries(self) -> IdealEntries | None:
         """The target's part of a partial χ, unless the errors alone are measured."""
@@ -160,6 +226,10 @@ class DCQDProcedure(Procedure):
             [dcqd_probe(home.gate, setup.inputs, index, frame) for index in inputs_used]
             for home, frame in zip(self.layout.homes, setup.frames, strict=True)
         ]
+        if setup.twirl is not None:
+            bell = [probes[0] for probes in probes_by_pair]
+            draws = twirled_circuits(builder, setup.twirl, setup.conditions, self._once, bell)
+            return circuits | draws
         for setting in setup.settings:
             chosen = [
                 probes[setting // self._settings_per_qubit**pair % 4]

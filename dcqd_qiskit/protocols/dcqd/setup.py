@@ -7,20 +7,25 @@ from typing import Any, Literal, Self, TypeVar
 import numpy as np
 
 from dcqd_qiskit.channels.arrays import ComplexArray
-from dcqd_qiskit.channels.factors import pauli_index
 from dcqd_qiskit.channels.forms import dagger
 from dcqd_qiskit.channels.target import as_target
 from dcqd_qiskit.designs.apparatus import IDEAL, Apparatus, ApparatusRecord
-from dcqd_qiskit.designs.dcqd import build_sites
 from dcqd_qiskit.designs.inputs import IDENTITY
-from dcqd_qiskit.execution.jobs import interleave
 from dcqd_qiskit.fitting.outcomes import BitCounts, Outcomes
 from dcqd_qiskit.framework.pair_setup import PairSetup
 from dcqd_qiskit.framework.setup import FitOptions
-from dcqd_qiskit.protocols.dcqd.elements import estimate_element
-from dcqd_qiskit.protocols.dcqd.estimate import PopulationEstimate, element_name
+from dcqd_qiskit.protocols.dcqd.estimate import element_name
 from dcqd_qiskit.protocols.dcqd.ideal_chi import IdealEntries
-from dcqd_qiskit.protocols.dcqd.pauli_rates import PauliRates
+from dcqd_qiskit.protocols.dcqd.partial_chi import partial_estimate
+from dcqd_qiskit.protocols.dcqd.shift import (
+    DIAGNOSE,
+    SHIFT_IN_TARGET,
+    Exposure,
+    shift_sentence,
+    with_steady_shifts,
+)
+from dcqd_qiskit.protocols.dcqd.twirl import Twirl
+from dcqd_qiskit.protocols.dcqd.twirled_estimate import twirled_estimate
 from dcqd_qiskit.protocols.dcqd.whole_chi import whole_chi
 from dcqd_qiskit.results.estimate import FidelityEstimate
 from dcqd_qiskit.results.process_estimate import ProcessEstimate
@@ -40,6 +45,10 @@ class DCQDSetup(PairSetup):
         marginal: The qubits of the marginal channel, if only that is measured.
         undone: The unitary that each qubit's input undoes, if the target is undone.
         flags: The value that each post-selected classical bit must have.
+        exposure: How the ancillas' shift of the system acts, if their coupling is measured.
+        twirl: The layers between the repetitions of amplified populations.
+        untwirled_because: Why those have none, otherwise.
+        flawless: Whether a noiseless simulator ran the target itself.
     """
 
     protocol: Literal["dcqd"] = "dcqd"
@@ -51,6 +60,10 @@ class DCQDSetup(PairSetup):
     marginal: tuple[int, ...] | None = None
     undone: ComplexArray | None = None
     flags: dict[int, int] = {}
+    exposure: Exposure | None = None
+    twirl: Twirl | None = None
+    untwirled_because: str | None = None
+    flawless: bool = False
 
     @property
     def frames(self) -> list[np.ndarray]:
@@ -58,8 +71,10 @@ class DCQDSetup(PairSetup):
         return [IDENTITY] * self.num_pairs if self.undone is None else list(dagger(self.undone))
 
     def labels(self) -> list[str]:
+        if self.twirl is not None:
+            return self.in_order(self.twirl.draw_labels + self.twirl.reference_labels)
         settings = [f"setting {s}" for s, copies in self.settings.items() for _ in range(copies)]
-        return interleave(settings, self.probe_labels())
+        return self.in_order(settings)
 
     def headline(self) -> str:
         if self.elements:
@@ -85,73 +100,66 @@ class DCQDSetup(PairSetup):
     def estimate(self, counts: Mapping[str, BitCounts], options: FitOptions) -> FidelityEstimate:
         if self.target is not None:
             return self.whole_process(counts, options)
-        return self._corrected(counts, self._partial)
+        if self.twirl is not None:
+            return self._corrected(counts, partial(twirled_estimate, self, self.twirl, counts))
+        return self._corrected(counts, partial(partial_estimate, self, self._outcomes(counts)))
 
     def whole_process(
         self, counts: Mapping[str, BitCounts], options: FitOptions
     ) -> ProcessEstimate:
         """Return the estimate of a run that has every setting."""
-        estimate = self._corrected(counts, partial(whole_chi, self, options))
+        estimate = self._corrected(counts, partial(self._whole, self._outcomes(counts), options))
         review_fit(estimate)
         return estimate
 
-    def _corrected(
-        self,
-        counts: Mapping[str, BitCounts],
-        fit: Callable[[ApparatusRecord, dict[int, Outcomes]], Kind],
-    ) -> Kind:
-        """Fit with the apparatus and, beside that, without it."""
-        record = self.calibrated(counts)
-        outcomes = {
+    def shifted(self, record: ApparatusRecord) -> ApparatusRecord:
+        """Return the apparatus with what it can hold of the ancillas' shift of the system."""
+        if self.exposure is None or not record.couplings:
+            return record
+        return with_steady_shifts(record, self.exposure, self.conditions.duration)
+
+    def unsteady_shifts(self, record: ApparatusRecord) -> np.ndarray:
+        """Return the angles, in one repetition, of the shifts that it cannot hold."""
+        if self.exposure is None or not record.couplings:
+            return np.zeros(self.num_pairs)
+        seconds = self.conditions.duration / self.repetitions
+        return self.exposure.unsteady_angles(record.couplings, seconds)
+
+    def _outcomes(self, counts: Mapping[str, BitCounts]) -> dict[int, Outcomes]:
+        return {
             setting: Outcomes.from_bits(counts[f"setting {setting}"], self.num_pairs, self.flags)
             for setting in self.settings
         }
-        estimate = fit(record or IDEAL, outcomes)
+
+    def _corrected(
+        self, counts: Mapping[str, BitCounts], fit: Callable[[ApparatusRecord | None], Kind]
+    ) -> Kind:
+        """Fit with the apparatus and, beside that, without it."""
+        record = self.calibrated(counts)
+        estimate = fit(record)
         if record is not None:
-            estimate.raw = fit(IDEAL.model_copy(update={"partial": record.partial}), outcomes)
+            estimate.raw = fit(None)
             estimate.apparatus = Apparatus(record)
-            estimate.warnings[:0] = record.warnings
+            estimate.warnings[:0] = [*self.recheck(counts), *record.warnings]
         estimate.duration = self.conditions.duration / self.repetitions
         return estimate
 
-    def _partial(
-        self, record: ApparatusRecord, outcomes_by_setting: dict[int, Outcomes]
-    ) -> PopulationEstimate:
-        outcomes = outcomes_by_setting[0]
-        # With the target put back on the inputs, Λ acts on the error alone.
-        rates = PauliRates(
-            build_sites(record, self.inputs, self.frames, then=self.undone), outcomes
-        )
-        elements = {}
-        if self.elements:
-            sites = build_sites(record, self.inputs, self.frames)
-            tables = {setting: seen.dense() for setting, seen in outcomes_by_setting.items()}
-            elements = {
-                element: estimate_element(sites, tables, element, rates.slacks)
-                for element in self.elements
-            }
-        estimate = PopulationEstimate(
-            rates,
-            repetitions=self.repetitions,
-            relative=self.undone is not None,
-            pauli_offset=0 if self.undone is None else pauli_index(list(self.undone)),
-            correlation=record.correlation,
-            elements=elements,
-            ideal=self.ideal,
-        )
-        estimate.warnings += rates.warnings
-        noise = np.sqrt(max(1 - outcomes.weights.max() / outcomes.shots, 0) / outcomes.shots)
-        for name, bound in zip(rates.names, rates.leak_bounds, strict=True):
-            if bound > 3 * noise + 1e-9:
-                estimate.warnings.append(
-                    f"A fault of {name} (an ancilla that is detuned or relaxes, or an over-rotated "
-                    "pair gate) mixes with the same kind of error in the process, which the "
-                    f"populations alone cannot separate. It may shift the fidelity by {bound:.2g}; "
-                    "the error bars are widened for it. Use echo=True, or elements='all'."
-                )
-        if self.repetitions > 1 and self.undone is not None:
-            estimate.notes.append(
-                f"Populations cannot tell a rotation from noise, so a coherent error counts "
-                f"{self.repetitions} times over in error_per_gate. elements='all' separates them."
+    def _whole(
+        self, outcomes: dict[int, Outcomes], options: FitOptions, record: ApparatusRecord | None
+    ) -> ProcessEstimate:
+        if record is None:
+            is_partial = self.apparatus is not None and self.apparatus.partial
+            return whole_chi(
+                self, options, IDEAL.model_copy(update={"partial": is_partial}), outcomes
             )
+        angles = self.unsteady_shifts(record)
+        setup = self
+        included = "That is counted against the process."
+        if angles.any() and self.exposure is not None and self.exposure.modelled is not None:
+            setup = self.model_copy(update={"target": self.exposure.rotation(angles) @ self.target})
+            included = SHIFT_IN_TARGET
+        estimate = whole_chi(setup, options, self.shifted(record), outcomes)
+        if angles.any():
+            opening = shift_sentence(record.couplings, self.conditions.layout.system)
+            estimate.warnings.append(f"{opening} {included} {DIAGNOSE}")
         return estimate

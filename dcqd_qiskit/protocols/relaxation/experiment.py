@@ -18,7 +18,7 @@ from dcqd_qiskit.designs.probes import dcqd_probe, product_probe
 from dcqd_qiskit.framework.experiment import Experiment
 from dcqd_qiskit.framework.options import BackendLike, RunOptions
 from dcqd_qiskit.framework.pairs import PairOptions
-from dcqd_qiskit.framework.procedure import Procedure
+from dcqd_qiskit.framework.procedure import Procedure, rounded_delays
 from dcqd_qiskit.framework.setup import part_label
 from dcqd_qiskit.protocols.relaxation.estimate import RelaxationEstimate
 from dcqd_qiskit.protocols.relaxation.setup import ANCILLA_PROBES, RelaxationSetup
@@ -57,7 +57,7 @@ class JointRelaxation(Experiment[RelaxationEstimate]):
                 f"JointRelaxation measures one qubit, not {list(system)}. "
                 "For several, put one for each in a ParallelExperiment."
             )
-        pairs = PairOptions(ancilla_qubits, "none", echo=echo, populations=True)
+        pairs = PairOptions(ancilla_qubits, "none", echo=bool(echo), populations=True)
         super().__init__(RelaxationProcedure(system, check_delays(delays), pairs), backend)
 
 
@@ -68,6 +68,7 @@ class RelaxationProcedure(Procedure):
         self._pairs = pairs
 
     def place(self, reserved: Set[int]) -> Sequence[int]:
+        self._times = rounded_delays(self.device, self._delays)
         self._layout, _ = self._pairs.place(self.device, self.system, max(self._delays), reserved)
         return self._layout.qubits
 
@@ -75,8 +76,8 @@ class RelaxationProcedure(Procedure):
         return RelaxationSetup(
             backend=self.device.name,
             layout=self._layout,
-            delays=tuple(map(self.device.rounded, self._delays)),
-            echo=self._pairs.echo,
+            delays=self._times,
+            echo=self._pairs.echoes(self.device, self._layout, max(self._times)),
         )
 
     def build(self, setup: RelaxationSetup, *, physical: bool) -> dict[str, QuantumCircuit]:

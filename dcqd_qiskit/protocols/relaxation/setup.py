@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import Literal
 
 from dcqd_qiskit.designs.layout import Layout
-from dcqd_qiskit.execution.jobs import interleave
+from dcqd_qiskit.execution.order import interleave
 from dcqd_qiskit.fitting.outcomes import BitCounts
-from dcqd_qiskit.framework.setup import FitOptions, Setup, part_label
+from dcqd_qiskit.framework.setup import FitOptions, Order, Setup, part_label
 from dcqd_qiskit.protocols.relaxation.estimate import RelaxationEstimate
 from dcqd_qiskit.results.estimate import Estimate
 
@@ -26,6 +26,9 @@ class RelaxationSetup(Setup):
         waits = [part_label(f"wait {name}", index) for index in indices for name in ANCILLA_PROBES]
         settings = [part_label("setting 0", index) for index in indices]
         return interleave(settings, ["reference 0", "read 00", "read 11", *waits])
+
+    def drift_order(self) -> Order:
+        return "mirrored"
 
     def qubits(self) -> dict[str, list[int]]:
         return self.layout.roles

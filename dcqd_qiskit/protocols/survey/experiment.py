@@ -30,10 +30,9 @@ class DeviceSurvey(Experiment[SurveyEstimate]):
         delay: A time, in seconds or as ``"20us"``, to survey the idling of each qubit in place
             of the gates.
         repetitions: An even number of repetitions of each gate; fewer are used for a poor one.
-        elements: ``"populations"``, or ``"all"`` for each gate's whole χ.
+        elements: ``"populations"``, which are twirled, or ``"all"`` for each gate's whole χ.
         spacing: How many unused qubits lie between groups that run together, against crosstalk.
-        echo: Whether to echo the ancillas. By default that is done with ``delay`` only, where
-            their relaxation would otherwise hide some of the qubit's.
+        echo: Whether to echo the ancillas. By default that is done wherever there is time for it.
         method: ``"tomography"`` uses `StandardTomography` everywhere, as a cross-check.
 
     >>> DeviceSurvey("fake_manila", [1, 2]).physical_qubits
@@ -66,7 +65,7 @@ class DeviceSurvey(Experiment[SurveyEstimate]):
             repetitions=count,
             elements=one_of("elements", elements, ("populations", "all")),
             spacing=whole_number("spacing", spacing, least=0),
-            echo=delay is not None if echo is None else echo,
+            echo=True if echo is None and delay is not None else echo,
             method=one_of("method", method, ("dcqd", "tomography")),
         )
         super().__init__(procedure, backend)

@@ -26,9 +26,6 @@ from dcqd_qiskit.protocols.tomography.experiment import TomographyProcedure
 # A poor gate is repeated less, so that its repetitions together have at most this reported error.
 # A decay is measured best where about half of the signal is left, as it then is.
 MOST_AMPLIFIED_ERROR = 0.4
-POPULATIONS_NOTE = (
-    "Populations count a coherent error once for each repetition; elements='all' separates it."
-)
 
 
 @dataclass(frozen=True)
@@ -52,7 +49,7 @@ class SurveyProcedure(NestedProcedure):
         repetitions: int,
         elements: str,
         spacing: int,
-        echo: bool,
+        echo: bool | None,
         method: str,
     ) -> None:
         super().__init__(region or (0,), min_qubits=2)
@@ -119,30 +116,38 @@ class SurveyProcedure(NestedProcedure):
     def _layers_of_parts(self) -> list[list[int]]:
         """The parts in each layer. Those of one layer have the same circuits, so one method."""
         layers = []
-        for kind in (DCQDProcedure, TomographyProcedure):
-            members = [index for index, part in enumerate(self.parts) if isinstance(part, kind)]
+        kinds = [p.circuit_kind() if isinstance(p, DCQDProcedure) else () for p in self.parts]
+        for kind in sorted(set(kinds), reverse=True):
+            members = [index for index, other in enumerate(kinds) if other == kind]
             groups = [self.parts[index].qubits for index in members]
-            colours = dict(
-                zip(members, colour_layers(self.device, groups, self._spacing), strict=True)
-            )
+            # Groups are kept from touching wherever that takes no more layers.
+            spacings = dict.fromkeys((max(self._spacing, 1), self._spacing))
+            choices = [colour_layers(self.device, groups, spacing) for spacing in spacings]
+            colours = dict(zip(members, min(choices, key=max), strict=True))
             for colour in sorted(set(colours.values())):
                 layers.append([index for index in members if colours[index] == colour])
         return layers
 
     def describe(self, options: RunOptions) -> SurveySetup:
         layer_of = {index: layer for layer, members in enumerate(self._layers) for index in members}
-        runs = enumerate(self.describe_parts(options))
-        drawn = {*self.qubits, *(qubit for qubits, _ in self._skipped for qubit in qubits)}
-        amplified = (
-            self._delay is None and self._elements == "populations" and self._method == "dcqd"
+        groups = tuple(
+            Group(run=run, layer=layer_of[index], neighbours=self._beside(index, layer_of[index]))
+            for index, run in enumerate(self.describe_parts(options))
         )
+        drawn = {*self.qubits, *(qubit for qubits, _ in self._skipped for qubit in qubits)}
         return SurveySetup(
             backend=self.device.name,
-            notes=(POPULATIONS_NOTE,) if amplified else (),
-            groups=tuple(Group(run=run, layer=layer_of[index]) for index, run in runs),
+            groups=groups,
             skipped=tuple(self._skipped),
             positions=qubit_positions(self.device, sorted(drawn)),
         )
+
+    def _beside(self, index: int, layer: int) -> tuple[int, ...]:
+        """The qubits of the layer's other parts that are coupled to those of a part."""
+        graph = self.device.coupling_map.graph
+        near = {n for qubit in self.parts[index].qubits for n in graph.neighbors_undirected(qubit)}
+        others = (self.parts[other] for other in self._layers[layer] if other != index)
+        return tuple(sorted(qubit for part in others for qubit in near.intersection(part.qubits)))
 
     def circuits(self, setup: Any, *, physical: bool) -> list[QuantumCircuit]:
         """Return the circuits of each layer; their wires are always the physical qubits."""

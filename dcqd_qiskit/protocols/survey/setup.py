@@ -12,16 +12,18 @@ from dcqd_qiskit.framework.nested import NestedSetup
 from dcqd_qiskit.framework.setup import FitOptions, Setup
 from dcqd_qiskit.progress import ticker
 from dcqd_qiskit.protocols.dcqd.setup import DCQDSetup
+from dcqd_qiskit.protocols.survey.crosstalk import crosstalk_warnings, typical_coupling
 from dcqd_qiskit.protocols.survey.estimate import GateResult, SurveyEstimate
 from dcqd_qiskit.protocols.tomography.setup import TomographySetup
 from dcqd_qiskit.results.estimate import Estimate, FidelityEstimate
 
 
 class Group(Record):
-    """One gate's own experiment, and the layer that it runs in."""
+    """One gate's own experiment, its layer, and the other groups' qubits beside it there."""
 
     run: Annotated[DCQDSetup | TomographySetup, Field(discriminator="protocol")]
     layer: int
+    neighbours: tuple[int, ...] = ()
 
 
 class SurveySetup(NestedSetup):
@@ -53,15 +55,21 @@ class SurveySetup(NestedSetup):
         parts = self.parts
         outcomes = mapper(_analyze_group, parts, self.by_part(results), [in_place] * len(parts))
         gates = []
+        neighbours = []
         skipped = dict(self.skipped)
         with ticker("Analyzing") as tick:
-            for part, outcome in zip(parts, outcomes, strict=True):
+            for group, outcome in zip(self.groups, outcomes, strict=True):
+                part = group.run
                 qubits = tuple(part.qubits()["physical_qubits"])
                 if isinstance(outcome, str):
                     skipped[qubits] = outcome
                 else:
                     gates.append(GateResult(qubits, part.protocol, outcome, part.reported_error))
+                    neighbours.append(group.neighbours)
                 tick(f"{len(gates)} of {len(parts)}")
+        hertz = typical_coupling([gate.estimate for gate in gates])
+        for gate, beside in zip(gates, neighbours, strict=True):
+            gate.estimate.warnings += crosstalk_warnings(gate.estimate, beside, hertz)
         method_of_layer = {group.layer: group.run.protocol for group in self.groups}
         num_layers: Counter[str] = Counter(method_of_layer.values())
         estimate = SurveyEstimate(gates, skipped, num_layers, self.positions)

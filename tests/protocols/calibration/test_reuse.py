@@ -17,6 +17,7 @@ from dcqd_qiskit import (
     load_apparatus,
     save_apparatus,
 )
+from tests.transmons import Faults, TransmonSampler
 from tests.truth import exact_gate_error, fake, within
 
 BOSTON = (CZGate(), fake("Boston"), [5, 6])
@@ -33,7 +34,7 @@ def saved(tmp_path_factory):
 def test_a_saved_apparatus_serves_another_process_of_the_same_length(saved):
     apparatus = load_apparatus(saved)
     experiment = DCQD(XGate(), fake("Boston"), [5], calibration=apparatus)
-    assert len(experiment.circuits()) == 4
+    assert len(experiment.circuits()) == 4 + 3  # the settings, and the check
     estimate = characterize(XGate(), fake("Boston"), [5], 50_000, 1, calibration=apparatus)
     assert within(estimate.error_per_gate, exact_gate_error(fake("Boston"), XGate(), [5]))
     assert dcqd_design(1, apparatus=apparatus).condition_numbers[0] < 10
@@ -71,3 +72,26 @@ def test_an_apparatus_from_reported_errors_needs_no_circuits():
     apparatus = Apparatus.from_backend(fake("Boston"), [5, 6], [4, 7], duration=68e-9)
     assert len(DCQD(*BOSTON, calibration=apparatus).circuits()) == 16
     assert within(characterize(*BOSTON, 10**7, 0, calibration=apparatus).error_per_gate, TRUTH)
+
+
+@pytest.mark.parametrize("has_counts", [True, False], ids=["today's file", "an older file"])
+def test_a_check_in_the_run_notices_that_readout_has_moved(saved, has_counts, tmp_path):
+    document = json.loads(saved.read_text())
+    if not has_counts:
+        del document["checks"], document["couplings"]
+    (tmp_path / "pair.json").write_text(json.dumps(document))
+    # Without counts, one circuit is compared and not three.
+    moved = Faults(readout_error=dict.fromkeys(range(8), 0.002 if has_counts else 0.004))
+    options = {"calibration": load_apparatus(tmp_path / "pair.json"), "shots": 50_000}
+    characterize(
+        XGate(), fake("Boston"), [5], sampler=TransmonSampler(fake("Boston"), seed=0), **options
+    )
+    with pytest.warns(DCQDWarning) as caught:
+        characterize(
+            XGate(),
+            fake("Boston"),
+            [5],
+            sampler=TransmonSampler(fake("Boston"), moved, seed=0),
+            **options,
+        )
+    assert "has changed since it was calibrated" in str(caught[0].message)

@@ -114,8 +114,11 @@ def test_an_ancilla_that_relaxes_with_the_system_widens_the_bars_and_the_echo_cu
     ).real
     run = partial(characterize, Delay(delay, "s"), fake("Boston"), [5], 40_000, 0)
     with pytest.warns(DCQDWarning, match="relaxes.*echo=True"):
-        plain, chosen = run(elements="populations"), run(elements=[("X", "X")])
-    echoed = run(elements="populations", echo=True)
+        plain, chosen = (
+            run(elements="populations", echo=False),
+            run(elements=[("X", "X")], echo=False),
+        )
+    echoed = run(elements="populations")
     assert within(plain.process_fidelity, truth[0, 0], sigmas=2)
     assert within(chosen.figures()["Re chi[X,X]"], truth[1, 1], sigmas=2)
     assert within(echoed.process_fidelity, truth[0, 0])

@@ -6,7 +6,7 @@ from qiskit.circuit import Delay
 from qiskit.circuit.library import RZGate
 from qiskit_aer.noise import LocalNoisePass, NoiseModel, RelaxationNoisePass
 
-from dcqd_qiskit import DCQDWarning, JointRelaxation, execute
+from dcqd_qiskit import DCQDWarning, HamiltonianIdentification, JointRelaxation, execute
 from dcqd_qiskit.protocols.relaxation.estimate import RelaxationEstimate
 from tests.helpers import rows
 from tests.truth import fake, within
@@ -93,3 +93,9 @@ def test_delays_far_beyond_the_decay_give_no_false_time(echo):
     with pytest.warns(DCQDWarning, match="Nothing is left"):
         late = run(0.02)
     assert np.isnan([late.T1.n, late.T2.n]).all()
+
+
+@pytest.mark.parametrize("kind", [JointRelaxation, HamiltonianIdentification])
+def test_a_delay_that_rounds_to_nothing_is_refused_before_any_job(kind):
+    with pytest.raises(ValueError, match="1 ns rounds to 0 on fake_boston"):
+        kind([5], ["1ns", "20us"], fake("Boston"), echo=False)

@@ -3,7 +3,10 @@
 import numpy as np
 import pytest
 from qiskit.circuit.library import CXGate, ECRGate
-from qiskit_aer.noise import depolarizing_error, thermal_relaxation_error
+from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit.transpiler import CouplingMap
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error, thermal_relaxation_error
 from qiskit_ibm_runtime.fake_provider import FakeNairobiV2
 
 from dcqd_qiskit import DCQDWarning, DeviceSurvey, RunError, analyze, execute, plan
@@ -11,6 +14,7 @@ from dcqd_qiskit.circuits.device import Device
 from dcqd_qiskit.circuits.packing import separate
 from dcqd_qiskit.execution.simulator import Simulation
 from dcqd_qiskit.framework.experiment import prepare
+from dcqd_qiskit.protocols.survey.crosstalk import crosstalk_warnings, typical_coupling
 from tests.standin import DEVICE, StandIn
 from tests.truth import chi_of, device_noise, exact_gate_error, fake, within
 
@@ -188,3 +192,29 @@ def test_groups_side_by_side_give_the_same_counts_when_run_as_one_circuit():
 def test_bad_surveys_are_explained(arguments, options, message):
     with pytest.raises(ValueError, match=message):
         DeviceSurvey(*arguments, **options)
+
+
+def test_a_noise_model_on_a_noiseless_target_is_calibrated():
+    backend = AerSimulator(
+        target=GenericBackendV2(4, coupling_map=CouplingMap.from_line(4), noise_info=False).target
+    )
+    noise = NoiseModel()
+    noise.add_all_qubit_readout_error(ReadoutError([[0.97, 0.03], [0.03, 0.97]]))
+    (gate,) = execute(DeviceSurvey(backend, [1, 2]), seed=0, noise_model=noise).gates
+    assert within(gate.error_per_gate, 0)
+    assert not within(gate.estimate.raw.error_per_gate, 0)
+
+
+def test_groups_that_touch_are_named_where_the_coupling_matters():
+    groups = prepare(DeviceSurvey(fake("Sherbrooke"), range(18, 45))).setup.groups
+    group = next(group for group in groups if group.neighbours)
+    others = [other for other in groups if other.layer == group.layer and other is not group]
+    assert set(group.neighbours) <= {
+        q for o in others for role in o.run.qubits().values() for q in role
+    }
+
+    (gate,) = execute(DeviceSurvey(fake("Sherbrooke"), [1, 2]), seed=0).gates
+    assert typical_coupling([gate.estimate]) == 0
+    assert not crosstalk_warnings(gate.estimate, [3], 0)
+    assert not crosstalk_warnings(gate.estimate, [], 57e3)
+    assert "spacing=1" in crosstalk_warnings(gate.estimate, [3], 57e3)[0]

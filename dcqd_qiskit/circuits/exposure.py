@@ -1,0 +1,88 @@
+"""How a shift of a qubit's frequency acts on a process.
+
+To first order, a steady term ωZ/2 on one qubit adds exp(−iωt·E/2) after a process of length t.
+The *exposure* E is the mean over that time of the qubit's Z, carried to the end of the process.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit import CircuitInstruction
+from qiskit.circuit.library import RXGate, RZXGate, XGate
+from qiskit.quantum_info import Operator
+
+from dcqd_qiskit.channels.bases import PAULIS
+from dcqd_qiskit.channels.ideal import NOISE_INSTRUCTIONS
+from dcqd_qiskit.circuits.device import Device
+from dcqd_qiskit.designs.reported import reported
+
+_DIAGONAL = {"barrier", "delay", "id", "rz", "p", "z", "s", "sdg", "t", "tdg", "cz", "cp", "rzz"}
+# The moments at which a pulse is sampled. The mean over half a turn is then good to 1 %.
+_MOMENTS = (np.arange(8) + 0.5) / 8
+
+
+def _echoed_cross_resonance(share: float) -> np.ndarray:
+    if share < 0.5:
+        return RZXGate(share * np.pi / 2).to_matrix()
+    flipped = np.kron(np.eye(2), XGate().to_matrix()) @ RZXGate(np.pi / 4).to_matrix()
+    return RZXGate((0.5 - share) * np.pi / 2).to_matrix() @ flipped
+
+
+# What a gate has done after a share of its time, for pulses of the textbook shape.
+_PROGRESS: dict[str, Callable[[float], np.ndarray]] = {
+    "sx": lambda share: RXGate(share * np.pi / 2).to_matrix(),
+    "x": lambda share: RXGate(share * np.pi).to_matrix(),
+    "ecr": _echoed_cross_resonance,
+}
+
+
+def steady_qubits(native: QuantumCircuit) -> tuple[bool, ...]:
+    """Return for each qubit whether all its gates commute with Z, so that its exposure is Z."""
+    harmless = _DIAGONAL | NOISE_INSTRUCTIONS
+    turned = {wire for item in native.data if item.name not in harmless for wire in item.qubits}
+    return tuple(wire not in turned for wire in native.qubits)
+
+
+def exposures(native: QuantumCircuit, device: Device, qubits: Sequence[int]) -> np.ndarray | None:
+    """Return each qubit's exposure, or ``None`` if the shape of some pulse is not known."""
+    items = [item for item in native.data if item.name not in NOISE_INSTRUCTIONS]
+    duration = device.duration(native, qubits)
+    if not duration or any(item.name not in {*_DIAGONAL, *_PROGRESS} for item in items):
+        return None
+    count = len(qubits)
+    z_of = np.array([_embedded(PAULIS[3], [wire], count) for wire in range(count)])
+    sums = np.zeros_like(z_of)
+    free_at = np.zeros(count)
+    for item in items:
+        wires = [native.find_bit(wire).index for wire in item.qubits]
+        start = free_at[wires].max()
+        sums[wires] += (start - free_at[wires])[:, None, None] * z_of[wires]
+        length = _length(item, device, tuple(qubits[wire] for wire in wires))
+        free_at[wires] = start + length
+        sums[wires] += length * _seen_from_start(item, wires, z_of[wires], count)
+        if item.name not in ("barrier", "delay"):
+            gate = _embedded(item.matrix, wires, count)
+            sums = gate @ sums @ gate.conj().T
+    sums += (duration - free_at)[:, None, None] * z_of
+    return sums / duration
+
+
+def _seen_from_start(
+    item: CircuitInstruction, wires: list[int], operators: np.ndarray, count: int
+) -> np.ndarray:
+    """The mean of operators over a gate's time, each carried back to the start of the gate."""
+    if item.name not in _PROGRESS:
+        return operators
+    so_far = [_embedded(_PROGRESS[item.name](share), wires, count) for share in _MOMENTS]
+    return np.mean([done.conj().T @ operators @ done for done in so_far], axis=0)
+
+
+def _length(item: CircuitInstruction, device: Device, where: tuple[int, ...]) -> float:
+    if item.name == "delay":
+        return device.seconds(item.operation)
+    return reported(device.target, item.name, where)[1]
+
+
+def _embedded(matrix: np.ndarray, wires: list[int], count: int) -> np.ndarray:
+    return Operator(np.eye(2**count)).compose(Operator(matrix), wires).data

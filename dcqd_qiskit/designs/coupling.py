@@ -1,0 +1,35 @@
+"""The static ZZ coupling of a qubit to its ancilla, and the circuits that measure it.
+
+The coupling is H = 2πζ n_s n_a, so a qubit has its calibrated frequency while its ancilla is in
+|0⟩. An echo of the ancilla cancels the ZZ term. But the ancilla is then excited for half the time,
+which shifts the system's frequency by ζ/2.
+
+In both probes the two qubits start on the equator and both are echoed, which leaves the ZZ term
+alone. It turns the ancilla by ±πζt, according to the system's bit.
+"""
+
+from pydantic import NonNegativeFloat
+
+from dcqd_qiskit.channels.arrays import Record
+from dcqd_qiskit.designs.probes import product_probe
+
+COUPLING_PROBES = {
+    "coupling x": product_probe("++", "0+"),
+    "coupling y": product_probe("++", "0r"),
+}
+# How long the probes wait. That tells couplings apart up to ±333 kHz, where FakeSherbrooke lists
+# at most 186 kHz, and 4000 shots find one to about 2 kHz.
+COUPLING_WAIT = 3e-6
+# A choice, as for the other faults of a pair: noise passes it once in 16 000 tests.
+DETECTED_SIGMAS = 4
+
+
+class Coupling(Record):
+    """ζ and its error bar, in Hz. After a wait t, it is known up to multiples of 2/t."""
+
+    hertz: float
+    stderr: NonNegativeFloat
+
+    @property
+    def detected(self) -> bool:
+        return abs(self.hertz) > DETECTED_SIGMAS * self.stderr

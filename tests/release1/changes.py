@@ -1,0 +1,27 @@
+"""Where today differs from release 1 on purpose. Each entry corrects a wrong result."""
+
+_ECHO = (
+    "Unechoed, an ancilla's ZZ coupling and Stark shift pass for errors of the process. The "
+    "default now echoes where the process is long enough."
+)
+_COUPLING = (
+    "An echo leaves the system's frequency shifted by half the ZZ coupling. Two circuits that "
+    "measure the coupling take the place of two others."
+)
+_TWIRL = (
+    "Untwirled, amplified populations count a rotation once for each repetition. Twirled draws and "
+    "their reference take the place of the repeats of one circuit."
+)
+
+# The new default and the reason, by parameter.
+DEFAULTS = {
+    "DCQD(echo)": ("None", _ECHO),
+}
+# The saved experiments whose circuits differ. Their number does not.
+CIRCUITS = {"dcqd": _COUPLING, "survey": _TWIRL}
+# The keys that differ in the plan of a survey. Its circuits and shots do not.
+SURVEY_PLAN = dict.fromkeys(
+    ("num_calibration_circuits", "predicted_stderr"), f"{_TWIRL} {_COUPLING}"
+)
+# What a config must now say to be planned as it was, with the reason.
+FORMER_SETTINGS = {"echo": (False, _ECHO)}
