@@ -65,7 +65,6 @@ class DCQDProcedure(Procedure):
         protect_ancilla: bool = False,
     ) -> None:
         super().__init__(process.qubits, min_qubits=2 * process.num_qubits)
-        self._process = process
         self.process = process
         self._selection = selection = select(elements, marginal, process)
         self._pairs = PairOptions(
@@ -91,15 +90,15 @@ class DCQDProcedure(Procedure):
 
     def place(self, reserved: Set[int]) -> Sequence[int]:
         try:
-            self.native = self._process.native(self.device)
+            self.native = self.process.native(self.device)
             self.layout, self._known = self._pairs.place(
                 self.device, self.system, self.native.duration, reserved
             )
         except ValueError as error:
-            raise ValueError(f"{error}{self._process.hint}") from None
+            raise ValueError(f"{error}{self.process.hint}") from None
         self._once = self.native.circuit
-        if self._process.repetitions > 1:
-            self._once = self._process.native_once(self.device)
+        if self.process.repetitions > 1:
+            self._once = self.process.native_once(self.device)
         settings = self._selection.settings(len(self.system), self._settings_per_qubit)
         self._copies = dict.fromkeys(settings, 1)
         self._inputs = Inputs()
@@ -110,7 +109,7 @@ class DCQDProcedure(Procedure):
     def _choose_inputs(self) -> None:
         apparatus = self._known or IDEAL
         count = len(self.system)
-        ideal = self._target and self._target.power(self._process.repetitions)
+        ideal = self._target and self._target.power(self.process.repetitions)
         # Where the target is undone, the inputs see only the error.
         seen = ideal if self._undone is None else None
         self._inputs = choose_inputs(self._inputs_given, apparatus, count, seen)
@@ -148,17 +147,17 @@ class DCQDProcedure(Procedure):
     def _is_amplified(self) -> bool:
         """Whether the error of one repetition is to be inferred from the populations of many."""
         relative = self._undone is not None
-        return relative and not self._selection.whole and self._process.repetitions > 1
+        return relative and not self._selection.whole and self.process.repetitions > 1
 
     def _twirl_obstacle(self, options: RunOptions) -> str | None:
         if not self._pairs.populations:
             return "a twirl would erase the chosen elements"
         if self._protect:
             return "the ancillas are protected by a code"
-        if obstacle := twirl_obstacle(self._process, self.native):
+        if obstacle := twirl_obstacle(self.process, self.native):
             return obstacle
         if self._pairs.calibration_kind(self.device, options.noise_model) not in MEASURED:
-            return "the draws are part of calibration='reference'"
+            return "that takes calibration='reference' or 'full'"
         if self._allocation == "even":
             return "allocation='even' leaves no circuits for the draws"
         return None
@@ -166,7 +165,7 @@ class DCQDProcedure(Procedure):
     def circuit_kind(self) -> tuple[bool, ...]:
         """Return what must be alike in placed procedures, for them to have the same labels."""
         duration = self.native.duration
-        can_twirl = self._is_amplified and not twirl_obstacle(self._process, self.native)
+        can_twirl = self._is_amplified and not twirl_obstacle(self.process, self.native)
         return duration > 0, has_time_to_echo(self.device, self.layout, duration), can_twirl
 
     def describe(self, options: RunOptions) -> DCQDSetup:
@@ -179,7 +178,7 @@ class DCQDProcedure(Procedure):
             settings = {0: copies}
         if twirled:
             fields["twirl"] = draw_twirl(
-                self._process,
+                self.process,
                 self._once,
                 self.device,
                 self.layout,
@@ -190,10 +189,10 @@ class DCQDProcedure(Procedure):
         first_flag = 2 * len(self.system)
         return DCQDSetup(
             **fields,
-            reported_error=self._process.reported_error(self.device, self.native),
-            coherences=self._process.coherences(self.device),
+            reported_error=self.process.reported_error(self.device, self.native),
+            coherences=self.process.coherences(self.device),
             settings=settings,
-            repetitions=self._process.repetitions,
+            repetitions=self.process.repetitions,
             target=None if self._target is None else self._target.kraus,
             elements=self._selection.elements,
             ideal=self._ideal_entries(),
@@ -202,7 +201,7 @@ class DCQDProcedure(Procedure):
             flags={first_flag + bit: value for bit, value in self.native.flags.items()},
             exposure=self._exposure() if fields["conditions"].echo else None,
             untwirled_because=obstacle,
-            flawless=noiseless and self._process.is_its_own_target,
+            flawless=noiseless and self.process.is_its_own_target,
         )
 
     def _exposure(self) -> Exposure:
@@ -216,7 +215,7 @@ class DCQDProcedure(Procedure):
         errors_only = self._undone is not None and not self._selection.elements
         if self._selection.whole or errors_only or len(self.system) > MAX_DENSE_QUBITS:
             return None
-        repeated = self._process.target.power(self._process.repetitions)
+        repeated = self.process.target.power(self.process.repetitions)
         return ideal_entries(repeated.kraus, self._selection.elements)
 
     def build(self, setup: DCQDSetup, *, physical: bool) -> dict[str, QuantumCircuit]:

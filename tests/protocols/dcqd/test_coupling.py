@@ -20,6 +20,8 @@ from tests.truth import chi_of, fake, within, z_scores
 
 SHERBROOKE = (ECRGate(), fake("Sherbrooke"), [1, 0])
 COUPLED = Faults(zz=listed_zz(fake("Sherbrooke")))
+# Every amplified whole χ on a device draws this warning, which is tested with the results.
+PLAIN_REPETITION = pytest.mark.filterwarnings("ignore:.*plain repetitions")
 
 
 @pytest.fixture
@@ -47,6 +49,7 @@ def test_a_survey_is_right_with_fixed_couplers(sampler):
     assert_right(gate.error_per_gate, sampler)
 
 
+@PLAIN_REPETITION
 def test_the_whole_chi_of_a_driven_gate_has_the_right_error_and_says_what_it_includes(sampler):
     with pytest.warns(DCQDWarning, match="χ includes that shift.*diagnose"):
         estimate = characterize(
@@ -60,6 +63,7 @@ def test_the_whole_chi_of_a_driven_gate_has_the_right_error_and_says_what_it_inc
     [Faults(zz={(4, 5): 60e3, (6, 7): -40e3}), Faults(stark_crosstalk={(5, 4): 30e3})],
     ids=["zz", "stark"],
 )
+@PLAIN_REPETITION
 def test_an_ancillas_shift_is_no_rotation_of_the_system(faults):
     sampler = TransmonSampler(fake("Boston"), faults, seed=0)
     options = {"repetitions": 16, "sampler": sampler, "fitter": "linear"}
