@@ -68,6 +68,7 @@ def failing_solver(monkeypatch):
         ("relaxation", "Use delays near half"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The 4 repetitions were not twirled")
 def test_a_failure_to_converge_reaches_the_warnings(run, remedy, failing_solver):
     with pytest.warns(DCQDWarning, match="did not converge"):
         estimate = analyze(RUNS / run)

@@ -32,7 +32,8 @@ MOST_MODELLED_ANGLE = 0.5
 
 TWIRLED = (
     "The repetitions were twirled, so rotations count as the errors that they are in one gate. "
-    "Paulis that the target turns into each other share their rates equally."
+    "Paulis that the target turns into each other share their rates equally. Leakage is not "
+    "told apart, and counts for up to a third less than in diagnose()."
 )
 UNECHOED = (
     "The ancillas waited without an echo, so their detuning and Stark shifts add up over the "
