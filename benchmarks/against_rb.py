@@ -26,7 +26,7 @@ from tests.truth import rotation
 
 ANGLE = 0.02
 # The peer's longest sequence decays by exp(−this).
-REACHES = (1, 2.5, 5)
+REACHES = (1, 2, 4)
 NUM_LENGTHS = 6
 NUM_SAMPLES = 12
 
@@ -81,11 +81,11 @@ def compare(name, axis, seeds):
     ours = np.array(in_parallel(partial(_ours, name), range(seeds)))
     plain, rotated = ours[:, :3], ours[:, 3:]
     by_reach = {
-        reach: rms(in_parallel(partial(_theirs, name, None, reach, 20), range(3)))
+        reach: rms(in_parallel(partial(_theirs, name, None, reach, 30), range(3)))
         for reach in REACHES
     }
     best = min(by_reach, key=by_reach.get)
-    theirs = rms(in_parallel(partial(_theirs, name, axis, best, 2), range(18)))
+    theirs = rms(in_parallel(partial(_theirs, name, axis, best, 10), range(6)))
     on_axis = rotated[:, pauli_labels(len(axis))[1:].index(axis)]
     print("the peer's RMS by reach:", {reach: f"{100 * v:.1f} %" for reach, v in by_reach.items()})
     for title, our, their in (
@@ -112,8 +112,8 @@ def speed():
 
 
 SECTIONS = {
-    "cz": partial(compare, "cz", "ZZ", 30),
-    "sx": partial(compare, "sx", "X", 45),
+    "cz": partial(compare, "cz", "ZZ", 15),
+    "sx": partial(compare, "sx", "X", 24),
     "speed": speed,
 }
 

@@ -99,7 +99,7 @@ def _angles_under_effects(name, seed):
     return {effect: (angle_errors(*run), scores(*run)) for effect, run in runs.items()}
 
 
-def default(seeds=3):
+def default(seeds=2):
     """The default call, with rotations, under each effect."""
     jobs = list(product(CASES, range(seeds)))
     runs = in_parallel(_angles_under_effects, *zip(*jobs, strict=True))
@@ -148,7 +148,7 @@ def _p_value(name, rotations, seed):
 
 def p_values(seeds=200):
     """The p-values under a right model."""
-    for name, rotations in (("ecr", True), ("cz", False), ("sx", True)):
+    for name, rotations in (("ecr", True), ("cz", False)):
         runs = in_parallel(_p_value, [name] * seeds, [rotations] * seeds, range(seeds))
         values, warned = np.array(runs).T
         print(
@@ -182,7 +182,7 @@ def _strong(seed):
     return rows
 
 
-def strong(seeds=12):
+def strong(seeds=6):
     """Faults that are meant to mislead, and gates far from their report."""
     runs = in_parallel(_strong, range(seeds))
     print("fault | RMS of the total | covered | warned | any of 16 figures 3σ off | and unwarned")
