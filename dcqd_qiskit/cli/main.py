@@ -12,7 +12,8 @@ def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="dcqd",
         description="Find out what a gate or circuit really does, on IBM hardware or on Aer.",
-        epilog="Try: dcqd run --example. Exit codes: 1 a run failed, 2 bad input, 130 interrupted.",
+        epilog="Try: dcqd diagnose --backend fake_boston --gate cz --physical-qubits 5 6, or dcqd "
+        "run --example. Exit codes: 1 a run failed, 2 bad input, 130 interrupted.",
     )
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 

@@ -105,6 +105,10 @@ class Setup(Record):
         """Return the name of the figure whose error bar a plan predicts."""
         return "process_fidelity"
 
+    def rivals_tomography(self) -> bool:
+        """Return whether a plan lists what each scheme of tomography would take instead."""
+        return True
+
 
 def part_label(label: str, index: int) -> str:
     """Return the label that a circuit of part ``index`` has in the whole experiment."""

@@ -143,7 +143,7 @@ class Plan(Tabular):
                 "needs": needs.format("qubit" if levels == 2 else "qudit"),
             }
             for name, width, settings, needs in schemes
-            if count <= MAX_COMPARED_QUBITS
+            if count <= MAX_COMPARED_QUBITS and self._setup.rivals_tomography()
         ]
 
     @cached_property

@@ -53,6 +53,9 @@ class DiagnosisSetup(Setup):
     def headline(self) -> str:
         return "error_per_gate"
 
+    def rivals_tomography(self) -> bool:
+        return False
+
     def estimate(self, counts: Mapping[str, BitCounts], options: FitOptions) -> Diagnosis:
         subject = self.subject
         decays, ladder = self._fits(counts)

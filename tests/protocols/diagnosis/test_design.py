@@ -78,6 +78,12 @@ def test_a_precision_is_reached(precision):
     assert diagnosis.error_per_gate.s == pytest.approx(precision, rel=0.2)
 
 
+def test_the_plan_is_of_one_job_without_ancillas():
+    planned = plan(GateDiagnosis("cx", fake("ManilaV2"), [2, 1], rotations=False))
+    assert (planned.num_jobs, planned.ancilla_qubits, planned.total_shots) == (1, [], 99_900)
+    assert "error_per_gate" in str(planned) and "scheme" not in str(planned)
+
+
 def test_a_precision_that_is_missed_is_noted():
     noise = NoiseModel()
     noise.add_all_qubit_quantum_error(depolarizing_error(0.04, 2), "cx")
