@@ -56,11 +56,11 @@ def _draw_budget(axes: Axes, diagnosis: Diagnosis) -> None:
 
 
 def _draw_decays(axes: Axes, fit: DecayFit) -> None:
-    """A dot for each draw, and the mean of all Paulis' fitted decays."""
+    """A dot for each draw, and the fitted decays, each as often as the draws measure its Pauli."""
     model = fit.model
     signals = (model.signs * fit.data.means).sum(axis=1) / model.tracked.sum(axis=1)
     values = model.priors.values(fit.point)
-    paulis = [pauli for orbit in model.orbits for pauli in orbit]
+    paulis = model.paulis[model.tracked]
     curves = [("twirled gate", True, BLUE, model.gate_rates(values) + values["layer_rates"])]
     if model.depths[~model.gated].any():
         curves.append(("the twirl's pulses alone", False, ORANGE, values["layer_rates"]))
