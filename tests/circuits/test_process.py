@@ -49,7 +49,7 @@ def test_dynamic_processes_are_channels(make, repetitions):
     assert np.abs(z_scores(estimate, chi_of(channel**repetitions))).max() < 4.5
     assert np.allclose(estimate.target_chi, chi_of(channel**repetitions))
     assert within(estimate.process_fidelity, 1)
-    assert "not unitary" in estimate.notes[0]
+    assert any("not unitary" in note for note in estimate.notes)
 
 
 def test_postselection_is_counted_against_all_shots():
@@ -69,7 +69,8 @@ def test_the_process_is_whole_and_the_same_in_every_circuit():
     circuit.x([1, 1])
     circuit.cx([0, 0], [1, 1])
     backend, bodies = fake("Boston"), set()
-    for each in DCQD(circuit, backend, [5, 6], calibration="none")._transpiled_circuits():
+    experiment = DCQD(circuit, backend, [5, 6], calibration="none", echo=False)
+    for each in experiment._transpiled_circuits():
         first, last, _ = (index for index, item in enumerate(each.data) if item.name == "barrier")
         body = each.data[first + 1 : last]
         bodies.add(tuple((i.name, each.find_bit(i.qubits[0]).index, *i.params) for i in body))
@@ -85,7 +86,7 @@ def test_the_process_is_whole_and_the_same_in_every_circuit():
 
 def test_a_delay_is_rounded_to_the_clock_and_relaxes():
     backend = fake("Sherbrooke")
-    experiment = DCQD(Delay(30, "us"), backend, [2])
+    experiment = DCQD(Delay(30, "us"), backend, [2], echo=False)
     delays = {i.params[0] for c in experiment.circuits() for i in c.data if i.name == "delay"}
     assert delays == {round(30e-6 / backend.dt / 16) * 16}
     times = backend.target.qubit_properties[2]

@@ -62,7 +62,7 @@ def test_a_routed_experiment_tells_the_user_and_gives_the_right_chi():
         experiment = DCQD(unitary, fake("ManilaV2"), [0, 1], calibration="none")
     estimate = experiment.analysis.estimate(exact_data(experiment))
     assert np.abs(estimate.chi - chi_of(unitary)).max() < 1e-9
-    assert "SWAP" in estimate.notes[0]
+    assert any("SWAP" in note for note in estimate.notes)
     with pytest.warns(DCQDWarning, match="SWAP"):
         far = DCQD(HGate(), fake("ManilaV2"), [0], [3], calibration="none")
     assert far.physical_qubits[:2] == (0, 3)

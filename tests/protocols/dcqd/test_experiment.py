@@ -42,5 +42,5 @@ def test_result_rows():
 
 def test_an_uncalibrated_run_says_what_it_includes():
     estimate = characterize(ECRGate(), fake("Sherbrooke"), [1, 2], calibration="none", seed=0)
-    assert "readout are included" in estimate.notes[0]
+    assert any("readout are included" in note for note in estimate.notes)
     assert estimate.raw is None
