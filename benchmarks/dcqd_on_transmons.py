@@ -1,6 +1,6 @@
 """What the faults of a real device do to DCQD's whole χ and populations, with default options.
 
-    OMP_NUM_THREADS=1 python -m benchmarks.old_routes
+    OMP_NUM_THREADS=1 python -m benchmarks.dcqd_on_transmons
 
 Each gate is repeated 16 times, with 10⁶ shots in all, on the simulator of three-level transmons.
 Errors are average gate infidelities × 10⁴.
