@@ -1,0 +1,98 @@
+"""Planning, sending and showing a run. Heavy modules load only once the input is checked."""
+
+from argparse import Namespace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from dcqd_qiskit.checks import RunError
+from dcqd_qiskit.cli.console import Console
+from dcqd_qiskit.framework.config import Config
+from dcqd_qiskit.protocols.registry import config_class
+from dcqd_qiskit.storage.config import check_config
+
+if TYPE_CHECKING:
+    from dcqd_qiskit.framework.experiment import Experiment
+    from dcqd_qiskit.results.estimate import Estimate
+    from dcqd_qiskit.storage.run_folder import RunFolder
+
+
+def run_from_flags(protocol: str, arguments: Namespace, console: Console) -> None:
+    """Run or plan an experiment whose flags are the keys of its config."""
+    keys = config_class(protocol).model_fields
+    flags = vars(arguments).items()
+    settings = {key: value for key, value in flags if key in keys and value is not None}
+    config = check_config(settings | {"experiment": protocol}, f"dcqd {arguments.command}")
+    from dcqd_qiskit.storage.build import build_experiment
+
+    experiment = build_experiment(config, Path())
+    if arguments.plan:
+        show_plan(config, experiment, None, console)
+    else:
+        submit(config, experiment, arguments, console)
+
+
+def show_plan(
+    config: Config, experiment: "Experiment[Any]", precision: float | None, console: Console
+) -> None:
+    from dcqd_qiskit.runs import planning
+    from dcqd_qiskit.storage.build import run_options
+
+    planned = planning.plan(experiment, **run_options(config))
+    text = str(planned)
+    document = planned.to_dict()
+    if precision is not None:
+        shots = planned.shots_for(precision)
+        seconds = planning.plan(experiment, shots, rep_delay=config.rep_delay).qpu_seconds
+        text += f"\n\nFor ± {precision:g}: shots = {shots}, {seconds:,.0f} QPU seconds."
+        document["for_precision"] = {"stderr": precision, "shots": shots, "qpu_seconds": seconds}
+    if config.max_qpu_seconds is not None and planned.qpu_seconds > config.max_qpu_seconds:
+        console.warn(f"max_qpu_seconds = {config.max_qpu_seconds:g} would refuse this run.")
+    console.result(text, document)
+
+
+def submit(
+    config: Config, experiment: "Experiment[Any]", arguments: Namespace, console: Console
+) -> None:
+    from dcqd_qiskit.framework.experiment import prepare
+    from dcqd_qiskit.runs.launch import Launch
+    from dcqd_qiskit.runs.planning import Plan
+    from dcqd_qiskit.storage.build import run_options
+    from dcqd_qiskit.storage.run_folder import check_unused
+
+    prepared = prepare(experiment, **run_options(config))
+    settings = config.model_dump(mode="json", exclude_none=True)
+    launch = Launch(prepared, max_qpu_seconds=config.max_qpu_seconds, config=settings)
+    out = check_unused(arguments.out or launch.default_folder())
+    if prepared.remote:
+        console.say(f"{Plan(prepared)}\n")
+        if not (arguments.yes or console.confirm(f"Submit to {prepared.device.name}?")):
+            raise RunError("Nothing was submitted. Answer y, or pass --yes.")
+        console.say(f"The run's folder is {out}")
+    wait = not (arguments.no_wait and prepared.remote)
+    with console.progress() as progress:
+        folder = launch.start(out, wait=wait, progress=progress)
+    conclude(folder, wait, console)
+
+
+def conclude(folder: "RunFolder", done: bool, console: Console) -> None:
+    from dcqd_qiskit.runs.finish import FIGURE_FILE, finish
+    from dcqd_qiskit.storage.apparatus_file import APPARATUS_FILE
+
+    if done:
+        estimate = finish(folder)
+        files = [("folder", folder.path), ("figure", folder.path / FIGURE_FILE)]
+        if folder.record.setup.protocol == "calibration":
+            files.append(("calibration", folder.path / APPARATUS_FILE))
+        show(folder, estimate, console, [(name, str(path)) for name, path in files])
+    else:
+        ids = [entry.job_id for entry in folder.jobs()]
+        text = f"Submitted: {', '.join(ids)}. Collect with: dcqd resume {folder.path}"
+        console.result(text, {"status": "submitted", "folder": str(folder.path), "job_ids": ids})
+
+
+def show(folder: "RunFolder", estimate: "Estimate", console: Console, files: list[Any]) -> None:
+    from dcqd_qiskit.runs.finish import result_json, run_tables
+    from dcqd_qiskit.tables import as_text
+
+    text = as_text(run_tables(folder, estimate) | {"Saved": files})
+    console.result(text, result_json(folder, estimate) | {"status": "done"} | dict(files))
