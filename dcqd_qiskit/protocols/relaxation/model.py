@@ -9,10 +9,11 @@ exp(−t/T2) with the usual T2, and the ancilla's three numbers are measured. Ra
 """
 
 from collections.abc import Mapping
+from math import fsum
 from typing import NamedTuple
 
 import numpy as np
-from uncertainties import UFloat, correlated_values, covariance_matrix
+from uncertainties import UFloat, correlated_values
 
 from dcqd_qiskit.designs.sequences import ANCILLA, SYSTEM
 from dcqd_qiskit.error_bars import uncertain, undetermined
@@ -85,7 +86,7 @@ class DecayModel:
         bounds = (-slow_rate / units, trials[-1] / units)
 
         def fit_from(reference: np.ndarray) -> LeastSquaresFit:
-            covariances = [covariance_matrix(row) for row in self._misses(reference * units)]
+            covariances = [_covariance(row) for row in self._misses(reference * units)]
             whitening = np.linalg.inv(np.linalg.cholesky(covariances))
 
             def residuals(scaled: np.ndarray) -> np.ndarray:
@@ -138,6 +139,18 @@ class DecayModel:
             for rate in trials
         ]
         return trials, np.transpose(costs)
+
+
+def _covariance(values: list[UFloat]) -> list[list[float]]:
+    """The sums are exact: `uncertainties` adds in an order that changes from run to run."""
+    parts = [
+        {source: slope * source.s for source, slope in value.derivatives.items()}
+        for value in values
+    ]
+    return [
+        [fsum(part * other.get(source, 0) for source, part in one.items()) for other in parts]
+        for one in parts
+    ]
 
 
 def _checked_by_scan(rate: float, stderr: float, trials: np.ndarray, costs: np.ndarray) -> UFloat:
