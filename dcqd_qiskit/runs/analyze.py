@@ -1,33 +1,26 @@
 """From the counts in a run folder to an estimate, with no backend and no network."""
 
-import io
 import os
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 from qiskit_experiments.framework import ExperimentData
 
 from dcqd_qiskit.channels.target import TargetLike
 from dcqd_qiskit.checks import checks_keywords, warn
 from dcqd_qiskit.designs.apparatus import Apparatus
-from dcqd_qiskit.error_bars import show
 from dcqd_qiskit.fitting.names import Fitter
 from dcqd_qiskit.fitting.outcomes import BitCounts
 from dcqd_qiskit.framework.analysis import SETUP_KEY, read_data
 from dcqd_qiskit.framework.setup import FitOptions, Setup
 from dcqd_qiskit.importers.imported import estimate_imported
 from dcqd_qiskit.results.estimate import Estimate
-from dcqd_qiskit.storage.apparatus_file import APPARATUS_FILE, load_apparatus, save_apparatus
-from dcqd_qiskit.storage.files import FORMAT_VERSION, StrPath, write_bytes, write_json
-from dcqd_qiskit.storage.result_file import estimate_arrays, estimate_json
+from dcqd_qiskit.storage.apparatus_file import load_apparatus
+from dcqd_qiskit.storage.files import StrPath
 from dcqd_qiskit.storage.run_folder import RunFolder
-from dcqd_qiskit.tables import Tables, listing, tables_of
-
-FIGURE_FILE = "result.png"
 
 
 @checks_keywords
@@ -135,59 +128,3 @@ def _fit(
     setup = setup.revised(target=target, calibration=calibration)
     setup.check(options)
     return setup.analyze(results, options)
-
-
-def finish(folder: RunFolder, executor: Executor | None = None) -> Estimate:
-    """Estimate, and write the results beside the counts."""
-    from dcqd_qiskit.plotting.plot import plot
-
-    estimate = refit(folder, executor=executor)
-    figure = plot(estimate).png()
-    arrays = io.BytesIO()
-    np.savez(arrays, allow_pickle=False, format_version=FORMAT_VERSION, **estimate_arrays(estimate))
-    try:
-        if apparatus := getattr(estimate, "apparatus", None):
-            save_apparatus(apparatus, folder.path / APPARATUS_FILE, overwrite=True)
-        write_bytes(folder.path / "result.npz", arrays.getvalue())
-        write_bytes(folder.path / FIGURE_FILE, figure)
-        write_json(folder.path / "result.json", "result", result_json(folder, estimate))
-    except OSError as error:
-        estimate.warnings.append(
-            f"The results could not be written to {folder.path}: {error.strerror}. The counts are "
-            "safe there, and dcqd resume writes the results."
-        )
-    return estimate
-
-
-def result_json(folder: RunFolder, estimate: Estimate) -> dict[str, Any]:
-    """Return the results of a run with what identifies it."""
-    setup = folder.record.setup
-    reported = setup.reported_error
-    return {
-        "protocol": setup.protocol,
-        "backend": setup.backend,
-        **setup.qubits(),
-        **({} if reported is None else {"reported_error": reported}),
-        **estimate_json(estimate),
-    }
-
-
-def run_tables(folder: RunFolder, estimate: Estimate) -> Tables:
-    """Return what `result_json` does, for people."""
-    setup = folder.record.setup
-    rows: list[tuple[str, ...]] = [
-        (key.replace("_", " "), listing(qubits)) for key, qubits in setup.qubits().items()
-    ]
-    facts = estimate.facts()
-    if facts.get("repetitions", 1) > 1:
-        rows.append(("repetitions", f"{facts['repetitions']} (the fidelities are of all together)"))
-    if "goodness_of_fit" in facts and "fitter" in facts:
-        state = "converged" if facts["converged"] else "not converged"
-        p_value = facts["goodness_of_fit"]["p_value"]
-        rows.append(("fit", f"{facts['fitter']}, {state}, p = {p_value:.2g}"))
-    if setup.reported_error is not None:
-        error = show(estimate.figures()["error_per_gate"])
-        rows.append(
-            ("gate error", f"{error} measured, {setup.reported_error:.3g} reported by the backend")
-        )
-    return {f"Run of {setup.protocol} on {setup.backend}": rows} | tables_of(estimate)

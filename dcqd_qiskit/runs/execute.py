@@ -10,7 +10,8 @@ from dcqd_qiskit.checks import Duration, checks_keywords
 from dcqd_qiskit.framework.experiment import Experiment, prepare
 from dcqd_qiskit.framework.options import BackendLike, Mode, Seed
 from dcqd_qiskit.results.estimate import Estimate
-from dcqd_qiskit.runs.analyze import announced, finish
+from dcqd_qiskit.runs.analyze import announced
+from dcqd_qiskit.runs.finish import finish
 from dcqd_qiskit.runs.launch import Launch, advance
 from dcqd_qiskit.storage.files import StrPath
 from dcqd_qiskit.storage.run_folder import RunFolder, check_unused
