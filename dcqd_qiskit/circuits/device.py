@@ -10,6 +10,7 @@ from qiskit.circuit import ControlFlowOp, Delay
 from qiskit.exceptions import QiskitError
 from qiskit.utils.units import apply_prefix
 
+from dcqd_qiskit.circuits.tiles import TILE
 from dcqd_qiskit.designs.reported import reported
 
 
@@ -71,6 +72,8 @@ class Device:
             where = tuple(physical[qubit] for qubit in item.qubits)
             if item.name == "delay":
                 length = self.seconds(item.operation)
+            elif item.name == TILE:
+                length = item.operation.seconds
             elif item.is_control_flow():
                 operation: ControlFlowOp = item.operation
                 length = max(self.duration(block, where) for block in operation.blocks)

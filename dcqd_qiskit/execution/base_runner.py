@@ -5,6 +5,7 @@ from typing import Any
 
 from qiskit import QuantumCircuit
 
+from dcqd_qiskit.circuits.tiles import written_out
 from dcqd_qiskit.execution.jobs import JobPlan
 
 
@@ -33,7 +34,7 @@ class Runner:
         """Accept no further jobs; those already sent go on."""
 
     def _circuits_of(self, plan: JobPlan) -> list[QuantumCircuit]:
-        return [self._circuits[label] for label in plan.labels]
+        return written_out([self._circuits[label] for label in plan.labels])
 
 
 class SamplerRunner(Runner):

@@ -11,6 +11,7 @@ from qiskit.transpiler.passes import GatesInBasis
 
 from dcqd_qiskit.channels.ideal import NOISE_INSTRUCTIONS
 from dcqd_qiskit.circuits.device import Device
+from dcqd_qiskit.circuits.tiles import sketched
 from dcqd_qiskit.circuits.translation import walk
 from dcqd_qiskit.execution.backends import is_ibm_device, is_simulated
 
@@ -19,7 +20,7 @@ def check_circuits(circuits: Iterable[QuantumCircuit], device: Device) -> None:
     """Refuse circuits with a gate, an edge or a timing that the device does not have."""
     passed = set()
     distinct = {circuit.name: circuit for circuit in circuits}
-    for circuit in distinct.values():
+    for circuit in sketched(list(distinct.values())):
         for item, where in _doubtful(circuit, device):
             if (item.name, where) in passed:
                 continue

@@ -10,6 +10,7 @@ from dcqd_qiskit.channels.arrays import Record
 from dcqd_qiskit.checks import warn
 from dcqd_qiskit.circuits.device import Device
 from dcqd_qiskit.circuits.roles import Role, role_of
+from dcqd_qiskit.circuits.tiles import count_instructions
 
 # IBM's limit on circuits times shots in one job.
 MAX_EXECUTIONS = 10_000_000
@@ -17,8 +18,8 @@ MAX_EXECUTIONS = 10_000_000
 MAX_JOB_SECONDS = 0.9 * 3 * 3600
 # The max_shots in the configuration of IBM's devices.
 MAX_JOB_SHOTS = 100_000
-# Well inside the service's limits on two-qubit gates and on instructions per qubit.
-MAX_JOB_INSTRUCTIONS = 4_000_000
+# Well inside the service's limits on payload, two-qubit gates and instructions per qubit.
+MAX_JOB_INSTRUCTIONS = 10_000_000
 # IBM's rule for usage: this, and (rep_delay + the circuit's length) for each execution.
 JOB_OVERHEAD_SECONDS = 2.0
 # The default of Heron and Eagle devices, for a backend that states none.
@@ -52,9 +53,12 @@ def plan_jobs(
     ``mirrored``, the circuits run forwards and then backwards, with half the shots each way.
     """
     most = max_circuits or 2 * len(circuits)
-    if limited:
-        most = min(most, max(MAX_JOB_INSTRUCTIONS // max(len(circuit) for circuit in circuits), 1))
-    groups = _groups(circuits, most)
+    if "job" in circuits[0].metadata:
+        groups = _assigned_groups(circuits, most)
+    else:
+        if limited:
+            most = min(most, max(MAX_JOB_INSTRUCTIONS // max(map(len, circuits)), 1))
+        groups = _groups(circuits, most)
     passes = _mirrored(groups, shots, most) if mirrored else [(group, shots) for group in groups]
     if not limited:
         return [JobPlan(labels=labels, shots=count, seconds=0) for labels, count in passes]
@@ -95,6 +99,16 @@ def default_rep_delay(device: Device) -> float:
     backend = device.backend
     configuration = backend.configuration() if hasattr(backend, "configuration") else None
     return getattr(configuration, "default_rep_delay", None) or USUAL_REP_DELAY
+
+
+def _assigned_groups(circuits: Sequence[QuantumCircuit], most: int) -> list[Labels]:
+    """Keep to the job that each circuit's metadata names, and deal out one that is too large."""
+    groups: list[Labels] = []
+    for _, members in groupby(circuits, lambda circuit: circuit.metadata["job"]):
+        sizes = {circuit.name: count_instructions(circuit).total() for circuit in members}
+        count = max(ceil(len(sizes) / most), ceil(sum(sizes.values()) / MAX_JOB_INSTRUCTIONS))
+        groups += [tuple(sizes)[index::count] for index in range(count)]
+    return groups
 
 
 def _groups(circuits: Sequence[QuantumCircuit], most: int) -> list[Labels]:

@@ -16,6 +16,7 @@ from qiskit_experiments.framework import (
 
 from dcqd_qiskit.checks import check_keywords, warn, whole_number
 from dcqd_qiskit.circuits.device import Device
+from dcqd_qiskit.circuits.tiles import written_out
 from dcqd_qiskit.execution.backends import is_simulated, resolve_backend
 from dcqd_qiskit.execution.runners import CORRELATED_SEED, sampler_backend
 from dcqd_qiskit.framework.analysis import SETUP_KEY, ProtocolAnalysis, fit_options_of
@@ -87,7 +88,7 @@ class Experiment(_ChecksKeywords, BaseExperiment, Generic[EstimateT_co]):
     def circuits(self) -> list[QuantumCircuit]:
         """Return the circuits, in which wire k is ``physical_qubits[k]``."""
         prepared = self._prepared()
-        return prepared.procedure.circuits(prepared.setup, physical=False)
+        return written_out(prepared.procedure.circuits(prepared.setup, physical=False))
 
     def run(
         self,
@@ -213,7 +214,8 @@ class Experiment(_ChecksKeywords, BaseExperiment, Generic[EstimateT_co]):
                 "ParallelExperiment does not carry the condition of an if_test over to its own "
                 "bits. Run this experiment by itself, or in a BatchExperiment."
             )
-        return circuits
+        # Our own runners take tiles, which a composite would send as they are.
+        return written_out(circuits) if composites else circuits
 
     def _metadata(self) -> dict[str, Any]:
         setup = self._prepared().setup

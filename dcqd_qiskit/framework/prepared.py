@@ -3,6 +3,7 @@
 import uuid
 from dataclasses import dataclass
 from functools import cached_property
+from math import floor
 from typing import Any
 
 from qiskit import QuantumCircuit
@@ -62,6 +63,8 @@ class PreparedRun:
     def shots(self) -> int:
         """The shots of each circuit. A total is rounded down, so that it is never passed."""
         shots = self._shots_asked()
+        if (seconds := self.procedure.most_seconds(self.options)) is not None:
+            shots = self._shots_within(seconds, shots)
         self.procedure.check_shots(self.setup, shots)
         return shots
 
@@ -77,14 +80,32 @@ class PreparedRun:
             )
         return total // count
 
+    def _shots_within(self, seconds: float, most: int) -> int:
+        """The most shots whose jobs fit the time, or 0. Each round allows for the last's jobs."""
+
+        def cost(shots: int) -> float:
+            return sum(job.seconds for job in self._job_plans(shots, as_on_device=True))
+
+        least = cost(1)
+        shots = most
+        while shots > 0 and (needed := cost(shots)) > seconds:
+            share = (seconds - least) / (needed - least) if seconds >= least else -1
+            shots = min(1 + floor(share * (shots - 1)), shots - 1)
+        return max(shots, 0)
+
     def job_plans(
         self, *, as_on_device: bool = False, circuits: list[QuantumCircuit] | None = None
     ) -> list[JobPlan]:
         """Return the jobs. Those of a simulator obey a device's limits only ``as_on_device``."""
+        return self._job_plans(self.shots, as_on_device=as_on_device, circuits=circuits)
+
+    def _job_plans(
+        self, shots: int, *, as_on_device: bool, circuits: list[QuantumCircuit] | None = None
+    ) -> list[JobPlan]:
         cannot_drift = self.sampler is None and is_simulated(self.device.backend)
         return plan_jobs(
             circuits or self.circuits,
-            self.shots,
+            shots,
             self.device,
             max_circuits=self.max_circuits,
             rep_delay=self.options.rep_delay,

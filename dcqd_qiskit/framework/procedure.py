@@ -61,6 +61,10 @@ class Procedure(ABC):
         """Return the shots of each circuit, for a run that names none."""
         return DEFAULT_SHOTS
 
+    def most_seconds(self, options: RunOptions) -> float | None:
+        """Return the QPU time that the shots are lowered to fit, if there is one."""
+        return None
+
     def check_shots(self, setup: Any, shots: int) -> None:  # noqa: B027
         """Refuse, before any job, so few shots of each circuit that the analysis would mislead."""
 

@@ -3,9 +3,11 @@
 An instruction is [name, qubits, classical bits, parameters]. The parameters are angles for a
 standard gate; [length, unit] for a delay; [condition, value, true body, false body] for if_else;
 and a list of Kraus operators for the two names "unitary" and "kraus", which only Aer runs.
+A "tile" has [the index of its pieces in the file's own table, their order, its seconds].
 """
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -16,10 +18,13 @@ from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Kraus, Operator
 
 from dcqd_qiskit.channels.arrays import Record, complex_lists
+from dcqd_qiskit.circuits.tiles import TILE, Pieces, Tile
 
 _STANDARD = get_standard_gate_name_mapping()
 
 Item = tuple[str, list[int], list[int], list[Any]]
+# By the identity of some tiles' pieces: their index in the file, and the pieces.
+_PiecesTable = dict[int, tuple[int, Pieces]]
 
 
 class StoredCircuit(Record):
@@ -32,34 +37,64 @@ class StoredCircuit(Record):
 
 
 class StoredCircuits(Record):
-    """Each distinct circuit of a run, by label."""
+    """Each distinct circuit of a run, by label, and the pieces of tiles with their width."""
 
     circuits: dict[str, StoredCircuit]
+    pieces: list[tuple[int, list[list[Item]]]] = []  # noqa: RUF012
 
 
 def encode_circuits(circuits: Sequence[QuantumCircuit]) -> dict[str, Any]:
     """Return the content of a `StoredCircuits`."""
     distinct = {circuit.name: circuit for circuit in circuits}
-    return {"circuits": {label: _encode_circuit(circuit) for label, circuit in distinct.items()}}
+    table: _PiecesTable = {}
+    encoded = {label: _encode_circuit(circuit, table) for label, circuit in distinct.items()}
+    pieces = [_encode_pieces(shared) for _, shared in table.values()]
+    return {"circuits": encoded} | ({"pieces": pieces} if pieces else {})
 
 
 def decode_circuits(stored: StoredCircuits) -> list[QuantumCircuit]:
     """Return the circuits, each named by its label."""
     circuits = []
+    pieces = cache(lambda index: _decode_pieces(*stored.pieces[index]))
     for label, record in stored.circuits.items():
         circuit = QuantumCircuit(record.num_qubits, name=label, metadata=record.metadata)
         for name, size in record.registers:
             circuit.add_register(ClassicalRegister(size, name))
         try:
-            _append_items(record.instructions, circuit, outermost=circuit)
+            for item in record.instructions:
+                if item[0] == TILE:
+                    _, qubits, _, (index, order, seconds) = item
+                    circuit.append(_decode_tile(pieces(index), order, seconds), qubits, copy=False)
+                else:
+                    _append_items([item], circuit, outermost=circuit)
         except (QiskitError, LookupError, TypeError, ValueError) as error:
             raise ValueError(f"The stored circuit {label!r} is damaged: {error!r}") from None
         circuits.append(circuit)
     return circuits
 
 
-def _encode_circuit(circuit: QuantumCircuit) -> dict[str, Any]:
-    instructions = _encode_items(circuit, range(circuit.num_qubits), range(circuit.num_clbits))
+def _encode_pieces(pieces: Pieces) -> tuple[int, list[list[Item]]]:
+    width = pieces[0].num_qubits
+    return width, [_encode_items(piece, range(width), [], {}) for piece in pieces]
+
+
+def _decode_pieces(width: int, stored: list[list[Item]]) -> Pieces:
+    pieces = tuple(QuantumCircuit(width) for _ in stored)
+    for piece, items in zip(pieces, stored, strict=True):
+        _append_items(items, piece, outermost=piece)
+    return pieces
+
+
+def _decode_tile(pieces: Pieces, order: str, seconds: float) -> Tile:
+    tile = Tile(pieces, order, float(seconds))
+    if unknown := set(order) - set(tile.by_letter()):
+        raise ValueError(f"a tile has no piece {min(unknown)!r}")
+    return tile
+
+
+def _encode_circuit(circuit: QuantumCircuit, table: _PiecesTable) -> dict[str, Any]:
+    wires = range(circuit.num_qubits), range(circuit.num_clbits)
+    instructions = _encode_items(circuit, *wires, table)
     return {
         "num_qubits": circuit.num_qubits,
         "registers": [(register.name, register.size) for register in circuit.cregs],
@@ -69,7 +104,7 @@ def _encode_circuit(circuit: QuantumCircuit) -> dict[str, Any]:
 
 
 def _encode_items(
-    circuit: QuantumCircuit, qubits: Sequence[int], clbits: Sequence[int]
+    circuit: QuantumCircuit, qubits: Sequence[int], clbits: Sequence[int], table: _PiecesTable
 ) -> list[Item]:
     """``qubits`` and ``clbits`` are the indices of the circuit's wires in the outermost one."""
     index: dict[Any, int] = dict(zip(circuit.qubits, qubits, strict=True))
@@ -81,11 +116,16 @@ def _encode_items(
         item_clbits = [index[clbit] for clbit in item.clbits]
         if name == "delay":
             parameters = [*item.params, item.operation.unit]
+        elif name == TILE:
+            tile = item.operation
+            place, _ = table.setdefault(id(tile.pieces), (len(table), tile.pieces))
+            parameters = [place, tile.order, tile.seconds]
         elif name == "if_else" and isinstance(item.operation.condition, tuple):
             subject, value = item.operation.condition
             tested = [subject] if isinstance(subject, Clbit) else subject
             bodies = [
-                _encode_items(body, item_qubits, item_clbits) for body in item.operation.blocks
+                _encode_items(body, item_qubits, item_clbits, table)
+                for body in item.operation.blocks
             ]
             false_body = bodies[1] if len(bodies) > 1 else []
             parameters = [[index[clbit] for clbit in tested], int(value), bodies[0], false_body]
