@@ -4,9 +4,11 @@ from argparse import Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from pydantic import ValidationError
+
 from dcqd_qiskit.checks import RunError
 from dcqd_qiskit.cli.console import Console
-from dcqd_qiskit.framework.config import Config
+from dcqd_qiskit.framework.config import Config, RunKeys
 from dcqd_qiskit.protocols.registry import config_class
 from dcqd_qiskit.storage.config import check_config
 
@@ -18,9 +20,7 @@ if TYPE_CHECKING:
 
 def run_from_flags(protocol: str, arguments: Namespace, console: Console) -> None:
     """Run or plan an experiment whose flags are the keys of its config."""
-    keys = config_class(protocol).model_fields
-    flags = vars(arguments).items()
-    settings = {key: value for key, value in flags if key in keys and value is not None}
+    settings = _flag_settings(config_class(protocol), arguments)
     config = check_config(settings | {"experiment": protocol}, f"dcqd {arguments.command}")
     from dcqd_qiskit.storage.build import build_experiment
 
@@ -31,8 +31,31 @@ def run_from_flags(protocol: str, arguments: Namespace, console: Console) -> Non
         submit(config, experiment, arguments, console)
 
 
+def with_job_flags(config: Config, arguments: Namespace) -> Config:
+    """Return a config in which the flags of `takes_job_options` replace its own keys."""
+    settings = _flag_settings(RunKeys, arguments)
+    try:
+        checked = RunKeys.model_validate(settings)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        key = str(problem["loc"][0])
+        reason = problem["msg"].removeprefix("Value error, ")
+        raise ValueError(f"--{key.replace('_', '-')} {settings[key]}: {reason}.") from None
+    return config.model_copy(update=checked.model_dump(include=set(settings)))
+
+
+def _flag_settings(keys: type[RunKeys], arguments: Namespace) -> dict[str, Any]:
+    flags = vars(arguments).items()
+    return {key: value for key, value in flags if key in keys.model_fields and value is not None}
+
+
 def show_plan(
-    config: Config, experiment: "Experiment[Any]", precision: float | None, console: Console
+    config: Config,
+    experiment: "Experiment[Any]",
+    precision: float | None,
+    console: Console,
+    *,
+    dry_run: bool = False,
 ) -> None:
     from dcqd_qiskit.runs import planning
     from dcqd_qiskit.storage.build import run_options

@@ -4,6 +4,7 @@ A key has the name of its Python argument. It has no default here: one that a fi
 not passed on, and so the default is the argument's own.
 """
 
+import re
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -24,6 +25,22 @@ def _seconds(value: Any) -> float:
     if not 0 < seconds <= MAX_DELAY_SECONDS:
         raise ValueError(f"give a time above 0 and up to {MAX_DELAY_SECONDS} s")
     return seconds
+
+
+def lifetime_seconds(value: Any) -> int:
+    """Return the whole seconds of a number, or of text in hours, minutes and seconds.
+
+    >>> lifetime_seconds("1h 30m"), lifetime_seconds("10 min"), lifetime_seconds(90)
+    (5400, 600, 90)
+    """
+    number = r"(\d{1,9}(?:\.\d+)?)"
+    pattern = rf"(?:{number}h)?(?:{number}m(?:in)?)?(?:{number}s?)?"
+    match = re.fullmatch(pattern, "".join(str(value).lower().split()))
+    hours, minutes, seconds = map(float, match.groups("0")) if match else (0, 0, 0)
+    total = int(3600 * hours + 60 * minutes + seconds)
+    if total < 1:
+        raise ValueError('give a number of seconds from 1, or a time such as "10m" or "1h 30m"')
+    return total
 
 
 def plain_word(value: Any) -> Any:
