@@ -23,3 +23,13 @@ def dcqd(capsys):
         return SimpleNamespace(code=code, out=out, err=err, json=document)
 
     return run
+
+
+@pytest.fixture
+def server(monkeypatch, tmp_path):
+    """The stand-in for IBM's service, which is all that this process can then reach."""
+    from tests.standin import StandIn
+
+    with StandIn() as running:
+        running.redirect(monkeypatch, tmp_path)
+        yield running

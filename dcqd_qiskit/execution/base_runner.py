@@ -6,6 +6,7 @@ from typing import Any
 from qiskit import QuantumCircuit
 
 from dcqd_qiskit.circuits.tiles import written_out
+from dcqd_qiskit.execution.job_counts import LabelledCounts, job_counts
 from dcqd_qiskit.execution.jobs import JobPlan
 
 
@@ -25,6 +26,10 @@ class Runner:
     ) -> Any:
         """Send job number ``index`` of the run."""
         return self.backend.run(self._circuits_of(plan), shots=plan.shots)
+
+    def counts(self, job: Any) -> LabelledCounts:
+        """Return the counts of a finished job, or none if its results are gone."""
+        return job_counts(job, self._circuits)
 
     def find(self, tag: str) -> list[Any]:
         """Return the service's jobs with this tag, oldest first."""

@@ -4,6 +4,7 @@ import uuid
 from collections.abc import Mapping
 from typing import Any
 
+from qiskit import QuantumCircuit
 from qiskit.providers import JobStatus, JobV1
 from qiskit.result import Result
 
@@ -51,8 +52,11 @@ def job_state(job: Any) -> str:
     return getattr(status, "name", status)
 
 
-def job_counts(job: Any) -> LabelledCounts:
-    """Return the counts of a finished job. Labels come from the results, never from their order."""
+def job_counts(job: Any, circuits: Mapping[str, QuantumCircuit]) -> LabelledCounts:
+    """Return the counts of a finished job, or none if its results are gone.
+
+    Circuits are known by their labels and registers by their names, never by their order.
+    """
     labelled: LabelledCounts = []
     if isinstance(job, LocalJob):
         for metadata, counts, _ in job.results:
@@ -64,9 +68,10 @@ def job_counts(job: Any) -> LabelledCounts:
             counts = bit_counts(result.data(index)["counts"])
             labelled += split_parts(circuit_result.header["metadata"], counts)
         return labelled
-    for pub_result in result:
-        bits = pub_result.join_data()
+    for pub_result in result or ():
         metadata = pub_result.metadata["circuit_metadata"]
+        registers = circuits[metadata["label"]].cregs
+        bits = pub_result.join_data([register.name for register in registers])
         parts = metadata.get("parts") or [(metadata["label"], 0, bits.num_bits)]
         for label, start, width in parts:
             labelled.append((label, bits.slice_bits(range(start, start + width)).get_int_counts()))

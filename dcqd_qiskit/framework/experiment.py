@@ -16,8 +16,9 @@ from qiskit_experiments.framework import (
 
 from dcqd_qiskit.checks import check_keywords, warn, whole_number
 from dcqd_qiskit.circuits.device import Device
+from dcqd_qiskit.circuits.registers import with_one_register
 from dcqd_qiskit.circuits.tiles import written_out
-from dcqd_qiskit.execution.backends import is_simulated, resolve_backend
+from dcqd_qiskit.execution.backends import is_ibm_device, is_simulated, resolve_backend
 from dcqd_qiskit.execution.runners import CORRELATED_SEED, sampler_backend
 from dcqd_qiskit.framework.analysis import SETUP_KEY, ProtocolAnalysis, fit_options_of
 from dcqd_qiskit.framework.composites import calling_composites, parallel_siblings
@@ -214,6 +215,8 @@ class Experiment(_ChecksKeywords, BaseExperiment, Generic[EstimateT_co]):
                 "ParallelExperiment does not carry the condition of an if_test over to its own "
                 "bits. Run this experiment by itself, or in a BatchExperiment."
             )
+        if composites and is_ibm_device(self.backend):
+            circuits = [with_one_register(circuit) for circuit in circuits]
         # Our own runners take tiles, which a composite would send as they are.
         return written_out(circuits) if composites else circuits
 

@@ -10,6 +10,7 @@ from qiskit import QuantumCircuit
 
 from dcqd_qiskit.checks import MAX_SHOTS, RunError
 from dcqd_qiskit.circuits.device import Device
+from dcqd_qiskit.circuits.registers import with_one_register
 from dcqd_qiskit.execution.backends import is_ibm_device, is_simulated
 from dcqd_qiskit.execution.isa import check_circuits
 from dcqd_qiskit.execution.jobs import JobPlan, plan_jobs
@@ -122,6 +123,8 @@ class PreparedRun:
     def send(self, circuits: list[QuantumCircuit] | None = None) -> list[Any]:
         """Send all jobs and keep no folder. A composite passes its own copies of the circuits."""
         plans = self.job_plans(circuits=circuits)
+        if self.remote or self.sampler is not None:
+            circuits = [with_one_register(circuit) for circuit in circuits or self.circuits]
         runner = self.runner(circuits)
         run_id = new_run_id()
         jobs: list[Any] = []

@@ -10,7 +10,7 @@ from math import ceil
 from typing import Any
 
 from dcqd_qiskit.checks import RunError
-from dcqd_qiskit.execution.job_counts import job_counts, job_state
+from dcqd_qiskit.execution.job_counts import job_state
 from dcqd_qiskit.execution.jobs import JobPlan
 from dcqd_qiskit.execution.runners import Runner
 from dcqd_qiskit.execution.submission import FAILED, cancel_copies, job_tag, send
@@ -108,7 +108,7 @@ class Collection:
         for index, job in self._pending:
             with self._explained(f"read job {job.job_id()}"):
                 state = job_state(job) if self._runner.remote else "DONE"
-                results = job_counts(job) if state == "DONE" else None
+                results = self._runner.counts(job) if state == "DONE" else None
                 if state in FAILED:
                     reason = job.error_message() if state == "ERROR" else None
                     failures.append(reason or f"Job {job.job_id()} ended as {state.lower()}.")

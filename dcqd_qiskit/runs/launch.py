@@ -11,7 +11,6 @@ from dcqd_qiskit.checks import RunError, positive_number
 from dcqd_qiskit.circuits.device import Device
 from dcqd_qiskit.execution.backends import is_known_by_name, resolve_backend
 from dcqd_qiskit.execution.isa import check_circuits
-from dcqd_qiskit.execution.job_counts import job_counts
 from dcqd_qiskit.execution.runners import make_runner, sampler_backend
 from dcqd_qiskit.execution.snapshot import device_snapshot
 from dcqd_qiskit.framework.prepared import PreparedRun, new_run_id
@@ -69,7 +68,7 @@ class Launch:
         """Run on a simulator and keep nothing."""
         results = []
         for index, plan in enumerate(self.record.jobs):
-            results += job_counts(self._runner.submit(index, plan))
+            results += self._runner.counts(self._runner.submit(index, plan))
         return self.record.setup.analyze(results, self.record.fit)
 
     def start(self, out: StrPath, *, wait: bool, progress: Progress | None = None) -> RunFolder:

@@ -22,13 +22,6 @@ from tests.truth import amplitude_damping, chi_of, within, z_scores
 
 
 @pytest.fixture
-def server(monkeypatch, tmp_path):
-    with StandIn(seed=0) as running:
-        running.redirect(monkeypatch, tmp_path)
-        yield running
-
-
-@pytest.fixture
 def config(tmp_path):
     """A run of three jobs: sixteen circuits, six at most in each."""
     path = tmp_path / "config.toml"
@@ -86,7 +79,7 @@ def test_batches_and_sessions(server, config, dcqd, mode, named):
 
 
 def test_a_refused_session_sends_nothing(server):
-    server.plan = "open"
+    server.instances[0].plan = "open"
     with pytest.raises(RunError, match="mode='job'"):
         characterize(XGate(), DEVICE, mode="session")
     assert not server.jobs

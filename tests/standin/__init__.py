@@ -7,7 +7,8 @@ Typical use in a test::
         backend = QiskitRuntimeService().backend(DEVICE)
 
 Requests and results are decoded and encoded with the client's own schemas. The limits,
-error texts and timings are a model of the service, not a recording of it.
+error texts and timings are a model of the service, not a recording of it. Each rule names the
+page that it follows, under quantum.cloud.ibm.com/docs/guides, or says that it is assumed.
 """
 
 from .devices import BUSY_DEVICE, DEVICE

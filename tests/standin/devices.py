@@ -2,6 +2,8 @@
 
 import copy
 import json
+from collections.abc import Callable
+from datetime import UTC, datetime
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -28,12 +30,15 @@ class Device:
     Attributes:
         queue_length: The number of pending jobs that the device reports.
         online: Whether the device reports itself as operational.
+        calibration_ids: The custom calibrations that it has (custom-calibration).
     """
 
     def __init__(self, name: str, snapshot: type[FakeBackendV2], queue_length: int) -> None:
         self.name = name
         self.queue_length = queue_length
         self.online = True
+        self.calibration_ids: set[str] = set()
+        self._earlier: list[dict[str, Any]] = []
         folder = Path(snapshot.dirname)
         self.configuration = json.loads((folder / snapshot.conf_filename).read_text())
         self.properties = json.loads((folder / snapshot.props_filename).read_text())
@@ -48,9 +53,36 @@ class Device:
     def target(self) -> Target:
         """The instructions that the device accepts."""
         return convert_to_target(
-            configuration_from_server_data(copy.deepcopy(self.configuration)),
-            properties_from_server_data(copy.deepcopy(self.properties)),
+            configuration_from_server_data(copy.deepcopy(self.configuration), "", None),
+            properties_from_server_data(copy.deepcopy(self.properties), None),
         )
+
+    def recalibrate(self, edit: Callable[[dict[str, Any]], object] = lambda _: None) -> None:
+        """Publish new properties, as may happen between any two jobs (calibration-jobs)."""
+        self._earlier.append(copy.deepcopy(self.properties))
+        edit(self.properties)
+        self.properties["last_update_date"] = datetime.now(UTC).isoformat()
+        vars(self).pop("target", None)
+
+    def properties_at(self, moment: str) -> dict[str, Any]:
+        """Return the last properties that were published before a time, or today's."""
+        for properties in [self.properties, *reversed(self._earlier)]:
+            published = datetime.fromisoformat(properties["last_update_date"])
+            if not moment or published <= datetime.fromisoformat(moment):
+                break
+        return properties
+
+    def offer_mid_circuit_instructions(self) -> None:
+        """Add ``measure_2`` and ``reset_2`` as Heron lists them (execute-dynamic-circuits)."""
+        resets = [gate for gate in self.properties["gates"] if gate["gate"] == "reset"]
+        signatures = self.configuration.setdefault("instruction_signatures", [])
+        for name, bits in (("measure_2", 1), ("reset_2", 0)):
+            self.configuration["supported_instructions"].append(name)
+            signatures.append({"name": name, "num_qubits": 1, "num_clbits": bits, "parameters": []})
+            self.properties["gates"] += [
+                copy.deepcopy(gate) | {"gate": name, "name": f"{name}{gate['qubits'][0]}"}
+                for gate in resets
+            ]
 
     def summary(self) -> dict[str, Any]:
         """Return the device's entry in the list of backends."""
@@ -69,6 +101,11 @@ class Device:
             "length_queue": self.queue_length,
             "backend_version": self.configuration["backend_version"],
         }
+
+
+def mock_name(name: str) -> str:
+    """Return the name under which a device takes dry runs (dry-run-jobs)."""
+    return "mock_" + name.partition("_")[2]
 
 
 def default_devices() -> dict[str, Device]:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from math import inf
 from typing import Any
 
 from qiskit import QuantumCircuit
@@ -10,6 +11,7 @@ from qiskit_ibm_runtime import QuantumProgram
 RAN_TOO_LONG = 1305
 NOT_ISA = 1517
 OVER_LIMIT = 1520
+SESSION_CLOSED = 1217
 INTERNAL_ERROR = 9999
 
 _WIRE_STATUS = {
@@ -27,19 +29,26 @@ class Job:
 
     Attributes:
         index: Its position among the accepted jobs, from 0.
+        instance: The name of the instance that pays.
         mode: ``"job"``, ``"batch"`` or ``"dedicated"`` (a ``Session``).
         options: The execution options on the wire, such as ``rep_delay``.
         status: ``"QUEUED"``, ``"RUNNING"``, ``"DONE"``, ``"ERROR"`` or ``"CANCELLED"``.
-        usage: The seconds charged.
+        usage: Its QPU seconds. A dry run's are not charged, and a session's are charged apart.
+        accounted_at: When its usage is final, on the service's clock.
+        result_status: What its results answer with once they are gone.
+        deleted: Whether the service has forgotten it.
     """
 
     index: int
     id: str
+    instance: str
     backend: str
     tags: list[str]
     mode: str
     session_id: str | None
     max_execution_time: int | None
+    private: bool
+    calibration_id: str | None
     options: dict[str, Any]
     program: QuantumProgram = field(repr=False)
     params: dict[str, Any] = field(repr=False)
@@ -47,6 +56,9 @@ class Job:
     reason: str | None = None
     reason_code: int | None = None
     usage: int = 0
+    accounted_at: float = inf
+    result_status: int = 204
+    deleted: bool = False
     result: str = field(default="", repr=False)
     created: datetime = field(default_factory=lambda: datetime.now(UTC), repr=False)
     ended: datetime | None = field(default=None, repr=False)
@@ -72,6 +84,10 @@ class Job:
         return self.shots * sum(item.size() for item in self.program.items)
 
     @property
+    def is_dry_run(self) -> bool:
+        return self.backend.startswith("mock_")
+
+    @property
     def pending(self) -> bool:
         """Whether the job has yet to reach a final state."""
         return self.ended is None
@@ -91,18 +107,27 @@ class Job:
             "created": self.created.isoformat(),
             "tags": self.tags,
             "session_id": self.session_id,
+            "private": self.private,
             "cost": self.max_execution_time,
             "status": status,
             "state": {"status": status, "reason": self.reason, "reason_code": self.reason_code},
         }
 
-    def metrics(self) -> dict[str, Any]:
-        """Return the body of the job's metrics route."""
+    def metrics(self, now: float) -> dict[str, Any]:
+        """Return the body of the metrics route. Usage is 0 until it is final (dry-run-jobs)."""
         timestamps = {"created": self.created.isoformat()}
         if self.ended is not None:
             timestamps["running"] = timestamps["finished"] = self.ended.isoformat()
-        status = "pending" if self.pending else "complete"
-        return {
-            "timestamps": timestamps,
-            "usage": {"status": status, "qpu_charge_time_seconds": self.usage},
+        is_final = now >= self.accounted_at
+        usage = {
+            "status": "complete" if is_final else "pending",
+            "qpu_charge_time_seconds": self.usage if is_final else 0,
         }
+        return {"timestamps": timestamps, "usage": usage}
+
+    def read_result(self) -> str:
+        """Return the results. Those of a private job can be read once (the option ``private``)."""
+        text = self.result
+        if self.private:
+            self.result = ""
+        return text

@@ -3,20 +3,15 @@
 import base64
 import json
 import time
-from datetime import datetime
 from typing import Any
 from urllib.parse import parse_qs
 
-from qiskit_ibm_runtime.quantum_program.params_converters import QUANTUM_PROGRAM_PARAMS_CONVERTERS
-
-from .isolation import CRN, INSTANCE_NAME, TOKEN
-from .jobs import Job
-from .state import ServiceState, Session
-from .transport import Reply, Request, error_reply
-
-# The API reference gives five as the most tags in its tag schema. The length is assumed.
-MAX_TAGS = 5
-MAX_TAG_LENGTH = 86
+from .accounts import Instance
+from .devices import Device
+from .isolation import TOKEN
+from .state import ServiceState
+from .transport import Reply, Request, error_reply, not_found
+from .workloads import workload_route
 
 _SIGNATURE = "c3RhbmRpbi1zaWduYXR1cmUx"
 
@@ -27,40 +22,42 @@ def route(state: ServiceState, request: Request) -> Reply:
         return _issue_token(state, request)
     if state.reject_token or not request.authorization.endswith((_SIGNATURE, f"apikey {TOKEN}")):
         return error_reply(401, "Error authenticating user.")
+    instance = next((each for each in state.instances if each.crn == request.crn), None)
     match request.method, *request.path.strip("/").split("/"):
         case "POST", "v3", "resources", "search":
-            return 200, {"items": [_instance()]}
-        case "GET", "catalog", _:
-            return 200, _plan(state)
+            return 200, {"items": [_listed(each) for each in state.instances]}
+        case "GET", "catalog", plan:
+            return 200, _plan(plan)
+        case _ if instance is None:
+            return error_reply(403, "The request names no instance of this account.")
         case "GET", "instances", "usage":
-            return 200, _usage(state)
+            return 200, _usage(state, instance)
         case "GET", "backends":
-            return 200, {"devices": [device.summary() for device in state.devices.values()]}
-        case "GET", "backends", name, "configuration" if name in state.devices:
-            return 200, state.devices[name].configuration
-        case "GET", "backends", name, "properties" if name in state.devices:
-            return 200, state.devices[name].properties
-        case "GET", "backends", name, "status" if name in state.devices:
-            return 200, state.devices[name].status()
-        case "POST", "jobs":
-            return _create_job(state, json.loads(request.body))
-        case "GET", "jobs":
-            return 200, _list_jobs(state, request)
-        case _, "jobs", job_id, *rest if job := _find(state.jobs, job_id):
-            return _job_route(job, request, "/".join(rest))
-        case "POST", "sessions":
-            return _create_session(state, json.loads(request.body))
-        case _, "sessions", session_id, *rest if session := _find(state.sessions, session_id):
-            return _session_route(state, session, request, "/".join(rest))
-    return _not_found(request)
+            return 200, {"devices": _summaries(state.devices_of(instance), request)}
+        case "GET", "backends", name, part if name in state.devices_of(instance):
+            return _device_route(state.devices_of(instance)[name], name, part, request)
+    return workload_route(state, instance, request)
 
 
-def _find(records: list[Any], record_id: str | None) -> Any:
-    return next((record for record in records if record.id == record_id), None)
+def _summaries(devices: dict[str, Device], request: Request) -> list[dict[str, Any]]:
+    return [
+        device.summary() | ({} if name == device.name else {"name": name, "class": "mock"})
+        for name, device in devices.items()
+        if name == device.name or request.argument("include_mocks")
+    ]
 
 
-def _not_found(request: Request) -> Reply:
-    return error_reply(404, f"Not found: {request.method} {request.path}")
+def _device_route(device: Device, name: str, part: str, request: Request) -> Reply:
+    if request.argument("calibration_id") not in ("", *device.calibration_ids):
+        return not_found(request)
+    match part:
+        case "configuration":
+            return 200, device.configuration | {"backend_name": name}
+        case "properties":
+            return 200, device.properties_at(request.argument("updated_before"))
+        case "status":
+            return 200, device.status()
+    return not_found(request)
 
 
 def _issue_token(state: ServiceState, request: Request) -> Reply:
@@ -74,161 +71,28 @@ def _issue_token(state: ServiceState, request: Request) -> Reply:
     return 200, {"access_token": f"{header}.{claims}.{_SIGNATURE}", "token_type": "Bearer"}
 
 
-def _instance() -> dict[str, Any]:
+def _listed(instance: Instance) -> dict[str, Any]:
     return {
-        "crn": CRN,
-        "name": INSTANCE_NAME,
+        "crn": instance.crn,
+        "name": instance.name,
         "tags": [],
-        "service_plan_unique_id": "plan",
-        "doc": {"extensions": {"backends": ["ANY"]}},
+        "service_plan_unique_id": instance.plan,
+        "doc": {"extensions": {"backends": instance.devices or ["ANY"]}},
     }
 
 
-def _plan(state: ServiceState) -> dict[str, Any]:
+def _plan(name: str) -> dict[str, Any]:
     return {
-        "overview_ui": {"en": {"display_name": state.plan}},
-        "metadata": {"pricing": {"type": "free" if state.plan == "open" else "subscription"}},
+        "overview_ui": {"en": {"display_name": name}},
+        "metadata": {"pricing": {"type": "free" if name == "open" else "subscription"}},
     }
 
 
-def _usage(state: ServiceState) -> dict[str, Any]:
-    consumed = sum(job.usage for job in state.jobs)
+def _usage(state: ServiceState, instance: Instance) -> dict[str, Any]:
+    consumed = state.charged(instance.name)
     return {
-        "instance_id": CRN,
+        "instance_id": instance.crn,
         "usage_consumed_seconds": consumed,
-        "usage_limit_seconds": state.usage_limit,
-        "usage_limit_reached": consumed >= state.usage_limit,
-    }
-
-
-def _tag_error(tags: list[str]) -> Reply | None:
-    if len(tags) <= MAX_TAGS and all(0 < len(tag) <= MAX_TAG_LENGTH for tag in tags):
-        return None
-    return error_reply(400, f"A job takes {MAX_TAGS} tags of 1 to {MAX_TAG_LENGTH} characters.")
-
-
-def _create_job(state: ServiceState, payload: dict[str, Any]) -> Reply:
-    if payload["program_id"] != "executor":
-        return error_reply(404, f"The stand-in has no program {payload['program_id']!r}.")
-    if payload["backend"] not in state.devices:
-        return error_reply(404, f"There is no backend {payload['backend']!r}.")
-    if error := _tag_error(payload.get("tags", [])):
-        return error
-    session = _find(state.sessions, payload.get("session_id"))
-    if "session_id" in payload and not (session and session.accepting_jobs):
-        return error_reply(400, "The session has been closed.", 1217)
-    params = payload["params"]
-    converter = QUANTUM_PROGRAM_PARAMS_CONVERTERS[params["schema_version"]]
-    program, _ = converter.decoder(converter.model.model_validate(params))
-    job = Job(
-        index=len(state.jobs),
-        id=f"standinjob{len(state.jobs):010d}",
-        backend=payload["backend"],
-        tags=payload.get("tags", []),
-        mode=session.mode if session else "job",
-        session_id=payload.get("session_id"),
-        max_execution_time=payload.get("cost"),
-        options=params["options"],
-        program=program,
-        params=params,
-    )
-    state.accept(job)
-    return 200, {"id": job.id, "backend": job.backend}
-
-
-def _list_jobs(state: ServiceState, request: Request) -> dict[str, Any]:
-    jobs = [job for job in state.jobs if _matches(job, request)]
-    if request.argument("sort") != "ASC":
-        jobs.reverse()
-    offset = int(request.argument("offset", "0"))
-    limit = min(int(request.argument("limit", "200")), state.page_size)
-    page = [job.details() for job in jobs[offset : offset + limit]]
-    return {"jobs": page, "count": len(jobs), "offset": offset, "limit": limit}
-
-
-def _matches(job: Job, request: Request) -> bool:
-    fields = {
-        "backend": job.backend,
-        "session_id": job.session_id,
-        "program": "executor",
-        "pending": str(job.pending).lower(),
-    }
-    after, before = request.argument("created_after"), request.argument("created_before")
-    return (
-        set(request.query.get("tags", [])) <= set(job.tags)
-        and all(request.argument(name) in ("", value) for name, value in fields.items())
-        and (not after or job.created >= datetime.fromisoformat(after))
-        and (not before or job.created <= datetime.fromisoformat(before))
-    )
-
-
-def _job_route(job: Job, request: Request, action: str) -> Reply:
-    match request.method, action:
-        case "GET", "":
-            params = {} if request.argument("exclude_params") else {"params": job.params}
-            return 200, job.details() | params
-        case "GET", "results":
-            text = job.result or job.reason
-            return (200, text) if text else (204, None)
-        case "GET", "metrics":
-            return 200, job.metrics()
-        case "GET", "logs":
-            return 200, job.reason or ""
-        case "POST", "cancel":
-            if not job.pending:
-                return error_reply(409, "The job is already in a final state.")
-            job.end("CANCELLED")
-            return 204, None
-        case "PUT", "tags":
-            tags = json.loads(request.body)["tags"]
-            if error := _tag_error(tags):
-                return error
-            job.tags = tags
-            return 204, None
-    return _not_found(request)
-
-
-def _create_session(state: ServiceState, payload: dict[str, Any]) -> Reply:
-    mode = payload["mode"]
-    if mode == "dedicated" and state.plan == "open":
-        message = "You are not authorized to run a session when using the open plan."
-        return error_reply(400, message, 1352)
-    if mode == "batch" and not state.allow_batches:
-        return error_reply(400, "This instance cannot run a batch.")
-    session_id = f"standin-session-{len(state.sessions)}"
-    session = Session(session_id, payload["backend"], mode, payload.get("max_ttl"))
-    state.sessions.append(session)
-    return 200, _session_details(state, session)
-
-
-def _session_route(state: ServiceState, session: Session, request: Request, action: str) -> Reply:
-    match request.method, action:
-        case "GET", "":
-            return 200, _session_details(state, session)
-        case "PATCH", "":
-            session.accepting_jobs = json.loads(request.body)["accepting_jobs"]
-            return 204, None
-        case "DELETE", "close":
-            session.accepting_jobs = False
-            for job in state.jobs:
-                if job.session_id == session.id and job.status == "QUEUED":
-                    job.end("CANCELLED")
-            return 204, None
-    return _not_found(request)
-
-
-def _session_details(state: ServiceState, session: Session) -> dict[str, Any]:
-    jobs = [job for job in state.jobs if job.session_id == session.id]
-    if session.accepting_jobs or any(job.pending for job in jobs):
-        phase = "active" if jobs else "open"
-    else:
-        phase = "closed"
-    return {
-        "id": session.id,
-        "backend_name": session.backend,
-        "mode": session.mode,
-        "state": phase,
-        "accepting_jobs": session.accepting_jobs,
-        "max_ttl": session.max_time,
-        "elapsed_time": sum(job.usage for job in jobs),
+        "usage_limit_seconds": instance.usage_limit,
+        "usage_limit_reached": consumed >= instance.usage_limit,
     }

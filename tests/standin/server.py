@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, Self
 
 import pytest
@@ -82,6 +83,9 @@ class StandIn(ServiceState):
         (folder / "work").mkdir(exist_ok=True)
         monkeypatch.chdir(folder / "work")
         confine_client(monkeypatch)
+        # A wait between two submissions passes on the service's clock, and takes no real time.
+        clock = SimpleNamespace(sleep=self.advance)
+        monkeypatch.setattr("dcqd_qiskit.execution.submission.time", clock, raising=False)
 
     def popen(
         self,

@@ -1,41 +1,48 @@
 """Run a job on Aer and encode the outcome as the Executor does."""
 
-import math
+from collections.abc import Callable, Iterable
 from datetime import UTC, datetime
 
 import numpy as np
 from ibm_quantum_schemas.common import CompressedTensorModel
 from ibm_quantum_schemas.executor import version_2_0 as schema
 from qiskit import QuantumCircuit
+from qiskit.circuit import Measure, Reset
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel
 from qiskit_ibm_runtime.fake_provider.executor.broadcast_sample import broadcast_sample
 from samplomatic.quantum_program import QuantumProgramItem, SamplexItem
 
-from .devices import Device
 from .jobs import Job
 
-_OVERHEAD_SECONDS = 2
+Sample = Callable[[QuantumCircuit, int], np.ndarray]
 
 
-def usage_seconds(job: Job, device: Device) -> int:
-    """Return the time charged: an overhead, and one repetition delay per execution."""
-    rep_delay = job.options["rep_delay"]
-    if rep_delay is None:
-        rep_delay = device.configuration["default_rep_delay"] / 1e6
-    return math.ceil(_OVERHEAD_SECONDS + rep_delay * job.executions)
+def on_aer(noise_model: NoiseModel | None, rng: np.random.Generator) -> Sample:
+    """Return what samples a circuit as a device with this noise would."""
+    simulator = AerSimulator(noise_model=noise_model, max_parallel_threads=1)
+    return lambda circuit, shots: _sample(_plain(circuit), shots, simulator, rng)
 
 
-def simulate(job: Job, noise_model: NoiseModel | None, rng: np.random.Generator) -> str:
-    """Return the body of the job's results route."""
+def at_random(rng: np.random.Generator) -> Sample:
+    """Return what gives bits that mean nothing, as a mock device does (dry-run-jobs)."""
+    return lambda circuit, shots: rng.integers(2, size=(shots, circuit.num_clbits), dtype=bool)
+
+
+def encoded_result(
+    job: Job,
+    sample: Sample,
+    order: Callable[[Iterable[str]], Iterable[str]],
+    rng: np.random.Generator,
+) -> str:
+    """Return the body of the job's results route, with each circuit's registers in ``order``."""
     if job.program.meas_level != "classified":
         raise NotImplementedError(f"cannot simulate meas_level {job.program.meas_level!r}")
-    simulator = AerSimulator(noise_model=noise_model, max_parallel_threads=1)
     start = datetime.now(UTC)
     data, parts = [], []
     for index, item in enumerate(job.program.items):
-        arrays = _run_item(item, job.shots, simulator, rng)
-        results = {name: CompressedTensorModel.from_numpy(array) for name, array in arrays.items()}
+        arrays = _run_item(item, job.shots, sample, rng)
+        results = {name: CompressedTensorModel.from_numpy(arrays[name]) for name in order(arrays)}
         data.append(schema.QuantumProgramResultItemModel(results=results, metadata={}))
         parts.append(
             schema.ChunkPart(
@@ -56,7 +63,7 @@ def simulate(job: Job, noise_model: NoiseModel | None, rng: np.random.Generator)
 
 
 def _run_item(
-    item: QuantumProgramItem, shots: int, simulator: AerSimulator, rng: np.random.Generator
+    item: QuantumProgramItem, shots: int, sample: Sample, rng: np.random.Generator
 ) -> dict[str, np.ndarray]:
     circuit = item.circuit
     if isinstance(item, SamplexItem):
@@ -68,10 +75,21 @@ def _run_item(
     bits = np.empty((*item.shape, shots, circuit.num_clbits), dtype=bool)
     for index in np.ndindex(item.shape):
         bound = circuit.assign_parameters(values[index].tolist()) if values.size else circuit
-        bits[index] = _sample(bound, shots, simulator, rng)
+        bits[index] = sample(bound, shots)
     for register in circuit.cregs:
         arrays[register.name] = bits[..., [circuit.find_bit(bit).index for bit in register]]
     return arrays
+
+
+def _plain(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Aer knows only one measurement and one reset."""
+    plain = {"measure_2": Measure(), "reset_2": Reset()}
+    if not plain.keys() & circuit.count_ops().keys():
+        return circuit
+    result = circuit.copy_empty_like()
+    for item in circuit.data:
+        result.append(plain.get(item.name, item.operation), item.qubits, item.clbits)
+    return result
 
 
 def _sample(

@@ -11,7 +11,7 @@ from qiskit_ibm_runtime.accounts import AccountNotFoundError, InvalidAccountErro
 from qiskit_ibm_runtime.api.exceptions import RequestsApiError
 from qiskit_ibm_runtime.exceptions import IBMRuntimeError, RuntimeJobFailureError
 
-from tests.standin import DEVICE, OutsideAddress, StandIn
+from tests.standin import DEVICE, OutsideAddress
 
 CLIENT_SCRIPT = """
 import sys
@@ -24,13 +24,6 @@ sampler = SamplerV2(QiskitRuntimeService().backend(sys.argv[1]))
 for _ in range(3):
     print(sampler.run([circuit], shots=1).job_id(), flush=True)
 """
-
-
-@pytest.fixture
-def server(monkeypatch, tmp_path):
-    with StandIn() as server:
-        server.redirect(monkeypatch, tmp_path)
-        yield server
 
 
 @pytest.fixture
@@ -150,7 +143,7 @@ def test_retries_run_out(server, backend):
 
 
 def test_open_plan_has_batches_but_no_sessions(server, backend):
-    server.plan = "open"
+    server.instances[0].plan = "open"
     with pytest.raises(RequestsApiError, match="1352"):
         Session(backend)
     with Batch(backend) as batch:

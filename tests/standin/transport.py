@@ -21,12 +21,14 @@ class Request:
 
     Attributes:
         path: The path without the API prefix or the query, such as ``"/jobs"``.
+        crn: The instance that it is made for.
         status: The status of the reply, once it is known.
     """
 
     method: str
     path: str
     query: dict[str, list[str]]
+    crn: str
     authorization: str = field(repr=False)
     body: bytes = field(repr=False)
     status: int | None = None
@@ -39,6 +41,10 @@ class Request:
 def error_reply(status: int, message: str, code: int | None = None) -> Reply:
     """Return an error in the format of the runtime API."""
     return status, {"errors": [{"code": code or status, "message": message}], "trace": "standin"}
+
+
+def not_found(request: Request) -> Reply:
+    return error_reply(404, f"Not found: {request.method} {request.path}")
 
 
 class LoopbackServer(ThreadingHTTPServer):
@@ -63,6 +69,7 @@ class _Handler(BaseHTTPRequestHandler):
             method=self.command,
             path=unquote(url.path).removeprefix(API_PREFIX),
             query=parse_qs(url.query),
+            crn=self.headers.get("Service-CRN", ""),
             authorization=self.headers.get("Authorization", ""),
             body=self.rfile.read(length),
         )
