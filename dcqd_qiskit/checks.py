@@ -6,6 +6,7 @@ import numbers
 import re
 import warnings
 from collections.abc import Callable, Iterable
+from decimal import Decimal
 from functools import wraps
 from math import inf
 from pathlib import Path
@@ -22,7 +23,7 @@ MAX_DELAY_SECONDS = 0.1
 # Seconds, or text with a unit such as "40us".
 Duration = float | str
 DURATION_PATTERN = r"(\d+\.?\d*(?:e[-+]?\d+)?|\.\d+)\s*([pnuµμm]?s)"
-_UNITS = {"ps": 1e-12, "ns": 1e-9, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ms": 1e-3, "s": 1.0}
+_EXPONENTS = {"ps": -12, "ns": -9, "us": -6, "µs": -6, "μs": -6, "ms": -3, "s": 0}
 
 Parameters = ParamSpec("Parameters")
 Result = TypeVar("Result")
@@ -90,7 +91,10 @@ def parse_duration(text: str) -> float | None:
     (0.0005, None)
     """
     match = re.fullmatch(DURATION_PATTERN, text.strip().lower())
-    return None if match is None else float(match[1]) * _UNITS[match[2]]
+    if match is None:
+        return None
+    # In decimal arithmetic "40us" is 4e-05, and not 3.9999999999999996e-05.
+    return float(Decimal(repr(float(match[1]))).scaleb(_EXPONENTS[match[2]]))
 
 
 def as_seconds(name: str, value: Any) -> float:
@@ -166,11 +170,19 @@ def one_of(name: str, value: Any, choices: tuple[str, ...]) -> str:
 
 def require_memory(num_bytes: int, request: str, alternative: str) -> None:
     """Refuse a request that cannot fit in this machine's memory."""
-    total = psutil.virtual_memory().total
+    total = min(psutil.virtual_memory().total, _memory_cap())
     if num_bytes > total:
         gigabytes = num_bytes // 10**9
         size = f"{gigabytes:,} GB" if gigabytes < 10**9 else f"10^{len(str(gigabytes)) - 1} GB"
         raise ValueError(
-            f"{request} needs about {size} of memory, and this machine has "
+            f"{request} needs about {size} of memory, and this process may use "
             f"{total / 1e9:.0f} GB. {alternative}"
         )
+
+
+def _memory_cap() -> float:
+    """The limit that ``ulimit -v`` or a batch system has set, on systems that have one."""
+    if not hasattr(psutil, "RLIMIT_AS"):
+        return inf
+    limit, _ = psutil.Process().rlimit(psutil.RLIMIT_AS)
+    return inf if limit == psutil.RLIM_INFINITY else limit

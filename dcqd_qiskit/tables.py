@@ -24,20 +24,30 @@ class Tabular:
     def _tables(self) -> Tables:
         raise NotImplementedError
 
+    def _heading(self) -> list[str]:
+        """A title and any further lines, which say what the tables are of."""
+        return []
+
     def __str__(self) -> str:
-        return as_text(self._tables())
+        heading = "\n".join(self._heading())
+        return "\n\n".join(filter(None, [heading, as_text(self._tables())]))
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(str(self))
 
     def _repr_html_(self) -> str:
         # A plain string, since Markup would escape whatever a caller adds to it.
-        return str(as_html(self._tables()))
+        return str(render("heading", lines=self._heading()) + as_html(self._tables()))
 
 
 def tables_of(result: Tabular) -> Tables:
     """Return the tables that a result shows of itself."""
     return result._tables()  # noqa: SLF001
+
+
+def heading_of(result: Tabular) -> list[str]:
+    """Return the title of a result and the lines below it, as far as it has any."""
+    return result._heading()  # noqa: SLF001
 
 
 def as_text(tables: Tables) -> str:

@@ -54,6 +54,7 @@ class BellProcedure(Procedure):
         """Return the fields of a `BellSetup`."""
         return {
             "backend": self.device.name,
+            "process_name": self.process.name,
             "dimension": self.dimension,
             "system": self.layout.system,
             "ancillas": self.layout.ancillas,

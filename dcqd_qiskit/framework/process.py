@@ -12,6 +12,7 @@ from dcqd_qiskit.channels.ideal import NOISE_INSTRUCTIONS, ideal_kraus
 from dcqd_qiskit.channels.target import Target, as_target
 from dcqd_qiskit.checks import MAX_REPETITIONS, qubit_indices, warn, whole_number
 from dcqd_qiskit.circuits.device import Device
+from dcqd_qiskit.circuits.naming import process_name
 from dcqd_qiskit.circuits.native import (
     NativeProcess,
     as_circuit,
@@ -45,6 +46,7 @@ class Process:
         )
         self.circuit = as_circuit(circuit, idle_width=len(named or [0])).copy()
         self.num_qubits = self.circuit.num_qubits
+        self.name = process_name(self.circuit)
         self.hint = idle_qubits_hint(self.circuit)
         self.qubits = tuple(range(self.num_qubits)) if named is None else named
         if len(self.qubits) != self.num_qubits:

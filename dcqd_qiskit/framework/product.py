@@ -47,6 +47,7 @@ class ProductProcedure(Procedure):
         copies = min(ceil(num_settings / SETTINGS_PER_READOUT), MAX_READOUT_COPIES)
         return {
             "backend": self.device.name,
+            "process_name": self.process.name,
             "system": self.system,
             "readout_copies": copies if calibrated else 0,
             "notes": (READOUT_UNCORRECTED,) if noisy and not calibrated else (),

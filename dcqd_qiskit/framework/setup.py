@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping
-from typing import Any, Literal, Self, TypeAlias
+from typing import Any, ClassVar, Literal, Self, TypeAlias
 
 from pydantic import Field
 
@@ -11,9 +11,11 @@ from dcqd_qiskit.channels.target import Target
 from dcqd_qiskit.fitting.drift import pool
 from dcqd_qiskit.fitting.names import DEFAULT_FITTER
 from dcqd_qiskit.fitting.outcomes import BitCounts
+from dcqd_qiskit.framework.naming import name_by_target, name_in_config
 from dcqd_qiskit.framework.source import Source
 from dcqd_qiskit.results.context import RunContext
-from dcqd_qiskit.results.estimate import Estimate
+from dcqd_qiskit.results.estimate import Estimate, name_estimate
+from dcqd_qiskit.results.origin import Origin
 from dcqd_qiskit.results.process_estimate import mark_drifted
 from dcqd_qiskit.results.resolution import note_resolution
 
@@ -39,8 +41,13 @@ class Setup(Record):
     neither the experiment object nor the backend.
     """
 
+    # The protocol in words, for the heading of its result.
+    method: ClassVar[str | None] = None
+
     protocol: str
     backend: str
+    # The process in a few words. The first release stored none.
+    process_name: str | None = None
     # The error that the backend reports for the process, if that is one of its gates.
     reported_error: float | None = None
     # The reported T1 and T2 of each qubit of the process, or None for a qubit that has none.
@@ -59,12 +66,35 @@ class Setup(Record):
                 "running; collect or repeat it before the analysis."
             )
         estimate = self.estimate(counts, options)
+        name_estimate(estimate, **vars(self.origin()))
         estimate.warnings += drift
         estimate.notes += self.notes
         if drift:
             mark_drifted(estimate)
         note_resolution(estimate)
         return estimate
+
+    def origin(self) -> Origin:
+        """Return what the estimate is of."""
+        qubits = self.qubits()
+        return Origin(
+            process=self.process_name or self.inferred_name(),
+            physical_qubits=tuple(qubits["physical_qubits"]),
+            backend=self.backend,
+            method=self.method,
+            ancilla_qubits=tuple(qubits.get("ancilla_qubits", ())),
+            reported_error=self.reported_error,
+        )
+
+    def inferred_name(self) -> str | None:
+        """Return what the other fields tell of a process that has no name."""
+        return name_by_target(getattr(self, "target", None))
+
+    def named_by(self, config: Mapping[str, Any] | None) -> Self:
+        """Return the setup with the name that its run's config has, if it has none itself."""
+        if self.process_name or not config:
+            return self
+        return self.model_copy(update={"process_name": name_in_config(config)})
 
     def context(self, step: Target, repetitions: int) -> RunContext:
         """Return what the fit of a whole χ should know; ``step`` is one repetition's target."""
@@ -104,6 +134,10 @@ class Setup(Record):
     def headline(self) -> str:
         """Return the name of the figure whose error bar a plan predicts."""
         return "process_fidelity"
+
+    def headline_unit(self) -> str:
+        """Return the unit of that figure."""
+        return ""
 
     def rivals_tomography(self) -> bool:
         """Return whether a plan lists what each scheme of tomography would take instead."""

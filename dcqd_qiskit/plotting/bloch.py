@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from dcqd_qiskit.plotting.canvas import BLUE, ORANGE, Canvas, canvas
+from dcqd_qiskit.results.estimate import origin_of
 from dcqd_qiskit.results.process_estimate import ProcessEstimate, fit_of
 
 
@@ -20,8 +21,11 @@ def bloch_figure(estimate: ProcessEstimate) -> Canvas:
         affine = estimate.ptm[np.ix_(paulis[1:], paulis)]
         axes = figure.add_subplot(1, num_qubits, qubit + 1, projection="3d", computed_zorder=False)
         _draw_ellipsoid(axes, shift=affine[:, 0], matrix=affine[:, 1:])
-        axes.set_title(f"qubit {qubit}")
-    figure.suptitle("The Bloch sphere (grey), its image (blue),\nand where +x, +y and +z go")
+        axes.set_title(f"qubit {origin_of(estimate).physical(qubit)}")
+    repeated = f" by {estimate.repetitions} repetitions" if estimate.repetitions > 1 else ""
+    figure.suptitle(
+        f"The Bloch sphere (grey), its image{repeated} (blue),\nand where +x, +y and +z go"
+    )
     return figure
 
 

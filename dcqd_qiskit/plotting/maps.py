@@ -1,6 +1,5 @@
 """Labelled colour maps of χ and of the transfer matrix."""
 
-from math import ceil
 from typing import Any
 
 import numpy as np
@@ -9,12 +8,15 @@ from matplotlib.image import AxesImage
 
 from dcqd_qiskit.error_bars import show
 from dcqd_qiskit.plotting.canvas import Canvas, canvas
+from dcqd_qiskit.results.estimate import origin_of
 from dcqd_qiskit.results.process_estimate import ProcessEstimate, fit_of
+from dcqd_qiskit.results.process_views import FIT_WORDS
+from dcqd_qiskit.results.rows import scope_words
 
 # Blue to red through white: safe for the common kinds of colour blindness.
 DIVERGING = "RdBu_r"
-# Every label of three qubits still fits. Larger maps name only some rows.
-MAX_TICKS = 64
+# As many labels as stay legible on a page. A larger map names blocks of rows.
+MAX_TICKS = 16
 # A deviation below this is round-off, even where the error bar is zero.
 ROUND_OFF = 1e-9
 
@@ -31,8 +33,10 @@ def chi_figure(estimate: ProcessEstimate) -> Canvas:
         figure.colorbar(image, ax=row, shrink=0.85)
     for panel, part in zip(axes[1], (np.real, np.imag), strict=True):
         _mark_significant(panel, part(deviation), part(estimate.chi_stderr))
-    for panel in axes.flat:
-        panel.set(xlabel="column n", ylabel="row m")
+    for panel in axes[1]:
+        panel.set_xlabel("column n")
+    for panel in axes[:, 0]:
+        panel.set_ylabel("row m")
     return figure
 
 
@@ -66,14 +70,27 @@ def draw_map(
     limit = max(limit, 1e-12)  # a scale needs some width
     axes.set_facecolor("0.75")
     image = axes.imshow(matrix, cmap=DIVERGING, vmin=-limit, vmax=limit, interpolation="nearest")
-    step = ceil(len(labels) / MAX_TICKS)
-    ticks = range(0, len(labels), step)
-    style: dict[str, Any] = {"fontsize": 9 if len(labels) <= 16 else 6.5, "fontfamily": "monospace"}
-    axes.set_xticks(ticks, labels[::step], rotation=90 if len(labels) > 4 else 0, **style)
-    axes.set_yticks(ticks, labels[::step], **style)
+    ticks, names = _ticks(labels)
+    for edge in (ticks[1:] + ticks[:-1]) / 2 if len(names) < len(labels) else ():
+        axes.axhline(edge, color="0.6", linewidth=0.4)
+        axes.axvline(edge, color="0.6", linewidth=0.4)
+    style: dict[str, Any] = {"fontsize": 11 if len(labels) > 16 else 9, "fontfamily": "monospace"}
+    axes.set_xticks(ticks, names, rotation=90 if len(labels) > 4 else 0, **style)
+    axes.set_yticks(ticks, names, **style)
     axes.tick_params(length=2, pad=2)
     axes.set_title(title)
     return image
+
+
+def _ticks(labels: list[str]) -> tuple[np.ndarray, list[str]]:
+    """The place and the name of each row or, if they are many, of each block that begins alike."""
+    kept = len(labels[0])
+    while len({label[:kept] for label in labels}) > MAX_TICKS:
+        kept -= 1
+    starts = list(dict.fromkeys(label[:kept] for label in labels))
+    size = len(labels) / len(starts)
+    names = [start.ljust(len(labels[0]), "·") for start in starts]
+    return (np.arange(len(starts)) + 0.5) * size - 0.5, names
 
 
 def _two_columns(estimate: ProcessEstimate, rows: int) -> tuple[Canvas, np.ndarray]:
@@ -83,10 +100,18 @@ def _two_columns(estimate: ProcessEstimate, rows: int) -> tuple[Canvas, np.ndarr
     elif len(estimate.labels) <= 16:
         side = 4.2
     else:
-        side = 7.4
-    figure = canvas(2 * side + 1.4, rows * side + 0.6)
-    repeated = f" of {estimate.repetitions} repetitions" if estimate.repetitions > 1 else ""
-    figure.suptitle(
-        f"{estimate.fitter} fit; process fidelity{repeated} {show(estimate.process_fidelity)}"
-    )
-    return figure, figure.subplots(rows, 2, squeeze=False)
+        side = 5.4
+    figure = canvas(2 * side + 1.4, rows * side + 1.3)
+    scope = scope_words("all repetitions", estimate.repetitions)
+    fidelity = f"Process fidelity {scope}".rstrip() + f": {show(estimate.process_fidelity)}"
+    figure.suptitle(f"{fidelity}; {FIT_WORDS[estimate.fitter]} fit")
+    if key := _reading_key(estimate):
+        figure.supxlabel(f"In a label, {key}.", fontsize="medium")
+    return figure, figure.subplots(rows, 2, squeeze=False, gridspec_kw={"hspace": 0.08})
+
+
+def _reading_key(estimate: ProcessEstimate) -> str:
+    if fit_of(estimate).linear.design.dimension > 2:
+        return "XaZb is the shift to the power a, times the clock to the power b"
+    order = origin_of(estimate).letter_order(estimate.num_qubits)
+    return f"{order}, and · runs through I, X, Y, Z" if len(estimate.labels) > MAX_TICKS else order

@@ -7,13 +7,14 @@ import base64
 import csv
 import hashlib
 import io
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 
 from markupsafe import Markup
-from uncertainties import UFloat
 
 from dcqd_qiskit.error_bars import show
 from dcqd_qiskit.plotting.canvas import Canvas
+from dcqd_qiskit.results.estimate import Estimate, repetitions_of, rows_of
+from dcqd_qiskit.results.rows import FIGURES, scope_words
 from dcqd_qiskit.tables import TEMPLATES, render
 
 # The content of each section, by its heading. An empty one is left out.
@@ -24,6 +25,8 @@ Cell = tuple[str, float | str]
 # An image has more pixels than it is shown with, so that it stays sharp on dense screens.
 STORED_DPI = 150
 SHOWN_DPI = 90
+# The sections that stay closed until the reader opens them.
+FOLDED = ("Provenance",)
 # A spreadsheet runs text that begins with one of these.
 FORMULA_STARTS = ("=", "+", "-", "@")
 
@@ -35,6 +38,7 @@ def document(title: str, sections: Sections, *, doubtful: bool) -> Markup:
         "document",
         title=title,
         sections=sections,
+        folded=FOLDED,
         doubtful=doubtful,
         style=(TEMPLATES / "page.css").read_text("utf-8"),
         script=script,
@@ -72,11 +76,16 @@ def csv_link(name: str, rows: Sequence[Sequence[object]]) -> Markup:
     return render("csv_link", file_name=name, csv_base64=_base64(content))
 
 
-def figures_sentence(figures: Mapping[str, UFloat], names: Iterable[str]) -> str:
+def figures_sentence(estimate: Estimate, names: Iterable[str]) -> str:
     """Return the sentence that opens a verdict: these figures, each once, with their values."""
-    parts = [f"{name.replace('_', ' ')} {show(figures[name])}" for name in dict.fromkeys(names)]
-    sentence = "; ".join(parts) + "."
-    return sentence[0].upper() + sentence[1:]
+    rows = {row.name: row for row in rows_of(estimate) if row.table == FIGURES}
+    parts = []
+    for row in map(rows.__getitem__, dict.fromkeys(names)):
+        scope = scope_words(row.scope, repetitions_of(estimate))
+        # "Per gate" says as much.
+        label = row.label if "per gate" in row.label else f"{row.label} {scope}".rstrip()
+        parts.append(f"{label}: {show(row.value, row.unit)}")
+    return ". ".join(part[0].upper() + part[1:] for part in parts) + "."
 
 
 def _inert(cell: object) -> object:

@@ -9,9 +9,9 @@ from typing import Any
 from dcqd_qiskit.checks import checks_keywords, one_of
 from dcqd_qiskit.plotting.bloch import bloch_figure
 from dcqd_qiskit.plotting.budget import budget_figure
-from dcqd_qiskit.plotting.canvas import Canvas
+from dcqd_qiskit.plotting.canvas import Canvas, titled
 from dcqd_qiskit.plotting.maps import chi_figure, ptm_figure
-from dcqd_qiskit.results.estimate import Estimate
+from dcqd_qiskit.results.estimate import Estimate, origin_of
 from dcqd_qiskit.results.process_estimate import ProcessEstimate
 
 # The function that draws each kind of figure. The first kind is the default.
@@ -54,7 +54,7 @@ def plot(estimate: Estimate, kind: str | None = None) -> Canvas:
         raise ValueError(f"plot takes an estimate, not {estimate!r:.60}.")
     figures = _figures_of(estimate)
     kind = next(iter(figures)) if kind is None else one_of("kind", kind, tuple(figures))
-    return figures[kind](estimate)
+    return titled(figures[kind](estimate), origin_of(estimate).title())
 
 
 def protocol_module(estimate: Estimate, name: str) -> ModuleType | None:

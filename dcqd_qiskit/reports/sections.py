@@ -8,19 +8,20 @@ from dcqd_qiskit.error_bars import show
 from dcqd_qiskit.fitting.replica_test import NO_DEVIANCE
 from dcqd_qiskit.plotting import page
 from dcqd_qiskit.plotting.plot import plot
-from dcqd_qiskit.results.estimate import Estimate
+from dcqd_qiskit.results.estimate import RESULTS, Estimate, origin_of
 from dcqd_qiskit.results.process_estimate import ProcessEstimate, fit_of
-from dcqd_qiskit.tables import as_html, tables_of
+from dcqd_qiskit.results.process_views import FIT_WORDS
+from dcqd_qiskit.tables import as_html, heading_of, tables_of
 
-_RESULTS = "Results (± 1σ)"
 # The verdict has these already.
-_MESSAGES = ("Notes", "Warnings")
+_MESSAGES = ("Verdict", "Notes", "Warnings")
 
 
 def standard_sections(estimate: Estimate) -> page.Sections:
     """Return the figures and tables of an estimate, its calibration, and how well it fits."""
     tables = tables_of(estimate)
-    results = as_html({_RESULTS: tables.pop(_RESULTS)})
+    conditions = page.paragraphs(*heading_of(estimate)[1:])
+    results = conditions + as_html({RESULTS: tables.pop(RESULTS)})
     details = as_html({title: rows for title, rows in tables.items() if title not in _MESSAGES})
 
     sections = {}
@@ -45,7 +46,7 @@ def _budget(estimate: ProcessEstimate) -> Markup:
     correction = budget.correction()
     steps = []
     for rotation in correction.data:
-        qubit = correction.find_bit(rotation.qubits[0]).index
+        qubit = origin_of(estimate).physical(correction.find_bit(rotation.qubits[0]).index)
         steps.append(f"{rotation.name}({rotation.params[0]:.4f}) on qubit {qubit}")
     if steps:
         content += page.paragraphs(
@@ -73,5 +74,5 @@ def _goodness_of_fit(estimate: Estimate, test: Mapping[str, float]) -> Markup:
         rows[-1] = ("p-value", "nothing to test: a physical process reproduces the counts")
     if isinstance(estimate, ProcessEstimate):
         outcome = "converged" if estimate.converged else "not converged"
-        rows.append(("fit", f"{estimate.fitter}, {outcome}"))
+        rows.append(("fit", f"{FIT_WORDS[estimate.fitter]}, {outcome}"))
     return page.table(rows)

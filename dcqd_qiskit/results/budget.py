@@ -4,16 +4,19 @@ The error generator L of one repetition is read as acting after the target. A ro
 θ²/4 of process fidelity, a Pauli error its rate, and relaxation at the rate γ costs γ/2.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
 
 import numpy as np
 from qiskit import QuantumCircuit
 from uncertainties import UFloat
 
+from dcqd_qiskit.channels.bases import pauli_label
 from dcqd_qiskit.channels.forms import count_sites
-from dcqd_qiskit.error_bars import show, uncertain
+from dcqd_qiskit.error_bars import show, show_share, uncertain
 from dcqd_qiskit.fitting.generator import Quantity
 from dcqd_qiskit.results.attribution import Attribution
+from dcqd_qiskit.results.origin import Origin
 from dcqd_qiskit.results.resolution import is_unresolved
 from dcqd_qiskit.results.terms import coherence_limit, qubit_of
 from dcqd_qiskit.tables import Tables, Tabular
@@ -26,7 +29,7 @@ _SPREAD_KINDS = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class ErrorTerm:
     """One significant part of the error of one repetition.
 
@@ -53,6 +56,22 @@ class ErrorTerm:
         """The term in words."""
         return term_name(self.kind, self.label)
 
+    def __repr__(self) -> str:
+        return f"<{self.name}: {show(self.size)}; share of the error: {show_share(self.share)}>"
+
+
+def term_label(kind: str, label: str, origin: Origin) -> str:
+    """Return a term for people: with its physical qubits, and without its unit."""
+    name = term_name(kind, label).removesuffix(" (rad)")
+    if kind in ("rotation", "pauli") and len(label) > 1:
+        return f"{name} ({origin.letters(label)})"
+    return origin.renumbered(name)
+
+
+def term_unit(kind: str) -> str:
+    """Return the unit of a term's size."""
+    return "rad" if kind == "rotation" else ""
+
 
 def term_name(kind: str, label: str) -> str:
     """Return a term in words."""
@@ -61,6 +80,17 @@ def term_name(kind: str, label: str) -> str:
     if kind == "relaxation":
         return f"relaxation of qubit {qubit_of(label)}"
     return f"{label} rotation (rad)" if kind == "rotation" else f"{label} error"
+
+
+def term_of(name: str, num_qubits: int) -> tuple[str, str]:
+    """Undo `term_name`."""
+    for kind, spread in _SPREAD_KINDS.items():
+        if name == spread:
+            return kind, ""
+    words = name.split()
+    if words[0] == "relaxation":
+        return "relaxation", pauli_label(3 * 4 ** int(words[-1]), num_qubits)
+    return "rotation" if words[1] == "rotation" else "pauli", words[0]
 
 
 @dataclass(frozen=True, repr=False)
@@ -83,16 +113,21 @@ class ErrorBudget(Tabular):
     remainder: UFloat
     corrected_fidelity: UFloat
     coherence_share: UFloat | None = field(default=None, kw_only=True)
+    _origin: Origin = field(default=Origin(), kw_only=True)
 
     def __repr__(self) -> str:
         return str(self)
 
+    def _heading(self) -> list[str]:
+        return [title] if (title := self._origin.title()) else []
+
     def _tables(self) -> Tables:
-        rows = [("term", "size", "frequency (Hz)", "infidelity", "share")]
+        rows = [("term", "size", "as a frequency", "infidelity", "share")]
         for term in self.terms:
-            hertz = "" if term.frequency is None else show(term.frequency)
-            share = f"{100 * term.share.n:.0f} ± {100 * term.share.s:.0f} %"
-            rows.append((term.name, show(term.size), hertz, show(term.infidelity), share))
+            label = term_label(term.kind, term.label, self._origin)
+            size = show(term.size, term_unit(term.kind))
+            hertz = "" if term.frequency is None else show(term.frequency, "Hz")
+            rows.append((label, size, hertz, show(term.infidelity), show_share(term.share)))
         rows.append(("remainder", "", "", show(self.remainder), ""))
         return {
             f"Process infidelity of one repetition: {show(self.infidelity)}": rows,
@@ -109,6 +144,9 @@ class ErrorBudget(Tabular):
         return circuit
 
 
+Priced = TypeVar("Priced", ErrorTerm, ErrorBudget)
+
+
 def coherence_sentences(budget: ErrorBudget) -> list[str]:
     """Return how much of the error T1 and T2 explain, if that is known."""
     share = budget.coherence_share
@@ -116,12 +154,14 @@ def coherence_sentences(budget: ErrorBudget) -> list[str]:
         return []
     if share.n >= 1:
         return ["The reported T1 and T2 explain all of the error."]
-    percent = f"{100 * share.n:.0f} ± {100 * share.s:.0f} %"
-    return [f"The reported T1 and T2 explain {percent} of the error."]
+    return [f"The reported T1 and T2 explain {show_share(share)} of the error."]
 
 
-def error_budget(attribution: Attribution) -> ErrorBudget:
-    """Price the terms that can be named. In a doubtful fit, all the rest is unexplained."""
+def error_budget(attribution: Attribution, origin: Origin, *, exact: bool) -> ErrorBudget:
+    """Price the terms that can be named. In a doubtful fit, all the rest is unexplained.
+
+    ``exact`` says that probabilities were fitted, which give no error bars.
+    """
     fidelity = attribution.generator.fidelity()
     total = Quantity(1 - fidelity.value, -fidelity.influence)
     terms = []
@@ -139,14 +179,27 @@ def error_budget(attribution: Attribution) -> ErrorBudget:
 
     infidelity = _with_error_bar(total)
     limit = coherence_limit(attribution.context.coherences, attribution.duration)
-    return ErrorBudget(
+    budget = ErrorBudget(
         count_sites(attribution.step),
         tuple(terms),
         infidelity,
         _with_error_bar(remainder),
         _with_error_bar(corrected),
         coherence_share=limit / infidelity if limit and not is_unresolved(infidelity) else None,
+        _origin=origin,
     )
+    if not exact:
+        return budget
+    return replace(_without_error_bars(budget), terms=tuple(map(_without_error_bars, terms)))
+
+
+def _without_error_bars(record: Priced) -> Priced:
+    figures: dict[str, Any] = {
+        name: uncertain(value.nominal_value, np.nan)
+        for name, value in vars(record).items()
+        if isinstance(value, UFloat)
+    }
+    return replace(record, **figures)
 
 
 def _term(kind: str, label: str, size: Quantity, total: Quantity, duration: float) -> ErrorTerm:

@@ -5,7 +5,7 @@ A pattern is taken to act after the target.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial, reduce
 from typing import NamedTuple
 
@@ -22,6 +22,7 @@ from dcqd_qiskit.fitting.goodness import GoodnessOfFit, gamma_test
 from dcqd_qiskit.fitting.least_squares import least_squares
 from dcqd_qiskit.fitting.linear import LinearFit
 from dcqd_qiskit.fitting.residuals import variance_level
+from dcqd_qiskit.results.origin import Origin
 
 # A further parameter must lower χ² by this much, which is 3σ, to improve the rank.
 PARAMETER_PENALTY = 9.0
@@ -54,6 +55,7 @@ class NoisePattern:
     name: str
     parameters: dict[str, UFloat]
     goodness_of_fit: GoodnessOfFit
+    _origin: Origin = field(default=Origin(), kw_only=True)
 
     @property
     def fits(self) -> bool:
@@ -61,9 +63,15 @@ class NoisePattern:
         return not self.goodness_of_fit.rejected
 
     def __repr__(self) -> str:
-        values = "".join(f", {name} = {show(value)}" for name, value in self.parameters.items())
-        verdict = "fits" if self.fits else "rejected"
-        return f"<{self.name}: {verdict} (p = {self.goodness_of_fit.p_value:.2g}){values}>"
+        test = f"p-value {self.goodness_of_fit.p_value:.2g}"
+        if not self.fits:
+            return f"<{self.name}: rejected ({test})>"
+        unit = "rad" if self.name == "rotation" else ""
+        values = "".join(
+            f", {self._origin.renumbered(name)} = {show(value, unit)}"
+            for name, value in self.parameters.items()
+        )
+        return f"<{self.name}: fits ({test}){values}>"
 
 
 def phase_flip(p: float) -> np.ndarray:
@@ -122,13 +130,13 @@ def _channels(num_qubits: int) -> dict[str, _Channel]:
 
 
 def rank_patterns(
-    linear: LinearFit, target_ptm: np.ndarray
+    linear: LinearFit, target_ptm: np.ndarray, origin: Origin
 ) -> tuple[list[NoisePattern], list[str]]:
     """Return every pattern, the best first, and the names of those whose fit did not converge."""
     patterns, unconverged = [], []
     for name, channel in _channels(linear.design.num_qudits).items():
         pattern, converged = _fit_pattern(linear, target_ptm, name, channel)
-        patterns.append(pattern)
+        patterns.append(replace(pattern, _origin=origin))
         if not converged:
             unconverged.append(name)
     return sorted(patterns, key=_rank), unconverged

@@ -1,40 +1,45 @@
-"""`ProcessEstimate`: a whole process matrix, its views and its figures of merit."""
+"""`ProcessEstimate`: the figures of merit of a whole process matrix, and its error."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import ClassVar
 
 import numpy as np
-from qiskit.quantum_info import Choi, Kraus, Operator
 from uncertainties import UFloat
 
-from dcqd_qiskit.channels import metrics
-from dcqd_qiskit.channels.bases import basis_labels
-from dcqd_qiskit.channels.fano import FanoMatrix, ptm_to_fano
-from dcqd_qiskit.channels.forms import choi_to_kraus
 from dcqd_qiskit.channels.target import Target, TargetLike, as_target
 from dcqd_qiskit.checks import check_subset, checks_keywords, warn
 from dcqd_qiskit.error_bars import show, uncertain
 from dcqd_qiskit.fitting.bootstrap import default_replicas
 from dcqd_qiskit.fitting.fit import Fit
 from dcqd_qiskit.fitting.generator import depolarizing_root
-from dcqd_qiskit.fitting.goodness import GoodnessOfFit
 from dcqd_qiskit.fitting.least_squares import convergence_warning
 from dcqd_qiskit.results.amplification import amplification_warnings
-from dcqd_qiskit.results.budget import ErrorBudget, error_budget
+from dcqd_qiskit.results.budget import (
+    ErrorBudget,
+    coherence_sentences,
+    error_budget,
+    term_label,
+    term_of,
+    term_unit,
+)
 from dcqd_qiskit.results.context import RunContext
-from dcqd_qiskit.results.estimate import MAX_LISTED, Estimate, FidelityEstimate
+from dcqd_qiskit.results.estimate import MAX_LISTED, Estimate, name_estimate
 from dcqd_qiskit.results.patterns import NoisePattern, rank_patterns
 from dcqd_qiskit.results.process_error import ProcessError, marginal_step
+from dcqd_qiskit.results.process_views import ProcessViews
 from dcqd_qiskit.results.resolution import note_resolution
+from dcqd_qiskit.results.rows import Row
+from dcqd_qiskit.tables import Tables
 
 # The coherent part takes one pass over the data for each of the 4ⁿ Paulis, so wider processes
 # work it out only when asked.
 MAX_SPLIT_QUBITS = 3
+_OF_BUDGET = ("largest_errors", "coherence")
 
 
-class ProcessEstimate(FidelityEstimate):
+class ProcessEstimate(ProcessViews):
     """A reconstructed process. Made by `reconstruct` and `characterize`.
 
     ``chi`` and its views come from ``fitter``. The fidelities and the unitarity come from the
@@ -44,86 +49,12 @@ class ProcessEstimate(FidelityEstimate):
         fitter: ``"mle"``, ``"lstsq"``, ``"projected"`` or ``"linear"``.
     """
 
+    _LABELS: ClassVar = {"largest_deviations": "Largest deviations of χ from the target's"}
+
     def __init__(self, fit: Fit, step: Target, repetitions: int, context: RunContext) -> None:
         """``step`` is the target of one repetition."""
-        design = fit.linear.design
-        super().__init__(design.num_qudits, repetitions, design.dimension)
-        self.fitter = fit.fitter
-        self._fit = fit
-        self._linear = fit.linear
-        self._dimension = design.dimension
-        self._target = fit.target
+        super().__init__(fit, repetitions)
         self._error = ProcessError(fit, step, repetitions, context)
-
-    @cached_property
-    def chi(self) -> np.ndarray:
-        """The process matrix, with E(ρ) = Σ χ_mn P_m ρ P_n† and rows as in ``labels``."""
-        return self._fit.form("chi")
-
-    @cached_property
-    def chi_stderr(self) -> np.ndarray:
-        """The errors of the real and imaginary parts of ``chi``, as real and imaginary parts."""
-        return self._fit.stderr("chi")
-
-    @property
-    def undetermined(self) -> np.ndarray:
-        """Which entries of ``chi`` rest on positivity, because no setting measures them."""
-        return self._linear.undetermined("chi")
-
-    @property
-    def labels(self) -> list[str]:
-        """The Pauli labels of rows and columns. Qubit 0 is the rightmost letter."""
-        return basis_labels(self.num_qubits, self._dimension)
-
-    @property
-    def target_chi(self) -> np.ndarray:
-        """The χ of the target, over all repetitions."""
-        return self._target.chi
-
-    @cached_property
-    def choi(self) -> Choi:
-        """The process as Qiskit's ``Choi``."""
-        return Choi(self._fit.form("choi"))
-
-    @cached_property
-    def ptm(self) -> np.ndarray:
-        """The Pauli transfer matrix."""
-        return self._fit.form("ptm")
-
-    @cached_property
-    def ptm_stderr(self) -> np.ndarray:
-        """The error of each entry of ``ptm``."""
-        return self._fit.stderr("ptm")
-
-    @property
-    def fano(self) -> FanoMatrix:
-        """The Fano form [M | a], with its labels."""
-        return ptm_to_fano(self.ptm, self._dimension)
-
-    @property
-    def fano_stderr(self) -> FanoMatrix:
-        """The error of each entry of ``fano``."""
-        return ptm_to_fano(self.ptm_stderr, self._dimension)
-
-    @cached_property
-    def kraus(self) -> Kraus:
-        """Orthogonal Kraus operators, largest first; of the projection if the fit is linear."""
-        return Kraus(list(choi_to_kraus(self._fit.physical.choi)))
-
-    @cached_property
-    def closest_unitary(self) -> Operator:
-        """The unitary of greatest fidelity to the process."""
-        return Operator(metrics.closest_unitary(self.choi.data))
-
-    @property
-    def converged(self) -> bool:
-        """Whether the fitter reached its optimum."""
-        return self.fitter == "linear" or self._fit.physical.converged
-
-    @cached_property
-    def goodness_of_fit(self) -> GoodnessOfFit:
-        """A test of whether any physical process explains the counts."""
-        return self._fit.goodness
 
     @cached_property
     def process_fidelity(self) -> UFloat:
@@ -185,22 +116,6 @@ class ProcessEstimate(FidelityEstimate):
         """The mean squared length of the transfer matrix's unital columns: 1 for a unitary."""
         return self._fit.unitarity()
 
-    @checks_keywords
-    def diamond_distance(self, target: TargetLike | None = None) -> float:
-        """Measure the worst-case distance of the physical fit from a target. Needs cvxpy.
-
-        Args:
-            target: The ideal of all repetitions together. The default is the estimate's own.
-
-        Returns:
-            Half the diamond norm of the difference. Shot noise only adds to a distance, so read
-            it as an upper estimate.
-        """
-        ideal = self._target
-        if target is not None:
-            ideal = as_target(target, self.num_qubits, self._dimension)
-        return metrics.diamond_distance(self._fit.physical.choi, ideal.choi)
-
     def figures(self) -> dict[str, UFloat]:
         figures = super().figures()
         if self.repetitions > 1 and self._is_split:
@@ -238,6 +153,7 @@ class ProcessEstimate(FidelityEstimate):
         step = marginal_step(self._error.step, kept)
         estimate = ProcessEstimate(fit, step, self.repetitions, self._error.context.marginal(kept))
         estimate.duration = self.duration
+        name_estimate(estimate, **vars(self._origin.marginal(kept)))
         own_warnings = amplification_warnings(error_of(estimate), estimate.error_per_gate)
         estimate.warnings = list(dict.fromkeys([*self.warnings, *own_warnings]))
         note_resolution(estimate)
@@ -262,7 +178,7 @@ class ProcessEstimate(FidelityEstimate):
         counts = self._linear.counts
         if self.num_qubits > 2 or self._dimension > 2 or counts.lossy or counts.exact:
             raise ValueError("Noise patterns need the counts of one or two qubits, with none lost.")
-        patterns, unconverged = rank_patterns(self._linear, self._target.ptm)
+        patterns, unconverged = rank_patterns(self._linear, self._target.ptm, self._origin)
         for name in unconverged:
             warn(convergence_warning(f"the pattern {name!r}", "See error_budget() instead."))
         if not patterns[0].fits:
@@ -292,20 +208,7 @@ class ProcessEstimate(FidelityEstimate):
                 f"fidelity is {show(self.process_fidelity)}. Check the target and the order of "
                 "its qubits, or use fewer repetitions or more shots."
             )
-        return error_budget(attribution)
-
-    def facts(self) -> dict[str, Any]:
-        facts = {
-            "fitter": self.fitter,
-            "converged": self.converged,
-            "repetitions": self.repetitions,
-        }
-        if self._fit.is_tested:
-            facts["goodness_of_fit"] = asdict(self.goodness_of_fit)
-        return facts | {"labels": self.labels}
-
-    def arrays(self) -> dict[str, Any]:
-        return {"chi": self.chi, "chi_stderr": self.chi_stderr, "state": self.choi}
+        return error_budget(attribution, self._origin, exact=self._linear.counts.exact)
 
     def details(self) -> dict[str, dict[str, UFloat]]:
         if not (self._is_split and self._error.has_budget):
@@ -315,6 +218,21 @@ class ProcessEstimate(FidelityEstimate):
         if budget.coherence_share is not None:
             share = budget.coherence_share
             tables["coherence"] = {"share of the error that T1 and T2 explain": share}
+        return tables
+
+    def _row(self, table: str, name: str, value: UFloat) -> Row:
+        row = super()._row(table, name, value)
+        if table == "largest_errors":
+            kind, label = term_of(name, self.num_qubits)
+            words = term_label(kind, label, self._origin)
+            row = replace(row, label=words, unit=term_unit(kind))
+        return replace(row, scope="one repetition") if table in _OF_BUDGET else row
+
+    def _tables(self) -> Tables:
+        tables = super()._tables()
+        for title in tables:
+            if title.startswith("Coherence"):
+                tables[title] = [(line,) for line in coherence_sentences(self.error_budget())]
         return tables
 
     def _comparables(self) -> dict[str, UFloat]:

@@ -15,7 +15,8 @@ MAX_JSON_ENTRIES = 64**2
 
 def estimate_json(estimate: Estimate) -> dict[str, Any]:
     """Return every figure under its row's name, then the tables, arrays and messages."""
-    document = _figures_json(estimate.figures())
+    document: dict[str, Any] = {"process": estimate.process_name}
+    document |= _figures_json(estimate.figures())
     for title, table in estimate.details().items():
         document[title] = _figures_json(table)
     document |= estimate.facts()

@@ -42,8 +42,8 @@ def test_the_example_needs_no_file_and_is_the_demo(dcqd, tmp_path, monkeypatch):
     assert read_config(example) == read_config(ROOT / "configs" / "cz_boston.toml")
     monkeypatch.chdir(tmp_path)
     run = dcqd("run", "--example")
-    (line,) = (line.split() for line in run.out.splitlines() if "reported by" in line)
-    value, stderr = float(line[2]), float(line[4])
+    (line,) = (line.split() for line in run.out.splitlines() if "backend reports" in line)
+    value, stderr = float(line[3]), float(line[5])
     assert abs(value - exact_gate_error(fake("Boston"), CZGate(), [5, 6])) < 4 * stderr
     assert all(word in run.out for word in ("corrected", "raw", "Largest errors"))
     assert len(list(tmp_path.glob("dcqd-runs/*/result.png"))) == 1

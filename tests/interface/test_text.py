@@ -34,7 +34,7 @@ def test_a_gate_may_be_named(name):
 @pytest.mark.parametrize("name", taking("gate"))
 def test_a_time_idles_all_the_qubits(name):
     idle = QuantumCircuit(2)
-    idle.delay(40 * 1e-6, unit="s")
+    idle.delay(40e-6, unit="s")
     assert_same_run(
         *(CASES[name].build(circuit=process, physical_qubits=[0, 1]) for process in ("40us", idle))
     )
@@ -47,11 +47,11 @@ def test_a_target_may_be_named(name):
 
 @pytest.mark.parametrize("name", taking("delays"))
 def test_delays_may_have_units(name):
-    assert_same_run(*(CASES[name].build(delays=[time]) for time in ("40 µs", 40 * 1e-6)))
+    assert_same_run(*(CASES[name].build(delays=[time]) for time in ("40 µs", 40e-6)))
 
 
 def test_a_surveys_delay_and_the_pause_between_shots_may_have_units():
-    assert_same_run(*(CASES["survey"].build(delay=time) for time in ("40us", 40 * 1e-6)))
+    assert_same_run(*(CASES["survey"].build(delay=time) for time in ("40us", 40e-6)))
     experiment = DCQD("x", "fake_manila")
     costs = [plan(experiment, rep_delay=time).qpu_seconds for time in ("400us", 400e-6, None)]
     assert costs[0] == pytest.approx(costs[1])

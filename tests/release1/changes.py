@@ -25,3 +25,5 @@ SURVEY_PLAN = dict.fromkeys(
 )
 # What a config must now say to be planned as it was, with the reason.
 FORMER_SETTINGS = {"echo": (False, _ECHO)}
+# Why a plan's time may be a little longer.
+QPU_SECONDS = "Each job is now rounded up to whole seconds, and each shot has its reset."

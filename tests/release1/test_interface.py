@@ -133,7 +133,10 @@ def test_a_command_keeps_its_arguments(command):
 def assert_same_plan(plan, expected):
     assert set(key_paths(expected)) <= set(key_paths(plan))
     for key, value in expected.items():
-        if isinstance(value, float):
+        if key == "qpu_seconds":
+            # Higher on purpose; see changes.QPU_SECONDS.
+            assert 0.98 * value <= plan[key] <= 1.04 * value + plan["num_jobs"]
+        elif isinstance(value, float):
             # As for the error bars of results. Below 1e-6, one is the solver's own noise.
             assert plan[key] == pytest.approx(value, rel=0.02, abs=1e-6), key
         elif key not in ("comparison", "for_precision"):

@@ -1,5 +1,7 @@
 """`ApparatusEstimate`: the result of a run that only calibrates."""
 
+from typing import ClassVar
+
 import numpy as np
 from uncertainties import UFloat
 
@@ -14,6 +16,11 @@ class ApparatusEstimate(Estimate):
     Attributes:
         apparatus: For ``calibration=`` and `save_apparatus`.
     """
+
+    _LABELS: ClassVar = {
+        "apparatus_error": "chance that any pair misreads Φ⁺",
+        "pair_errors": "Chance that each pair misreads Φ⁺",
+    }
 
     def __init__(self, record: ApparatusRecord) -> None:
         super().__init__(len(record.pairs))

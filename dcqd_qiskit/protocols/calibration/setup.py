@@ -1,7 +1,7 @@
 """The setup of a run that only calibrates."""
 
 from collections.abc import Mapping
-from typing import Literal
+from typing import ClassVar, Literal
 
 from dcqd_qiskit.designs.apparatus import IDEAL
 from dcqd_qiskit.fitting.outcomes import BitCounts
@@ -13,6 +13,8 @@ from dcqd_qiskit.results.estimate import Estimate
 
 class CalibrationSetup(PairSetup):
     """The calibration circuits of a DCQD experiment, without its process."""
+
+    method: ClassVar[str] = "Calibration of DCQD"
 
     protocol: Literal["calibration"] = "calibration"
 

@@ -1,9 +1,10 @@
 """`PopulationEstimate`: the diagonal of χ, which is the list of Pauli error rates."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from math import comb
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from uncertainties import UFloat
@@ -19,7 +20,9 @@ from dcqd_qiskit.error_bars import sigma_threshold, uncertain, undetermined
 from dcqd_qiskit.fitting.generator import LEAST_MODULUS, depolarizing_root
 from dcqd_qiskit.protocols.dcqd.ideal_chi import IdealEntries
 from dcqd_qiskit.protocols.dcqd.rates import Rates
+from dcqd_qiskit.protocols.dcqd.wording import TITLES, rate_label
 from dcqd_qiskit.results.estimate import MAX_LISTED, FidelityEstimate
+from dcqd_qiskit.results.rows import Row
 
 # A choice: up to this many qubits, arrays of all 4ⁿ rates are cheap (half a megabyte).
 MAX_DENSE_QUBITS = 8
@@ -58,6 +61,8 @@ class PopulationEstimate(FidelityEstimate):
         >>> estimate.correlations()
         {}
     """
+
+    _LABELS: ClassVar = TITLES
 
     def __init__(
         self,
@@ -244,6 +249,19 @@ class PopulationEstimate(FidelityEstimate):
         if not self._relative:
             return None
         return self._rates.eigenvalues() / self._correlation.nominal_value
+
+    def _row(self, table: str, name: str, value: UFloat) -> Row:
+        row = super()._row(table, name, value)
+        return replace(row, label=rate_label(table, name, self._origin) or row.label)
+
+    def _result_rows(self, rows: list[Row]) -> list[tuple[str, ...]]:
+        if self._relative:
+            return super()._result_rows(rows)
+        elements = super()._result_rows([row for row in rows if "chi[" in row.name])
+        return [*elements, ("fidelities", "undetermined", "they need a Pauli target, or all of χ")]
+
+    def _conditions(self) -> list[str]:
+        return [*super()._conditions(), self._origin.letter_order(self.num_qubits)]
 
     def _comparables(self) -> dict[str, UFloat]:
         rates = {

@@ -1,9 +1,14 @@
 """The figure of the Pauli error rates."""
 
+from math import isfinite
+
 from dcqd_qiskit.error_bars import show
 from dcqd_qiskit.plotting.bars import bar_figure
 from dcqd_qiskit.plotting.canvas import Canvas
 from dcqd_qiskit.protocols.dcqd.estimate import PopulationEstimate
+from dcqd_qiskit.protocols.dcqd.wording import rate_label
+from dcqd_qiskit.results.estimate import origin_of
+from dcqd_qiskit.results.rows import scope_words
 
 # As many as can be taken in at a glance.
 MAX_BARS = 15
@@ -12,8 +17,16 @@ MAX_BARS = 15
 def errors_figure(estimate: PopulationEstimate) -> Canvas:
     if differences := estimate.details().get("elements_less_the_target"):
         return bar_figure(differences, "The chosen elements of χ, less the target's", "difference")
-    title = f"Leading Pauli errors; process fidelity {show(estimate.process_fidelity)}"
-    return bar_figure(estimate.leading_errors(MAX_BARS), title, "probability")
+    origin = origin_of(estimate)
+    scope = scope_words("all repetitions", estimate.repetitions)
+    title = f"Leading Pauli errors {scope}".rstrip()
+    if isfinite(estimate.process_fidelity.n):
+        title += f"; process fidelity {show(estimate.process_fidelity)}"
+    rates = {
+        rate_label("largest_errors", label, origin) or label: rate
+        for label, rate in estimate.leading_errors(MAX_BARS).items()
+    }
+    return bar_figure(rates, title, "probability")
 
 
 FIGURES = {"errors": errors_figure}

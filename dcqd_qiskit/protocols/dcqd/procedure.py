@@ -123,7 +123,7 @@ class DCQDProcedure(Procedure):
     def pair_fields(self, options: RunOptions, *, twirled: bool = False) -> dict[str, Any]:
         """Return the fields of a `PairSetup`."""
         weighted_by_default = self._allocation == "auto" and self._pairs.populations
-        return self._pairs.fields(
+        fields = self._pairs.fields(
             self.device,
             self.layout,
             self._known,
@@ -134,6 +134,7 @@ class DCQDProcedure(Procedure):
             twirled=twirled,
             coupling_wait=self._coupling_wait(twirled=twirled),
         )
+        return fields | {"process_name": self.process.name}
 
     def _coupling_wait(self, *, twirled: bool) -> float:
         """A long process whose shift is a plain angle has that very angle measured."""

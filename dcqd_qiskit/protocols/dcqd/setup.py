@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, Literal, Self, TypeVar
+from typing import Any, ClassVar, Literal, Self, TypeVar
 
 import numpy as np
 
@@ -28,6 +28,7 @@ from dcqd_qiskit.protocols.dcqd.twirl import Twirl
 from dcqd_qiskit.protocols.dcqd.twirled_estimate import twirled_estimate
 from dcqd_qiskit.protocols.dcqd.whole_chi import whole_chi
 from dcqd_qiskit.results.estimate import FidelityEstimate
+from dcqd_qiskit.results.origin import Origin
 from dcqd_qiskit.results.process_estimate import ProcessEstimate
 from dcqd_qiskit.results.reconstruct import check_fit, review_fit
 
@@ -50,6 +51,8 @@ class DCQDSetup(PairSetup):
         untwirled_because: Why those have none, otherwise.
         flawless: Whether a noiseless simulator ran the target itself.
     """
+
+    method: ClassVar[str] = "DCQD"
 
     protocol: Literal["dcqd"] = "dcqd"
     settings: dict[int, int]
@@ -80,6 +83,10 @@ class DCQDSetup(PairSetup):
         if self.elements:
             return element_name("Re", self.elements[0], self.num_pairs)
         return "error_per_gate" if self.repetitions > 1 else "process_fidelity"
+
+    def origin(self) -> Origin:
+        origin = super().origin()
+        return origin.marginal(self.marginal) if self.marginal else origin
 
     def check(self, options: FitOptions) -> None:
         if self.target is not None:

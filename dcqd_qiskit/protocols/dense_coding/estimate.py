@@ -1,6 +1,6 @@
 """What a dense-coding link achieves."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.special import xlogy
@@ -9,6 +9,7 @@ from uncertainties import UFloat
 from dcqd_qiskit.error_bars import uncertain
 from dcqd_qiskit.fitting.counts import Counts
 from dcqd_qiskit.results.estimate import Estimate
+from dcqd_qiskit.results.rows import Row
 
 
 class DenseCodingEstimate(Estimate):
@@ -21,6 +22,8 @@ class DenseCodingEstimate(Estimate):
         success_probability: The chance of decoding a uniformly random message rightly.
         mutual_information: Bits per use, for uniformly random messages.
     """
+
+    _UNITS: ClassVar = {"mutual_information": "bits"}
 
     def __init__(self, counts: Counts, num_qudits: int) -> None:
         super().__init__(num_qudits)
@@ -45,6 +48,9 @@ class DenseCodingEstimate(Estimate):
 
     def arrays(self) -> dict[str, Any]:
         return {"confusion": self.confusion}
+
+    def _remark(self, row: Row) -> str:
+        return f"a perfect link carries {self.ideal_bits:.3g}" if row.unit == "bits" else ""
 
 
 def _mutual_information(counts: Counts) -> UFloat:

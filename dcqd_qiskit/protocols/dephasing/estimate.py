@@ -4,7 +4,7 @@ From |++⟩, let each qubit turn about z by a Gaussian angle of variance 2λ, wi
 Then ⟨XX⟩ ± ⟨YY⟩ = exp(−2λ(1 ∓ c)), which is Eq. 28 at c = 1 and Eq. 29 at c = 0.
 """
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from uncertainties import UFloat, umath
@@ -12,6 +12,7 @@ from uncertainties import UFloat, umath
 from dcqd_qiskit.error_bars import LEAST_SIGMAS, undetermined
 from dcqd_qiskit.fitting.readout import Parities
 from dcqd_qiskit.results.estimate import Estimate
+from dcqd_qiskit.tables import Tables
 
 # A choice: a steady turn is reported from this many σ, which noise reaches once in 16 000 tests.
 TURN_SIGMAS = 4
@@ -27,6 +28,13 @@ class DephasingEstimate(Estimate):
         correlation: 1 if the qubits dephase together, and 0 if independently.
         verdict: ``"correlated"``, ``"uncorrelated"``, ``"partly correlated"`` or ``"undecided"``.
     """
+
+    _LABELS: ClassVar = {
+        "xx": "⟨XX⟩",
+        "yy": "⟨YY⟩",
+        "strength": "strength λ (coherence falls to exp(−λ))",
+        "correlation": "correlation (0: independent, 1: together)",
+    }
 
     def __init__(self, parities: Parities, xx_counts: np.ndarray, yy_counts: np.ndarray) -> None:
         super().__init__(2)
@@ -54,6 +62,16 @@ class DephasingEstimate(Estimate):
 
     def facts(self) -> dict[str, Any]:
         return {"verdict": self.verdict}
+
+    def _tables(self) -> Tables:
+        return {"Verdict": [(verdict_sentence(self),)], **super()._tables()}
+
+
+def verdict_sentence(estimate: DephasingEstimate) -> str:
+    """Return the verdict in a sentence."""
+    if estimate.verdict == "undecided":
+        return "Whether the qubits dephase together is undecided."
+    return f"The dephasing is {estimate.verdict}."
 
 
 def _verdict(yy: UFloat, decay_of_sum: UFloat) -> str:

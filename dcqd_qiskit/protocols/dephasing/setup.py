@@ -1,6 +1,6 @@
 """The setup of `DephasingCorrelation`."""
 
-from typing import Literal
+from typing import ClassVar, Literal
 
 from dcqd_qiskit.designs.product import Readout
 from dcqd_qiskit.fitting.readout import Parities
@@ -12,6 +12,8 @@ from dcqd_qiskit.results.estimate import Estimate
 
 class DephasingSetup(ProductSetup):
     """The two circuits that tell correlated from uncorrelated dephasing."""
+
+    method: ClassVar[str] = "Test of correlated dephasing"
 
     protocol: Literal["dephasing"] = "dephasing"
 

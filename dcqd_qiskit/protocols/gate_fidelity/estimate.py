@@ -1,6 +1,8 @@
 """A gate's fidelity from few states. Equation numbers are those of Reich, Gualdi and Koch."""
 
 from collections.abc import Mapping
+from dataclasses import replace
+from typing import ClassVar
 
 import numpy as np
 from qiskit.quantum_info import Operator
@@ -12,6 +14,7 @@ from dcqd_qiskit.error_bars import uncertain
 from dcqd_qiskit.protocols.gate_fidelity.outputs import Output, squared_norm
 from dcqd_qiskit.protocols.gate_fidelity.states import ideal_output
 from dcqd_qiskit.results.estimate import Estimate
+from dcqd_qiskit.results.rows import FIGURES, Row
 
 # The first-order error bar of a squared norm is 2·√value·σ, so this asks for about 5σ in the norm.
 NONUNITAL_SIGMAS = 2.5
@@ -45,6 +48,18 @@ class GateFidelityEstimate(Estimate):
         state_fidelities: The fidelity of each input's output to its ideal, by input label.
         purities: The purity of each output, if they were measured.
     """
+
+    _LABELS: ClassVar = {
+        "fidelity_lower_bound": "average gate fidelity, at least",
+        "fidelity_upper_bound": "average gate fidelity, at most",
+        "fidelity_estimate": "average gate fidelity, estimated",
+        "lambda_estimate": "average gate fidelity, best estimate",
+        "arithmetic_estimate": "average gate fidelity, arithmetic estimate",
+        "geometric_estimate": "average gate fidelity, geometric estimate",
+        "F_diss": "mean loss of purity (F_diss)",
+        "state_fidelities": "Fidelity of each input's output",
+        "purities": "Purity of each input's output",
+    }
 
     def __init__(
         self,
@@ -102,6 +117,13 @@ class GateFidelityEstimate(Estimate):
         )
         phases = np.exp(1j * np.angle(np.conj(columns) @ rotated))
         return Operator(polar(np.transpose(columns) * phases)[0])
+
+    def _row(self, table: str, name: str, value: UFloat) -> Row:
+        row = super()._row(table, name, value)
+        return row if table == FIGURES else replace(row, label=f"|{name}⟩")
+
+    def _conditions(self) -> list[str]:
+        return [self._origin.letter_order(self.num_qubits)]
 
     def _minimal(self, size: int) -> dict[str, UFloat]:
         """Eq. 4, with the mixed state made by weighting the runs of the basis states."""

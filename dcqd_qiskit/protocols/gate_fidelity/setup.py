@@ -1,10 +1,11 @@
 """The setup of `GateFidelity`."""
 
-from typing import Literal
+from typing import ClassVar, Literal
 
 from dcqd_qiskit.channels.arrays import ComplexArray
 from dcqd_qiskit.designs.product import Readout
 from dcqd_qiskit.fitting.readout import Parities
+from dcqd_qiskit.framework.naming import name_by_target
 from dcqd_qiskit.framework.product_setup import CountsBySetting, ProductSetup
 from dcqd_qiskit.framework.setup import FitOptions
 from dcqd_qiskit.protocols.gate_fidelity.estimate import GateFidelityEstimate
@@ -22,6 +23,8 @@ class GateFidelitySetup(ProductSetup):
         whole: Whether every basis is measured.
     """
 
+    method: ClassVar[str] = "Fidelity from few input states"
+
     protocol: Literal["gate_fidelity"] = "gate_fidelity"
     states: Literal["bounds", "reduced", "minimal"]
     unitary: ComplexArray
@@ -31,6 +34,9 @@ class GateFidelitySetup(ProductSetup):
 
     def settings(self) -> list[tuple[str, str]]:
         return [(state, basis) for state, bases in self.bases.items() for basis in bases]
+
+    def inferred_name(self) -> str | None:
+        return name_by_target(self.unitary[None])
 
     def headline(self) -> str:
         names = {"bounds": "fidelity_lower_bound", "reduced": "lambda_estimate"}

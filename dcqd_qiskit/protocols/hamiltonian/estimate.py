@@ -6,18 +6,21 @@ against the evolution found so far, so a long time may hold many whole turns.
 """
 
 from collections.abc import Sequence
+from typing import ClassVar
 
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 from uncertainties import UFloat
 
 from dcqd_qiskit.channels.bases import pauli_labels
-from dcqd_qiskit.error_bars import sigma_threshold, uncertain
+from dcqd_qiskit.error_bars import show_exact, sigma_threshold, uncertain
 from dcqd_qiskit.fitting.goodness import chi_squared_test
 from dcqd_qiskit.fitting.least_squares import convergence_warning
 from dcqd_qiskit.fitting.linear import LinearFit
 from dcqd_qiskit.protocols.hamiltonian.model import Run, first_guess, fit_frequencies
 from dcqd_qiskit.results.estimate import Estimate
+from dcqd_qiskit.results.rows import Row
+from dcqd_qiskit.tables import Tables
 
 # Once the shortest evolution's eigenphases spread by π, another Hamiltonian fits as well. The
 # margin of a fifth, for noise, is a choice.
@@ -30,6 +33,8 @@ class HamiltonianEstimate(Estimate):
     Attributes:
         coefficients: f_P in Hz by Pauli label, where H/ħ = 2π Σ f_P P/2.
     """
+
+    _LABELS: ClassVar = {"significant_terms": "Significant terms f of H/ħ = 2π Σ f P/2"}
 
     def __init__(self, fits: Sequence[LinearFit], times: Sequence[float]) -> None:
         super().__init__(fits[0].design.num_qudits)
@@ -45,8 +50,8 @@ class HamiltonianEstimate(Estimate):
 
         limit = 0.5 / shortest
         self.notes.append(
-            f"Level spacings above {limit:,.0f} Hz, half a turn in the shortest time, would be "
-            "aliased to lower ones."
+            f"Level spacings above {show_exact(limit, 'Hz', digits=3)}, half a turn in the "
+            "shortest time, would be aliased to lower ones."
         )
         if spread > SAFE_SPREAD:
             self.warnings.append(
@@ -81,3 +86,14 @@ class HamiltonianEstimate(Estimate):
             if abs(hertz.n) > limit * hertz.s
         }
         return {"significant_terms": significant}
+
+    def _row(self, table: str, name: str, value: UFloat) -> Row:
+        pauli = name.removeprefix("frequency_").removesuffix(" (Hz)")
+        label = f"frequency of {pauli}"
+        if self.num_qubits > 1:
+            label += f" ({self._origin.letters(pauli)})"
+        return Row(table, name, value, label, "Hz")
+
+    def _tables(self) -> Tables:
+        results, significant, *messages = super()._tables().items()
+        return dict([significant, results, *messages])

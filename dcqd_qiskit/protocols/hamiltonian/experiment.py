@@ -10,6 +10,7 @@ from dcqd_qiskit.checks import (
     check_delays,
     qubit_indices,
 )
+from dcqd_qiskit.circuits.naming import process_name, times_words
 from dcqd_qiskit.circuits.native import idle_circuit
 from dcqd_qiskit.framework.experiment import Experiment
 from dcqd_qiskit.framework.nested import NestedProcedure
@@ -92,8 +93,13 @@ class HamiltonianProcedure(NestedProcedure):
 
     def describe(self, options: RunOptions) -> HamiltonianSetup:
         runs = self.describe_parts(options)
+        evolution = "idling" if self._evolution is None else process_name(self._evolution)
         return HamiltonianSetup(
-            backend=self.device.name, notes=runs[0].notes, delays=self._times, runs=runs
+            process_name=f"{evolution} for {times_words(self._times)}",
+            backend=self.device.name,
+            notes=runs[0].notes,
+            delays=self._times,
+            runs=runs,
         )
 
     def _circuit(self, time: float) -> QuantumCircuit:

@@ -1,8 +1,9 @@
 """The setup of `HamiltonianIdentification`."""
 
 from collections.abc import Mapping, Sequence
-from typing import Literal
+from typing import ClassVar, Literal
 
+from dcqd_qiskit.circuits.naming import times_words
 from dcqd_qiskit.fitting.outcomes import BitCounts
 from dcqd_qiskit.framework.nested import NestedSetup
 from dcqd_qiskit.framework.setup import FitOptions, Setup
@@ -15,6 +16,8 @@ from dcqd_qiskit.results.process_estimate import fit_of
 class HamiltonianSetup(NestedSetup):
     """One DCQD run for each of ``delays``."""
 
+    method: ClassVar[str] = "Hamiltonian from DCQD"
+
     protocol: Literal["hamiltonian"] = "hamiltonian"
     delays: tuple[float, ...]
     runs: tuple[DCQDSetup, ...]
@@ -26,8 +29,14 @@ class HamiltonianSetup(NestedSetup):
     def qubits(self) -> dict[str, list[int]]:
         return self.runs[0].qubits()
 
+    def inferred_name(self) -> str:
+        return f"An evolution for {times_words(self.delays)}"
+
     def headline(self) -> str:
         return "frequency_" + "Z" * self.runs[0].num_pairs
+
+    def headline_unit(self) -> str:
+        return "Hz"
 
     def estimate(self, counts: Mapping[str, BitCounts], options: FitOptions) -> Estimate:
         linear = FitOptions(fitter="linear")

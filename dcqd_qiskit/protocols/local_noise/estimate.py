@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import asdict
 from math import comb
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from uncertainties import UFloat
@@ -20,7 +20,9 @@ from dcqd_qiskit.fitting.least_squares import (
 )
 from dcqd_qiskit.fitting.residuals import LEAST_SHARE
 from dcqd_qiskit.protocols.local_noise.model import LocalNoiseModel
+from dcqd_qiskit.protocols.local_noise.wording import term_words
 from dcqd_qiskit.results.estimate import Estimate
+from dcqd_qiskit.results.rows import FIGURES, Row
 
 # A choice. The model is exact to second order, so at this size of a parameter it may err by
 # 0.2³, about 1 %, and its error bars are in doubt.
@@ -44,6 +46,8 @@ class LocalNoiseEstimate(Estimate):
         couplings: The angle θ of exp(−iθPQ/2) by ``(i, j, "PQ")``, with P on qubit i and Q on j.
         goodness_of_fit: The test of the model against the counts.
     """
+
+    _LABELS: ClassVar = {"significant_terms": "Significant terms of the generator"}
 
     def __init__(
         self,
@@ -89,17 +93,10 @@ class LocalNoiseEstimate(Estimate):
 
     def figures(self) -> dict[str, UFloat]:
         """Return the largest coupling or, for one qubit, the largest parameter."""
-        values = self.couplings.values() or self.local[0].values()
-        return {"largest_term": max(values, key=lambda value: abs(value.n))}
+        return {"largest_term": self._terms()[self._largest_name()]}
 
     def details(self) -> dict[str, dict[str, UFloat]]:
-        terms = {
-            f"qubit {qubit}: {row}←{column}": value
-            for qubit, entries in enumerate(self.local)
-            for (row, column), value in entries.items()
-        }
-        for (first, second, axes), angle in self.couplings.items():
-            terms[f"qubits {first}, {second}: {axes} (rad)"] = angle
+        terms = self._terms()
         limit = sigma_threshold(len(terms))
         ranked = sorted(terms.items(), key=lambda item: -abs(item[1].n))
         significant = {name: value for name, value in ranked if abs(value.n) > limit * value.s}
@@ -119,6 +116,39 @@ class LocalNoiseEstimate(Estimate):
             "couplings": couplings[:, 0],
             "couplings_stderr": couplings[:, 1],
         }
+
+    def _terms(self) -> dict[str, UFloat]:
+        terms = {
+            f"qubit {qubit}: {row}←{column}": value
+            for qubit, entries in enumerate(self.local)
+            for (row, column), value in entries.items()
+        }
+        for (first, second, axes), angle in self.couplings.items():
+            terms[f"qubits {first}, {second}: {axes} (rad)"] = angle
+        return terms
+
+    def _largest_name(self) -> str:
+        terms = self._terms()
+        couplings = [name for name in terms if name.endswith("(rad)")]
+        return max(couplings or terms, key=lambda name: abs(terms[name].n))
+
+    def _row(self, table: str, name: str, value: UFloat) -> Row:
+        term = self._largest_name() if table == FIGURES else name
+        unit = "rad" if term.endswith("(rad)") else ""
+        label = term_words(self._origin.renumbered(term))
+        if table == FIGURES:
+            label = f"largest {'coupling' if unit else 'term'} ({label})"
+        return Row(table, name, value, label, unit)
+
+    def _remark(self, row: Row) -> str:
+        stands_out = self._largest_name() in self.details()["significant_terms"]
+        return "" if stands_out else "within the noise of so many terms"
+
+    def _conditions(self) -> list[str]:
+        return [f"test of the model: p = {self.goodness_of_fit.p_value:.2g}"]
+
+    def _further_rows(self) -> list[Row]:
+        return [self._row("all_terms", *term) for term in self._terms().items()]
 
 
 class _Problem:

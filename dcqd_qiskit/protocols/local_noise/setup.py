@@ -1,6 +1,6 @@
 """The setup of `LocalNoise`."""
 
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from dcqd_qiskit.results.estimate import Estimate
 
 class LocalNoiseSetup(ProductSetup):
     """Random product settings, for the model of weak local noise."""
+
+    method: ClassVar[str] = "Weak local noise"
 
     protocol: Literal["local_noise"] = "local_noise"
     couplings: Literal[3, 9]

@@ -1,7 +1,7 @@
 """The setup of `QuditDCQD`."""
 
 from collections.abc import Mapping
-from typing import Literal
+from typing import ClassVar, Literal
 
 from dcqd_qiskit.channels.arrays import ComplexArray
 from dcqd_qiskit.channels.target import Target
@@ -16,6 +16,8 @@ from dcqd_qiskit.results.reconstruct import check_fit, estimate_process, review_
 
 class QuditSetup(BellSetup):
     """DCQD of encoded qudits. ``target`` holds the Kraus operators of the ideal."""
+
+    method: ClassVar[str] = "DCQD of encoded qudits"
 
     protocol: Literal["qudit"] = "qudit"
     target: ComplexArray

@@ -1,16 +1,20 @@
 """T1 and T2 from the two parities of one Bell pair (Mohseni and Lidar, quant-ph/0601033, §V B)."""
 
 from collections.abc import Mapping, Sequence
+from math import isfinite
+from typing import Any, ClassVar
 
 import numpy as np
 from uncertainties import UFloat
 
-from dcqd_qiskit.error_bars import undetermined
+from dcqd_qiskit.error_bars import show_exact, undetermined
 from dcqd_qiskit.fitting.goodness import SIGNIFICANCE
 from dcqd_qiskit.fitting.least_squares import convergence_warning
 from dcqd_qiskit.fitting.outcomes import BitCounts
 from dcqd_qiskit.protocols.relaxation.model import DecayModel
 from dcqd_qiskit.results.estimate import Estimate
+from dcqd_qiskit.results.rows import Row
+from dcqd_qiskit.tables import Tables
 
 # A choice: a rate known less well than this makes the error bar of its inverse lopsided. At a
 # fifth, one σ is +25 % and −17 % of the time.
@@ -26,13 +30,23 @@ class RelaxationEstimate(Estimate):
         delays: The delays as they ran, in seconds.
     """
 
+    _UNITS: ClassVar = {"T1": "s", "T2": "s"}
+
     def __init__(
-        self, counts: Mapping[str, BitCounts], delays: Sequence[float], echo: bool
+        self,
+        counts: Mapping[str, BitCounts],
+        delays: Sequence[float],
+        echo: bool,
+        reported: tuple[float, float] | None = None,
     ) -> None:
+        """``reported`` holds the backend's own T1 and T2."""
         super().__init__(1)
+        self._echo = echo
+        self._reported = {} if reported is None else {"T1": reported[0], "T2": reported[1]}
         self.delays = np.array(delays)
         self._model = DecayModel(counts, self.delays, echo=echo)
         fit = self._model.fit()
+        self._p_value = None if fit.p_value is None else min(float(fit.p_value), 1.0)
         self.T1, self.T2 = (1 / rate if rate.n > 0 else undetermined() for rate in fit.rates)
         for name, rate in zip(("T1", "T2"), fit.rates, strict=True):
             if np.isnan(rate.n):
@@ -59,8 +73,34 @@ class RelaxationEstimate(Estimate):
     def figures(self) -> dict[str, UFloat]:
         return {"T1": self.T1, "T2": self.T2}
 
+    def facts(self) -> dict[str, Any]:
+        reported = {f"reported_{name}": seconds for name, seconds in self._reported.items()}
+        tested = self._p_value is not None and isfinite(self._p_value)
+        return reported | ({"exponential_p_value": self._p_value} if tested else {})
+
+    def _conditions(self) -> list[str]:
+        return ["with an echo" if self._echo else "without an echo"]
+
+    def _remark(self, row: Row) -> str:
+        if row.name not in self._reported:
+            return ""
+        return f"the backend reports {show_exact(self._reported[row.name], 's', digits=3)}"
+
+    def _tables(self) -> Tables:
+        results, *others = super()._tables().items()
+        return dict([results, ("Test of exponential decay", [(decay_test(self),)]), *others])
+
     def _decays(self) -> tuple[list[UFloat], list[UFloat]]:
         return self._model.system_decays(np.array([1 / self.T1.n, 1 / self.T2.n]))
+
+
+def decay_test(estimate: RelaxationEstimate) -> str:
+    """Return a sentence on whether the decay is exponential."""
+    p_value = estimate.facts().get("exponential_p_value")
+    if p_value is None:
+        return "Exponential decay is assumed: testing it takes a signal at two delays or more."
+    verdict = "is not exponential" if p_value < SIGNIFICANCE else "agrees with exponentials"
+    return f"The decay over {len(estimate.delays)} delays {verdict} (p = {p_value:.2g})."
 
 
 def decays_of(estimate: RelaxationEstimate) -> tuple[list[UFloat], list[UFloat]]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence, Set
 from dataclasses import replace
+from math import isfinite
 from numbers import Integral
 
 from qiskit import QuantumCircuit
@@ -15,6 +16,7 @@ from dcqd_qiskit.circuits.dcqd import PairCircuits
 from dcqd_qiskit.circuits.native import NativeProcess
 from dcqd_qiskit.designs.inputs import Inputs
 from dcqd_qiskit.designs.probes import dcqd_probe, product_probe
+from dcqd_qiskit.designs.reported import coherence
 from dcqd_qiskit.framework.experiment import Experiment
 from dcqd_qiskit.framework.options import BackendLike, RunOptions
 from dcqd_qiskit.framework.pairs import PairOptions
@@ -73,7 +75,9 @@ class RelaxationProcedure(Procedure):
         return self._layout.qubits
 
     def describe(self, options: RunOptions) -> RelaxationSetup:
+        times = coherence(self.device.target, self.system[0])
         return RelaxationSetup(
+            coherences=(times if all(map(isfinite, times)) else None,),
             backend=self.device.name,
             layout=self._layout,
             delays=self._times,

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from dcqd_qiskit.error_bars import show
+from dcqd_qiskit.error_bars import show, show_exact
 from dcqd_qiskit.plotting.canvas import BLUE, ORANGE, Canvas, canvas
-from dcqd_qiskit.protocols.relaxation.estimate import RelaxationEstimate, decays_of
+from dcqd_qiskit.protocols.relaxation.estimate import RelaxationEstimate, decay_test, decays_of
 
 MICROSECONDS = 1e6  # in a second
 
@@ -23,9 +23,13 @@ def decay_figure(estimate: RelaxationEstimate) -> Canvas:
         axes.errorbar(delays, values, errors, fmt=marker, color=colour, capsize=3)
         decay_time = MICROSECONDS * seconds
         curve = np.exp(-curve_times / decay_time.n)
-        axes.plot(curve_times, curve, line, color=colour, label=f"{name} = {show(decay_time)} µs")
+        label = f"{name} = {show(seconds, 's')}"
+        if reported := estimate.facts().get(f"reported_{name}"):
+            label += f" (reported: {show_exact(reported, 's', digits=3)})"
+        axes.plot(curve_times, curve, line, color=colour, label=label)
     axes.set(xlabel="delay (µs)", ylabel="what is left of z (T1) and of x (T2)", ylim=(0, 1.05))
     axes.legend()
+    axes.set_title(decay_test(estimate), fontsize="small")
     return figure
 
 

@@ -1,8 +1,9 @@
 """The setup of `JointRelaxation`."""
 
 from collections.abc import Mapping
-from typing import Literal
+from typing import ClassVar, Literal
 
+from dcqd_qiskit.circuits.naming import times_words
 from dcqd_qiskit.designs.layout import Layout
 from dcqd_qiskit.execution.order import interleave
 from dcqd_qiskit.fitting.outcomes import BitCounts
@@ -15,6 +16,8 @@ ANCILLA_PROBES = ("00>00", "01>00", "0+>0+")
 
 class RelaxationSetup(Setup):
     """One Bell pair that waits for each of ``delays``, in seconds."""
+
+    method: ClassVar[str] = "T1 and T2 from a Bell pair"
 
     protocol: Literal["relaxation"] = "relaxation"
     layout: Layout
@@ -33,8 +36,15 @@ class RelaxationSetup(Setup):
     def qubits(self) -> dict[str, list[int]]:
         return self.layout.roles
 
+    def inferred_name(self) -> str:
+        return f"idling for {times_words(self.delays)}"
+
     def headline(self) -> str:
         return "T1"
 
+    def headline_unit(self) -> str:
+        return "s"
+
     def estimate(self, counts: Mapping[str, BitCounts], options: FitOptions) -> Estimate:
-        return RelaxationEstimate(counts, self.delays, self.echo)
+        reported = self.coherences[0] if self.coherences else None
+        return RelaxationEstimate(counts, self.delays, self.echo, reported)

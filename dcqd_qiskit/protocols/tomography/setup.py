@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from itertools import product
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 from dcqd_qiskit.channels.arrays import ComplexArray
 from dcqd_qiskit.channels.target import Target, as_target
@@ -24,6 +24,8 @@ from dcqd_qiskit.results.reconstruct import check_fit, estimate_process, review_
 
 class TomographySetup(ProductSetup):
     """Standard process tomography. ``target`` holds the Kraus operators of one repetition."""
+
+    method: ClassVar[str] = "Standard tomography"
 
     protocol: Literal["tomography"] = "tomography"
     target: ComplexArray

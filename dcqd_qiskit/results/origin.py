@@ -1,0 +1,96 @@
+"""What a result is of, and the words for its qubits."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+from dcqd_qiskit.tables import MAX_LISTED_QUBITS
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What was measured, and where. Each field is empty where it is not known.
+
+    Attributes:
+        process: The process in a few words, such as ``"cz"`` or ``"delay of 20 µs"``.
+        physical_qubits: Where its qubits 0, 1 … lay.
+        method: How it was measured, such as ``"DCQD"``.
+        reported_error: The backend's own figure for it.
+    """
+
+    process: str | None = None
+    physical_qubits: tuple[int, ...] = ()
+    backend: str | None = None
+    method: str | None = None
+    ancilla_qubits: tuple[int, ...] = ()
+    reported_error: float | None = None
+
+    def title(self) -> str:
+        """Return the process and its place.
+
+        >>> Origin("cz", (5, 6), "fake_boston").title()
+        'cz on qubits 5 and 6 of fake_boston'
+        """
+        places = [qubit_words(self.physical_qubits), self.backend]
+        place = " of ".join(filter(None, places))
+        if not place:
+            return self.process or ""
+        return f"{self.process or 'A process'} on {place}"
+
+    def marginal(self, indices: Sequence[int]) -> Self:
+        """Return the origin of the channel of some of the qubits."""
+        whole = f" on {qubit_words(self.physical_qubits)}," if self.physical_qubits else ""
+        ancillas = [self.ancilla_qubits[index] for index in indices if self.ancilla_qubits]
+        return replace(
+            self,
+            process=self.process and f"{self.process}{whole} as it acts",
+            physical_qubits=tuple(map(self.physical, indices)),
+            ancilla_qubits=tuple(ancillas),
+            reported_error=None,
+        )
+
+    def physical(self, index: int) -> int:
+        """Return the number by which the user knows a qubit of the process."""
+        return self.physical_qubits[index] if self.physical_qubits else index
+
+    def renumbered(self, text: str) -> str:
+        """Return a name that counts the process's own qubits, with the physical ones instead.
+
+        >>> Origin(physical_qubits=(5, 9)).renumbered("qubits 0, 1: ZX")
+        'qubits 5, 9: ZX'
+        """
+
+        def replace_all(listed: re.Match[str]) -> str:
+            return re.sub(r"\d+", lambda index: str(self.physical(int(index[0]))), listed[0])
+
+        return re.sub(r"\bqubits? \d+(?:(?:, | and )\d+)*", replace_all, text)
+
+    def letters(self, label: str) -> str:
+        """Return which qubit each letter of a Pauli is on.
+
+        >>> Origin(physical_qubits=(5, 6, 7)).letters("XIZ")
+        'Z on qubit 5, X on qubit 7'
+        """
+        acting = [(letter, index) for index, letter in enumerate(label[::-1]) if letter != "I"]
+        return ", ".join(f"{letter} on qubit {self.physical(index)}" for letter, index in acting)
+
+    def letter_order(self, num_qubits: int) -> str:
+        """Return how to read a Pauli label, or nothing for a single letter."""
+        if num_qubits == 1:
+            return ""
+        return f"the rightmost letter is on qubit {self.physical(0)}"
+
+
+def qubit_words(qubits: Sequence[int], noun: str = "qubit") -> str:
+    """Return some qubits in words, or only their number if they are many.
+
+    >>> qubit_words([5]), qubit_words([4, 7, 9], "ancilla")
+    ('qubit 5', 'ancillas 4, 7 and 9')
+    """
+    if len(qubits) > MAX_LISTED_QUBITS:
+        return f"{len(qubits)} {noun}s"
+    if len(qubits) < 2:
+        return "".join(f"{noun} {qubit}" for qubit in qubits)
+    *others, last = qubits
+    return f"{noun}s {', '.join(map(str, others))} and {last}"
