@@ -33,10 +33,8 @@ def chi_figure(estimate: ProcessEstimate) -> Canvas:
         figure.colorbar(image, ax=row, shrink=0.85)
     for panel, part in zip(axes[1], (np.real, np.imag), strict=True):
         _mark_significant(panel, part(deviation), part(estimate.chi_stderr))
-    for panel in axes[1]:
-        panel.set_xlabel("column n")
-    for panel in axes[:, 0]:
-        panel.set_ylabel("row m")
+    for panel in axes.flat:
+        panel.set(xlabel="column n", ylabel="row m")
     return figure
 
 

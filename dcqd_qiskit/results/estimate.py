@@ -1,6 +1,5 @@
 """What every kind of estimate has: named figures, warnings and notes."""
 
-from dcqd_qiskit.results.rows import figure_lines, detail_lines
 import pickle
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -15,7 +14,14 @@ from uncertainties import UFloat
 from dcqd_qiskit.designs.apparatus import Apparatus
 from dcqd_qiskit.error_bars import show
 from dcqd_qiskit.results.origin import Origin, qubit_words
-from dcqd_qiskit.results.rows import FIGURES, Row, data_frame, scope_words, value_texts
+from dcqd_qiskit.results.rows import (
+    FIGURES,
+    Row,
+    data_frame,
+    detail_lines,
+    figure_lines,
+    scope_words,
+)
 from dcqd_qiskit.tables import Tables, Tabular
 
 if TYPE_CHECKING:

@@ -1,7 +1,6 @@
 """Each number of a result with its words and its unit: what tables and data frames are made of."""
 
-from collections.abc import Callable
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 

@@ -3,12 +3,15 @@
 import contextlib
 import io
 import re
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from qiskit import QuantumCircuit, qasm2, qasm3
 from qiskit.circuit import Gate
 
 from dcqd_qiskit.channels.gate_names import read_gate
+from dcqd_qiskit.circuits.native import idle_circuit
 from dcqd_qiskit.storage.files import read_text
 
 # Round limits, far beyond any process that can be measured, which keep the parser's memory small.
@@ -16,12 +19,30 @@ MAX_QASM_BYTES = 1_000_000
 MAX_REGISTER_SIZE = 1000
 
 
+def take_process(arguments: dict[str, Any], folder: Path) -> Any:
+    """Take a config's ``qasm``, ``gate`` or ``delay`` out of its arguments, and return it read.
+
+    A sweep may have a list of them, or ``values`` for the angle of a gate that it only names.
+    """
+    width = len(arguments.get("physical_qubits", [0]))
+    readers: dict[str, Callable[[Any], Any]] = {
+        "qasm": lambda source: read_qasm(source, folder),
+        "gate": str if "values" in arguments else read_gate,
+        "delay": lambda seconds: idle_circuit(seconds, width),
+    }
+    key = next(key for key in readers if key in arguments)
+    given = arguments.pop(key)
+    return list(map(readers[key], given)) if isinstance(given, list) else readers[key](given)
+
+
 def read_qasm(source: str, folder: Path) -> QuantumCircuit:
     """Return the circuit of OpenQASM 2 or 3 text, or of the file that ``source`` names."""
     if ";" in source:
         return _parse_qasm("The inline qasm", source, folder)
     path = resolve(source, folder)
-    return _parse_qasm(str(path), read_text(path, max_bytes=MAX_QASM_BYTES), path.parent)
+    circuit = _parse_qasm(str(path), read_text(path, max_bytes=MAX_QASM_BYTES), path.parent)
+    circuit.name = path.name
+    return circuit
 
 
 def _parse_qasm(name: str, text: str, include_folder: Path) -> QuantumCircuit:
