@@ -19,11 +19,39 @@ import psutil
 MAX_SHOTS = 10**9
 MAX_REPETITIONS = 10_000
 MAX_DELAY_SECONDS = 0.1
+# Far beyond the largest device. A simulator makes a wire for every index below the highest.
+MAX_QUBIT_INDEX = 10_000
+# Building a circuit of this size takes seconds, and no device keeps its coherence through it.
+MAX_INSTRUCTIONS = 1_000_000
+# Qiskit copies and translates definitions by recursion, which stays within Python's limit so far.
+MAX_NESTING = 100
 
 # Seconds, or text with a unit such as "40us".
 Duration = float | str
 DURATION_PATTERN = r"(\d+\.?\d*(?:e[-+]?\d+)?|\.\d+)\s*([pnuµμm]?s)"
 _EXPONENTS = {"ps": -12, "ns": -9, "us": -6, "µs": -6, "μs": -6, "ms": -3, "s": 0}
+
+# What people write for a name that is spelt nothing like it, or more like another.
+_SYNONYMS = {
+    "qubit": "physical_qubits",
+    "qubits": "physical_qubits",
+    "layout": "physical_qubits",
+    "initial_layout": "physical_qubits",
+    "ancilla": "ancilla_qubits",
+    "ancillas": "ancilla_qubits",
+    "device": "backend",
+    "reps": "repetitions",
+    "circuit": "qasm",
+    "protocol": "experiment",
+}
+# What serves in place of the keywords of qiskit-experiments' ProcessTomography that are not taken.
+_FOR_SOME_QUBITS = " For the channel of some of the qubits, give DCQD marginal=[…]."
+_INSTEAD = {
+    "preparation_indices": _FOR_SOME_QUBITS,
+    "measurement_indices": _FOR_SOME_QUBITS,
+    "basis_indices": " For a part of χ from fewer circuits, give DCQD elements=.",
+    "conditional_circuit_clbits": " For the process given one outcome, give DCQD postselect=.",
+}
 
 Parameters = ParamSpec("Parameters")
 Result = TypeVar("Result")
@@ -68,7 +96,9 @@ def qubit_indices(name: str, qubits: Any) -> tuple[int, ...]:
     """Return distinct qubit indices as plain ints, which survive IBM's wire format."""
     if isinstance(qubits, str) or not isinstance(qubits, Iterable):
         raise ValueError(f"{name} must be a list of qubit indices such as [5, 6], not {qubits!r}.")
-    indices = tuple(whole_number(f"Each of {name}", qubit, least=0) for qubit in qubits)
+    indices = tuple(
+        whole_number(f"Each of {name}", qubit, least=0, most=MAX_QUBIT_INDEX) for qubit in qubits
+    )
     if len(set(indices)) != len(indices):
         raise ValueError(f"{name}={list(indices)} names a qubit twice; list each once.")
     return indices
@@ -135,7 +165,8 @@ def check_keywords(caller: str, given: Iterable[str], known: Iterable[str]) -> N
     names = list(known)
     for keyword in given:
         if keyword not in names:
-            hint = suggestion(keyword, names) or f" Its keywords are: {', '.join(names)}."
+            hint = _INSTEAD.get(keyword) or suggestion(keyword, names)
+            hint = hint or f" Its keywords are: {', '.join(names)}."
             raise UnknownKeywordError(
                 f"{caller}() got an unexpected keyword argument {keyword!r}.{hint}"
             )
@@ -155,7 +186,9 @@ def checks_keywords(function: Callable[Parameters, Result]) -> Callable[Paramete
 
 def suggestion(word: str, known: Iterable[str]) -> str:
     """Return a sentence offering the nearest of ``known``, or nothing if none is near."""
-    nearest = difflib.get_close_matches(word.lower(), list(known), n=1)
+    names = list(known)
+    meant = _SYNONYMS.get(word.lower())
+    nearest = [meant] if meant in names else difflib.get_close_matches(word.lower(), names, n=1)
     return f" Did you mean {nearest[0]!r}?" if nearest else ""
 
 

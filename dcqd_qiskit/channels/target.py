@@ -25,6 +25,7 @@ from dcqd_qiskit.channels.forms import (
 from dcqd_qiskit.channels.gate_names import read_gate
 from dcqd_qiskit.channels.ideal import check_bound, ideal_kraus
 from dcqd_qiskit.channels.sites import place_digits
+from dcqd_qiskit.channels.size import check_size
 
 # Well above the round-off of a long circuit's matrix, and far below any error worth measuring.
 TOLERANCE = 1e-8
@@ -116,6 +117,7 @@ def as_target(value: Any, count: int, dimension: int = 2, *, name: str = "target
     if given is not None and 2**given != size:
         needed = f"{count} qubit(s)" if dimension == 2 else f"{size} levels"
         raise ValueError(f"{name} acts on {given} qubit(s), but must act on {needed}.")
+    check_size(value, name)
     kraus = _kraus(value, size, name)
     if kraus.shape[1:] != (size, size):
         raise ValueError(f"{name} acts on {kraus.shape[-1]} levels, but must act on {size}.")

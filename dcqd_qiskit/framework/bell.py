@@ -1,6 +1,7 @@
 """What the experiments on Bell pairs of d levels share. The levels are encoded in qubits."""
 
 from collections.abc import Sequence, Set
+from math import log
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,9 @@ class BellProcedure(Procedure):
         self, circuit: Any, dimension: int, physical_qubits: Any, ancilla_qubits: Any
     ) -> None:
         self.dimension = dimension
-        self.process = Process(on_qubits(circuit, dimension), physical_qubits)
+        # The most qudits that the settings allow, in qubits.
+        widest = register_size(dimension) * int(log(MAX_SETTINGS, dimension**2) + 1e-9)
+        self.process = Process(on_qubits(circuit, dimension), physical_qubits, widest=widest)
         size = register_size(dimension)
         self.num_qudits, spare = divmod(self.process.num_qubits, size)
         if spare or dimension ** (2 * self.num_qudits) > MAX_SETTINGS:

@@ -9,10 +9,12 @@ from qiskit import QuantumCircuit
 
 from dcqd_qiskit.channels.factors import MAX_DENSE_QUBITS, circuit_factors, pauli_index
 from dcqd_qiskit.channels.ideal import NOISE_INSTRUCTIONS, ideal_kraus
+from dcqd_qiskit.channels.size import check_size
 from dcqd_qiskit.channels.target import Target, as_target
 from dcqd_qiskit.checks import MAX_REPETITIONS, qubit_indices, warn, whole_number
 from dcqd_qiskit.circuits.device import Device
 from dcqd_qiskit.circuits.naming import process_name
+from dcqd_qiskit.circuits.narrowing import fits_wires, named_wires, narrowed
 from dcqd_qiskit.circuits.native import (
     NativeProcess,
     as_circuit,
@@ -22,12 +24,14 @@ from dcqd_qiskit.circuits.native import (
 )
 from dcqd_qiskit.circuits.translation import walk
 from dcqd_qiskit.designs.reported import coherence, reported
-from dcqd_qiskit.execution.backends import is_ibm_device
+from dcqd_qiskit.execution.backends import is_ibm_device, resolve_backend
 from dcqd_qiskit.execution.health import DEAD_GATE_ERROR, qubit_fault
 
 # The most repetitions that are tried for making a target a Pauli. That covers every Clifford on
 # up to three qubits, and rotations by multiples of π/24.
 MAX_PAULI_ORDER = 24
+# That of the experiments on one gate.
+WIDEST_BY_DEFAULT = 2
 
 
 class Process:
@@ -40,11 +44,23 @@ class Process:
         target: Any = None,
         repetitions: Any = 1,
         postselect: Mapping[int, int] | None = None,
+        *,
+        widest: int | None = WIDEST_BY_DEFAULT,
     ) -> None:
+        """A circuit with idle wires that is wider than ``widest`` is on a device's own qubits."""
         named = (
             None if physical_qubits is None else qubit_indices("physical_qubits", physical_qubits)
         )
+        check_size(circuit, "The process")
+        check_size(target, "The target")
         self.circuit = as_circuit(circuit, idle_width=len(named or [0])).copy()
+        if isinstance(target, str) and target == "default":  # as ProcessTomography says it
+            target = None
+        if wires := named_wires(self.circuit, named, widest):
+            named = wires
+            self.circuit = narrowed(self.circuit, wires)
+        if named and isinstance(target, QuantumCircuit) and fits_wires(target, named):
+            target = narrowed(target, named)
         self.num_qubits = self.circuit.num_qubits
         self.name = process_name(self.circuit)
         self.hint = idle_qubits_hint(self.circuit)
@@ -139,3 +155,14 @@ class Process:
             return None
         error, _ = reported(device.target, name, where)
         return error or None
+
+
+def widest_with_ancillas(backend: Any, most: int | None) -> int | None:
+    """Return the most qubits, up to ``most``, that a backend has room for with an ancilla each."""
+    # Only the service could tell the size of a device that is named, and it is never small.
+    if backend is None or (isinstance(backend, str) and "fake" not in backend.lower()):
+        return most
+    device = resolve_backend(backend)
+    if device.coupling_map is None:
+        return most
+    return min(device.num_qubits // 2, most or device.num_qubits)

@@ -2,14 +2,14 @@
 
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping
-from typing import Any, ClassVar, Literal, Self, TypeAlias
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeAlias
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from dcqd_qiskit.channels.arrays import Record
 from dcqd_qiskit.channels.target import Target
 from dcqd_qiskit.fitting.drift import pool
-from dcqd_qiskit.fitting.names import DEFAULT_FITTER
+from dcqd_qiskit.fitting.names import DEFAULT_FITTER, own_fitter
 from dcqd_qiskit.fitting.outcomes import BitCounts
 from dcqd_qiskit.framework.naming import name_by_target, name_in_config
 from dcqd_qiskit.framework.source import Source
@@ -28,7 +28,7 @@ Order: TypeAlias = Literal["plain", "symmetric", "mirrored"]
 class FitOptions(Record):
     """The choices that can be made again after the data are taken; see `reconstruct`."""
 
-    fitter: str = DEFAULT_FITTER
+    fitter: Annotated[str, BeforeValidator(own_fitter)] = DEFAULT_FITTER
     bootstrap: int | None = None
     # Where to compute; it has no effect on the result, and is never stored.
     executor: Any = Field(default=None, exclude=True)

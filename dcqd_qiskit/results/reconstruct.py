@@ -14,7 +14,7 @@ from dcqd_qiskit.designs.site_map import SiteMap
 from dcqd_qiskit.fitting.bootstrap import MIN_REPLICAS, default_replicas
 from dcqd_qiskit.fitting.counts import Counts, as_counts
 from dcqd_qiskit.fitting.fit import Fit
-from dcqd_qiskit.fitting.names import DEFAULT_FITTER, FITTERS, Fitter
+from dcqd_qiskit.fitting.names import DEFAULT_FITTER, FITTERS, Fitter, own_fitter
 from dcqd_qiskit.fitting.weighted import linear_fit
 from dcqd_qiskit.results.context import UNKNOWN_RUN, RunContext
 from dcqd_qiskit.results.process_error import marginal_step
@@ -97,7 +97,7 @@ def reconstruct(
 
 def check_fit(num_qubits: int, fitter: str, bootstrap: int | None, dimension: int = 2) -> None:
     """Refuse options that are invalid, or that need more memory than there is."""
-    one_of("fitter", fitter, FITTERS)
+    fitter = one_of("fitter", own_fitter(fitter), FITTERS)
     if bootstrap is not None and bootstrap != 0:
         whole_number("bootstrap, unless 0,", bootstrap, least=MIN_REPLICAS)
     copies = COPIES_OF_CHI[fitter] + COPIES_PER_REPLICA * int(bootstrap or 0)
@@ -126,6 +126,7 @@ def estimate_process(
     If the design and the counts are of the qubits ``marginal`` alone, ``target`` is a `Target` of
     all qubits still, and so is ``context``.
     """
+    fitter = own_fitter(fitter)
     size = design.dimension ** (2 * design.num_qudits)
     linear = linear_fit(design, counts)
     replicas = default_replicas(size) if bootstrap is None else int(bootstrap)

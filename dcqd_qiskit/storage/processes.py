@@ -13,10 +13,7 @@ from qiskit.circuit import Gate
 from dcqd_qiskit.channels.gate_names import read_gate
 from dcqd_qiskit.circuits.native import idle_circuit
 from dcqd_qiskit.storage.files import read_text
-
-# Round limits, far beyond any process that can be measured, which keep the parser's memory small.
-MAX_QASM_BYTES = 1_000_000
-MAX_REGISTER_SIZE = 1000
+from dcqd_qiskit.storage.qasm_size import MAX_QASM_BYTES, check_qasm_size, without_comments
 
 
 def take_process(arguments: dict[str, Any], folder: Path) -> Any:
@@ -46,14 +43,10 @@ def read_qasm(source: str, folder: Path) -> QuantumCircuit:
 
 
 def _parse_qasm(name: str, text: str, include_folder: Path) -> QuantumCircuit:
-    code = re.sub(r"(?s)//[^\n]*|/\*.*?\*/", "", text)
+    code = without_comments(text)
     if not code.strip():
         raise ValueError(f"{name} holds no statements. Give a circuit in OpenQASM 2 or 3.")
-    sizes = [int(size or qubit) for size, qubit in re.findall(r"\[\s*(\d+)\s*\]|\$(\d+)", code)]
-    if max(sizes, default=0) > MAX_REGISTER_SIZE:
-        raise ValueError(
-            f"{name} has a register or index of {max(sizes):,}; the limit is {MAX_REGISTER_SIZE}."
-        )
+    check_qasm_size(name, code, include_folder)
     version = re.search(r"OPENQASM\s+(\d)", code)
     is_version_2 = version[1] == "2" if version else "qelib1.inc" in code
     # The OpenQASM 3 parser prints its complaint, and raises errors of several libraries.

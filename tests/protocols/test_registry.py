@@ -49,7 +49,9 @@ def test_a_configs_keys_are_the_arguments_of_its_experiment(name):
     for_process = {"gate", "delay", "qasm"} if issubclass(config, ProcessConfig) else {"qasm"}
     keys = {"circuit" if key in for_process else key for key in config.model_fields}
     arguments = set(inspect.signature(registry.experiment_class(name).__init__).parameters)
-    assert keys - shared == arguments - shared
+    # These take objects of qiskit-experiments, which a file cannot hold.
+    for_scripts = {"analysis", "preparation_basis", "measurement_basis"}
+    assert keys - shared == arguments - shared - for_scripts
 
 
 def test_the_shared_keys_are_those_of_execute_and_of_the_analysis():

@@ -3,15 +3,27 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, TypeAlias, TypedDict, Unpack, overload
 
+from qiskit import QuantumCircuit
+
 from dcqd_qiskit.channels.target import TargetLike
-from dcqd_qiskit.circuits.native import ProcessLike
-from dcqd_qiskit.framework.experiment import EstimateT_co, Experiment
+from dcqd_qiskit.circuits.native import ProcessLike, idle_qubits_hint
+from dcqd_qiskit.framework.carry_over import (
+    AnalysisLike,
+    MeasurementBasis,
+    PreparationBasis,
+    TomographyLike,
+    check_bases,
+)
+from dcqd_qiskit.framework.experiment import EstimateT_co
 from dcqd_qiskit.framework.options import BackendLike
 from dcqd_qiskit.framework.pairs import PairCalibration
-from dcqd_qiskit.framework.process import Process
+from dcqd_qiskit.framework.process import Process, widest_with_ancillas
 from dcqd_qiskit.protocols.dcqd.estimate import PopulationEstimate
 from dcqd_qiskit.protocols.dcqd.procedure import Allocation, DCQDProcedure
 from dcqd_qiskit.results.process_estimate import ProcessEstimate
+
+# The χ of seven qubits would take 4 GB for each copy, and its fit a dozen copies.
+MAX_WHOLE_QUBITS = 6
 
 # The values of ``elements`` that give a `PopulationEstimate`.
 SomeElements: TypeAlias = Literal["populations"] | Sequence[tuple[str, str]]
@@ -32,7 +44,13 @@ class DCQDKeywords(TypedDict, total=False):
     protect_ancilla: bool
 
 
-class DCQD(Experiment[EstimateT_co]):
+class _AllKeywords(DCQDKeywords, total=False):
+    analysis: AnalysisLike
+    preparation_basis: PreparationBasis | None
+    measurement_basis: MeasurementBasis | None
+
+
+class DCQD(TomographyLike[EstimateT_co]):
     """Direct characterization of quantum dynamics: the χ of a process from 4ⁿ circuits.
 
     Args:
@@ -63,6 +81,9 @@ class DCQD(Experiment[EstimateT_co]):
             others entering fully mixed.
         settings_per_shot: How many circuits run in sequence within one shot, reusing the pairs.
         protect_ancilla: Whether each ancilla waits in the five-qubit code. Aer only.
+        analysis: As for ``ProcessTomography``: ``"default"``, ``None``, or an analysis.
+        preparation_basis: Accepted from scripts for ``ProcessTomography``; DCQD has its own.
+        measurement_basis: The same.
 
     Raises:
         ValueError: If an argument is invalid, or the experiment does not fit the backend.
@@ -84,7 +105,7 @@ class DCQD(Experiment[EstimateT_co]):
         repetitions: int | Literal["auto"] = ...,
         elements: Literal["all"] = ...,
         *args: Any,
-        **options: Unpack[DCQDKeywords],
+        **options: Unpack[_AllKeywords],
     ) -> None: ...
 
     @overload
@@ -98,7 +119,7 @@ class DCQD(Experiment[EstimateT_co]):
         repetitions: int | Literal["auto"] = ...,
         elements: SomeElements = ...,
         *args: Any,
-        **options: Unpack[DCQDKeywords],
+        **options: Unpack[_AllKeywords],
     ) -> None: ...
 
     def __init__(  # type: ignore[misc]
@@ -120,9 +141,21 @@ class DCQD(Experiment[EstimateT_co]):
         marginal: Sequence[int] | None = None,
         settings_per_shot: int = 1,
         protect_ancilla: bool = False,
+        analysis: AnalysisLike = "default",
+        preparation_basis: PreparationBasis | None = None,
+        measurement_basis: MeasurementBasis | None = None,
     ) -> None:
+        check_bases(preparation_basis, measurement_basis)
+        widest = None
+        if (
+            physical_qubits is None
+            and isinstance(circuit, QuantumCircuit)
+            and idle_qubits_hint(circuit)
+        ):
+            is_whole = isinstance(elements, str) and elements == "all"
+            widest = widest_with_ancillas(backend, MAX_WHOLE_QUBITS if is_whole else None)
         procedure = self._procedure_class(
-            Process(circuit, physical_qubits, target, repetitions, postselect),
+            Process(circuit, physical_qubits, target, repetitions, postselect, widest=widest),
             ancilla_qubits=ancilla_qubits,
             elements=elements,
             calibration=calibration,
@@ -135,3 +168,4 @@ class DCQD(Experiment[EstimateT_co]):
             protect_ancilla=protect_ancilla,
         )
         super().__init__(procedure, backend)
+        self._take_analysis(analysis)

@@ -7,6 +7,7 @@ from qiskit import QuantumCircuit
 
 from dcqd_qiskit.channels.factors import MAX_DENSE_QUBITS
 from dcqd_qiskit.channels.forms import dagger
+from dcqd_qiskit.channels.target import as_target
 from dcqd_qiskit.checks import (
     one_of,
     warn,
@@ -87,6 +88,12 @@ class DCQDProcedure(Procedure):
         self._target = process.target if selection.whole else None
         self._undone = undone_factors(process, selection, undo_target)
         self._protect = protect_ancilla
+
+    def retarget(self, target: Any) -> None:
+        """Compare the process with another ideal. The circuits stay as they are."""
+        if self._target is None:
+            raise ValueError("A partial χ is built around its target. Give it to DCQD as target=.")
+        self._target = as_target(target, len(self.system))
 
     def place(self, reserved: Set[int]) -> Sequence[int]:
         try:

@@ -63,7 +63,7 @@ class GateFidelity(Experiment[GateFidelityEstimate]):
         calibration: ReadoutCalibration = "auto",
     ) -> None:
         procedure = GateFidelityProcedure(
-            Process(circuit, physical_qubits, target),
+            Process(circuit, physical_qubits, target, widest=MAX_QUBITS),
             calibration,
             states=one_of("states", states, ("bounds", "reduced", "minimal")),
             every_basis=bool(purities) or states == "minimal",

@@ -5,6 +5,7 @@ from typing import Any
 
 from qiskit import QuantumCircuit
 
+from dcqd_qiskit.channels.size import check_size
 from dcqd_qiskit.checks import (
     Duration,
     check_delays,
@@ -59,6 +60,7 @@ class HamiltonianIdentification(Experiment[HamiltonianEstimate]):
             raise ValueError(f"physical_qubits={list(system)} must name one or two qubits.")
         if circuit is not None and getattr(circuit, "num_parameters", 0) != 1:
             raise ValueError("circuit must have exactly one parameter, the time in seconds.")
+        check_size(circuit, "The evolution")
         pair_options = {"ancilla_qubits": ancilla_qubits, "calibration": calibration, "echo": echo}
         procedure = HamiltonianProcedure(system, check_delays(delays), circuit, pair_options)
         super().__init__(procedure, backend)

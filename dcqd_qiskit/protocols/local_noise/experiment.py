@@ -48,7 +48,7 @@ class LocalNoise(Experiment[LocalNoiseEstimate]):
     ) -> None:
         if couplings not in (3, 9):
             raise ValueError(f"couplings must be 3 or 9, not {couplings!r}.")
-        process = Process(circuit, physical_qubits)
+        process = Process(circuit, physical_qubits, widest=MAX_QUBITS)
         super().__init__(LocalNoiseProcedure(process, calibration, couplings), backend)
 
 

@@ -1,10 +1,19 @@
 """`StandardTomography`: χ without ancillas."""
 
 from collections.abc import Sequence
+from typing import Any
 
-from dcqd_qiskit.channels.target import TargetLike
+from dcqd_qiskit.channels.target import TargetLike, as_target
 from dcqd_qiskit.circuits.native import ProcessLike
-from dcqd_qiskit.framework.experiment import Experiment
+from dcqd_qiskit.designs.product import STANDARD_INPUTS, STATES
+from dcqd_qiskit.framework.carry_over import (
+    AnalysisLike,
+    MeasurementBasis,
+    PreparationBasis,
+    TomographyLike,
+    check_bases,
+    has_six_inputs,
+)
 from dcqd_qiskit.framework.options import BackendLike, RunOptions
 from dcqd_qiskit.framework.process import Process
 from dcqd_qiskit.framework.product import ProductProcedure, ReadoutCalibration
@@ -15,7 +24,7 @@ from dcqd_qiskit.results.process_estimate import ProcessEstimate
 MAX_QUBITS = 4
 
 
-class StandardTomography(Experiment[ProcessEstimate]):
+class StandardTomography(TomographyLike[ProcessEstimate]):
     """Process tomography without ancillas: 4ⁿ product inputs, each in 3ⁿ Pauli bases.
 
     The result rows are those of `DCQD`, and the estimate is a `ProcessEstimate`.
@@ -27,6 +36,9 @@ class StandardTomography(Experiment[ProcessEstimate]):
         target: The ideal of one repetition. The default is the circuit without its noise.
         repetitions: How many times the process is applied.
         calibration: ``"readout"``, ``"none"``, or ``"auto"`` for the first where there is noise.
+        analysis: As for ``ProcessTomography``: ``"default"``, ``None``, or an analysis.
+        preparation_basis: As there. ``Pauli6PreparationBasis()`` takes 6ⁿ inputs.
+        measurement_basis: As there; only the Pauli bases are measured.
 
     >>> len(StandardTomography("h").circuits())
     12
@@ -41,19 +53,33 @@ class StandardTomography(Experiment[ProcessEstimate]):
         *,
         repetitions: int = 1,
         calibration: ReadoutCalibration = "auto",
+        analysis: AnalysisLike = "default",
+        preparation_basis: PreparationBasis | None = None,
+        measurement_basis: MeasurementBasis | None = None,
     ) -> None:
-        process = Process(circuit, physical_qubits, target, repetitions)
-        super().__init__(TomographyProcedure(process, calibration), backend)
+        check_bases(preparation_basis, measurement_basis)
+        process = Process(circuit, physical_qubits, target, repetitions, widest=MAX_QUBITS)
+        inputs = "".join(STATES) if has_six_inputs(preparation_basis) else STANDARD_INPUTS
+        super().__init__(TomographyProcedure(process, calibration, inputs), backend)
+        self._take_analysis(analysis)
 
 
 class TomographyProcedure(ProductProcedure):
-    def __init__(self, process: Process, calibration: str = "auto") -> None:
+    def __init__(
+        self, process: Process, calibration: str = "auto", inputs: str = STANDARD_INPUTS
+    ) -> None:
         super().__init__(process, calibration, name="StandardTomography", max_qubits=MAX_QUBITS)
         self._target = process.target
+        self._inputs = inputs
+
+    def retarget(self, target: Any) -> None:
+        """Compare the process with another ideal."""
+        self._target = as_target(target, len(self.system))
 
     def describe(self, options: RunOptions) -> TomographySetup:
         return TomographySetup(
-            **self.common_fields(options, 12 ** len(self.system)),
+            **self.common_fields(options, (3 * len(self._inputs)) ** len(self.system)),
+            input_states=self._inputs,
             reported_error=self.process.reported_error(self.device, self.native),
             coherences=self.process.coherences(self.device),
             target=self._target.kraus,

@@ -2,7 +2,9 @@
 
 from collections.abc import Iterable
 from itertools import product
-from typing import Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import Field
 
 from dcqd_qiskit.channels.arrays import ComplexArray
 from dcqd_qiskit.channels.target import Target, as_target
@@ -31,9 +33,10 @@ class TomographySetup(ProductSetup):
     target: ComplexArray
     repetitions: int
     duration: float
+    input_states: Annotated[str, Field(pattern="^[-01+rl]{4,6}$")] = STANDARD_INPUTS
 
     def settings(self) -> list[tuple[str, str]]:
-        choices = product(product(STANDARD_INPUTS, "XYZ"), repeat=len(self.system))
+        choices = product(product(self.input_states, "XYZ"), repeat=len(self.system))
         return [("".join(states), "".join(bases)) for states, bases in map(_transposed, choices)]
 
     def headline(self) -> str:
@@ -55,7 +58,7 @@ class TomographySetup(ProductSetup):
         self, tables: CountsBySetting, readouts: list[Readout], options: FitOptions
     ) -> Estimate:
         design = product_design(
-            [STATES[s] for s in STANDARD_INPUTS], list(EFFECTS.values()), readouts
+            [STATES[s] for s in self.input_states], list(EFFECTS.values()), readouts
         )
         counts = as_counts(list(tables.values()), design.shape)
         estimate = estimate_process(
