@@ -2,11 +2,12 @@
 
 import io
 import json
+import os
 import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TextIO
 
 from dcqd_qiskit.checks import DCQDWarning, RunError
 
@@ -40,12 +41,12 @@ class Console:
         """Print the command's result."""
         if self._as_json:
             listed = dict.fromkeys([*self._warnings, *document.get("warnings", [])])
-            print(json.dumps(document | {"warnings": list(listed)}, allow_nan=False))
+            _print(json.dumps(document | {"warnings": list(listed)}, allow_nan=False))
         else:
-            print(text)
+            _print(text)
 
     def say(self, text: str) -> None:
-        print(text, file=sys.stderr, flush=True)
+        _print(text, sys.stderr)
 
     def warn(self, message: str) -> None:
         if message not in self._warnings:
@@ -86,5 +87,15 @@ class Console:
     def _fail(self, message: str, code: int) -> int:
         self.say(message if code == 130 else f"Error: {message}")
         if self._as_json:
-            print(json.dumps({"error": message}))
+            _print(json.dumps({"error": message}))
         return code
+
+
+def _print(text: str, stream: TextIO | None = None) -> None:
+    """Print, and carry on if the reader has gone, as ``head`` does once it has its lines."""
+    stream = stream or sys.stdout
+    try:
+        print(text, file=stream, flush=True)
+    except BrokenPipeError:
+        # Python would fail again when it flushes the stream at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

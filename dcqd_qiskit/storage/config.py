@@ -8,6 +8,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from dcqd_qiskit.checks import DURATION_PATTERN, one_of, suggestion
+from dcqd_qiskit.fitting.names import own_fitter
 from dcqd_qiskit.framework.config import Config, plain_word
 from dcqd_qiskit.protocols.registry import CONFIGURABLE, config_class
 from dcqd_qiskit.storage.files import read_text
@@ -20,6 +21,20 @@ _UNQUOTED_TIME = rf"(?im)^(\s*\w+\s*=\s*)({DURATION_PATTERN})(?=\s*(#|$))"
 
 def read_config(path: Path) -> Config:
     """Return the checked settings of a TOML file."""
+    return check_config(read_settings(path), str(path))
+
+
+def holds_qasm(path: Path) -> bool:
+    """Return whether a file is a circuit and not a config, by its name or by how it begins."""
+    if path.suffix.lower() in (".qasm", ".qasm2", ".qasm3"):
+        return True
+    lines = read_text(path, max_bytes=MAX_CONFIG_BYTES).splitlines()
+    first = next((line for line in map(str.strip, lines) if line and line[:2] != "//"), "")
+    return first.startswith(("OPENQASM ", 'include "'))
+
+
+def read_settings(path: Path) -> dict[str, Any]:
+    """Return the settings of a TOML file as they are written, under their plain keys."""
     text = read_text(path, max_bytes=MAX_CONFIG_BYTES)
     try:
         written = tomllib.loads(re.sub(_UNQUOTED_TIME, r'\1"\2"', text))
@@ -31,13 +46,15 @@ def read_config(path: Path) -> Config:
     settings = {plain_word(key).replace("-", "_"): value for key, value in written.items()}
     if len(settings) < len(written):
         raise ValueError(f"{path} gives a key twice, in different spellings. Keep one.")
-    return check_config(settings, str(path))
+    return settings
 
 
 def check_config(settings: dict[str, Any], source: str) -> Config:
     """Return checked settings. Messages begin with ``source``, which says where they came from."""
     protocol = plain_word(settings.get("experiment", Config().experiment))
     model = config_class(one_of(f"{source}: experiment", protocol, CONFIGURABLE))
+    if "fitter" in settings:
+        settings = settings | {"fitter": own_fitter(settings["fitter"])}
     for key, value in settings.items():
         if key not in model.model_fields:
             raise ValueError(f"{source}: {_unknown_key(key, value, protocol, model)}")
