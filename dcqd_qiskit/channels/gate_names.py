@@ -1,14 +1,36 @@
-"""Standard gates from their names."""
+"""Standard gates, measurements and resets from their names."""
 
 import re
 
 from qiskit import qasm2
-from qiskit.circuit import Gate
+from qiskit.circuit import Gate, Instruction, Measure, Reset
 from qiskit.circuit.library import get_standard_gate_name_mapping
 
 from dcqd_qiskit.checks import suggestion
 
 _ALIASES = {"cnot": "cx", "toffoli": "ccx", "identity": "id", "i": "id"}
+# IBM's devices number their further measurements and resets, as in measure_2.
+_NUMBERED = re.compile(r"(measure|reset)_\d+")
+PLAIN_INSTRUCTIONS = {"measure": Measure(), "reset": Reset()}
+
+
+def plain_name(name: str) -> str:
+    """Return the name of what an instruction ideally does.
+
+    >>> plain_name("measure_2"), plain_name("reset_2"), plain_name("cz")
+    ('measure', 'reset', 'cz')
+    """
+    match = _NUMBERED.fullmatch(name)
+    return match[1] if match else name
+
+
+def read_instruction(text: str) -> Instruction:
+    """Return what `read_gate` does, or a reset or a measurement such as ``"measure_2"``."""
+    name = text.strip().lower()
+    plain = PLAIN_INSTRUCTIONS.get(plain_name(name))
+    if plain is None:
+        return read_gate(text)
+    return plain if name == plain.name else Instruction(name, 1, plain.num_clbits, [])
 
 
 def read_gate(text: str) -> Gate:

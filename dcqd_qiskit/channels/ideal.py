@@ -11,6 +11,7 @@ from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Operator
 
 from dcqd_qiskit.channels.forms import choi_to_kraus, kraus_to_choi
+from dcqd_qiskit.channels.gate_names import plain_name
 
 # Instructions that stand for noise: Aer simulates them, and the ideal leaves them out.
 NOISE_INSTRUCTIONS = frozenset({"kraus", "quantum_channel", "superop"})
@@ -96,10 +97,10 @@ def _step(
         results = (operator.compose(Operator(matrix), where) for operator in operators)
         return [result for result in results if np.abs(result.data).max() > _ROUND_OFF]
 
-    if operation.name == "measure":
+    if plain_name(operation.name) == "measure":
         yield ones - {bits[0]}, after(_PROJECTORS[0])
         yield ones | {bits[0]}, after(_PROJECTORS[1])
-    elif operation.name == "reset":
+    elif plain_name(operation.name) == "reset":
         yield ones, after(_PROJECTORS[0]) + after(_LOWERING)
     elif isinstance(operation, IfElseOp):
         set_bits = {inner for inner, outer in clbit_of.items() if outer in ones}

@@ -29,8 +29,9 @@ def _echoed_cross_resonance(share: float) -> np.ndarray:
     return RZXGate((0.5 - share) * np.pi / 2).to_matrix() @ flipped
 
 
-# What a gate has done after a share of its time, for pulses of the textbook shape.
-_PROGRESS: dict[str, Callable[[float], np.ndarray]] = {
+# What a gate has done after a share of its time, given its angles, with textbook pulses.
+_PROGRESS: dict[str, Callable[..., np.ndarray]] = {
+    "rx": lambda share, angle: RXGate(share * angle).to_matrix(),
     "sx": lambda share: RXGate(share * np.pi / 2).to_matrix(),
     "x": lambda share: RXGate(share * np.pi).to_matrix(),
     "ecr": _echoed_cross_resonance,
@@ -74,7 +75,9 @@ def _seen_from_start(
     """The mean of operators over a gate's time, each carried back to the start of the gate."""
     if item.name not in _PROGRESS:
         return operators
-    so_far = [_embedded(_PROGRESS[item.name](share), wires, count) for share in _MOMENTS]
+    so_far = [
+        _embedded(_PROGRESS[item.name](share, *item.params), wires, count) for share in _MOMENTS
+    ]
     return np.mean([done.conj().T @ operators @ done for done in so_far], axis=0)
 
 

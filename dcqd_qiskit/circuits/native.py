@@ -11,7 +11,7 @@ from qiskit.circuit.library import UnitaryGate
 from qiskit.quantum_info import Kraus
 from qiskit.quantum_info.operators.channel.quantum_channel import QuantumChannel
 
-from dcqd_qiskit.channels.gate_names import read_gate
+from dcqd_qiskit.channels.gate_names import read_instruction
 from dcqd_qiskit.channels.ideal import check_bound
 from dcqd_qiskit.channels.target import TargetLike, as_target
 from dcqd_qiskit.checks import check_delays, parse_duration
@@ -67,7 +67,7 @@ def as_circuit(process: Any, *, idle_width: int = 1) -> QuantumCircuit:
 
 def _from_text(text: str, idle_width: int) -> QuantumCircuit | Instruction:
     if parse_duration(text) is None:
-        return read_gate(text)
+        return read_instruction(text)
     (seconds,) = check_delays(text)
     return idle_circuit(seconds, idle_width)
 

@@ -1,12 +1,13 @@
 """Translation to a device's gates that removes nothing, merges nothing and routes nothing."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
 
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import CircuitInstruction, Gate
 from qiskit.transpiler import TranspilerError
 
+from dcqd_qiskit.channels.gate_names import PLAIN_INSTRUCTIONS, plain_name
 from dcqd_qiskit.channels.ideal import NOISE_INSTRUCTIONS
 from dcqd_qiskit.checks import warn
 from dcqd_qiskit.circuits.device import Device
@@ -30,6 +31,9 @@ def walk(
 
 def translate(circuit: QuantumCircuit, device: Device, qubits: Sequence[int]) -> QuantumCircuit:
     """Return the circuit in the gates that ``qubits`` of the device have, on its own wires."""
+    if device.coupling_map is None:
+        # Aer has one measurement and one reset, which stand for any.
+        circuit = with_plain_instructions(circuit, lambda name: name in device.target)
     result = circuit.copy_empty_like()
     # Channels are no part of a device's target, so they pass around the transpiler.
     for is_noise, items in groupby(_exposed(circuit), lambda item: item.name in NOISE_INSTRUCTIONS):
@@ -43,6 +47,35 @@ def translate(circuit: QuantumCircuit, device: Device, qubits: Sequence[int]) ->
         for item in part.data:
             result._append(item)
     return result
+
+
+def with_plain_instructions(
+    circuit: QuantumCircuit, is_kept: Callable[[str], bool] = lambda name: False
+) -> QuantumCircuit:
+    """Return the circuit with ``measure`` and ``reset`` in place of ``measure_2`` and its like."""
+    names = {name for name in circuit.count_ops() if plain_name(name) != name and not is_kept(name)}
+    if not (names or circuit.has_control_flow_op()):
+        return circuit
+    result = circuit.copy_empty_like()
+    for item in circuit.data:
+        if item.name in names:
+            item = item.replace(operation=PLAIN_INSTRUCTIONS[plain_name(item.name)])
+        elif item.is_control_flow():
+            blocks = [with_plain_instructions(block, is_kept) for block in item.operation.blocks]
+            item = item.replace(operation=item.operation.replace_blocks(blocks))
+        result._append(item)
+    return result
+
+
+def decomposition(
+    circuit: QuantumCircuit, device: Device, qubits: Sequence[int]
+) -> tuple[list[str], dict[str, int]]:
+    """Return the gates that the device lacks there, and how many of its own they take."""
+    foreign = QuantumCircuit(len(qubits))
+    for item, where in walk(circuit, qubits):
+        if not device.supports(item.name, where) and isinstance(item.operation, Gate):
+            foreign.append(item.operation, [qubits.index(qubit) for qubit in where], copy=False)
+    return list(foreign.count_ops()), dict(translate(foreign, device, qubits).count_ops())
 
 
 def _exposed(circuit: QuantumCircuit) -> Iterator[CircuitInstruction]:
@@ -104,7 +137,7 @@ def _explain(
     circuit: QuantumCircuit, device: Device, qubits: Sequence[int], error: TranspilerError
 ) -> str:
     for item, where in walk(circuit, qubits):
-        special = item.is_control_flow() or item.name == "reset"
+        special = item.is_control_flow() or plain_name(item.name) in PLAIN_INSTRUCTIONS
         if special and item.name not in device.target:
             return f"{device.name} has no {item.name} instruction. Choose a backend that has."
         if len(where) > 1 and not special and item.name != "barrier" and device.coupling_map:

@@ -1,6 +1,9 @@
 """Planning, sending and showing a run. Heavy modules load only once the input is checked."""
 
+import sys
 from argparse import Namespace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -26,7 +29,7 @@ def run_from_flags(protocol: str, arguments: Namespace, console: Console) -> Non
 
     experiment = build_experiment(config, Path())
     if arguments.plan:
-        show_plan(config, experiment, None, console)
+        show_plan(config, experiment, None, console, dry_run=arguments.dry_run)
     else:
         submit(config, experiment, arguments, console)
 
@@ -60,12 +63,13 @@ def show_plan(
     from dcqd_qiskit.runs import planning
     from dcqd_qiskit.storage.build import run_options
 
-    planned = planning.plan(experiment, **run_options(config))
+    planned = planning.plan(experiment, dry_run=dry_run, **run_options(config))
     text = str(planned)
     document = planned.to_dict()
     if precision is not None:
         shots = planned.shots_for(precision)
-        seconds = planning.plan(experiment, shots, rep_delay=config.rep_delay).qpu_seconds
+        options = run_options(config.model_copy(update={"shots": shots, "total_shots": None}))
+        seconds = planning.plan(experiment, **options).qpu_seconds
         text += f"\n\nFor ± {precision:g}: shots = {shots}, {seconds:,.0f} QPU seconds."
         document["for_precision"] = {"stderr": precision, "shots": shots, "qpu_seconds": seconds}
     if config.max_qpu_seconds is not None and planned.qpu_seconds > config.max_qpu_seconds:
@@ -82,6 +86,9 @@ def submit(
     from dcqd_qiskit.storage.build import run_options
     from dcqd_qiskit.storage.run_folder import check_unused
 
+    if getattr(arguments, "dry_run", False):
+        show_plan(config, experiment, None, console, dry_run=True)
+        return
     prepared = prepare(experiment, **run_options(config))
     settings = config.model_dump(mode="json", exclude_none=True)
     launch = Launch(prepared, max_qpu_seconds=config.max_qpu_seconds, config=settings)
@@ -92,9 +99,22 @@ def submit(
             raise RunError("Nothing was submitted. Answer y, or pass --yes.")
         console.say(f"The run's folder is {out}")
     wait = not (arguments.no_wait and prepared.remote)
-    with console.progress() as progress:
+    with job_progress(console) as progress:
         folder = launch.start(out, wait=wait, progress=progress)
     conclude(folder, wait, console)
+
+
+@contextmanager
+def job_progress(console: Console) -> Iterator[Callable[[int, int, str], None]]:
+    """Show the progress bar. A wait for the limit on submissions shows in a log file too."""
+    with console.progress() as bar:
+
+        def report(done: int, total: int, activity: str) -> None:
+            bar(done, total, activity)
+            if activity.startswith("waiting out") and not sys.stderr.isatty():
+                console.say(f"{activity.capitalize()}.")
+
+        yield report
 
 
 def conclude(folder: "RunFolder", done: bool, console: Console) -> None:
@@ -114,8 +134,10 @@ def conclude(folder: "RunFolder", done: bool, console: Console) -> None:
 
 
 def show(folder: "RunFolder", estimate: "Estimate", console: Console, files: list[Any]) -> None:
-    from dcqd_qiskit.runs.finish import result_json, run_tables
+    from dcqd_qiskit.runs.accounting import device_tables
+    from dcqd_qiskit.runs.finish import result_json
     from dcqd_qiskit.tables import as_text
 
-    text = as_text(run_tables(folder, estimate) | {"Saved": files})
+    after = as_text(device_tables(folder) | {"Saved": files})
+    text = "\n\n".join(filter(None, [str(estimate), after]))
     console.result(text, result_json(folder, estimate) | {"status": "done"} | dict(files))

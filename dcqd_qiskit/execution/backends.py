@@ -1,28 +1,61 @@
 """Backends by name, and what kind each one is."""
 
+from collections.abc import Callable
 from typing import Any
 
 from qiskit.providers import BackendV2
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit_aer import AerSimulator
 
-from dcqd_qiskit.checks import suggestion
+from dcqd_qiskit.checks import suggestion, warn
+from dcqd_qiskit.execution.access import DEFAULT_ACCESS, Access, NamedBackend
+
+LEAST_BUSY = "least_busy"
+FRACTIONAL_GATES = ("rx", "rzz")
 
 
-def resolve_backend(backend: Any, *, min_qubits: int = 1) -> Any:
-    """Return the backend for a name, an object, or ``None`` (a noiseless Aer simulator)."""
-    if isinstance(backend, BackendV2):
-        return backend
-    if backend is not None and not isinstance(backend, str):
+def resolve_backend(
+    backend: Any,
+    access: Access = DEFAULT_ACCESS,
+    *,
+    min_qubits: int = 1,
+    check: Callable[[Any], None] = lambda backend: None,
+) -> Any:
+    """Return the backend for a name, an object, or ``None`` (a noiseless Aer simulator).
+
+    ``least_busy`` passes over the devices for which ``check`` raises a ``ValueError``.
+    """
+    if isinstance(backend, str):
+        name = NamedBackend(backend).plain_name
+        if name == LEAST_BUSY or name.startswith(("ibm", "mock_")):
+            from dcqd_qiskit.execution.ibm_devices import open_backend
+
+            return open_backend(name, access, min_qubits, check)
+        backend = _simulator(backend)
+    elif backend is None:
+        backend = AerSimulator()
+    elif not isinstance(backend, BackendV2):
         hint = " Call it to make one." if isinstance(backend, type) else ""
         raise ValueError(f"backend must be a backend or its name, not {backend!r:.60}.{hint}")
-    name = "aer" if backend is None else backend.strip().lower().replace("-", "_")
+    if is_ibm_device(backend) and access.given():
+        from dcqd_qiskit.execution.ibm_devices import reopened
+
+        return reopened(backend, access)
+    # A config for a device can be tried on a simulator, where its account means nothing.
+    if access.calibration_id:
+        warn(f"{backend.name} is simulated, and has no calibration_id. It is ignored.")
+    if access.use_fractional_gates and not has_fractional_gates(backend):
+        raise ValueError(
+            f"{backend.name} has no fractional gates. Leave use_fractional_gates out, or try it on "
+            "'fake_fractional'."
+        )
+    return backend
+
+
+def _simulator(backend: str) -> Any:
+    name = NamedBackend(backend).plain_name
     if name in ("aer", "aer_simulator"):
         return AerSimulator()
-    if name == "least_busy" or name.startswith("ibm"):
-        from dcqd_qiskit.execution.service import open_backend
-
-        return open_backend(name, min_qubits=min_qubits)
     fakes = _fake_backends()
     for fake_name, fake in fakes.items():
         spellings = (fake_name.replace("_", ""), fake.__name__.lower())
@@ -38,6 +71,19 @@ def resolve_backend(backend: Any, *, min_qubits: int = 1) -> Any:
 def is_ibm_device(backend: Any) -> bool:
     """Return whether jobs go to IBM's service, and cost QPU time."""
     return _derives_from(backend, "IBMBackend")
+
+
+def has_fractional_gates(backend: Any) -> bool:
+    return not set(FRACTIONAL_GATES).isdisjoint(backend.target.operation_names)
+
+
+def refuse_mock(backend: Any) -> None:
+    """Refuse to take counts from one of IBM's mock devices."""
+    if is_ibm_device(backend) and backend.is_mock:
+        raise ValueError(
+            f"{backend.name} is a mock device, whose results are random. It serves only for "
+            "--dry-run, or plan(experiment, dry_run=True)."
+        )
 
 
 def is_snapshot(backend: Any) -> bool:

@@ -13,9 +13,6 @@ from dcqd_qiskit.execution.jobs import JobPlan
 class Runner:
     """Sends the jobs of one run to a backend that has a ``run`` method of its own."""
 
-    # Whether jobs outlive this process, and can be found again by their tags.
-    remote = False
-
     def __init__(self, backend: Any, circuits: Sequence[QuantumCircuit]) -> None:
         self.backend = backend
         self._circuits = {circuit.name: circuit for circuit in circuits}
@@ -30,13 +27,6 @@ class Runner:
     def counts(self, job: Any) -> LabelledCounts:
         """Return the counts of a finished job, or none if its results are gone."""
         return job_counts(job, self._circuits)
-
-    def find(self, tag: str) -> list[Any]:
-        """Return the service's jobs with this tag, oldest first."""
-        return []
-
-    def close(self) -> None:
-        """Accept no further jobs; those already sent go on."""
 
     def _circuits_of(self, plan: JobPlan) -> list[QuantumCircuit]:
         return written_out([self._circuits[label] for label in plan.labels])

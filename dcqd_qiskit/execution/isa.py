@@ -1,7 +1,7 @@
 """Checking circuits against a device before anything is sent. The sampler checks nothing."""
 
-from collections.abc import Iterable
-from math import pi
+from collections.abc import Iterable, Mapping
+from math import inf, isclose, pi
 from typing import Any
 
 from qiskit import QuantumCircuit
@@ -9,17 +9,24 @@ from qiskit.circuit import CircuitInstruction
 from qiskit.converters import circuit_to_dag
 from qiskit.transpiler.passes import GatesInBasis
 
+from dcqd_qiskit.channels.gate_names import plain_name
 from dcqd_qiskit.channels.ideal import NOISE_INSTRUCTIONS
+from dcqd_qiskit.checks import warn
 from dcqd_qiskit.circuits.device import Device
 from dcqd_qiskit.circuits.tiles import sketched
 from dcqd_qiskit.circuits.translation import walk
 from dcqd_qiskit.execution.backends import is_ibm_device, is_simulated
+from dcqd_qiskit.execution.limits import MAX_CONDITION_BITS, shares, tested_bits
+from dcqd_qiskit.execution.samplers import REP_DELAY
 
 
 def check_circuits(circuits: Iterable[QuantumCircuit], device: Device) -> None:
     """Refuse circuits with a gate, an edge or a timing that the device does not have."""
     passed = set()
     distinct = {circuit.name: circuit for circuit in circuits}
+    if is_ibm_device(device.backend):
+        for circuit in distinct.values():
+            _check_size(circuit, device)
     for circuit in sketched(list(distinct.values())):
         for item, where in _doubtful(circuit, device):
             if (item.name, where) in passed:
@@ -31,6 +38,46 @@ def check_circuits(circuits: Iterable[QuantumCircuit], device: Device) -> None:
             # These three must be checked each time, since their parameters matter.
             if item.name not in ("delay", "rzz") and not item.is_control_flow():
                 passed.add((item.name, where))
+
+
+def check_rep_delay(rep_delay: float | None, backend: Any) -> None:
+    """Refuse a pause between shots that a device does not allow. Of a snapshot, only warn."""
+    if rep_delay is None or not hasattr(backend, "configuration"):
+        return
+    shortest, longest = getattr(backend.configuration(), "rep_delay_range", (0, inf))
+    if shortest <= rep_delay <= longest or any(
+        isclose(rep_delay, end) for end in (shortest, longest)
+    ):
+        return
+    problem = (
+        f"{backend.name} takes a rep_delay from {shortest * 1e6:g} to {longest * 1e6:g} µs, not "
+        f"{rep_delay * 1e6:g} µs. Choose one in that range, or leave it out."
+    )
+    if is_ibm_device(backend):
+        raise ValueError(problem)
+    warn(problem)
+
+
+def check_settings(
+    settings: Mapping[str, Any], circuits: Iterable[QuantumCircuit], device: Device
+) -> None:
+    """Refuse options of IBM's sampler with which a device would not run these circuits."""
+    check_rep_delay(settings.get(REP_DELAY), device.backend)
+    decouples = settings.get("dynamical_decoupling.enable")
+    if decouples and any(circuit.has_control_flow_op() for circuit in circuits):
+        raise ValueError(
+            "IBM's sampler cannot decouple a circuit that has an if_test. Set "
+            "sampler.options.dynamical_decoupling.enable = False."
+        )
+
+
+def _check_size(circuit: QuantumCircuit, device: Device) -> None:
+    for resource, share in shares(circuit).items():
+        if share > 1:
+            raise ValueError(
+                f"The circuit {circuit.name!r} has {share:.2f} times the {resource} that a "
+                f"whole job on {device.name} may have. Use fewer repetitions."
+            )
 
 
 def _doubtful(circuit: QuantumCircuit, device: Device) -> Iterable[tuple[Any, tuple[int, ...]]]:
@@ -69,7 +116,9 @@ def _problem(item: CircuitInstruction, where: tuple[int, ...], device: Device) -
         return f"its rzz takes angles from 0 to π/2, not {item.params[0]}. Fold the angle."
     if item.is_control_flow():
         blocks = item.operation.blocks
-        inside = {inner.name for block in blocks for inner in block.data}
+        inside = {plain_name(inner.name) for block in blocks for inner in block.data}
         if item.name != "if_else" or inside & {"measure", "reset", "if_else"}:
             return "the only control flow is if_test, with no measure, reset or if_test inside."
+        if (width := len(tested_bits(item.operation.condition))) > MAX_CONDITION_BITS:
+            return f"an if_test may read {MAX_CONDITION_BITS} bits, and one reads {width}."
     return None

@@ -46,12 +46,6 @@ class LocalJob(JobV1):
         return Result.from_dict({**names, "success": True, "results": results})
 
 
-def job_state(job: Any) -> str:
-    """Return ``"DONE"``, ``"ERROR"``, ``"CANCELLED"``, or a word for a job still under way."""
-    status = job.status()
-    return getattr(status, "name", status)
-
-
 def job_counts(job: Any, circuits: Mapping[str, QuantumCircuit]) -> LabelledCounts:
     """Return the counts of a finished job, or none if its results are gone.
 

@@ -9,14 +9,25 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction
+from qiskit.circuit.library import IGate
 from qiskit.transpiler import PassManager, Target
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError
 
+from dcqd_qiskit.channels.gate_names import plain_name
+from dcqd_qiskit.circuits.translation import with_plain_instructions
 from dcqd_qiskit.designs.reported import readout_rates
+from dcqd_qiskit.execution.private_parts import require_parts
 
 # Aer has no public way to read part of a NoiseModel, so this module alone uses its private
 # fields. The tests compare every path here with Aer's own sampling.
+_PRIVATE_FIELDS = (
+    "_custom_noise_passes",
+    "_default_quantum_errors",
+    "_default_readout_error",
+    "_local_quantum_errors",
+    "_local_readout_errors",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +79,21 @@ class QubitNoise:
         """Whether an instruction's noise is the same wherever it stands in a circuit."""
         return all(map(_acts_only_on_delays, self.passes))
 
+    def for_aer(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        """Return a circuit without ``measure_2`` and its like, which Aer does not know.
+
+        Each runs as the plain instruction, with that one's noise and then any of its own name.
+        """
+        noisy = {*self.model._local_quantum_errors, *self.model._default_quantum_errors}
+        if marked := {name for name in noisy if plain_name(name) != name} & {*circuit.count_ops()}:
+            items = circuit.data
+            circuit = circuit.copy_empty_like()
+            for item in items:
+                circuit._append(item)
+                if item.name in marked:
+                    circuit.append(IGate(label=item.name), item.qubits)
+        return with_plain_instructions(circuit)
+
     def add_pass_noise(self, circuits: list[QuantumCircuit]) -> list[QuantumCircuit]:
         """Apply ``passes``. Noise of delays is worked out once for each distinct delay."""
         if not self.passes:
@@ -114,6 +140,7 @@ def noise_on(backend: Any, qubits: Collection[int], override: Any = None) -> Qub
     model = override or getattr(backend.options, "noise_model", None)
     if model is None:
         model = NoiseModel() if isinstance(backend, AerSimulator) else _from_target(backend, qubits)
+    require_parts(model, "qiskit-aer", *_PRIVATE_FIELDS)
     return QubitNoise(model, list(model._custom_noise_passes)).on(qubits)
 
 
@@ -129,7 +156,8 @@ def _from_target(backend: Any, qubits: Collection[int]) -> NoiseModel:
             for where, properties in whole[name].items()
             if where and used.issuperset(where)
         }
-        if kept:
+        # Aer would take the readout error of a measure_2 for the depolarizing of a gate.
+        if kept and plain_name(name) == name:
             target.add_instruction(whole.operation_from_name(name), kept, name=name)
     # This is all that NoiseModel.from_backend reads of a backend.
     part = SimpleNamespace(

@@ -41,6 +41,7 @@ class Simulation:
             self._noise = noise.on(self._qubits)
         else:
             self._noise = noise_on(backend, self._qubits, noise)
+        distinct = [self._noise.for_aer(circuit) for circuit in distinct]
         self._aer = backend if isinstance(backend, AerSimulator) else AerSimulator()
         self._deep: DeepCircuits | LocalChannels | None = None
         qubits = sorted(self._qubits)

@@ -7,7 +7,15 @@ not passed on, and so the default is the argument's own.
 import re
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    StrictBool,
+    StringConstraints,
+    model_validator,
+)
 
 from dcqd_qiskit.checks import MAX_DELAY_SECONDS, MAX_REPETITIONS, MAX_SHOTS, parse_duration
 from dcqd_qiskit.fitting.names import Fitter
@@ -60,6 +68,7 @@ def _not_boolean(value: Any) -> Any:
 
 Seconds = Annotated[float, BeforeValidator(_seconds)]
 Word = BeforeValidator(plain_word)
+Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
 Count = Annotated[int, BeforeValidator(_not_boolean), Field(ge=1)]
 Index = Annotated[int, BeforeValidator(_not_boolean), Field(ge=0)]
 Positive = Annotated[float, BeforeValidator(_not_boolean), Field(gt=0)]
@@ -79,6 +88,13 @@ class RunKeys(BaseModel):
     mode: Annotated[Literal["job", "batch", "session"], Word] | None = None
     rep_delay: Seconds | None = None
     max_qpu_seconds: Positive | None = None
+    max_time: Annotated[int, BeforeValidator(lifetime_seconds)] | None = None
+    private: StrictBool | None = None
+    account: Name | None = None
+    instance: Name | None = None
+    region: Annotated[Name, Word] | None = None
+    calibration_id: Name | None = None
+    use_fractional_gates: StrictBool | None = None
 
 
 class FitKeys(BaseModel):

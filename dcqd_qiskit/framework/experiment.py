@@ -1,6 +1,5 @@
 """`Experiment`: a `Procedure` with the face of qiskit-experiments."""
 
-import inspect
 from typing import Any, Generic, Self, TypeVar
 
 from qiskit import QuantumCircuit
@@ -14,15 +13,17 @@ from qiskit_experiments.framework import (
     ParallelExperiment,
 )
 
-from dcqd_qiskit.checks import check_keywords, warn, whole_number
+from dcqd_qiskit.checks import warn, whole_number
 from dcqd_qiskit.circuits.device import Device
 from dcqd_qiskit.circuits.registers import with_one_register
 from dcqd_qiskit.circuits.tiles import written_out
-from dcqd_qiskit.execution.backends import is_ibm_device, is_simulated, resolve_backend
-from dcqd_qiskit.execution.runners import CORRELATED_SEED, sampler_backend
+from dcqd_qiskit.execution.backends import is_ibm_device, is_simulated, refuse_mock
+from dcqd_qiskit.execution.runners import CORRELATED_SEED
 from dcqd_qiskit.framework.analysis import SETUP_KEY, ProtocolAnalysis, fit_options_of
+from dcqd_qiskit.framework.backend_choice import BackendChoice
 from dcqd_qiskit.framework.composites import calling_composites, parallel_siblings
-from dcqd_qiskit.framework.options import BackendLike, RunOptions, recorded_seed
+from dcqd_qiskit.framework.keyword_check import ChecksKeywords
+from dcqd_qiskit.framework.options import MISSPELT_SEED, BackendLike, RunOptions, recorded_seed
 from dcqd_qiskit.framework.prepared import PreparedRun
 from dcqd_qiskit.framework.procedure import Procedure
 from dcqd_qiskit.framework.saved import UnitKeepingConfig, warn_of_lost_units
@@ -32,28 +33,15 @@ from dcqd_qiskit.results.estimate import Estimate
 EstimateT_co = TypeVar("EstimateT_co", bound=Estimate, covariant=True)
 
 
-class _ChecksKeywords:
-    """Answers a misspelt keyword of a constructor with the nearest right one.
-
-    qiskit-experiments reads the arguments of ``__init__`` and replaces the ``__new__`` of every
-    experiment, so neither can be wrapped. That ``__new__`` does pass through this class.
-    """
-
-    def __new__(cls, *args: Any, **kwargs: Any) -> Self:
-        arguments = inspect.getfullargspec(cls.__init__)
-        if arguments.varkw is None:
-            check_keywords(cls.__name__, kwargs, [*arguments.args[1:], *arguments.kwonlyargs])
-        return super().__new__(cls, *args, **kwargs)
-
-
-class Experiment(_ChecksKeywords, BaseExperiment, Generic[EstimateT_co]):
+class Experiment(ChecksKeywords, BaseExperiment, Generic[EstimateT_co]):
     """An experiment whose circuits are built in native gates and never transpiled as a whole."""
 
     def __init__(self, procedure: Procedure, backend: BackendLike) -> None:
         self._procedure = procedure
         self._postponed: ValueError | None = None
         super().__init__(procedure.system, analysis=ProtocolAnalysis())
-        resolved = self._resolved(backend)
+        self._choice = BackendChoice.of(backend, procedure)
+        resolved = self._choice.backend
         try:
             self._move_to(resolved)
         except ValueError as error:
@@ -74,7 +62,7 @@ class Experiment(_ChecksKeywords, BaseExperiment, Generic[EstimateT_co]):
     def backend(self, backend: BackendV2 | str) -> None:
         if not isinstance(backend, Backend | str):
             raise TypeError(f"backend must be a backend or its name, not {backend!r:.60}.")
-        self._move_to(self._resolved(backend))
+        self._choose(BackendChoice.of(backend, self._procedure))
 
     def config(self) -> ExperimentConfig:
         """Return what rebuilds the experiment, and can be saved with ``ExperimentEncoder``."""
@@ -103,10 +91,10 @@ class Experiment(_ChecksKeywords, BaseExperiment, Generic[EstimateT_co]):
         """Run as any experiment does. ``backend`` may be a name; unknown options are refused.
 
         Run options are ``shots`` (per circuit, 4000 by default) or ``total_shots``;
-        ``seed_simulator`` and ``noise_model`` on simulators; ``rep_delay``, ``init_qubits`` and
-        ``mode`` on devices.
+        ``seed_simulator`` and ``noise_model`` on simulators; and on devices the other
+        keywords of `execute` that describe jobs, such as ``rep_delay``, ``mode`` and ``instance``.
         """
-        experiment: Self = self._configured(sampler_backend(sampler) or backend, run_options)
+        experiment: Self = self._configured(backend, sampler, run_options)
         # The steps go through qiskit-experiments' hooks, which a subclass may extend.
         experiment._finalize()
         prepared = experiment._prepared(sampler)
@@ -128,8 +116,9 @@ class Experiment(_ChecksKeywords, BaseExperiment, Generic[EstimateT_co]):
                 "written. Transpile your circuit first if you want it optimized."
             )
 
-    def _resolved(self, backend: BackendLike) -> BackendV2:
-        return resolve_backend(backend, min_qubits=self._procedure.min_qubits)
+    def _choose(self, choice: BackendChoice) -> None:
+        self._move_to(choice.backend)
+        self._choice = choice
 
     def _move_to(self, backend: BackendV2, reserved: frozenset[int] = frozenset()) -> None:
         if backend is not self._backend or self._postponed is not None:
@@ -141,13 +130,12 @@ class Experiment(_ChecksKeywords, BaseExperiment, Generic[EstimateT_co]):
             self._postponed = None
         self._claimed_qubits = self._physical_qubits
 
-    def _configured(self, backend: BackendLike, run_options: dict[str, Any]) -> Self:
+    def _configured(self, backend: BackendLike, sampler: Any, run_options: dict[str, Any]) -> Self:
         """Return a copy for a run by itself, with this backend and the options that are set."""
         experiment: Self = self.copy()
-        if backend is not None and backend is not self.backend:
-            experiment._move_to(self._resolved(backend))
         given = {name: value for name, value in run_options.items() if value is not None}
-        seed = given.get("seed_simulator", self.run_options.get("seed_simulator"))
+        known = dict(self.run_options.items()) | given
+        seed = known.get("seed_simulator", known.get(MISSPELT_SEED))
         if seed is not None:
             given["seed_simulator"] = recorded_seed(seed)
         # Shots that are given now, in either way, replace those set earlier in the other.
@@ -155,7 +143,13 @@ class Experiment(_ChecksKeywords, BaseExperiment, Generic[EstimateT_co]):
             if run_options.get(name) is not None and other in self.run_options:
                 given.setdefault(other, None)
         experiment.set_run_options(**given)
-        RunOptions.refuse_foreign(dict(experiment.run_options.items()))
+        all_options = dict(experiment.run_options.items())
+        RunOptions.refuse_foreign(all_options)
+        choice = self._choice.for_run(
+            backend, sampler, RunOptions.read(all_options), self._procedure
+        )
+        if choice.backend is not self.backend:
+            experiment._choose(choice)
         return experiment
 
     def _prepared(self, sampler: Any = None) -> PreparedRun:
@@ -179,6 +173,7 @@ class Experiment(_ChecksKeywords, BaseExperiment, Generic[EstimateT_co]):
     def _set_backend(self, backend: BackendV2) -> None:
         claimed = set(self._claimed_qubits)
         self._move_to(backend, self._sibling_qubits())
+        self._choice = BackendChoice(backend)
         chosen = sorted(set(self.physical_qubits) - claimed)
         if chosen and not calling_composites(self):
             raise ValueError(
@@ -196,6 +191,13 @@ class Experiment(_ChecksKeywords, BaseExperiment, Generic[EstimateT_co]):
                 "A composite does not share total_shots among its circuits. Give it shots, which "
                 "is for each circuit."
             )
+        if composites:
+            refuse_mock(self.backend)
+            if prepared.options.access.given() or prepared.options.private:
+                raise ValueError(
+                    "A composite sends its jobs itself, and would ignore the options for "
+                    "an account and privacy. Give it a backend or a sampler that has them."
+                )
         seeded = prepared.options.seed_simulator is not None and is_simulated(self.backend)
         # A composite does not say how it will run. If this field goes, the warning is given.
         if seeded and composites and not getattr(composites[-1], "_backend_run", False):
@@ -242,6 +244,5 @@ def prepare(
     """Return the run of an experiment with these options; the experiment itself is not changed."""
     if not isinstance(experiment, Experiment):
         raise ValueError(f"Expected an experiment of dcqd_qiskit, not {experiment!r:.60}.")
-    backend = sampler_backend(sampler) or backend
-    configured = experiment._configured(backend, run_options)  # noqa: SLF001
+    configured = experiment._configured(backend, sampler, run_options)  # noqa: SLF001
     return configured._prepared(sampler)  # noqa: SLF001

@@ -8,6 +8,9 @@ import numpy as np
 from qiskit.providers import BackendV2
 
 from dcqd_qiskit.checks import MAX_SHOTS, as_seconds, one_of, whole_number
+from dcqd_qiskit.execution.access import DEFAULT_ACCESS, Access, true_or_false
+from dcqd_qiskit.execution.samplers import INIT_QUBITS, PRIVATE, REP_DELAY
+from dcqd_qiskit.framework.config import lifetime_seconds
 
 # What qiskit-experiments' users know from IBM's sampler.
 DEFAULT_SHOTS = 4000
@@ -16,6 +19,11 @@ DEFAULT_SHOTS = 4000
 BackendLike: TypeAlias = BackendV2 | str | None
 Seed: TypeAlias = int | np.random.Generator | None
 Mode: TypeAlias = Literal["job", "batch", "session"]
+
+# Qiskit's options for data of each shot, which counts do not depend on.
+_HARMLESS = ("memory", "memory_slots", "memory_slot_size", "meas_return")
+# qiskit-experiments' manual has this for seed_simulator, and Qiskit ignores it.
+MISSPELT_SEED = "seed_simulation"
 
 
 @dataclass(frozen=True)
@@ -29,24 +37,31 @@ class RunOptions:
     rep_delay: float | None = None
     init_qubits: bool | None = None
     mode: str | None = None
+    max_time: int | None = None
+    private: bool | None = None
+    access: Access = DEFAULT_ACCESS
 
     @classmethod
     def names(cls) -> tuple[str, ...]:
-        return tuple(field.name for field in fields(cls))
+        return (*cls._own_names(), *Access.model_fields)
+
+    @classmethod
+    def _own_names(cls) -> list[str]:
+        return [field.name for field in fields(cls) if field.name != "access"]
 
     @classmethod
     def refuse_foreign(cls, given: Mapping[str, Any]) -> None:
-        """Refuse any other option that is set, but for Qiskit's ``meas_level`` at its default."""
+        """Refuse any other option that is set, but for those of Qiskit's that change no counts."""
         if given.get("meas_level") not in (None, 2):
             raise ValueError("meas_level must be 2: the analysis needs counts.")
         for name, value in given.items():
-            if value is not None and name != "meas_level":
+            if value is not None and name not in ("meas_level", MISSPELT_SEED, *_HARMLESS):
                 one_of("A run option", name, cls.names())
 
     @classmethod
     def read(cls, given: Mapping[str, Any]) -> Self:
         """Return the checked options. Others are left out: a composite sets its siblings' too."""
-        options = {name: given[name] for name in cls.names() if given.get(name) is not None}
+        options = {name: given[name] for name in cls._own_names() if given.get(name) is not None}
         if "shots" in options and "total_shots" in options:
             raise ValueError(
                 f"shots={options['shots']!r} and total_shots={options['total_shots']!r} were both "
@@ -60,18 +75,38 @@ class RunOptions:
             options["seed_simulator"] = recorded_seed(options["seed_simulator"])
         if "rep_delay" in options:
             options["rep_delay"] = as_seconds("rep_delay", options["rep_delay"])
-        return cls(**options)
+        if "max_time" in options:
+            options["max_time"] = _checked_lifetime(options["max_time"], options.get("mode"))
+        for name in {"private", "init_qubits"} & set(options):
+            options[name] = true_or_false(name, options[name])
+        return cls(**options, access=Access.read(given))
 
-    def for_runner(self) -> dict[str, Any]:
-        """Return the options that are set, under the names that `make_runner` has for them."""
-        options = {
-            "seed": self.seed_simulator,
-            "noise_model": self.noise_model,
-            "rep_delay": self.rep_delay,
-            "init_qubits": self.init_qubits,
-            "mode": self.mode,
-        }
-        return {name: value for name, value in options.items() if value is not None}
+    def settings(self) -> dict[str, Any]:
+        """Return those that are options of IBM's sampler, by their path there."""
+        return _set(
+            {REP_DELAY: self.rep_delay, INIT_QUBITS: self.init_qubits, PRIVATE: self.private}
+        )
+
+    def for_record(self) -> dict[str, Any]:
+        """Return those that a run folder lists as its options."""
+        names = ("rep_delay", "init_qubits", "mode", "max_time", "private")
+        return _set({"seed": self.seed_simulator} | {name: getattr(self, name) for name in names})
+
+
+def _set(options: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def _checked_lifetime(max_time: Any, mode: Any) -> int:
+    if mode in (None, "job"):
+        raise ValueError(
+            f"max_time={max_time!r} is the lifetime of a batch or session. Give mode='batch' "
+            "too, or limit the QPU time with max_qpu_seconds."
+        )
+    try:
+        return lifetime_seconds(max_time)
+    except ValueError as error:
+        raise ValueError(f"max_time={max_time!r:.60}: {error}.") from None
 
 
 def recorded_seed(seed: int | np.random.Generator) -> int:

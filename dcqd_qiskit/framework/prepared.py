@@ -1,25 +1,30 @@
 """`PreparedRun`: an experiment with its device and options settled, ready to plan or to send."""
 
 import uuid
+from bisect import bisect_right
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from math import floor
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from qiskit import QuantumCircuit
 
-from dcqd_qiskit.checks import MAX_SHOTS, RunError
+from dcqd_qiskit.checks import MAX_SHOTS, RunError, warn
 from dcqd_qiskit.circuits.device import Device
 from dcqd_qiskit.circuits.registers import with_one_register
 from dcqd_qiskit.execution.backends import is_ibm_device, is_simulated
-from dcqd_qiskit.execution.isa import check_circuits
-from dcqd_qiskit.execution.jobs import JobPlan, plan_jobs
+from dcqd_qiskit.execution.isa import check_circuits, check_settings
+from dcqd_qiskit.execution.jobs import JobPlan, JobPlanner, billed_seconds
 from dcqd_qiskit.execution.runners import Runner, make_runner
-from dcqd_qiskit.execution.submission import send
+from dcqd_qiskit.execution.samplers import own_time_limit, sampler_settings, sampler_shots
+from dcqd_qiskit.framework.decomposition import decomposition_note
 from dcqd_qiskit.framework.options import RunOptions
 from dcqd_qiskit.framework.procedure import Procedure
 from dcqd_qiskit.framework.setup import FitOptions, Setup
 from dcqd_qiskit.framework.simulated_gate import with_source
+
+if TYPE_CHECKING:
+    from dcqd_qiskit.execution.service import Allowance
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,8 +54,30 @@ class PreparedRun:
         return is_ibm_device(self.device.backend)
 
     @cached_property
+    def settings(self) -> dict[str, Any]:
+        """The options of IBM's sampler by path: the user's sampler's, and over those the run's."""
+        return sampler_settings(self.sampler) | self.options.settings()
+
+    @cached_property
+    def decomposition(self) -> str | None:
+        """A sentence on the gates of the process that the device does not have."""
+        return decomposition_note(self.procedure)
+
+    @cached_property
+    def allowance(self) -> "Allowance | None":
+        """What the device's instance has left, if the service tells."""
+        if self.remote:
+            from dcqd_qiskit.execution.service import allowance_of
+
+            with suppress(RunError):
+                return allowance_of(self.device.backend)
+        return None
+
+    @cached_property
     def setup(self) -> Setup:
         setup = self.procedure.describe(self.options)
+        if self.decomposition:
+            setup = setup.model_copy(update={"notes": (*setup.notes, self.decomposition)})
         return with_source(setup, self.procedure, self.sampler, self.options.noise_model)
 
     @cached_property
@@ -58,6 +85,7 @@ class PreparedRun:
         """The circuits on their physical qubits, checked against the device."""
         circuits = self.procedure.circuits(self.setup, physical=True)
         check_circuits(circuits, self.device)
+        check_settings(self.settings, circuits, self.device)
         return circuits
 
     @cached_property
@@ -72,7 +100,7 @@ class PreparedRun:
     def _shots_asked(self) -> int:
         total = self.options.total_shots
         if total is None:
-            return self.options.shots or self.procedure.default_shots(self.setup, self.options)
+            return self.options.shots or self._default_shots()
         count = len(self.circuits)
         if not count <= total <= count * MAX_SHOTS:
             raise ValueError(
@@ -81,66 +109,88 @@ class PreparedRun:
             )
         return total // count
 
+    def _default_shots(self) -> int:
+        """A sampler's own default stands in for the package's, but not for a protocol's choice."""
+        shots = self.procedure.default_shots(self.setup, self.options)
+        is_usual = type(self.procedure).default_shots is Procedure.default_shots
+        return (sampler_shots(self.sampler) if is_usual else None) or shots
+
     def _shots_within(self, seconds: float, most: int) -> int:
-        """The most shots whose jobs fit the time, or 0. Each round allows for the last's jobs."""
-
-        def cost(shots: int) -> float:
-            return sum(job.seconds for job in self._job_plans(shots, as_on_device=True))
-
-        least = cost(1)
-        shots = most
-        while shots > 0 and (needed := cost(shots)) > seconds:
-            share = (seconds - least) / (needed - least) if seconds >= least else -1
-            shots = min(1 + floor(share * (shots - 1)), shots - 1)
-        return max(shots, 0)
+        """The most shots whose jobs fit the time, or 0."""
+        planner = self._device_planner
+        candidates = range(1, most + 1)
+        return bisect_right(
+            candidates, seconds, key=lambda shots: billed_seconds(planner.plan(shots))
+        )
 
     def job_plans(
         self, *, as_on_device: bool = False, circuits: list[QuantumCircuit] | None = None
     ) -> list[JobPlan]:
         """Return the jobs. Those of a simulator obey a device's limits only ``as_on_device``."""
-        return self._job_plans(self.shots, as_on_device=as_on_device, circuits=circuits)
+        limited = as_on_device or self.remote
+        is_usual = limited and circuits is None
+        planner = self._device_planner if is_usual else self._planner(circuits, limited=limited)
+        plans = planner.plan(self.shots)
+        longest = max(plan.seconds for plan in plans)
+        if self.remote and (limit := own_time_limit(self.settings)) and limit < longest:
+            raise ValueError(
+                f"The sampler's max_execution_time of {limit} s would stop a job that needs about "
+                f"{longest:.1f} s. Raise it, or leave it out and give max_qpu_seconds."
+            )
+        return plans
 
-    def _job_plans(
-        self, shots: int, *, as_on_device: bool, circuits: list[QuantumCircuit] | None = None
-    ) -> list[JobPlan]:
+    @cached_property
+    def _device_planner(self) -> JobPlanner:
+        return self._planner(None, limited=True)
+
+    def _planner(self, circuits: list[QuantumCircuit] | None, *, limited: bool) -> JobPlanner:
         cannot_drift = self.sampler is None and is_simulated(self.device.backend)
-        return plan_jobs(
+        return JobPlanner(
             circuits or self.circuits,
-            shots,
             self.device,
             max_circuits=self.max_circuits,
-            rep_delay=self.options.rep_delay,
-            limited=as_on_device or self.remote,
-            mirrored=self.setup.drift_order() == "mirrored" and (as_on_device or not cannot_drift),
+            settings=self.settings,
+            limited=limited,
+            mirrored=self.setup.drift_order() == "mirrored" and (limited or not cannot_drift),
         )
+
+    def warn_if_unaffordable(self) -> None:
+        """Warn if the run needs more than its instance has left."""
+        allowance = self.allowance
+        if allowance is None or allowance.seconds is None:
+            return
+        if (needed := billed_seconds(self.job_plans())) > allowance.seconds:
+            warn(
+                f"The run needs about {needed} QPU seconds, and the instance {allowance.instance} "
+                f"has {allowance.seconds:g} left, so jobs may wait until it has more. Use fewer "
+                "shots, or another instance."
+            )
 
     def runner(self, circuits: list[QuantumCircuit] | None = None) -> Runner:
         """Return what sends the jobs."""
-        options = self.options.for_runner()
-        backend = self.device.backend
-        return make_runner(backend, circuits or self.circuits, sampler=self.sampler, **options)
+        options = self.options
+        return make_runner(
+            self.device.backend,
+            circuits or self.circuits,
+            sampler=self.sampler,
+            settings=self.settings,
+            mode=options.mode,
+            max_time=options.max_time,
+            seed=options.seed_simulator,
+            noise_model=options.noise_model,
+        )
 
     def send(self, circuits: list[QuantumCircuit] | None = None) -> list[Any]:
         """Send all jobs and keep no folder. A composite passes its own copies of the circuits."""
         plans = self.job_plans(circuits=circuits)
         if self.remote or self.sampler is not None:
             circuits = [with_one_register(circuit) for circuit in circuits or self.circuits]
-        runner = self.runner(circuits)
-        run_id = new_run_id()
-        jobs: list[Any] = []
-        try:
-            for index, plan in enumerate(plans):
-                jobs += send(runner, run_id, index, plan)
-        except BaseException as error:
-            if runner.remote:
-                sent = f"Jobs sent so far, tagged dcqd-{run_id}: {[job.job_id() for job in jobs]}."
-                if isinstance(error, RunError):
-                    raise RunError(f"{error} {sent}") from None
-                error.add_note(sent)
-            raise
-        finally:
-            runner.close()
-        return jobs
+        runner: Any = self.runner(circuits)
+        if not self.remote:
+            return [runner.submit(index, plan) for index, plan in enumerate(plans)]
+        from dcqd_qiskit.execution.submission import send_all
+
+        return send_all(runner, new_run_id(), plans)
 
 
 def new_run_id() -> str:

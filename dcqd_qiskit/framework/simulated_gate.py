@@ -26,6 +26,11 @@ _BELL = np.array([[1, 1, 0, 0], [0, 0, 1, -1], [0, 0, 1, 1], [1, -1, 0, 0]]) / n
 
 def with_source(setup: Setup, procedure: Procedure, sampler: Any, noise_model: Any) -> Setup:
     """Return the setup with its source, if it is that of a repeated process with a whole target."""
+    if (parts := getattr(procedure, "parts", None)) and hasattr(setup, "with_parts"):
+        pairs = zip(getattr(setup, "parts", ()), parts, strict=True)
+        return setup.with_parts(
+            [with_source(run, part, sampler, noise_model) for run, part in pairs]
+        )
     process = getattr(procedure, "process", None)
     if process is None or process.repetitions == 1 or getattr(setup, "target", None) is None:
         return setup
@@ -46,7 +51,7 @@ def _simulated_choi(process: Process, device: Device, noise_model: Any) -> np.nd
     noise = noise_on(device.backend, qubits, noise_model)
     width = max(qubits) + 1
     placed = QuantumCircuit(width).compose(translate(process.circuit, device, qubits), qubits)
-    (noisy,) = noise.add_pass_noise([placed])
+    (noisy,) = noise.add_pass_noise([noise.for_aer(placed)])
 
     partners = range(width, width + len(qubits))
     circuit = QuantumCircuit(partners.stop)

@@ -6,7 +6,7 @@ from typing import Literal, Unpack, overload
 
 from dcqd_qiskit.channels.target import TargetLike
 from dcqd_qiskit.circuits.native import ProcessLike
-from dcqd_qiskit.execution.runners import sampler_backend
+from dcqd_qiskit.framework.backend_choice import chosen_backend
 from dcqd_qiskit.framework.options import BackendLike, Seed
 from dcqd_qiskit.protocols.diagnosis.estimate import Diagnosis
 from dcqd_qiskit.protocols.diagnosis.experiment import GateDiagnosis
@@ -84,7 +84,7 @@ def diagnose(
     """
     experiment = GateDiagnosis(
         circuit,
-        sampler_backend(options.get("sampler")) or backend,
+        chosen_backend(backend, options),
         physical_qubits,
         target=target,
         total_shots=options.pop("total_shots", None),

@@ -12,7 +12,8 @@ from dcqd_qiskit.framework.options import BackendLike, Mode, Seed
 from dcqd_qiskit.results.estimate import Estimate
 from dcqd_qiskit.runs.analyze import announced
 from dcqd_qiskit.runs.finish import finish
-from dcqd_qiskit.runs.launch import Launch, advance
+from dcqd_qiskit.runs.launch import Launch
+from dcqd_qiskit.runs.resuming import advance
 from dcqd_qiskit.storage.files import StrPath
 from dcqd_qiskit.storage.run_folder import RunFolder, check_unused
 
@@ -30,6 +31,14 @@ class JobKeywords(TypedDict, total=False):
     rep_delay: Duration | None
     init_qubits: bool | None
     noise_model: NoiseModel | None
+    max_time: int | str | None
+    private: bool | None
+    account: str | None
+    instance: str | None
+    region: str | None
+    calibration_id: str | None
+    use_fractional_gates: bool | None
+    memory: bool | None
 
 
 class _ExecuteKeywords(JobKeywords, total=False):
@@ -85,14 +94,22 @@ def execute(
     rep_delay: Duration | None = None,
     init_qubits: bool | None = None,
     noise_model: NoiseModel | None = None,
+    max_time: int | str | None = None,
+    private: bool | None = None,
+    account: str | None = None,
+    instance: str | None = None,
+    region: str | None = None,
+    calibration_id: str | None = None,
+    use_fractional_gates: bool | None = None,
     seed_simulator: Seed = None,
     meas_level: int | None = None,
+    memory: bool | None = None,
 ) -> Estimate | Path:
     """Run any experiment of this package, and return its estimate.
 
     Args:
         experiment: What to run.
-        shots: Shots per circuit; 4000 by default.
+        shots: Shots per circuit; by default 4000, or the ``default_shots`` of your sampler.
         seed: Makes a simulation repeatable.
         total_shots: In place of ``shots``, the most shots of all circuits together.
         out: A new folder for the run. On a device there is always one, under ./dcqd-runs by
@@ -104,8 +121,16 @@ def execute(
         rep_delay: A device's pause between shots, in seconds or as ``"250us"``.
         init_qubits: Whether a device resets its qubits before each shot.
         noise_model: Replaces a simulator's own noise.
+        max_time: The lifetime of a batch or session, in seconds or as ``"2h"``.
+        private: Whether IBM deletes the circuits, and the results once they are read.
+        account: The name of a saved account, in place of the default one.
+        instance: The instance to bill, by name or CRN.
+        region: Such as ``"eu-de"``, for an account that names no instance.
+        calibration_id: A custom calibration of the device.
+        use_fractional_gates: Whether ``rzz`` and ``rx`` run as the device's own gates.
         seed_simulator: Qiskit's name for ``seed``.
         meas_level: Qiskit's option, which can only be 2.
+        memory: Qiskit's option, which changes nothing: only counts are kept.
 
     Returns:
         The experiment's estimate or, if not ``wait``, the path of its folder.
@@ -131,6 +156,14 @@ def execute(
         init_qubits=init_qubits,
         noise_model=noise_model,
         meas_level=meas_level,
+        max_time=max_time,
+        private=private,
+        account=account,
+        instance=instance,
+        region=region,
+        calibration_id=calibration_id,
+        use_fractional_gates=use_fractional_gates,
+        memory=memory,
     )
     launch = Launch(prepared, max_qpu_seconds=max_qpu_seconds)
     if out is None and wait and not prepared.remote:
@@ -143,6 +176,8 @@ class _ResumeKeywords(TypedDict, total=False):
     backend: BackendLike
     sampler: BaseSamplerV2 | None
     max_qpu_seconds: float | None
+    noise_model: NoiseModel | None
+    account: str | None
 
 
 @overload
@@ -165,18 +200,26 @@ def resume(
     sampler: BaseSamplerV2 | None = None,
     wait: bool = True,
     max_qpu_seconds: float | None = None,
+    noise_model: NoiseModel | None = None,
+    account: str | None = None,
 ) -> Estimate | None:
     """Collect a run's finished jobs, send those that failed or were never sent, and estimate.
 
     Args:
         folder: The folder of the run.
         backend: Needed only if its name does not identify it, as for Aer with a noise model.
-        sampler: Your own sampler, for the jobs that are sent now.
+        sampler: Your own sampler, for the jobs that are sent now. It must agree with the run.
         wait: If false, return at once while jobs are still under way.
         max_qpu_seconds: A new cap for the whole run, in place of the stored one.
+        noise_model: The one that the run was given, if any.
+        account: The name of a saved account, if the run's has another name on this machine.
 
     Returns:
         The estimate of the run's experiment, or ``None`` if it was not waited for.
+
+    Raises:
+        ValueError: If a job could not be sent as the run's others were, or within the cap.
+        RunError: If a job, the service or the disk fails.
 
     >>> from tempfile import TemporaryDirectory
     >>> from dcqd_qiskit import DenseCoding
@@ -186,6 +229,12 @@ def resume(
     """
     opened = RunFolder(folder)
     done = advance(
-        opened, backend=backend, sampler=sampler, wait=wait, max_qpu_seconds=max_qpu_seconds
+        opened,
+        backend=backend,
+        sampler=sampler,
+        noise_model=noise_model,
+        account=account,
+        wait=wait,
+        max_qpu_seconds=max_qpu_seconds,
     )
     return announced(finish(opened)) if done else None

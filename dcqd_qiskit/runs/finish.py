@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from dcqd_qiskit.error_bars import show
 from dcqd_qiskit.results.estimate import Estimate
+from dcqd_qiskit.runs.accounting import accounting_json, annotate
 from dcqd_qiskit.runs.analyze import refit
 from dcqd_qiskit.storage.apparatus_file import APPARATUS_FILE, save_apparatus
 from dcqd_qiskit.storage.files import FORMAT_VERSION, write_bytes, write_json
 from dcqd_qiskit.storage.result_file import estimate_arrays, estimate_json
 from dcqd_qiskit.storage.run_folder import RunFolder
-from dcqd_qiskit.tables import Tables, listing, tables_of
 
 FIGURE_FILE = "result.png"
 
@@ -23,6 +22,7 @@ def finish(folder: RunFolder, executor: Executor | None = None) -> Estimate:
     from dcqd_qiskit.plotting.plot import plot
 
     estimate = refit(folder, executor=executor)
+    annotate(estimate, folder)
     figure = plot(estimate).png()
     arrays = io.BytesIO()
     np.savez(arrays, allow_pickle=False, format_version=FORMAT_VERSION, **estimate_arrays(estimate))
@@ -49,26 +49,6 @@ def result_json(folder: RunFolder, estimate: Estimate) -> dict[str, Any]:
         "backend": setup.backend,
         **setup.qubits(),
         **({} if reported is None else {"reported_error": reported}),
+        **accounting_json(folder),
         **estimate_json(estimate),
     }
-
-
-def run_tables(folder: RunFolder, estimate: Estimate) -> Tables:
-    """Return what `result_json` does, for people."""
-    setup = folder.record.setup
-    rows: list[tuple[str, ...]] = [
-        (key.replace("_", " "), listing(qubits)) for key, qubits in setup.qubits().items()
-    ]
-    facts = estimate.facts()
-    if facts.get("repetitions", 1) > 1:
-        rows.append(("repetitions", f"{facts['repetitions']} (the fidelities are of all together)"))
-    if "goodness_of_fit" in facts and "fitter" in facts:
-        state = "converged" if facts["converged"] else "not converged"
-        p_value = facts["goodness_of_fit"]["p_value"]
-        rows.append(("fit", f"{facts['fitter']}, {state}, p = {p_value:.2g}"))
-    if setup.reported_error is not None:
-        error = show(estimate.figures()["error_per_gate"])
-        rows.append(
-            ("gate error", f"{error} measured, {setup.reported_error:.3g} reported by the backend")
-        )
-    return {f"Run of {setup.protocol} on {setup.backend}": rows} | tables_of(estimate)

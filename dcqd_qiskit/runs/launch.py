@@ -4,20 +4,24 @@ import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
+from functools import cached_property
+from math import ceil
 from pathlib import Path
 from typing import Any
 
 from dcqd_qiskit.checks import RunError, positive_number
-from dcqd_qiskit.circuits.device import Device
-from dcqd_qiskit.execution.backends import is_known_by_name, resolve_backend
-from dcqd_qiskit.execution.isa import check_circuits
-from dcqd_qiskit.execution.runners import make_runner, sampler_backend
+from dcqd_qiskit.execution.backends import is_known_by_name, is_simulated
+from dcqd_qiskit.execution.fingerprint import noise_fingerprint
+from dcqd_qiskit.execution.samplers import sampler_kind, sampler_settings
 from dcqd_qiskit.execution.snapshot import device_snapshot
 from dcqd_qiskit.framework.prepared import PreparedRun, new_run_id
+from dcqd_qiskit.progress import ticker
 from dcqd_qiskit.results.estimate import Estimate
-from dcqd_qiskit.runs.collect import Collection, Progress, allowances
+from dcqd_qiskit.runs.budget import Budget
+from dcqd_qiskit.runs.collect import LocalCollection, Progress
 from dcqd_qiskit.storage.files import StrPath
-from dcqd_qiskit.storage.run_folder import RunFolder, RunRecord, package_versions
+from dcqd_qiskit.storage.job_log import JobLog
+from dcqd_qiskit.storage.run_folder import NoiseRecord, RunFolder, RunRecord, package_versions
 
 RUNS_FOLDER = Path("dcqd-runs")
 
@@ -34,27 +38,53 @@ class Launch:
     ) -> None:
         """``config`` holds the settings of the file that the run came from, for the record."""
         prepared.setup.check(prepared.fit)
-        cap = _checked_cap(max_qpu_seconds)
-        jobs = prepared.job_plans()
-        if cap is not None:
-            # On a simulator the cap applies to what the run would cost on that device.
-            allowances(jobs if prepared.remote else prepared.job_plans(as_on_device=True), cap)
         self._prepared = prepared
-        self._runner = prepared.runner()
-        options = prepared.options.for_runner()
-        own_noise = options.pop("noise_model", None) is not None
-        own_simulator = prepared.sampler is not None and not prepared.remote
-        self.record = RunRecord(
+        self._cap = checked_cap(max_qpu_seconds)
+        self._config = config
+        self._jobs = prepared.job_plans()
+        runner: Any = prepared.runner()
+        self._runner = runner
+        if prepared.remote:
+            from dcqd_qiskit.runs.terms import terms_for
+
+            terms_for(list(range(len(self._jobs))), self.record, JobLog(), self._runner)
+            prepared.warn_if_unaffordable()
+        elif self._cap is not None:
+            # On a simulator the cap applies to what the run would cost on that device.
+            needs = [ceil(job.seconds) for job in prepared.job_plans(as_on_device=True)]
+            Budget(self._cap).job_limits(needs)
+
+    @cached_property
+    def record(self) -> RunRecord:
+        prepared = self._prepared
+        backend = prepared.device.backend
+        options = prepared.options
+        access = noise = None
+        if prepared.remote:
+            from dcqd_qiskit.execution.service import access_of
+
+            access = access_of(backend, options.access.account)
+        elif is_simulated(backend):
+            qubits = prepared.procedure.qubits
+            fingerprint = noise_fingerprint(backend, qubits, options.noise_model)
+            noise = NoiseRecord(qubits=qubits, fingerprint=fingerprint)
+        sampler = prepared.sampler
+        return RunRecord(
             run_id=new_run_id(),
             created=datetime.now().astimezone(),
             remote=prepared.remote,
-            by_name=is_known_by_name(prepared.device.backend) and not (own_noise or own_simulator),
+            by_name=is_known_by_name(backend),
             setup=prepared.setup,
             fit=prepared.fit,
-            jobs=tuple(jobs),
-            options=options,
-            max_qpu_seconds=cap if prepared.remote else None,
-            config=config,
+            jobs=tuple(self._jobs),
+            options=options.for_record(),
+            access=access,
+            settings=prepared.settings if prepared.remote else {},
+            sampler=sampler_kind(sampler),
+            sampler_options={} if prepared.remote else sampler_settings(sampler),
+            noise=noise,
+            max_qpu_seconds=self._cap if prepared.remote else None,
+            config=self._config,
             versions=package_versions(),
         )
 
@@ -67,69 +97,45 @@ class Launch:
     def in_memory(self) -> Estimate:
         """Run on a simulator and keep nothing."""
         results = []
-        for index, plan in enumerate(self.record.jobs):
+        for index, plan in enumerate(self._jobs):
             results += self._runner.counts(self._runner.submit(index, plan))
-        return self.record.setup.analyze(results, self.record.fit)
+        return self._prepared.setup.analyze(results, self._prepared.fit)
 
     def start(self, out: StrPath, *, wait: bool, progress: Progress | None = None) -> RunFolder:
         """Make the folder and send the jobs; if ``wait``, collect them too."""
         prepared = self._prepared
-        snapshot = device_snapshot(prepared.device, prepared.procedure.qubits)
+        snapshot = device_snapshot(prepared.device.backend, prepared.procedure.qubits)
         try:
             folder = RunFolder.create(out, self.record, prepared.circuits, snapshot)
         except OSError as error:
             raise RunError(f"Could not write {out}: {error.strerror}. No job was sent.") from None
-        with _resumable(folder), folder.locked():
-            collection = Collection(folder, self._runner, progress)
-            collection.submit(self.record.max_qpu_seconds)
-            if wait:
-                collection.wait()
+        with resumable(folder), folder.locked():
+            if prepared.remote:
+                self._send(folder, wait, progress)
+            else:
+                LocalCollection(folder, progress).run(self._runner)
         return folder
 
+    def _send(self, folder: RunFolder, wait: bool, progress: Progress | None) -> None:
+        from dcqd_qiskit.runs.collect_remote import RemoteCollection
 
-def advance(
-    folder: RunFolder,
-    *,
-    wait: bool,
-    backend: Any = None,
-    sampler: Any = None,
-    max_qpu_seconds: float | None = None,
-    progress: Progress | None = None,
-) -> bool:
-    """Do what `resume` does short of the analysis, and return whether all counts are in."""
-    record = folder.record
-    if len({index for index, _ in folder.counts()}) == len(record.jobs):
-        return True
-    backend = _same_backend(record, sampler_backend(sampler) or backend)
-    circuits = folder.circuits()
-    options: dict[str, Any] = record.options | ({} if sampler is None else {"mode": "job"})
-    cap = _checked_cap(max_qpu_seconds) or record.max_qpu_seconds
-    with _resumable(folder), folder.locked():
-        runner = make_runner(backend, circuits, sampler=sampler, **options)
-        collection = Collection(folder, runner, progress)
-        collection.reattach()
-        if collection.unsent:
-            check_circuits(circuits, Device(backend))  # the device may have changed since
-        collection.submit(cap)
-        if wait:
-            collection.wait()
-        return not collection.missing
-
-
-def _same_backend(record: RunRecord, given: Any) -> Any:
-    if given is None and not record.by_name:
-        raise ValueError(
-            f"The run used a {record.setup.backend} that its name alone does not reproduce. "
-            "Call resume(folder, backend=...) from Python with the same backend."
-        )
-    backend = resolve_backend(given or record.setup.backend)
-    if backend.name != record.setup.backend:
-        raise ValueError(f"The run is on {record.setup.backend}, not {backend.name}.")
-    return backend
+        with remote_progress(progress) as shown:
+            collection = RemoteCollection(folder, self._runner, shown)
+            collection.submit(self._runner)
+            if wait:
+                collection.wait()
 
 
 @contextmanager
-def _resumable(folder: RunFolder) -> Iterator[None]:
+def remote_progress(progress: Progress | None) -> Iterator[Progress]:
+    """Yield what shows a long wait for the service: the caller's own display, or a line."""
+    with ticker("IBM Quantum") as tick:
+        yield progress or (lambda done, total, activity: tick(activity))
+
+
+@contextmanager
+def resumable(folder: RunFolder) -> Iterator[None]:
+    """Tell, with any failure, how to go on."""
     hint = f"Nothing is lost; continue with: dcqd resume {shlex.quote(str(folder.path))}"
     try:
         yield
@@ -144,5 +150,5 @@ def _resumable(folder: RunFolder) -> Iterator[None]:
         raise
 
 
-def _checked_cap(seconds: Any) -> float | None:
+def checked_cap(seconds: Any) -> float | None:
     return None if seconds is None else positive_number("max_qpu_seconds", seconds)

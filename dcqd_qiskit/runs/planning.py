@@ -1,4 +1,4 @@
-"""`plan`: what a run would use and cost, and how precise it would be. Nothing is submitted."""
+"""`plan`: what a run would use and cost, and how precise it would be. No QPU time is used."""
 
 from collections import Counter
 from functools import cached_property
@@ -10,27 +10,17 @@ from qiskit_aer.noise import NoiseModel
 
 from dcqd_qiskit.checks import MAX_SHOTS, Duration, checks_keywords, positive_number
 from dcqd_qiskit.circuits.roles import Role, role_of
-from dcqd_qiskit.designs.qudits import register_size
+from dcqd_qiskit.error_bars import show_exact
+from dcqd_qiskit.execution.jobs import billed_seconds
 from dcqd_qiskit.fitting.outcomes import BitCounts
-from dcqd_qiskit.framework.bell_setup import BellSetup
 from dcqd_qiskit.framework.experiment import Experiment, prepare
 from dcqd_qiskit.framework.options import BackendLike, Mode, Seed
 from dcqd_qiskit.framework.prepared import PreparedRun
 from dcqd_qiskit.framework.setup import FitOptions
+from dcqd_qiskit.runs.dry_run import dry_run_seconds
+from dcqd_qiskit.runs.schemes import compared_schemes
 from dcqd_qiskit.tables import Tables, Tabular, listing
 
-# Mohseni and Lidar, Phys. Rev. A 75, 062331 (2007), Table I:
-# (name, qubits per system qubit, settings of n qudits of d levels, what it takes).
-SCHEMES = (
-    ("standard tomography (SQPT)", 1, lambda d, n: d ** (4 * n), "one-{} gates"),
-    ("ancilla-assisted (AAPT)", 2, lambda d, n: d ** (4 * n), "one entangled input"),
-    ("AAPT, unbiased bases", 2, lambda d, n: d ** (2 * n) + 1, "many-body gates"),
-    ("AAPT, one POVM", 4, lambda d, n: 1, "many-body gates"),
-    ("DCQD", 2, lambda d, n: d ** (2 * n), "two-{} gates"),
-)
-QISKIT_SCHEME = ("Qiskit's ProcessTomography", 1, lambda d, n: 12**n, "one-qubit gates")
-# Beyond this the table would only list astronomical numbers.
-MAX_COMPARED_QUBITS = 10
 # From this many qubits a physical fit takes seconds, so a plan uses the linear one. The fitter
 # matters only to a target that is not unitary.
 LINEAR_FROM_QUBITS = 4
@@ -53,11 +43,14 @@ class Plan(Tabular):
         shots: Shots per circuit.
         total_shots: Shots of all circuits in all jobs.
         num_jobs: The jobs that a device would be sent.
-        qpu_seconds: Their estimated QPU time.
+        qpu_seconds: Their estimated QPU time, each rounded up to whole seconds.
+        dry_run_seconds: IBM's own figure for that, after a dry run.
+        instance: The name of the instance that would be billed.
+        remaining_seconds: The QPU time that it has left, if it has a limit in seconds.
         figure: The name of the result whose error bar is predicted; in a survey, for a median gate.
     """
 
-    def __init__(self, prepared: PreparedRun) -> None:
+    def __init__(self, prepared: PreparedRun, *, dry_run: bool = False) -> None:
         self._prepared = prepared
         self._procedure = prepared.procedure.representative()
         self._setup = self._procedure.describe(prepared.options)
@@ -73,7 +66,12 @@ class Plan(Tabular):
         self.shots: int = prepared.shots
         self.total_shots: int = sum(job.shots * len(job.labels) for job in jobs)
         self.num_jobs: int = len(jobs)
-        self.qpu_seconds: float = sum(job.seconds for job in jobs)
+        self.qpu_seconds: float = float(billed_seconds(jobs))
+        self.dry_run_seconds: float | None = dry_run_seconds(prepared) if dry_run else None
+        allowance = prepared.allowance
+        self.instance: str | None = None if allowance is None else allowance.instance
+        self.remaining_seconds: float | None = None if allowance is None else allowance.seconds
+        prepared.warn_if_unaffordable()
         self.figure: str = self._setup.headline()
 
     @cached_property
@@ -108,17 +106,27 @@ class Plan(Tabular):
         """Return the plan as plain JSON."""
         fields = {name: value for name, value in vars(self).items() if not name.startswith("_")}
         stderr = self.predicted_stderr if isfinite(self.predicted_stderr) else None
-        return fields | {"predicted_stderr": stderr, "comparison": self._comparison()}
+        return fields | {
+            "predicted_stderr": stderr,
+            "comparison": compared_schemes(self._setup),
+            "notes": self._notes(),
+        }
 
     def _tables(self) -> Tables:
         stderr = self.predicted_stderr
+        expected = (
+            show_exact(stderr, self._setup.headline_unit(), digits=2) if isfinite(stderr) else None
+        )
+        process = self._prepared.setup.origin().process
         rows = [
+            *([("process", process)] if process else []),
             ("qubits", listing(self.physical_qubits)),
             *([("ancillas", listing(self.ancilla_qubits))] if self.ancilla_qubits else []),
             ("circuits", f"{self.num_circuits} ({self.num_calibration_circuits} for calibration)"),
             ("shots", f"{self.shots:,} each, {self.total_shots:,} in all"),
             ("QPU time", f"about {self.qpu_seconds:,.0f} s in {self.num_jobs} job(s)"),
-            (self.figure, f"expect ± {stderr:.2g}" if isfinite(stderr) else "undetermined"),
+            *self._account_rows(),
+            (self.figure.replace("_", " "), f"expect ± {expected}" if expected else "undetermined"),
         ]
         schemes = [
             (
@@ -127,24 +135,35 @@ class Plan(Tabular):
                 f"{scheme['qubits']} qubits",
                 scheme["needs"],
             )
-            for scheme in self._comparison()
+            for scheme in compared_schemes(self._setup)
         ]
-        return {f"Plan for {self.backend}": rows, "The whole χ by each scheme": schemes}
+        notes = [(note,) for note in self._notes()]
+        return {
+            f"Plan for {self.backend}": rows,
+            "Notes": notes,
+            "The whole χ by each scheme": schemes,
+        }
 
-    def _comparison(self) -> list[dict[str, Any]]:
-        count = len(self._setup.qubits()["physical_qubits"])
-        levels = self._setup.dimension if isinstance(self._setup, BellSetup) else 2
-        schemes = (QISKIT_SCHEME, *SCHEMES) if levels == 2 else SCHEMES
-        return [
-            {
-                "scheme": name,
-                "settings": settings(levels, count // register_size(levels)),
-                "qubits": width * count,
-                "needs": needs.format("qubit" if levels == 2 else "qudit"),
-            }
-            for name, width, settings, needs in schemes
-            if count <= MAX_COMPARED_QUBITS and self._setup.rivals_tomography()
-        ]
+    def _account_rows(self) -> list[tuple[str, str]]:
+        rows = []
+        if self.dry_run_seconds is not None:
+            rows.append(
+                ("dry run", f"IBM accepts the jobs, and would charge {self.dry_run_seconds:,g} s")
+            )
+        if (allowance := self._prepared.allowance) is not None:
+            left = "no limit is reported"
+            if allowance.seconds is not None:
+                left = f"{allowance.seconds:,.0f} s left"
+            elif allowance.resource_units is not None:
+                left = f"{allowance.resource_units:,g} resource units left"
+            rows.append(("instance", f"{allowance.instance}, {left}"))
+        return rows
+
+    def _notes(self) -> list[str]:
+        notes = [self._prepared.decomposition] if self._prepared.decomposition else []
+        if self._prepared.options.mode == "session":
+            notes.append("A session is billed by the clock, so compiling and waiting come on top.")
+        return notes
 
     @cached_property
     def _probabilities(self) -> dict[str, BitCounts]:
@@ -174,12 +193,21 @@ def plan(
     rep_delay: Duration | None = None,
     init_qubits: bool | None = None,
     noise_model: NoiseModel | None = None,
+    max_time: int | str | None = None,
+    private: bool | None = None,
+    account: str | None = None,
+    instance: str | None = None,
+    region: str | None = None,
+    calibration_id: str | None = None,
+    use_fractional_gates: bool | None = None,
+    dry_run: bool = False,
     seed_simulator: Seed = None,
     meas_level: int | None = None,
+    memory: bool | None = None,
 ) -> Plan:
     """Return what running an experiment would cost, and the error bar to expect.
 
-    The keywords that are not described here are those of `execute`, and change nothing in a plan.
+    The keywords that are not described here are those of `execute`.
 
     Args:
         experiment: Any experiment of this package.
@@ -189,9 +217,14 @@ def plan(
         sampler: A sampler, whose backend is then used.
         rep_delay: The pause between shots, which is most of the cost.
         noise_model: Replaces a simulator's own noise in the prediction.
+        dry_run: Have IBM check and price the jobs on a mock device, which costs nothing. Where the
+            account has none, there is a warning.
 
     Returns:
         The circuits, shots, jobs and QPU seconds, and the error bar of the main figure.
+
+    Raises:
+        RunError: If a dry run shows that the service would refuse a job.
 
     >>> from dcqd_qiskit import DCQD
     >>> plan(DCQD("cz"), total_shots=100_000).shots
@@ -209,5 +242,13 @@ def plan(
         noise_model=noise_model,
         seed_simulator=seed_simulator,
         meas_level=meas_level,
+        max_time=max_time,
+        private=private,
+        account=account,
+        instance=instance,
+        region=region,
+        calibration_id=calibration_id,
+        use_fractional_gates=use_fractional_gates,
+        memory=memory,
     )
-    return Plan(prepared)
+    return Plan(prepared, dry_run=dry_run)

@@ -3,19 +3,15 @@
 from pathlib import Path
 from typing import Any
 
-from qiskit import QuantumCircuit
-from qiskit.circuit import Gate
-
-from dcqd_qiskit.channels.gate_names import read_gate
 from dcqd_qiskit.checks import suggestion
-from dcqd_qiskit.circuits.native import idle_circuit
 from dcqd_qiskit.designs.apparatus import Apparatus
+from dcqd_qiskit.framework.backend_choice import chosen_backend
 from dcqd_qiskit.framework.config import Config, FitKeys, ProcessConfig, RunKeys, plain_word
 from dcqd_qiskit.framework.experiment import Experiment
 from dcqd_qiskit.framework.pairs import CALIBRATIONS
 from dcqd_qiskit.protocols.registry import experiment_class
 from dcqd_qiskit.storage.apparatus_file import load_apparatus
-from dcqd_qiskit.storage.processes import read_qasm, read_target, resolve
+from dcqd_qiskit.storage.processes import read_target, resolve, take_process
 
 
 def build_experiment(config: Config, folder: Path) -> Experiment[Any]:
@@ -67,19 +63,11 @@ def _arguments(config: Config, folder: Path) -> dict[str, Any]:
     """The arguments of the experiment's constructor, with the files that they name read."""
     for_others = {"experiment", "max_circuits", *RunKeys.model_fields, *FitKeys.model_fields}
     arguments = config.model_dump(exclude=for_others, exclude_none=True)
-    if "qasm" in arguments:
-        arguments["circuit"] = read_qasm(arguments.pop("qasm"), folder)
-    elif isinstance(config, ProcessConfig):
-        arguments["circuit"] = _named_process(arguments)
+    arguments["backend"] = chosen_backend(config.backend, run_options(config))
+    if "qasm" in arguments or isinstance(config, ProcessConfig):
+        arguments["circuit"] = take_process(arguments, folder)
     if "target" in arguments:
         arguments["target"] = read_target(arguments["target"], folder)
     if "calibration" in arguments and config.takes_apparatus:
         arguments["calibration"] = read_calibration(arguments["calibration"], folder)
     return arguments
-
-
-def _named_process(arguments: dict[str, Any]) -> Gate | QuantumCircuit:
-    """Take the ``gate`` or the ``delay`` out of the arguments."""
-    if "gate" in arguments:
-        return read_gate(arguments.pop("gate"))
-    return idle_circuit(arguments.pop("delay"), len(arguments.get("physical_qubits", [0])))

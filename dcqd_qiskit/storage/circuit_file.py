@@ -18,6 +18,7 @@ from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Kraus, Operator
 
 from dcqd_qiskit.channels.arrays import Record, complex_lists
+from dcqd_qiskit.channels.gate_names import plain_name, read_instruction
 from dcqd_qiskit.circuits.tiles import TILE, Pieces, Tile
 
 _STANDARD = get_standard_gate_name_mapping()
@@ -134,7 +135,7 @@ def _encode_items(
                 f"A run folder cannot store this {name}. Write it as if_test((bit, value)) or "
                 "if_test((register, value))."
             )
-        elif name in _STANDARD or name == "barrier":
+        elif plain_name(name) in _STANDARD or name == "barrier":
             parameters = list(map(float, item.params))
         elif isinstance(item.operation, Gate):
             name = "unitary"
@@ -181,4 +182,6 @@ def _decode_operation(name: str, num_qubits: int, parameters: list[Any]) -> Inst
         return Barrier(num_qubits)
     if name == "delay":
         return Delay(*parameters)
+    if plain_name(name) != name:
+        return read_instruction(name)
     return _STANDARD[name].base_class(*parameters)

@@ -15,12 +15,15 @@ from qiskit import QuantumCircuit
 
 from dcqd_qiskit.channels.arrays import Record
 from dcqd_qiskit.checks import RunError
+from dcqd_qiskit.execution.access import Access
 from dcqd_qiskit.execution.job_counts import LabelledCounts
 from dcqd_qiskit.execution.jobs import JobPlan
+from dcqd_qiskit.execution.snapshot import DeviceSnapshot
 from dcqd_qiskit.framework.setup import FitOptions, Setup
 from dcqd_qiskit.protocols.registry import read_setup
 from dcqd_qiskit.storage.circuit_file import StoredCircuits, decode_circuits, encode_circuits
 from dcqd_qiskit.storage.files import StrPath, read_json, write_json
+from dcqd_qiskit.storage.job_log import JobEntry, JobLog
 
 PACKAGES = (
     "dcqd_qiskit",
@@ -34,6 +37,13 @@ PACKAGES = (
 _RESTORE = "Restore it from a copy of the folder."
 
 
+class NoiseRecord(Record):
+    """The hash of a simulation's noise on these qubits."""
+
+    qubits: tuple[int, ...]
+    fingerprint: str
+
+
 class RunRecord(Record):
     """What was decided before the first job; it never changes.
 
@@ -42,6 +52,10 @@ class RunRecord(Record):
         remote: Whether the jobs go to IBM's service.
         by_name: Whether the backend's name is enough to get the same backend again.
         options: The seed, the mode and the execution options.
+        access: What opens the same IBM device in the same instance. Version 1 has none.
+        settings: Each option of IBM's sampler that is not at its default, by path.
+        sampler: The class of the user's own sampler, if ``settings`` do not reproduce it.
+        sampler_options: The like of ``settings`` for one that runs on this machine.
         config: The config file's settings, if the run came from one.
     """
 
@@ -53,21 +67,14 @@ class RunRecord(Record):
     fit: FitOptions
     jobs: tuple[JobPlan, ...]
     options: dict[str, Any]
+    access: Access | None = None
+    settings: dict[str, Any] = {}  # noqa: RUF012
+    sampler: str | None = None
+    sampler_options: dict[str, Any] = {}  # noqa: RUF012
+    noise: NoiseRecord | None = None
     max_qpu_seconds: float | None
     config: dict[str, Any] | None
     versions: dict[str, str]
-
-
-class JobEntry(Record):
-    """One attempt at job ``index`` of the plan, with the QPU time it was allowed."""
-
-    index: int
-    job_id: str
-    max_seconds: int | None = None
-
-
-class _JobList(Record):
-    jobs: list[JobEntry]
 
 
 class _CircuitCounts(Record):
@@ -96,7 +103,7 @@ class RunFolder:
         path: StrPath,
         record: RunRecord,
         circuits: Sequence[QuantumCircuit],
-        device: dict[str, Any],
+        device: DeviceSnapshot,
     ) -> Self:
         """Write all that is known before the first job. The folder appears whole or not at all."""
         path = check_unused(path)
@@ -105,7 +112,7 @@ class RunFolder:
         try:
             (staging / "counts").mkdir(parents=True)
             write_json(staging / "circuits.json", "circuits", encode_circuits(circuits))
-            write_json(staging / "device.json", "device", device)
+            write_json(staging / "device.json", "device", device.model_dump(mode="json"))
             write_json(staging / "jobs.json", "jobs", {"jobs": []})
             write_json(staging / "run.json", "run", record.model_dump(mode="json"))
             if path.exists():
@@ -128,22 +135,46 @@ class RunFolder:
         except Timeout:
             raise RunError(f"Another process is working on {self.path}. Let it finish.") from None
 
+    def is_locked(self) -> bool:
+        """Return whether another process is working on the run."""
+        try:
+            with self.locked():
+                return False
+        except RunError:
+            return True
+
+    def device(self) -> DeviceSnapshot:
+        """Return what the backend reported when the run was planned."""
+        return read_json(self.path / "device.json", "device", DeviceSnapshot, _RESTORE)
+
+    def properties(self) -> list[DeviceSnapshot]:
+        """Return what it reported when the jobs ran, once for each calibration, oldest first."""
+        paths = sorted((self.path / "properties").glob("[0-9]*.json"))
+        remedy = "Delete it; the result then lacks only the device's properties."
+        return [read_json(path, "device", DeviceSnapshot, remedy) for path in paths]
+
+    def save_properties(self, device: DeviceSnapshot) -> None:
+        path = self.path / "properties" / f"{device.calibrated:%Y%m%dT%H%M%S.%fZ}.json"
+        if not path.exists():
+            path.parent.mkdir(exist_ok=True)
+            write_json(path, "device", device.model_dump(mode="json"))
+
     def circuits(self) -> list[QuantumCircuit]:
         return decode_circuits(
             read_json(self.path / "circuits.json", "circuits", StoredCircuits, _RESTORE)
         )
 
-    def jobs(self) -> list[JobEntry]:
-        """Return every attempt so far. The list may be lost: tags find the jobs again."""
+    def log(self) -> JobLog:
+        """Return every attempt so far. The log may be lost: tags find the jobs again."""
         path = self.path / "jobs.json"
         remedy = "Delete it and run dcqd resume, which finds the jobs by their tags."
-        return read_json(path, "jobs", _JobList, remedy).jobs if path.exists() else []
+        return read_json(path, "jobs", JobLog, remedy) if path.exists() else JobLog()
 
-    def add_job(self, entry: JobEntry) -> None:
-        jobs = self.jobs()
-        if entry.job_id not in {known.job_id for known in jobs}:
-            content = _JobList(jobs=[*jobs, entry]).model_dump()
-            write_json(self.path / "jobs.json", "jobs", content, indent=1)
+    def jobs(self) -> list[JobEntry]:
+        return self.log().jobs
+
+    def save_log(self, log: JobLog) -> None:
+        write_json(self.path / "jobs.json", "jobs", log.model_dump(mode="json"), indent=1)
 
     def save_counts(self, index: int, job_id: str, results: LabelledCounts) -> None:
         entries = [

@@ -17,6 +17,7 @@ from dcqd_qiskit import DCQD, DCQDWarning, RunError, characterize, resume
 from dcqd_qiskit.storage import files
 from dcqd_qiskit.storage.run_folder import RunFolder
 from tests.helpers import feed_forward, rows
+from tests.runs.remote import statuses
 from tests.standin import DEVICE, TOKEN, StandIn
 from tests.truth import amplitude_damping, chi_of, within, z_scores
 
@@ -30,10 +31,6 @@ def config(tmp_path):
         'calibration = "none"\nshots = 200\nmax_circuits = 6\nfitter = "linear"\n'
     )
     return path
-
-
-def statuses(server):
-    return [job.status for job in server.jobs]
 
 
 def assert_perfect(result):
@@ -204,17 +201,21 @@ def test_the_cap_holds_across_a_resume(server, config, dcqd, tmp_path):
     assert_perfect(dcqd("resume", tmp_path / "run", "--max-qpu-seconds", "20", "--json"))
 
 
-def test_a_503_after_acceptance_does_not_pay_twice(server, config, dcqd, tmp_path):
-    server.hold = True
+@pytest.mark.parametrize(("hold", "lag", "copies"), [(False, 0, 0), (True, 0.9, 1)])
+def test_a_503_after_acceptance_does_not_pay_twice(
+    server, config, dcqd, tmp_path, hold, lag, copies
+):
+    server.hold, server.listing_seconds = hold, lag
     server.fail_requests("POST", "/jobs", after_accepting=True)
+    server.after_accepting(1, lambda _: server.advance(lag))
     assert dcqd("run", config, "--yes", "--no-wait", "--out", tmp_path / "run").code == 0
-    assert sorted(statuses(server)) == ["CANCELLED"] + ["QUEUED"] * 3
     server.release_all()
     assert_perfect(dcqd("resume", tmp_path / "run", "--json"))
-    assert len(server.jobs) == 4
+    assert sorted(statuses(server)) == ["CANCELLED"] * copies + ["DONE"] * 3
 
 
 def test_a_copy_that_ran_before_it_could_be_cancelled_is_used(server, config, dcqd, tmp_path):
+    server.listing_seconds = 5
     server.fail_requests("POST", "/jobs", after_accepting=True)
     run = dcqd("run", config, "--yes", "--out", tmp_path / "run", "--json")
     assert_perfect(run)

@@ -35,6 +35,7 @@ class Job:
         status: ``"QUEUED"``, ``"RUNNING"``, ``"DONE"``, ``"ERROR"`` or ``"CANCELLED"``.
         usage: Its QPU seconds. A dry run's are not charged, and a session's are charged apart.
         accounted_at: When its usage is final, on the service's clock.
+        listed_at: When listings first show it.
         result_status: What its results answer with once they are gone.
         deleted: Whether the service has forgotten it.
     """
@@ -57,6 +58,7 @@ class Job:
     reason_code: int | None = None
     usage: int = 0
     accounted_at: float = inf
+    listed_at: float = 0.0
     result_status: int = 204
     deleted: bool = False
     result: str = field(default="", repr=False)

@@ -83,9 +83,9 @@ class StandIn(ServiceState):
         (folder / "work").mkdir(exist_ok=True)
         monkeypatch.chdir(folder / "work")
         confine_client(monkeypatch)
-        # A wait between two submissions passes on the service's clock, and takes no real time.
+        # A pause before asking again passes on the service's clock, and takes no real time.
         clock = SimpleNamespace(sleep=self.advance)
-        monkeypatch.setattr("dcqd_qiskit.execution.submission.time", clock, raising=False)
+        monkeypatch.setattr("dcqd_qiskit.execution.faults.time", clock)
 
     def popen(
         self,

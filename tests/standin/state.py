@@ -41,6 +41,8 @@ class ServiceState:
         max_payload: The most bytes in a submission (max-execution-time, "Other limitations").
         allow_batches: Whether a batch can be opened.
         reject_token: Whether to refuse the API key and the access tokens already issued.
+        listing_seconds: How long a new job is missing from listings. No page promises that it is
+            there at once.
         page_size: The most jobs in one page of a listing.
     """
 
@@ -60,6 +62,7 @@ class ServiceState:
         self.max_payload = 50 * 10**6
         self.allow_batches = True
         self.reject_token = False
+        self.listing_seconds = 0.0
         self.page_size = 200
         self._seed = seed
         self._submitted: list[float] = []
@@ -93,7 +96,7 @@ class ServiceState:
     def advance(self, seconds: float) -> None:
         """Let time pass, in which no held job starts."""
         with self._lock:
-            self._pass_time(seconds)
+            self._pass_time(float(seconds))
 
     def takes_submission(self) -> bool:
         """Count a submission against the limit, if the last minute has room for it."""
@@ -107,6 +110,7 @@ class ServiceState:
         """Add a job to the queue, and run it unless jobs are held."""
         with self._lock:
             self.jobs.append(job)
+            job.listed_at = self.now + self.listing_seconds
             if not self.hold:
                 self._run(job)
 

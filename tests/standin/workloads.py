@@ -26,7 +26,8 @@ def workload_route(state: ServiceState, instance: Instance, request: Request) ->
         case "POST", "jobs":
             return _create_job(state, instance, sessions, json.loads(request.body))
         case "GET", "jobs":
-            return 200, _list_jobs(jobs, request, state.page_size)
+            listed = [job for job in jobs if job.listed_at <= state.now]
+            return 200, _list_jobs(listed, request, state.page_size)
         case _, "jobs", job_id, *rest if job := _find(jobs, job_id):
             return _job_route(state, job, request, "/".join(rest))
         case "POST", "sessions":

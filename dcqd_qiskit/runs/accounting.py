@@ -1,0 +1,83 @@
+"""What a run on a device used, and what the device reported while it ran."""
+
+from datetime import datetime
+from typing import Any
+
+from dcqd_qiskit.execution.jobs import billed_seconds
+from dcqd_qiskit.execution.snapshot import DeviceSnapshot, QubitReport, largest_change
+from dcqd_qiskit.results.estimate import MAX_LISTED, Estimate
+from dcqd_qiskit.storage.run_folder import RunFolder
+from dcqd_qiskit.tables import Tables
+
+
+def annotate(estimate: Estimate, folder: RunFolder) -> None:
+    """Note the QPU time of a run on a device, and warn if its counts are of two calibrations."""
+    if folder.record.access is None:
+        return
+    if (usage := _usage_sentence(folder)) not in estimate.notes:
+        estimate.notes.append(usage)
+    devices = _devices(folder)
+    if len(devices) > 1:
+        first, last = devices[0], devices[-1]
+        message = (
+            f"{first.name} was recalibrated between this run's jobs, which pools the device of "
+            f"{_moment(first.calibrated)} with that of {_moment(last.calibrated)}. "
+            f"{largest_change(first, last)} For a result of one calibration, run it again; a "
+            "session is not interrupted by one."
+        )
+        if message not in estimate.warnings:
+            estimate.warnings.append(message)
+
+
+def accounting_json(folder: RunFolder) -> dict[str, Any]:
+    """Return the usage and the properties of a run on a device, and nothing for any other."""
+    access = folder.record.access
+    if access is None:
+        return {}
+    log = folder.log()
+    return {
+        "instance": access.instance,
+        "qpu_seconds_planned": billed_seconds(folder.record.jobs),
+        "qpu_seconds_used": log.used_seconds(),
+        "qpu_seconds_final": log.is_settled(),
+        "device_properties": [device.model_dump(mode="json") for device in _devices(folder)],
+    }
+
+
+def device_tables(folder: RunFolder) -> Tables:
+    """Return what the device reported of a few qubits when the jobs ran."""
+    tables: Tables = {}
+    for device in _devices(folder) if folder.record.access else ():
+        rows: list[tuple[str, ...]] = [("", "T1", "T2", "P(1|0)", "P(0|1)")]
+        rows += [(f"qubit {qubit}", *_cells(report)) for qubit, report in device.qubits.items()]
+        if len(device.qubits) > MAX_LISTED:
+            rows = [(f"{len(device.qubits)} qubits, listed in result.json",)]
+        tables[f"The device as the jobs ran (calibrated {_moment(device.calibrated)})"] = rows
+    return tables
+
+
+def _usage_sentence(folder: RunFolder) -> str:
+    log = folder.log()
+    planned = billed_seconds(folder.record.jobs)
+    if log.is_settled():
+        return f"The run used {log.used_seconds():g} QPU seconds; {planned} were planned."
+    return (
+        f"IBM has accounted for {log.used_seconds():g} QPU seconds so far; {planned} were planned. "
+        "dcqd status shows the final figure once there is one."
+    )
+
+
+def _devices(folder: RunFolder) -> list[DeviceSnapshot]:
+    """The calibrations under which the counts were taken, oldest first."""
+    moments = {entry.calibrated for entry in folder.jobs()}
+    return [device for device in folder.properties() if device.calibrated in moments]
+
+
+def _cells(report: QubitReport) -> list[str]:
+    times = ["" if time is None else f"{time * 1e6:.0f} µs" for time in (report.t1, report.t2)]
+    chances = (report.prob_meas1_prep0, report.prob_meas0_prep1)
+    return times + ["" if chance is None else f"{chance:.2%}" for chance in chances]
+
+
+def _moment(moment: datetime | None) -> str:
+    return f"{moment:%Y-%m-%d %H:%M %Z}"

@@ -1,0 +1,172 @@
+"""Looking at a run's jobs, and cancelling them. Neither reads a result or writes a file."""
+
+import shlex
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any
+
+from dcqd_qiskit.checks import RunError, warn
+from dcqd_qiskit.execution.jobs import billed_seconds
+from dcqd_qiskit.runs.budget import cap_of
+from dcqd_qiskit.runs.sameness import same_backend
+from dcqd_qiskit.storage.run_folder import RunFolder
+from dcqd_qiskit.tables import Tables, Tabular
+
+if TYPE_CHECKING:
+    from dcqd_qiskit.runs.attempts import Attempts
+
+COLLECTED, UNSENT = "collected", "unsent"
+_WITHOUT_COUNTS = (UNSENT, "error", "cancelled", "deleted")
+
+
+@dataclass(frozen=True)
+class JobStatus:
+    """One attempt at job ``index``, or that job if it has none."""
+
+    index: int
+    job_id: str | None
+    state: str
+    qpu_seconds: float | None = None
+    reason: str | None = None
+
+
+class RunStatus(Tabular):
+    """Where each job of a run is. The service is asked only if the folder does not tell."""
+
+    def __init__(self, folder: RunFolder, account: str | None = None) -> None:
+        self._folder = folder
+        record = folder.record
+        self._log = folder.log()
+        collected = set(folder.counts())
+        self.jobs = [JobStatus(index, job_id, COLLECTED) for index, job_id in collected]
+        self._is_done = len({index for index, _ in collected}) == len(record.jobs)
+        if record.remote:
+            is_final = self._is_done and self._log.is_settled() and bool(self._log.jobs)
+            self._read_attempts(None if is_final else _attempts(folder, account), collected)
+        tried = {job.index for job in self.jobs}
+        self.jobs += [
+            JobStatus(index, None, UNSENT)
+            for index in range(len(record.jobs))
+            if index not in tried
+        ]
+        self.jobs.sort(key=lambda job: job.index)
+
+    @property
+    def state(self) -> str:
+        """``"done"``; ``"submitted"``, if every job has counts or may yet; or ``"incomplete"``."""
+        if self._is_done:
+            return "done"
+        alive = {job.index for job in self.jobs if job.state not in _WITHOUT_COUNTS}
+        return "submitted" if len(alive) == len(self._folder.record.jobs) else "incomplete"
+
+    def to_dict(self) -> dict[str, Any]:
+        record = self._folder.record
+        document: dict[str, Any] = {
+            "status": self.state,
+            "folder": str(self._folder.path),
+            "backend": record.setup.backend,
+            "jobs": [asdict(job) for job in self.jobs],
+        }
+        if record.remote:
+            document |= {
+                "instance": record.access and record.access.instance,
+                "qpu_seconds_planned": billed_seconds(record.jobs),
+                "qpu_seconds_used": self._log.used_seconds(),
+                "qpu_seconds_final": self._log.is_settled(),
+                "max_qpu_seconds": cap_of(record, self._log),
+            }
+        return document
+
+    def _read_attempts(self, attempts: "Attempts | None", collected: set[tuple[int, str]]) -> None:
+        if attempts is not None:
+            attempts.settle()
+            self._log = attempts.log
+        known = {(entry.index, entry.job_id) for entry in self._log.jobs}
+        self.jobs = [job for job in self.jobs if (job.index, job.job_id) not in known]
+        for entry in self._log.jobs:
+            state, reason = "unused", None
+            if (entry.index, entry.job_id) in collected:
+                state = COLLECTED
+            elif attempts is not None:
+                state = attempts.state(entry).lower()
+                reason = attempts.jobs[entry.job_id].error_message() if state == "error" else None
+            reason = reason and " ".join(reason.split())
+            self.jobs.append(
+                JobStatus(entry.index, entry.job_id, state, entry.used_seconds, reason)
+            )
+
+    def _tables(self) -> Tables:
+        record = self._folder.record
+        command = f"dcqd resume {shlex.quote(str(self._folder.path))}"
+        advice = {
+            "done": f"all counts are in; {command} shows the result",
+            "submitted": f"{command} waits for the jobs and collects them",
+            "incomplete": f"{command} runs what is missing",
+        }
+        summary = [(self.state, advice[self.state])]
+        if record.remote:
+            cap = cap_of(record, self._log)
+            usage = f"{self._log.used_seconds():g} s used"
+            usage += "" if self._log.is_settled() else " so far"
+            usage += f", {billed_seconds(record.jobs)} s planned"
+            summary.append(("QPU time", usage if cap is None else f"{usage}, capped at {cap:g} s"))
+        jobs = [
+            (
+                str(job.index),
+                job.job_id or "",
+                job.state,
+                "" if job.qpu_seconds is None else f"{job.qpu_seconds:g} s",
+            )
+            for job in self.jobs
+        ]
+        return {
+            f"Run of {record.setup.protocol} on {record.setup.backend}": summary,
+            "Jobs": jobs,
+            "Failures": [(job.reason,) for job in self.jobs if job.reason],
+        }
+
+
+def cancel_run(folder: RunFolder, account: str | None = None) -> list[str]:
+    """Cancel a run's unfinished jobs and close its sessions. Return the ids of those jobs."""
+    if not folder.record.remote:
+        return []
+    from dcqd_qiskit.execution.workloads import ENDED, cancel_job
+
+    attempts = _attempts(folder, account)
+    cancelled, problems = [], []
+    try:
+        attempts.close_sessions()
+    except RunError as error:
+        problems.append(str(error))
+    for entry in attempts.log.jobs:
+        try:
+            if attempts.state(entry) not in ENDED:
+                cancel_job(attempts.jobs[entry.job_id])
+                cancelled.append(entry.job_id)
+        except RunError as error:
+            if not _has_ended(attempts, entry):
+                problems.append(str(error))
+    if problems:
+        raise RunError(
+            " ".join([f"{len(cancelled)} job(s) were cancelled.", *problems, "Try again."])
+        )
+    if folder.is_locked():
+        warn("Another process has this run. If it is still submitting, stop it and cancel again.")
+    return cancelled
+
+
+def _has_ended(attempts: "Attempts", entry: Any) -> bool:
+    """A job may finish between the look at it and its cancellation."""
+    from dcqd_qiskit.execution.workloads import ENDED
+
+    try:
+        return attempts.state(entry) in ENDED
+    except RunError:
+        return False
+
+
+def _attempts(folder: RunFolder, account: str | None) -> "Attempts":
+    from dcqd_qiskit.runs.attempts import Attempts
+
+    attempts = Attempts(folder, same_backend(folder.record, account=account))
+    attempts.look_up()
+    return attempts
