@@ -86,9 +86,10 @@ def _by_name(service: Any, name: str, access: Access) -> Any:
         backends = _matching(service, name, access)
     except IBMInputValueError as error:
         raise ValueError(error.message) from None
-    if backends and access.use_fractional_gates and not has_fractional_gates(backends[0]):
-        raise ValueError(f"{name} has no fractional gates. Leave use_fractional_gates out.")
     if backends:
+        # This fetches the target, whose failure is then explained with the others.
+        if not has_fractional_gates(backends[0]) and access.use_fractional_gates:
+            raise ValueError(f"{name} has no fractional gates. Leave use_fractional_gates out.")
         return backends[0]
     names = [backend.name for backend in service.backends(instance=access.instance)]
     if name in names and access.calibration_id:

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from qiskit import QuantumCircuit
 from qiskit_ibm_runtime import Batch, SamplerV2, Session
+from qiskit_ibm_runtime.utils.default_session import get_cm_session
 
 from dcqd_qiskit.checks import warn
 from dcqd_qiskit.execution.base_runner import Runner
@@ -47,8 +48,8 @@ class IBMRunner(Runner):
         self.max_time = max_time
         self._settings = settings
         self._own_workload: str | None = None
-        if sampler is None and mode == "job" and not backend.is_mock:
-            sampler = SamplerV2(backend)
+        if sampler is None and mode == "job" and get_cm_session() and not backend.is_mock:
+            sampler = SamplerV2(get_cm_session())
         self.users_workload = getattr(sampler, "mode", None)
         if sampler is None or (type(sampler) is SamplerV2 and self.users_workload is None):
             # In job mode the client looks the backend up again by name, and may bill another
@@ -128,6 +129,11 @@ def _check_destination(sampler: Any, backend: Any) -> None:
         raise ValueError(
             f"A {type(sampler).__name__} cannot send jobs to {backend.name}. Use "
             "qiskit_ibm_runtime.SamplerV2, or leave the sampler out."
+        )
+    if sampler.backend().name != backend.name:
+        raise ValueError(
+            f"The open batch or session is on {sampler.backend().name}, and the run on "
+            f"{backend.name}. Run it outside that with block."
         )
     own = access_of(sampler.backend())
     if sampler.mode is None:

@@ -13,8 +13,9 @@ def require_parts(owner: Any, package: str, *names: str) -> None:
     """Refuse to go on if an object of this package lacks one of these attributes."""
     for name in names:
         if not hasattr(owner, name):
+            kind = owner if isinstance(owner, type) else type(owner)
             raise RunError(
-                f"{package} {version(package)} has no {type(owner).__name__}.{name}, which "
+                f"{package} {version(package)} has no {kind.__name__}.{name}, which "
                 "dcqd_qiskit needs. Install a tested version: pip check names them."
             )
 

@@ -8,10 +8,12 @@ from typing import Any
 
 from pydantic import BaseModel
 from qiskit.primitives import StatevectorSampler
+from qiskit_aer.primitives import SamplerV2 as AerSampler
 
 from dcqd_qiskit.checks import warn
 from dcqd_qiskit.execution.access import NamedBackend
 from dcqd_qiskit.execution.backends import is_ibm_device, is_noiseless, is_simulated
+from dcqd_qiskit.execution.private_parts import private_part
 
 # The paths of some options of IBM's sampler.
 REP_DELAY = "execution.rep_delay"
@@ -36,6 +38,8 @@ CORRELATED_SEED = (
 def sampler_backend(sampler: Any) -> Any:
     """Return the backend that a sampler runs on, if it tells."""
     # Qiskit's interface has no backend; Aer's sampler keeps its own in a private field.
+    if isinstance(sampler, AerSampler):
+        return private_part(sampler, "qiskit-aer", "_backend")
     backend = getattr(sampler, "backend", None) or getattr(sampler, "_backend", None)
     return backend() if callable(backend) else backend
 

@@ -59,11 +59,11 @@ def snapshot_at(backend: Any, qubits: Collection[int], moment: datetime) -> Devi
 
     with explained("read the device's properties"):
         properties = backend.properties(datetime=moment.astimezone())
-    if properties is None:
-        return None
-    target = convert_to_target(backend.configuration(), properties)
-    then = SimpleNamespace(name=backend.name, target=target, properties=lambda: properties)
-    return _snapshot(then, qubits, properties)
+        if properties is None:
+            return None
+        target = convert_to_target(backend.configuration(), properties)
+        then = SimpleNamespace(name=backend.name, target=target, properties=lambda: properties)
+        return _snapshot(then, qubits, properties)
 
 
 def largest_change(before: DeviceSnapshot, after: DeviceSnapshot) -> str:

@@ -1,5 +1,6 @@
 """`Workloads`: the jobs, batches and sessions that the service has in one instance."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
@@ -71,8 +72,13 @@ class Workloads:
         return session
 
     def session_state(self, session_id: str) -> SessionState:
-        with explained(f"read session {session_id}"):
-            details = self.session(session_id).details()
+        try:
+            with explained(f"read session {session_id}"):
+                details = self.session(session_id).details()
+        except ServiceError as error:
+            if error.status != NOT_FOUND:
+                raise
+            return SessionState(takes_jobs=False, is_over=True, lifetime=None, seconds=None)
         is_over = details["state"] == "closed"
         is_pending = (details.get("usage") or {}).get("status") == "pending"
         return SessionState(
@@ -121,11 +127,10 @@ def job_metrics(job: Any) -> JobMetrics:
         metrics = job.metrics()
     usage = metrics.get("usage") or {}
     is_final = usage.get("status", "pending") != "pending"
-    started = (metrics.get("timestamps") or {}).get("running")
-    return JobMetrics(
-        usage.get("qpu_charge_time_seconds") if is_final else None,
-        datetime.fromisoformat(started) if started else None,
-    )
+    started = None
+    with suppress(LookupError, TypeError, ValueError):
+        started = datetime.fromisoformat(metrics["timestamps"]["running"])
+    return JobMetrics(usage.get("qpu_charge_time_seconds") if is_final else None, started)
 
 
 def cancel_job(job: Any) -> None:

@@ -8,8 +8,11 @@ from dcqd_qiskit.framework.procedure import Procedure
 def decomposition_note(procedure: Procedure) -> str | None:
     """Return what the process's gates become on a device that lacks them."""
     process = getattr(procedure, "process", None)
+    if process is None:
+        notes = map(decomposition_note, getattr(procedure, "parts", ()))
+        return next(filter(None, notes), None)
     device = procedure.device
-    if process is None or device.coupling_map is None:
+    if device.coupling_map is None:
         return None
     names, counts = decomposition(process.circuit, device, process.qubits)
     if not names:

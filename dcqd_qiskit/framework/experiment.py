@@ -18,6 +18,7 @@ from dcqd_qiskit.circuits.device import Device
 from dcqd_qiskit.circuits.registers import with_one_register
 from dcqd_qiskit.circuits.tiles import written_out
 from dcqd_qiskit.execution.backends import is_ibm_device, is_simulated, refuse_mock
+from dcqd_qiskit.execution.private_parts import require_parts
 from dcqd_qiskit.execution.runners import CORRELATED_SEED
 from dcqd_qiskit.framework.analysis import SETUP_KEY, ProtocolAnalysis, fit_options_of
 from dcqd_qiskit.framework.backend_choice import BackendChoice
@@ -31,12 +32,22 @@ from dcqd_qiskit.results.estimate import Estimate
 
 # The estimate that an experiment gives.
 EstimateT_co = TypeVar("EstimateT_co", bound=Estimate, covariant=True)
+# If qiskit-experiments renamed one, its composites would pass ours by and transpile the process.
+_HOOKS = (
+    "_finalize",
+    "_initialize_experiment_data",
+    "_metadata",
+    "_run_jobs",
+    "_set_backend",
+    "_transpiled_circuits",
+)
 
 
 class Experiment(ChecksKeywords, BaseExperiment, Generic[EstimateT_co]):
     """An experiment whose circuits are built in native gates and never transpiled as a whole."""
 
     def __init__(self, procedure: Procedure, backend: BackendLike) -> None:
+        require_parts(BaseExperiment, "qiskit-experiments", *_HOOKS)
         self._procedure = procedure
         self._postponed: ValueError | None = None
         super().__init__(procedure.system, analysis=ProtocolAnalysis())

@@ -70,9 +70,7 @@ class Attempts:
         for session in self.log.sessions:
             if session.used_seconds is None:
                 with suppress(ServiceError):
-                    state = self.workloads.session_state(session.session_id)
-                    if state.is_over and not self._has_live_jobs(session):
-                        session.used_seconds = state.seconds
+                    self._settle_session(session)
 
     def settle_job(self, entry: JobEntry) -> None:
         job = self.jobs.get(entry.job_id)
@@ -118,9 +116,12 @@ class Attempts:
             self._folder.save_log(self.log)
             self._saved = self.log.model_copy(deep=True)
 
-    def _has_live_jobs(self, session: SessionEntry) -> bool:
-        entries = (entry for entry in self.log.jobs if entry.session_id == session.session_id)
-        return any(self.state(entry) not in ENDED for entry in entries)
+    def _settle_session(self, session: SessionEntry) -> None:
+        state = self.workloads.session_state(session.session_id)
+        entries = [entry for entry in self.log.jobs if entry.session_id == session.session_id]
+        if state.is_over and all(self.state(entry) in ENDED for entry in entries):
+            # One that never had a job never started, and may report no usage at all.
+            session.used_seconds = state.seconds if entries else state.seconds or 0
 
     def _recover_sessions(self) -> None:
         """A job that was found by its tag tells its session, which the log too may have lost."""

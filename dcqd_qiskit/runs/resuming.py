@@ -98,11 +98,13 @@ def _same_runner(folder: RunFolder, backend: Any, circuits: list[Any], sampler: 
 
 
 def _settle_if_possible(folder: RunFolder, given: Any, account: str | None) -> None:
-    """Ask for usage that was pending. A run with all its counts needs no service to finish."""
+    """Ask for usage or properties that are still lacking. The run can finish without them."""
     if folder.record.access is None:
         return
     with suppress(RunError, ValueError, OSError):
-        if folder.log().is_settled():
+        log = folder.log()
+        entries = [log.job(job_id) for _, job_id in folder.counts()]
+        if log.is_settled() and all(entry and entry.calibrated for entry in entries):
             return
         from dcqd_qiskit.execution.ibm_runner import IBMRunner
         from dcqd_qiskit.runs.collect_remote import RemoteCollection

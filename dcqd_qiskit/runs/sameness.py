@@ -171,9 +171,7 @@ def _differs(name: str, recorded: Any, given: Any) -> ValueError:
 
 def _other_sampler(record: RunRecord) -> ValueError:
     if record.sampler is None:
-        return ValueError(
-            "The run used no sampler of this kind, which may differ. Leave it out."
-        )
+        return ValueError("The run used no sampler of this kind, which may differ. Leave it out.")
     return ValueError(
         f"The run used your own {record.sampler}. Call resume(folder, sampler=...) from Python "
         "with the same one."

@@ -8,6 +8,7 @@ from dcqd_qiskit.checks import RunError, warn
 from dcqd_qiskit.execution.jobs import billed_seconds
 from dcqd_qiskit.runs.budget import cap_of
 from dcqd_qiskit.runs.sameness import same_backend
+from dcqd_qiskit.storage.job_log import JobEntry
 from dcqd_qiskit.storage.run_folder import RunFolder
 from dcqd_qiskit.tables import Tables, Tabular
 
@@ -40,8 +41,7 @@ class RunStatus(Tabular):
         self.jobs = [JobStatus(index, job_id, COLLECTED) for index, job_id in collected]
         self._is_done = len({index for index, _ in collected}) == len(record.jobs)
         if record.remote:
-            is_final = self._is_done and self._log.is_settled() and bool(self._log.jobs)
-            self._read_attempts(None if is_final else _attempts(folder, account), collected)
+            self._read_attempts(self._asked_if_needed(account), collected)
         tried = {job.index for job in self.jobs}
         self.jobs += [
             JobStatus(index, None, UNSENT)
@@ -75,6 +75,17 @@ class RunStatus(Tabular):
                 "max_qpu_seconds": cap_of(record, self._log),
             }
         return document
+
+    def _asked_if_needed(self, account: str | None) -> "Attempts | None":
+        if not self._is_done:
+            return _attempts(self._folder, account)
+        if self._log.jobs and self._log.is_settled():
+            return None
+        try:
+            return _attempts(self._folder, account)
+        except RunError as error:
+            warn(f"The QPU time that was used could not be read. {error}")
+            return None
 
     def _read_attempts(self, attempts: "Attempts | None", collected: set[tuple[int, str]]) -> None:
         if attempts is not None:
@@ -154,7 +165,7 @@ def cancel_run(folder: RunFolder, account: str | None = None) -> list[str]:
     return cancelled
 
 
-def _has_ended(attempts: "Attempts", entry: Any) -> bool:
+def _has_ended(attempts: "Attempts", entry: JobEntry) -> bool:
     """A job may finish between the look at it and its cancellation."""
     from dcqd_qiskit.execution.workloads import ENDED
 

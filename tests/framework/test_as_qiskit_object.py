@@ -77,9 +77,9 @@ def test_shots_of_none_are_the_default():
 
 def test_a_foreign_run_option_is_refused_only_by_a_run_of_its_own():
     experiment = DCQD("x")
-    experiment.set_run_options(memory=True, meas_level=1)
+    experiment.set_run_options(use_measure_esp=True, meas_level=1)
     assert len(experiment.circuits()) == 4
     with pytest.raises(ValueError, match="meas_level must be 2"):
         experiment.run()
-    with pytest.raises(ValueError, match="not 'memory'"):
+    with pytest.raises(ValueError, match="not 'use_measure_esp'"):
         experiment.run(meas_level=2)
