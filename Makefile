@@ -1,8 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
+OLDEST ?= .venv-oldest
+TESTS ?= -n auto
 BIN = $(VENV)/bin
 
-.PHONY: demo test test-slow test-browser lint bench clean
+.PHONY: demo test test-slow test-oldest test-browser lint bench clean
 
 # Python compiles the few modules that get imported, once, sooner than pip compiles them all.
 INSTALL = $(BIN)/python -m pip install --quiet --no-compile --editable
@@ -20,6 +22,10 @@ test: lint
 test-slow: $(VENV)/.installed-dev
 	$(PYTEST) -m slow
 
+# The same tests with each dependency at its lower bound. TESTS may name some of them.
+test-oldest: $(OLDEST)/.installed
+	OMP_NUM_THREADS=1 $(OLDEST)/bin/pytest -q $(TESTS)
+
 # Needs chromium on the PATH.
 test-browser: $(VENV)/.installed-dev
 	$(INSTALL) ".[browser]"
@@ -35,7 +41,7 @@ bench: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks.speed
 
 clean:
-	rm -rf $(VENV) build dist *.egg-info
+	rm -rf $(VENV) $(OLDEST) build dist *.egg-info
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -47,3 +53,9 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
 	$(INSTALL) ".[dev]"
 	touch $@ $(VENV)/.installed
+
+$(OLDEST)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(OLDEST)
+	sed -nE '/^dependencies/,/^]/s/^ +"([^>]+)>=([^,"]+).*/\1==\2/p' $< > $(OLDEST)/oldest.txt
+	$(OLDEST)/bin/python -m pip install --quiet --no-compile -c $(OLDEST)/oldest.txt --editable ".[test]"
+	touch $@
