@@ -14,12 +14,9 @@ from qiskit.quantum_info.operators.channel.quantum_channel import QuantumChannel
 from dcqd_qiskit.channels.gate_names import read_instruction
 from dcqd_qiskit.channels.ideal import check_bound
 from dcqd_qiskit.channels.target import TargetLike, as_target
-from dcqd_qiskit.checks import check_delays, parse_duration
+from dcqd_qiskit.checks import MAX_INSTRUCTIONS, check_delays, parse_duration
 from dcqd_qiskit.circuits.device import Device
 from dcqd_qiskit.circuits.translation import translate
-
-# Building a circuit of this size takes seconds, and no device keeps its coherence through it.
-MAX_INSTRUCTIONS = 1_000_000
 
 # A circuit; a gate or its name; a Delay or its length, as "40us"; a channel; or a unitary matrix.
 ProcessLike: TypeAlias = TargetLike

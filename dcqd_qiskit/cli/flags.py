@@ -25,14 +25,6 @@ def add_command(commands: Commands, action: Action, summary: str) -> argparse.Ar
     return subparser
 
 
-def takes_config(subparser: argparse.ArgumentParser) -> None:
-    source = subparser.add_mutually_exclusive_group(required=True)
-    source.add_argument("config", nargs="?", type=Path, metavar="CONFIG", help="a TOML file")
-    source.add_argument(
-        "--example", action="store_true", help="use the built-in example: a CZ on fake_boston"
-    )
-
-
 def submits(subparser: argparse.ArgumentParser) -> None:
     subparser.add_argument(
         "--out",

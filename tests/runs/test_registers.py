@@ -19,13 +19,14 @@ def packed_experiment():
     return experiment
 
 
-@pytest.mark.parametrize(
-    "order", [reversed, lambda names: sorted(names, key=lambda n: n[-1] in "02")]
-)
-def test_a_folder_reads_registers_by_name(server, order):
-    server.register_order = order
-    assert within(execute(packed_experiment(), 300).process_fidelity, 1)
-    assert len(server.jobs[0].circuits[0].cregs) == 4
+def test_a_folder_reads_registers_by_name(server):
+    """Sorted by name, the tenth register comes before the second."""
+    server.register_order = sorted
+    experiment = DCQD("cx", DEVICE, [1, 3], calibration="none", settings_per_shot=16)
+    experiment.analysis.set_options(fitter="linear")
+    assert within(execute(experiment, 200).process_fidelity, 1)
+    names = [register.name for register in server.jobs[0].circuits[0].cregs]
+    assert names != sorted(names)
 
 
 @pytest.mark.parametrize("in_batch", [False, True])
