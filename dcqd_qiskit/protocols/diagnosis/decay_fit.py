@@ -138,21 +138,27 @@ def _scatter(
     """The variance that the choice of layers adds to each parity.
 
     A rotation makes a random walk, which scatters a signal that has decayed to the share s by an
-    amount in proportion to 1 − s². The factor is the one that gives the draws a χ² of one each.
+    amount in proportion to 1 − s². The factor is the one that gives the draws their due χ².
     """
     values = model.priors.values(point[None])
     survival = model.signals(values)[0] / (1 - values["loss"][0, model.paulis])
     shape = (1 - survival**2) ** 2
     signed = model.signs * errors
     spread = model.signs * (signed - groups @ signed)
-    freedom = (1 - groups.diagonal())[:, None] * model.tracked
+    both_signs = model.signs[:, :, None] * model.signs[:, None]
+    shares = groups.diagonal()[:, None, None]
     scatter = np.zeros_like(shape)
     for gated in (True, False):
         rows = model.gated == gated
 
         def excess(factor: float, rows: np.ndarray = rows) -> float:
-            pulls = _weights(model, shot_noise, factor * shape) @ spread[..., None]
-            return float((pulls[rows] ** 2).sum() - freedom[rows].sum())
+            noise = _with(factor * shape, shot_noise)
+            weights = whitening(noise) * model.tracked[:, None]
+            # A group's mean brings in the noise of the others, which readout makes unlike its own.
+            of_mean = both_signs * np.tensordot(groups**2, both_signs * noise, axes=1)
+            expected = weights @ ((1 - 2 * shares) * noise + of_mean) @ weights
+            pulls = weights @ spread[..., None]
+            return float((pulls[rows] ** 2).sum() - np.einsum("cii->", expected[rows]))
 
         if excess(0.0) > 0 > excess(4.0):
             scatter[rows] = brentq(excess, 0.0, 4.0, xtol=1e-9, rtol=1e-2) * shape[rows]
