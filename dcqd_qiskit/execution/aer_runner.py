@@ -8,11 +8,13 @@ from qiskit import QuantumCircuit
 
 from dcqd_qiskit.checks import RunError
 from dcqd_qiskit.circuits.packing import separate
+from dcqd_qiskit.circuits.tiles import has_tiles
 from dcqd_qiskit.execution.base_runner import Runner
 from dcqd_qiskit.execution.job_counts import LocalJob
 from dcqd_qiskit.execution.jobs import JobPlan
 from dcqd_qiskit.execution.noise import noise_on
 from dcqd_qiskit.execution.simulator import Simulation
+from dcqd_qiskit.execution.tiled_simulation import TiledSimulation
 
 
 class AerRunner(Runner):
@@ -22,10 +24,29 @@ class AerRunner(Runner):
         self, backend: Any, circuits: Sequence[QuantumCircuit], seed: int | None, noise_model: Any
     ) -> None:
         super().__init__(backend, circuits)
-        # Each group of a survey is simulated by itself; any other run is one group.
+        kind = TiledSimulation if has_tiles(circuits[0]) else _PackedSimulation
+        self._simulation = kind(list(self._circuits.values()), backend, noise_model)
+        self._seed = getattr(backend.options, "seed_simulator", None) if seed is None else seed
+
+    def submit(
+        self, index: int, plan: JobPlan, *, tags: Sequence[str] = (), max_seconds: int | None = None
+    ) -> LocalJob:
+        rng = np.random.default_rng(None if self._seed is None else [self._seed, index])
+        results: list[Any] = []
+        for label in plan.labels:
+            results += self._simulation.results(label, plan.shots, rng)
+            self.on_circuit()
+        return LocalJob(self.backend, results)
+
+
+class _PackedSimulation:
+    """Each group of circuits that are packed side by side is simulated by itself."""
+
+    def __init__(self, circuits: list[QuantumCircuit], backend: Any, noise_model: Any) -> None:
         self._parts: dict[str, list[QuantumCircuit]] = {}
         parts_by_group: dict[tuple[int, ...], list[QuantumCircuit]] = {}
-        for label, circuit in self._circuits.items():
+        for circuit in circuits:
+            label = circuit.name
             is_packed = "groups" in circuit.metadata
             self._parts[label] = separate(circuit) if is_packed else [circuit]
             groups = circuit.metadata["groups"] if is_packed else [()]
@@ -38,21 +59,16 @@ class AerRunner(Runner):
         for parts in parts_by_group.values():
             simulation = Simulation(parts, backend, noise_model)
             self._simulations |= {part.name: simulation for part in parts}
-        self._seed = getattr(backend.options, "seed_simulator", None) if seed is None else seed
 
-    def submit(
-        self, index: int, plan: JobPlan, *, tags: Sequence[str] = (), max_seconds: int | None = None
-    ) -> LocalJob:
-        rng = np.random.default_rng(None if self._seed is None else [self._seed, index])
-        results: list[Any] = []
-        for label in plan.labels:
-            for part in self._parts[label]:
-                try:
-                    counts = self._simulations[part.name].sample(part.name, plan.shots, rng)
-                    results.append((part.metadata, counts, part.num_clbits))
-                except RunError:
-                    # A survey lists a group without counts as skipped, and keeps the others.
-                    if part is self._circuits[label]:
-                        raise
-            self.on_circuit()
-        return LocalJob(self.backend, results)
+    def results(self, label: str, shots: int, rng: np.random.Generator) -> list[Any]:
+        """Return the metadata, the counts and the number of bits of each part of a circuit."""
+        results = []
+        for part in self._parts[label]:
+            try:
+                counts = self._simulations[part.name].sample(part.name, shots, rng)
+                results.append((part.metadata, counts, part.num_clbits))
+            except RunError:
+                # A survey lists a group without counts as skipped, and keeps the others.
+                if part.name == label:
+                    raise
+        return results

@@ -5,6 +5,7 @@ asked only for the noisy channel of each distinct instruction, and those are mul
 """
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,8 @@ MIN_INSTRUCTIONS = 5000
 LONGEST_RUN = 12
 
 BELL = np.array([[1, 1, 0, 0], [0, 0, 1, -1], [0, 0, 1, 1], [1, -1, 0, 0]]) / np.sqrt(2)
+# A noise model goes by the label, and has no errors for this one.
+_BELL_PAIR = UnitaryGate(BELL, label="perfect Bell pair")
 
 
 def are_deep(circuits: Sequence[QuantumCircuit], num_qubits: int) -> bool:
@@ -45,10 +48,22 @@ class DeepCircuits:
         """Return the chances of the ``measured`` qubits' values, before any readout error."""
         runs = self._runs(circuit.data[: -circuit.num_clbits])
         self._learn_channels(circuit)
+        return self.chances(map(self._product, runs), measured)
+
+    def channels(
+        self, fragments: Iterable[Iterable[CircuitInstruction]], like: QuantumCircuit
+    ) -> list[np.ndarray]:
+        """Return the noisy channel of each fragment of a circuit with the wires of ``like``."""
+        runs = [self._runs(fragment) for fragment in fragments]
+        self._learn_channels(like)
+        return [reduce(np.matmul, map(self._product, reversed(of_one))) for of_one in runs]
+
+    def chances(self, channels: Iterable[np.ndarray], measured: Sequence[int]) -> np.ndarray:
+        """Return the same as `probabilities`, after these channels."""
         size = 2 ** len(self._qubits)
         state = np.eye(1, size**2, dtype=complex)[0]
-        for run in runs:
-            state = self._product(run) @ state
+        for channel in channels:
+            state = channel.dot(state)
         populations = state[:: size + 1].real
         bits = np.arange(size)[:, None] >> [self._qubits.index(qubit) for qubit in measured] & 1
         return np.bincount(bits @ 2 ** np.arange(len(measured)), populations)
@@ -92,8 +107,7 @@ class DeepCircuits:
         circuit = QuantumCircuit(*like.qregs, partners)
         wires = [circuit.qubits[qubit] for qubit in self._qubits]
         for wire, partner in zip(wires, partners, strict=True):
-            # A noise model goes by the label, and has no errors for this one.
-            circuit.append(UnitaryGate(BELL, label="perfect Bell pair"), [wire, partner])
+            circuit.append(_BELL_PAIR, [wire, partner], copy=False)
         circuit._append(item)
         circuit.append(SaveDensityMatrix(2 * len(wires)), [*wires, *partners])
         return circuit

@@ -1,14 +1,17 @@
 """A measured error as a noise model. It is that of one repetition, and acts after the target.
 
 A protocol whose estimate holds such an error in a form of its own has an export.py in its folder,
-with ``error_ptm(estimate)``.
+with ``error_ptm(estimate)`` or, for a whole chip, ``layer_models(estimate, circuit)``.
 """
 
 from functools import reduce
 from importlib import import_module
 from importlib.util import find_spec
+from types import ModuleType
+from typing import Protocol, overload
 
 import numpy as np
+from qiskit import QuantumCircuit
 from qiskit.quantum_info import Choi, Kraus, PauliLindbladMap
 from qiskit_aer.noise import QuantumError
 from scipy.linalg import expm, logm
@@ -32,6 +35,12 @@ SCALING_STEPS = 5
 MAX_SCALE = 2
 # Dissipation below this is round-off, and has no shape to scale.
 ROUND_OFF = 1e-12
+
+
+class _OfLayers(Protocol):
+    """A survey, whose class lies in a later layer of the package."""
+
+    layers: list[list[tuple[int, ...]]]
 
 
 @checks_keywords
@@ -64,20 +73,40 @@ def to_quantum_error(estimate: FidelityEstimate) -> QuantumError:
     return QuantumError(Kraus(Choi(choi)))
 
 
+@overload
+def to_pauli_lindblad(estimate: FidelityEstimate) -> PauliLindbladMap: ...
+
+
+@overload
+def to_pauli_lindblad(
+    estimate: _OfLayers, *, circuit: QuantumCircuit | None = ...
+) -> dict[str, PauliLindbladMap]: ...
+
+
 @checks_keywords
-def to_pauli_lindblad(estimate: FidelityEstimate) -> PauliLindbladMap:
+def to_pauli_lindblad(
+    estimate: FidelityEstimate | _OfLayers, *, circuit: QuantumCircuit | None = None
+) -> PauliLindbladMap | dict[str, PauliLindbladMap]:
     """Return the Pauli twirl of one repetition's error, as a Pauli–Lindblad model.
 
+    A survey gives a model for each layer of gates, with the two pulses on each qubit that twirl
+    it. No experiment can tell apart the rates of Paulis that a gate turns into each other, so they
+    are taken as equal. Each generator lies within one gate, and waiting qubits do not relax.
+
     Args:
-        estimate: A `Diagnosis`, a `ProcessEstimate` near a unitary target, or a
-            `PopulationEstimate`.
+        estimate: A `Diagnosis`, a `ProcessEstimate` near a unitary target, a
+            `PopulationEstimate`, or a `SurveyEstimate`.
+        circuit: For a survey, a transpiled circuit whose layers are wanted in place of the
+            survey's own. It may already be in boxes, with their ``InjectNoise``.
 
     Returns:
         The non-negative rates that best fit the unbiased Pauli eigenvalues. Beyond three qubits,
-        only generators on one or two qubits are used.
+        only generators on one or two qubits are used. For a survey, the ``noise_maps`` that
+        qiskit-mitigation takes: a model on each layer's qubits in ascending order, under the
+        layer's reference, or under ``"layer0"`` and so on.
 
     Raises:
-        ValueError: For any other estimate, or for more than five qubits.
+        ValueError: For any other estimate, or for a process on more than five qubits.
 
     Example:
         >>> from dcqd_qiskit import dcqd_design, reconstruct
@@ -87,22 +116,33 @@ def to_pauli_lindblad(estimate: FidelityEstimate) -> PauliLindbladMap:
         >>> print(model.rates.max().round(2))
         0.11
     """
+    if of_layers := getattr(_protocols_export(estimate), "layer_models", None):
+        return of_layers(estimate, circuit)
+    if circuit is not None or not isinstance(estimate, FidelityEstimate):
+        raise ValueError(
+            "This export takes a survey, with or without a circuit, or an estimate of one process, "
+            f"not {estimate!r:.60}{'' if circuit is None else ' with a circuit'}."
+        )
+    return PauliLindbladMap.from_list(lindblad_terms(estimate), num_qubits=estimate.num_qubits)
+
+
+def lindblad_terms(estimate: FidelityEstimate) -> list[tuple[str, float]]:
+    """Return the generators of `to_pauli_lindblad` by their labels, with their rates."""
     count = estimate.num_qubits
     if count > MAX_LINDBLAD_QUBITS:
         raise ValueError(
             f"The limit is {MAX_LINDBLAD_QUBITS} qubits, not {count}. Use leading_errors()."
         )
-    logarithms = _log_eigenvalues(estimate)
+    logarithms = log_eigenvalues(estimate)
     signs = reduce(np.kron, [COMMUTES] * count)
     labels = pauli_labels(count)
     used = [index for index, label in enumerate(labels) if is_looked_for(label)]
     rates, _ = nnls(1 - signs[:, used], -logarithms)
-    terms = [(labels[index], rate) for index, rate in zip(used, rates, strict=True) if rate > 0]
-    return PauliLindbladMap.from_list(terms, num_qubits=count)
+    return [(labels[index], rate) for index, rate in zip(used, rates, strict=True) if rate > 0]
 
 
-def _log_eigenvalues(estimate: FidelityEstimate) -> np.ndarray:
-    """The logarithms of the Pauli eigenvalues of one repetition's error."""
+def log_eigenvalues(estimate: FidelityEstimate) -> np.ndarray:
+    """Return the logarithms of the Pauli eigenvalues of one repetition's error."""
     measured = pauli_eigenvalues_of(estimate) if isinstance(estimate, FidelityEstimate) else None
     if measured is not None:
         return np.log(measured.clip(min=LEAST_EIGENVALUE)) / estimate.repetitions
@@ -112,7 +152,8 @@ def _log_eigenvalues(estimate: FidelityEstimate) -> np.ndarray:
 
 def _generator(estimate: FidelityEstimate, *, physical: bool) -> np.ndarray:
     """The logarithm of the transfer matrix of one repetition's error."""
-    if (own := _protocols_own_error(estimate)) is not None:
+    if error_ptm := getattr(_protocols_export(estimate), "error_ptm", None):
+        own = error_ptm(estimate)
         if physical:
             own = convert(project(convert(own, "ptm", "choi"), lossy=False)[0], "choi", "ptm")
         return logm(own).real
@@ -126,11 +167,11 @@ def _generator(estimate: FidelityEstimate, *, physical: bool) -> np.ndarray:
     return logm(process @ fit.target.ptm.T).real / estimate.repetitions
 
 
-def _protocols_own_error(estimate: FidelityEstimate) -> np.ndarray | None:
+def _protocols_export(estimate: object) -> ModuleType | None:
     folder, _, _ = type(estimate).__module__.rpartition(".")
     if not (folder.startswith("dcqd_qiskit.protocols.") and find_spec(f"{folder}.export")):
         return None
-    return import_module(f"{folder}.export").error_ptm(estimate)
+    return import_module(f"{folder}.export")
 
 
 def _with_infidelity(generator: np.ndarray, infidelity: float) -> np.ndarray:

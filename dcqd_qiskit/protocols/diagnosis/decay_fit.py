@@ -9,7 +9,7 @@ from scipy.special import fdtrc
 
 from dcqd_qiskit.fitting.goodness import GoodnessOfFit
 from dcqd_qiskit.fitting.least_squares import LeastSquaresFit
-from dcqd_qiskit.protocols.diagnosis.decay_model import DecayModel
+from dcqd_qiskit.protocols.diagnosis.decay_model import RATE_WIDTH, DecayModel
 from dcqd_qiskit.protocols.diagnosis.parity_fit import (
     Parities,
     data_part,
@@ -17,7 +17,7 @@ from dcqd_qiskit.protocols.diagnosis.parity_fit import (
     residual_covariance,
     whitening,
 )
-from dcqd_qiskit.protocols.diagnosis.sequences import Draw
+from dcqd_qiskit.protocols.diagnosis.sequences import Draw, Outline
 from dcqd_qiskit.protocols.diagnosis.subject import Subject
 
 # The first round is weighted by the counts, and the others by the last model and its scatter.
@@ -37,6 +37,7 @@ class DecayFit:
     Attributes:
         point: The parameters, for ``model.priors``.
         covariance: Theirs, with the scatter between draws.
+        shot_covariance: What it would be without that scatter.
         goodness: The test of whether the decays are exponential.
         halves: The mean decay rate in the second half of the job less that in the first, in σ.
     """
@@ -45,6 +46,7 @@ class DecayFit:
     data: Parities
     point: np.ndarray
     covariance: np.ndarray
+    shot_covariance: np.ndarray
     goodness: GoodnessOfFit
     halves: float
     converged: bool
@@ -62,13 +64,14 @@ class DecayFit:
 
 def fit_decays(
     subject: Subject,
-    draws: Sequence[Draw],
+    draws: Sequence[Draw | Outline],
     data: Parities,
     in_second_half: np.ndarray,
     explained: np.ndarray | float = 0.0,
+    rate_width: float = RATE_WIDTH,
 ) -> DecayFit:
     """``explained`` is the part of each parity's scatter that is known; see `excursions`."""
-    model = DecayModel(subject, draws)
+    model = DecayModel(subject, draws, rate_width)
     groups = _groups(draws)
     observed = data.means - explained
     point = _first_guess(model, observed)
@@ -84,17 +87,19 @@ def fit_decays(
         predicted = np.where(model.tracked, model(point[None])[0], observed)
     mean_rate = model.gate_rates(model.priors.values(np.eye(len(point)))).mean(axis=1)
     influences = _influences(fit, observed.shape)
-    covariance = _covariance(fit, influences, weights @ shot_noise @ weights, mean_rate)
+    covariance, of_shots = _covariances(fit, influences, weights @ shot_noise @ weights, mean_rate)
     pulls = influences @ mean_rate
     halves = (pulls[~in_second_half].sum() - pulls[in_second_half].sum()) / np.sqrt(
         mean_rate @ covariance @ mean_rate
     )
     true_noise = _shot_noise(model, data.covariance(predicted + explained, smoothed=False))
     goodness = _lack_of_fit(model, groups, fit, weights @ _with(scatter, true_noise) @ weights)
-    return DecayFit(model, data, point, covariance, goodness, float(halves), fit.converged)
+    return DecayFit(
+        model, data, point, covariance, of_shots, goodness, float(halves), fit.converged
+    )
 
 
-def _groups(draws: Sequence[Draw]) -> np.ndarray:
+def _groups(draws: Sequence[Draw | Outline]) -> np.ndarray:
     """The matrix that averages over the draws that differ only by chance, for each of them."""
     kinds = [(draw.gated, draw.depth, draw.basis) for draw in draws]
     numbers = np.array([kinds.index(kind) for kind in kinds])
@@ -178,17 +183,17 @@ def _influences(fit: LeastSquaresFit, shape: tuple[int, ...]) -> np.ndarray:
     return np.einsum("cip,cij,cj->cp", gains, restoring, residuals)
 
 
-def _covariance(
+def _covariances(
     fit: LeastSquaresFit, influences: np.ndarray, shot_noise: np.ndarray, mean_rate: np.ndarray
-) -> np.ndarray:
-    """The scatter that the circuits show, but never less than shot noise in the mean rate."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """The scatter that the circuits show, at least shot noise in the mean rate; and that noise."""
     _, slopes = data_part(fit, shot_noise.shape[:2])
     gains = slopes @ fit.covariance
     from_shots = np.tensordot(gains, shot_noise @ gains, axes=([0, 1], [0, 1]))
     seen = influences.T @ influences
     shortfall = max(1 - (mean_rate @ seen @ mean_rate) / (mean_rate @ from_shots @ mean_rate), 0)
     from_priors = fit.covariance @ fit.covariance
-    return seen + shortfall * from_shots + from_priors
+    return seen + shortfall * from_shots + from_priors, from_shots + from_priors
 
 
 def _lack_of_fit(

@@ -12,12 +12,14 @@ import numpy as np
 from scipy.special import exprel
 
 from dcqd_qiskit.protocols.diagnosis.parity_fit import Priors, Values
-from dcqd_qiskit.protocols.diagnosis.sequences import Draw, measured_paulis, parity_signs
+from dcqd_qiskit.protocols.diagnosis.sequences import Draw, Outline, measured_paulis, parity_signs
 from dcqd_qiskit.protocols.diagnosis.subject import Subject
 
 # |2⟩ decays at 2/T1 in a harmonic ladder. Transmons, and T1 since it was reported, differ from that
 # by about this share.
 SEEPAGE_SPREAD = 0.4
+# The prior of the gate's rates: far above any working gate's, yet it holds one that is all noise.
+RATE_WIDTH = 0.1
 # Beyond this many e-foldings a trial point's signal is clipped, which keeps it finite.
 LARGEST_GROWTH = 5.0
 # And beyond this many, leaking and returning are in balance to round-off.
@@ -32,7 +34,9 @@ class DecayModel:
         signs: The ideal value of each parity.
     """
 
-    def __init__(self, subject: Subject, draws: Sequence[Draw]) -> None:
+    def __init__(
+        self, subject: Subject, draws: Sequence[Draw | Outline], rate_width: float = RATE_WIDTH
+    ) -> None:
         count = subject.num_qubits
         size = 4**count
         self._count = count
@@ -51,7 +55,7 @@ class DecayModel:
         self.priors = Priors(
             {
                 "loss": (size, 0.5),  # 1 − A, by Pauli
-                "gate_rates": (len(self.orbits), 0.1),
+                "gate_rates": (len(self.orbits), rate_width),
                 "layer_rates": (size, layer_width),
                 "bias": (2**count - 1, 0.2),
                 "gate_leakage": (count, 0.1),
@@ -68,10 +72,14 @@ class DecayModel:
         """Return the gate's own decay rate of each Pauli, within the qubit states."""
         return values["gate_rates"] @ self._members
 
+    def step_rates(self, values: Values) -> np.ndarray:
+        """Return the same of the gate and a layer together."""
+        return self.gate_rates(values) + values["layer_rates"] @ self._orbit_mean
+
     def signals(self, values: Values) -> np.ndarray:
         """Return A·exp(−k r), indexed [point, circuit, parity]."""
         layers = values["layer_rates"]
-        with_gate = self.gate_rates(values) + layers @ self._orbit_mean
+        with_gate = self.step_rates(values)
         rates = np.where(self.gated[:, None], with_gate[:, self.paulis], layers[:, self.paulis])
         exponents = (-self.depths[:, None] * rates).clip(max=LARGEST_GROWTH)
         return (1 - values["loss"][:, self.paulis]) * np.exp(exponents)

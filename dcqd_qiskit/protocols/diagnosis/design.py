@@ -10,7 +10,13 @@ from itertools import product
 import numpy as np
 
 from dcqd_qiskit.designs.twirl import PauliAction, commutation_signs
-from dcqd_qiskit.protocols.diagnosis.sequences import Draw, Rung, measured_paulis, parity_signs
+from dcqd_qiskit.protocols.diagnosis.sequences import (
+    Draw,
+    Outline,
+    Rung,
+    measured_paulis,
+    parity_signs,
+)
 from dcqd_qiskit.protocols.diagnosis.subject import Subject
 
 # The deepest circuits decay by exp(−this). The predicted error bar of a CZ is least near 1, and 5 %
@@ -25,9 +31,14 @@ REFERENCE_DEPTHS = ((1 / 5, 2), (1, 4))
 ONE_QUBIT_DRAWS = 4
 
 
+def random_stream(seed: int, index: int) -> np.random.Generator:
+    """Random numbers that are independent of a simulator's with the same seed."""
+    return np.random.default_rng(seed).spawn(index + 1)[index]
+
+
 def depth_for(rate: float, period: int, longest: float) -> int:
     """Return the deepest depth, for signals that decay by ``rate`` in each step."""
-    return _multiple(min(DEEPEST_DECAY / rate, longest), period)
+    return whole_periods(min(DEEPEST_DECAY / rate, longest), period)
 
 
 def decay_draws(
@@ -45,7 +56,7 @@ def decay_draws(
     draws = []
     for turn, basis in enumerate(_useful_bases(action, num_qubits)):
         for gated, depth, count in depths:
-            steps = _multiple(depth, action.period) if depth else 0
+            steps = whole_periods(depth, action.period) if depth else 0
             for index in range(scale * count):
                 bits = outcomes[(index + 2 * turn) % len(outcomes)]
                 draws.append(_draw(subject, gated and steps > 0, steps, basis, bits, rng))
@@ -53,7 +64,7 @@ def decay_draws(
 
 
 def mirrored(
-    labels: Sequence[str], circuits: Mapping[str, Draw | Rung], rng: np.random.Generator
+    labels: Sequence[str], circuits: Mapping[str, Draw | Rung | Outline], rng: np.random.Generator
 ) -> list[str]:
     """Order labels so that neighbours lie symmetric about the middle, where linear drift cancels.
 
@@ -75,19 +86,32 @@ def _draw(
 ) -> Draw:
     """Random Paulis, the last of them among those that lead to the ideal outcome ``bits``."""
     count = subject.num_qubits
-    commutes = commutation_signs(count)
-    action = subject.action if gated else _no_gate(count)
     paulis = rng.choice(subject.twirl_paulis, depth + 1)
     paulis[0] = rng.integers(4**count)
-    suitable = np.ones(4**count, dtype=bool)
-    for measured, wanted in zip(measured_paulis(basis), parity_signs(count)[bits], strict=True):
-        if measured in subject.action.paulis:
-            path = action.path(measured, depth)[:-1]
-            sign = commutes[paulis[:-1], path].prod() * action.signs[path].prod()
-            suitable &= sign * commutes[measured] == wanted
+    suitable = closing_paulis(subject.action, gated, paulis[:-1], basis, bits)
     paulis[-1] = rng.choice(np.flatnonzero(suitable))
     layers = "".join(map("{:x}".format, paulis.tolist()))
     return Draw(gated=gated, basis=basis, layers=layers, ideal_bits=bits)
+
+
+def closing_paulis(
+    action: PauliAction, gated: bool, paulis: np.ndarray, basis: str, bits: np.ndarray | int
+) -> np.ndarray:
+    """Return whether each Pauli, as the layer after ``paulis``, leads to the ideal ``bits``.
+
+    Both may have a leading axis, for several draws at once.
+    """
+    count = len(basis)
+    commutes = commutation_signs(count)
+    step = action if gated else _no_gate(count)
+    wanted = parity_signs(count)[bits]
+    suitable = np.ones((*paulis.shape[:-1], 4**count), dtype=bool)
+    for place, measured in enumerate(measured_paulis(basis)):
+        if measured in action.paulis:
+            path = step.path(measured, paulis.shape[-1])[:-1]
+            sign = commutes[paulis, path].prod(axis=-1) * step.signs[path].prod()
+            suitable &= (sign * wanted[..., place])[..., None] == commutes[measured]
+    return suitable
 
 
 @cache
@@ -95,7 +119,8 @@ def _no_gate(num_qubits: int) -> PauliAction:
     return PauliAction.of(np.eye(2**num_qubits))
 
 
-def _multiple(depth: float, period: int) -> int:
+def whole_periods(depth: float, period: int) -> int:
+    """Return the nearest depth that is a whole number of periods, and at least one."""
     return max(round(depth / period), 1) * period
 
 

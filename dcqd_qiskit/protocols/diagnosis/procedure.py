@@ -74,7 +74,7 @@ class DiagnosisProcedure(Procedure):
         # Without a whole twirl, the total itself needs the ladder.
         rotations = self._rotations or not subject.action.is_clifford
         seed = self._twirl_seed if options.seed_simulator is None else options.seed_simulator
-        rng = _stream(seed, 0)
+        rng = design.random_stream(seed, 0)
         draw_list, rung_list = self._sequences(rotations, rng)
         draws = {f"draw {index}": draw for index, draw in enumerate(draw_list)}
         rung_labels = {rung: f"rung {index}" for index, rung in enumerate(dict.fromkeys(rung_list))}
@@ -124,7 +124,7 @@ class DiagnosisProcedure(Procedure):
 
     def build(self, setup: DiagnosisSetup, *, physical: bool) -> dict[str, QuantumCircuit]:
         builder = DiagnosisCircuits(self.device, setup.subject, self._native, physical=physical)
-        rng = _stream(setup.twirl_seed, 1)
+        rng = design.random_stream(setup.twirl_seed, 1)
         circuits = {label: builder.draw(label, draw, rng) for label, draw in setup.draws.items()}
         return circuits | {label: builder.rung(label, rung) for label, rung in setup.rungs.items()}
 
@@ -160,11 +160,6 @@ class DiagnosisProcedure(Procedure):
                 f"This diagnosis has {count} circuits, and {shots} shots of each give no fair "
                 f"error bar. Give total_shots of at least {least * count:,}{fewer}."
             )
-
-
-def _stream(seed: int, index: int) -> np.random.Generator:
-    """Random numbers that are independent of a simulator's with the same seed."""
-    return np.random.default_rng(seed).spawn(index + 1)[index]
 
 
 def _checked_ideal(process: Process) -> tuple[np.ndarray, float]:

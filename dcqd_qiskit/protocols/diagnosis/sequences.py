@@ -46,6 +46,15 @@ class Draw(Record):
         return np.array([int(digit, 16) for digit in self.layers])
 
 
+class Outline(Record):
+    """A `Draw` without its layers, which is all that the fit of the decays needs of it."""
+
+    gated: bool
+    depth: NonNegativeInt
+    basis: Basis
+    ideal_bits: NonNegativeInt
+
+
 class Rung(Record):
     """One circuit of the ladder: ``depth`` steps of the same layer and the gate.
 

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import StrictBool
 
-from dcqd_qiskit.framework.config import Config, Index, Repetitions, Seconds, Word
+from dcqd_qiskit.framework.config import Config, Index, Positive, Repetitions, Seconds, Word
 
 
 class SurveyConfig(Config):
@@ -15,4 +15,6 @@ class SurveyConfig(Config):
     elements: Annotated[Literal["populations", "all"], Word] | None = None
     spacing: Index | None = None
     echo: StrictBool | None = None
-    method: Annotated[Literal["dcqd", "tomography"], Word] | None = None
+    method: Annotated[Literal["twirled", "dcqd", "tomography"], Word] | None = None
+    crosstalk: StrictBool | None = None
+    qpu_seconds: Positive | None = None

@@ -1,11 +1,27 @@
-"""Whether groups that run side by side disturb each other through static ZZ coupling."""
+"""What a survey says of gates that may disturb each other by running side by side."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from dcqd_qiskit.designs.apparatus import record_of
+from dcqd_qiskit.protocols.survey.results import GateResult
 from dcqd_qiskit.results.estimate import FidelityEstimate
+
+SIDE_BY_SIDE = (
+    "The gates ran side by side, as in a circuit, so their errors include crosstalk. "
+    "crosstalk=True (--crosstalk) measures its share."
+)
+
+
+def unrepeated_warnings(gates: Sequence[GateResult]) -> list[str]:
+    """Return a warning if some gates have no result from the layers that are spaced apart."""
+    missing = sum(gate.error_apart is None for gate in gates)
+    return (
+        [f"The crosstalk of {missing} gate(s) is unknown: they gave no result apart."]
+        if missing
+        else []
+    )
 
 
 def typical_coupling(estimates: Sequence[FidelityEstimate]) -> float:

@@ -1,48 +1,31 @@
-"""`SurveyEstimate`: the errors of all of a device's gates, and which of them stand out."""
+"""`SurveyEstimate`: the errors of all of a device's gates, and what can be done with them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+from qiskit.providers import BackendV2
+from qiskit.transpiler import Target
+from qiskit_aer.noise import NoiseModel
 from uncertainties import UFloat
 
+from dcqd_qiskit.checks import checks_keywords, qubit_indices, warn, whole_number
 from dcqd_qiskit.error_bars import show, sigma_threshold, uncertain, uncertain_json, undetermined
-from dcqd_qiskit.results.estimate import Estimate, FidelityEstimate
+from dcqd_qiskit.execution.backends import resolve_backend
+from dcqd_qiskit.protocols.survey import listing
+from dcqd_qiskit.protocols.survey.chains import Chain, Lines
+from dcqd_qiskit.protocols.survey.models import measured_noise, measured_target
+from dcqd_qiskit.protocols.survey.results import Findings, GateResult, flags_of
+from dcqd_qiskit.results.estimate import Estimate
 from dcqd_qiskit.tables import Tables
 
-# A gate is flagged if its error is significantly above these multiples. They are choices: lower
-# ones would flag the ordinary drift of a reported error, and the ordinary spread over a chip.
-TIMES_REPORTED = 1.5
-TIMES_MEDIAN = 5.0
 # An error bar from n samples is good to 1/√(2n), here 3 %.
 MEDIAN_SAMPLES = 500
-# What fits a screen: the gates that a warning names, and the fewest that the table lists.
+# What fits a line: the gates that a warning names.
 MAX_NAMED = 6
-MIN_LISTED = 5
-
-
-@dataclass(frozen=True)
-class GateResult:
-    """One gate, or one idling qubit, of a survey.
-
-    Attributes:
-        qubits: Where it acts.
-        method: ``"dcqd"``, or ``"tomography"`` where there were no ancillas.
-        estimate: Its own estimate, with its warnings.
-        reported_error: The backend's figure, if it has one.
-        flags: Why it stands out, if it does.
-    """
-
-    qubits: tuple[int, ...]
-    method: str
-    estimate: FidelityEstimate
-    reported_error: float | None
-    flags: tuple[str, ...] = ()
-
-    @property
-    def error_per_gate(self) -> UFloat:
-        return self.estimate.error_per_gate
 
 
 class SurveyEstimate(Estimate):
@@ -50,8 +33,12 @@ class SurveyEstimate(Estimate):
 
     Attributes:
         gates: What was measured, in the order of the qubits.
-        skipped: Why each of the others has no result, by its qubits.
+        qubits: The errors of each qubit's pulses and readout; only from the twirled method.
+        skipped: Why each of the other gates has no result, by its qubits.
+        layers: The gates that ran side by side, by their qubits.
         num_layers: The number of layers that each method took.
+        crosstalk: With ``crosstalk=True``, what running side by side adds to each gate that it
+            makes significantly worse, the largest first.
     """
 
     def __init__(
@@ -60,16 +47,22 @@ class SurveyEstimate(Estimate):
         skipped: Mapping[tuple[int, ...], str],
         num_layers: Mapping[str, int],
         positions: Mapping[int, tuple[float, float]],
+        _findings: Findings | None = None,
     ) -> None:
         super().__init__(len({qubit for gate in gates for qubit in gate.qubits}))
-        self.skipped = dict(skipped)
-        self.num_layers = dict(num_layers)
+        self._findings = findings = _findings or Findings()
         self._positions = positions
         self._median = _median([gate.error_per_gate for gate in gates])
         limit = sigma_threshold(max(len(gates), 1))
         self.gates = [
-            self._flagged(gate, limit) for gate in sorted(gates, key=lambda g: sorted(g.qubits))
+            replace(gate, flags=flags_of(gate, findings, self._median.n, limit))
+            for gate in sorted(gates, key=lambda gate: sorted(gate.qubits))
         ]
+        self.qubits = list(findings.qubits)
+        self.skipped = dict(skipped)
+        self.layers = [list(layer) for layer in findings.layers]
+        self.num_layers = dict(num_layers)
+        self.crosstalk = _crosstalk(self.gates, limit)
         if doubtful := [list(gate.qubits) for gate in self.gates if gate.estimate.warnings]:
             more = ", …" if len(doubtful) > MAX_NAMED else ""
             named = ", ".join(map(str, doubtful[:MAX_NAMED]))
@@ -78,57 +71,154 @@ class SurveyEstimate(Estimate):
                 f"the report and the JSON list: {named}{more}."
             )
 
+    @checks_keywords
+    def to_target(self, backend: BackendV2 | str) -> Target:
+        """Return a copy of a backend's ``Target`` with the measured errors, for the transpiler.
+
+        Args:
+            backend: The device that was surveyed, or its name.
+
+        Returns:
+            The target. What the survey has no result for keeps its reported error.
+        """
+        require_gates(self, "to_target")
+        device = resolve_backend(backend)
+        surveyed = self._findings.backend
+        target = measured_target(device.target, self.gates, self._findings)
+        if surveyed.split("_")[-1] not in device.name:
+            warn(f"This survey is of {surveyed}, and its errors are given to {device.name}.")
+        return target
+
+    def to_noise_model(self) -> NoiseModel:
+        """Return the measured errors of gates, pulses and readout as a noise model for Aer.
+
+        Rotations and leakage count as Pauli errors of the same size. Waiting qubits do not relax,
+        and what the survey has no result for has no error.
+        """
+        require_gates(self, "to_noise_model")
+        if not self.qubits:
+            warn(
+                "This survey measured only two-qubit gates, so the model has no errors of pulses "
+                "or readout. The default method measures those too."
+            )
+        return measured_noise(self.gates, self._findings)
+
+    @checks_keywords
+    def layer_fidelity(self, qubits: Sequence[int]) -> UFloat:
+        """Return the layer fidelity of a line of qubits, as IBM defines it.
+
+        Args:
+            qubits: Two or more, in their order along the line.
+
+        Returns:
+            The process fidelity of all its gates, in two layers with one-qubit Cliffords before
+            each. A survey by Bell pairs has the gates' share alone.
+        """
+        require_gates(self, "layer_fidelity")
+        line = qubit_indices("qubits", qubits)
+        whole_number("The number of qubits", len(line), least=2)
+        return Lines(self.gates, self._findings).chain(line).fidelity
+
+    @checks_keywords
+    def best_chain(self, length: int, *, readout: bool = False) -> Chain:
+        """Find the line of qubits with the highest `layer_fidelity`.
+
+        Args:
+            length: Its number of qubits. Beyond about 14, the search is not exhaustive.
+            readout: Whether reading each qubit once counts too, as it should for a shallow circuit.
+
+        Returns:
+            The line and its layer fidelity, which unpack as ``qubits, fidelity``.
+        """
+        require_gates(self, "best_chain")
+        count = whole_number("length", length, least=2, most=max(self.num_qubits, 2))
+        if readout and not self.qubits:
+            raise ValueError("This survey did not measure readout. Leave readout=True out.")
+        return Lines(self.gates, self._findings).best(count, readout=readout)
+
+    @checks_keywords
+    def to_csv(self, path: str | Path) -> None:
+        """Write a row for each gate and each qubit, for a spreadsheet.
+
+        Args:
+            path: The file.
+        """
+        Path(path).write_bytes(listing.csv_bytes(self.gates, self.qubits))
+
     def figures(self) -> dict[str, UFloat]:
-        return {"median_error_per_gate": self._median}
+        return {"median_error_per_gate": self._median} | self._qubit_medians
 
     def facts(self) -> dict[str, Any]:
-        gates = [
-            {
-                "qubits": list(gate.qubits),
-                "error_per_gate": uncertain_json(gate.error_per_gate),
-                "reported_error": gate.reported_error,
-                "method": gate.method,
-                "repetitions": gate.estimate.repetitions,
-                "flags": list(gate.flags),
-                "warnings": list(gate.estimate.warnings),
-            }
-            for gate in self.gates
-        ]
         skipped = [{"qubits": list(qubits), "reason": why} for qubits, why in self.skipped.items()]
-        return {"gates": gates, "skipped": skipped, "num_layers": dict(self.num_layers)}
+        facts = {
+            "gates": list(map(listing.gate_json, self.gates)),
+            "skipped": skipped,
+            "num_layers": dict(self.num_layers),
+        }
+        if self.qubits:
+            facts["qubits"] = list(map(listing.qubit_json, self.qubits))
+        if self._findings.has_layers_apart:
+            facts["crosstalk"] = [
+                {"qubits": list(qubits), "added_error": uncertain_json(added)}
+                for qubits, added in self.crosstalk.items()
+            ]
+        return facts
+
+    @cached_property
+    def _qubit_medians(self) -> dict[str, UFloat]:
+        if not self.qubits:
+            return {}
+        return {
+            "median_one_qubit_error": _median([each.error_per_gate for each in self.qubits]),
+            "median_readout_error": _median([each.readout_error for each in self.qubits]),
+        }
 
     def _comparables(self) -> dict[str, UFloat]:
-        return {f"error of {list(gate.qubits)}": gate.error_per_gate for gate in self.gates}
+        figures = {f"error of {list(gate.qubits)}": gate.error_per_gate for gate in self.gates}
+        for gate in self.gates:
+            if gate.leakage_per_gate is not None:
+                figures[f"leakage of {list(gate.qubits)}"] = gate.leakage_per_gate
+        for result in self.qubits:
+            figures[f"one-qubit error of qubit {result.qubit}"] = result.error_per_gate
+            figures[f"readout error of qubit {result.qubit}"] = result.readout_error
+        return figures
 
     def _tables(self) -> Tables:
-        worst = sorted(self.gates, key=lambda gate: (not gate.flags, -gate.error_per_gate.n))
-        count = max(MIN_LISTED, sum(bool(gate.flags) for gate in worst))
-        rows = [_row(gate) for gate in worst[:count]]
+        worst = listing.worst_gates(self.gates)
         methods = [
             (method, f"{sum(g.method == method for g in self.gates)} in {layers} layer(s)")
             for method, layers in self.num_layers.items()
+            if layers
         ]
-        of_gates: Tables = {
-            "Measured": methods,
-            "Flagged or worst": [("qubits", "error per gate", "reported", ""), *rows],
-            "Skipped": [(str(list(qubits)), why) for qubits, why in self.skipped.items()],
-        }
-        results, *messages = super()._tables().items()
-        return dict([results, *of_gates.items(), *messages])
-
-    def _flagged(self, gate: GateResult, limit: float) -> GateResult:
-        least = gate.error_per_gate.n - limit * gate.error_per_gate.s
-        flags = []
-        if gate.reported_error and least > TIMES_REPORTED * gate.reported_error:
-            flags.append(f"{gate.error_per_gate.n / gate.reported_error:.1f} × the reported error")
-        if least > TIMES_MEDIAN * self._median.n > 0:
-            flags.append(f"{gate.error_per_gate.n / self._median.n:.0f} × the median")
-        return replace(gate, flags=tuple(flags))
+        rows = [("qubits", "error per gate", "reported", ""), *map(listing.gate_row, worst)]
+        if unlisted := sum(bool(gate.flags) for gate in self.gates if gate not in worst):
+            rows.append(("", "", "", f"and {unlisted} more flagged, which the report lists"))
+        of_gates: Tables = {"Measured": list(methods), "Flagged or worst": rows}
+        if self._findings.has_layers_apart:
+            added = [(str(list(qubits)), show(value)) for qubits, value in self.crosstalk.items()]
+            of_gates["Error that crosstalk adds"] = [*added] or [("none beyond the noise",)]
+        of_gates["Skipped"] = [(str(list(qubits)), why) for qubits, why in self.skipped.items()]
+        if worst and (command := listing.diagnose_command(worst[0], self._findings)):
+            of_gates["To see what is wrong with the first"] = [(command,)]
+        tables = list(super()._tables().items())
+        messages = [table for table in tables if table[0] in ("Notes", "Warnings")]
+        return dict([*(t for t in tables if t not in messages), *of_gates.items(), *messages])
 
 
 def positions_of(survey: SurveyEstimate) -> Mapping[int, tuple[float, float]]:
     """Return where each qubit is drawn on the map of the device."""
     return survey._positions  # noqa: SLF001
+
+
+def findings_of(survey: SurveyEstimate) -> Findings:
+    """Return what a survey knows beyond its public attributes."""
+    return survey._findings  # noqa: SLF001
+
+
+def require_gates(survey: SurveyEstimate, action: str) -> None:
+    """Refuse a survey that has no two-qubit gate."""
+    if not any(len(gate.qubits) == 2 for gate in survey.gates):
+        raise ValueError(f"{action} needs the errors of gates. Survey the device without a delay.")
 
 
 def _median(errors: Sequence[UFloat]) -> UFloat:
@@ -141,6 +231,7 @@ def _median(errors: Sequence[UFloat]) -> UFloat:
     return uncertain(np.median(values), np.median(redrawn, axis=1).std())
 
 
-def _row(gate: GateResult) -> tuple[str, ...]:
-    reported = f"{gate.reported_error:.3g}" if gate.reported_error else ""
-    return str(list(gate.qubits)), show(gate.error_per_gate), reported, "; ".join(gate.flags)
+def _crosstalk(gates: Sequence[GateResult], sigmas: float) -> dict[tuple[int, ...], UFloat]:
+    added = {g.qubits: g.error_per_gate - g.error_apart for g in gates if g.error_apart is not None}
+    ranked = sorted(added.items(), key=lambda item: -item[1].n)
+    return {qubits: value for qubits, value in ranked if value.n > sigmas * value.s}

@@ -10,32 +10,46 @@ from dcqd_qiskit.checks import (
     Duration,
     check_delays,
     one_of,
+    positive_number,
     qubit_indices,
     whole_number,
 )
 from dcqd_qiskit.framework.experiment import Experiment
+from dcqd_qiskit.framework.procedure import Procedure
+from dcqd_qiskit.protocols.survey.budget import BELL_REPETITIONS
 from dcqd_qiskit.protocols.survey.estimate import SurveyEstimate
-from dcqd_qiskit.protocols.survey.procedure import SurveyProcedure
+from dcqd_qiskit.protocols.survey.nested_procedure import NestedSurveyProcedure
+from dcqd_qiskit.protocols.survey.twirled_procedure import TwirledSurveyProcedure
 
 
 class DeviceSurvey(Experiment[SurveyEstimate]):
-    """Every working two-qubit gate of a device, or every qubit's idling, in parallel layers.
+    """The error of every working two-qubit gate of a device, or of every qubit's idling.
 
-    Each gate gets its own calibrated `DCQD`, or `StandardTomography` if it has no ancillas. The
-    estimate is a `SurveyEstimate`.
+    By default it runs the twirled decays of `diagnose` on all gates, in parallel layers, and also
+    gives their leakage and each qubit's pulse and readout errors. The estimate is a
+    `SurveyEstimate`.
 
     Args:
         backend: A device or a snapshot, or its name.
-        physical_qubits: The region to survey; its ancillas may lie outside. The default is all.
+        physical_qubits: The region to survey. The default is all.
+        qpu_seconds: The QPU time to spend, in place of ``shots`` or ``total_shots``. By default a
+            Heron chip takes under 30.
+        spacing: How many unused qubits lie between gates that run together, against crosstalk.
+        crosstalk: Whether to measure each gate again with one more unused qubit around it, and
+            list those that are worse side by side.
+        method: ``"twirled"``; ``"dcqd"`` for a calibrated `DCQD` of each gate, with ancillas that
+            may lie outside the region; or ``"tomography"`` for `StandardTomography`. Any of the
+            following arguments makes ``"dcqd"`` the default.
         delay: A time, in seconds or as ``"20us"``, to survey the idling of each qubit in place
             of the gates.
-        repetitions: An even number of repetitions of each gate; fewer are used for a poor one.
-        elements: ``"populations"``, which are twirled, or ``"all"`` for each gate's whole χ.
-        spacing: How many unused qubits lie between groups that run together, against crosstalk.
+        repetitions: An even number of repetitions of each gate, 16 by default; fewer are used for
+            a poor one.
+        elements: ``"populations"`` (the default), or ``"all"`` for each gate's whole χ.
         echo: Whether to echo the ancillas. By default that is done wherever there is time for it.
-        method: ``"tomography"`` uses `StandardTomography` everywhere, as a cross-check.
 
     >>> DeviceSurvey("fake_manila", [1, 2]).physical_qubits
+    (1, 2)
+    >>> DeviceSurvey("fake_manila", [1, 2], method="dcqd").physical_qubits
     (0, 1, 2, 3)
     """
 
@@ -44,28 +58,67 @@ class DeviceSurvey(Experiment[SurveyEstimate]):
         backend: BackendV2 | str,
         physical_qubits: Sequence[int] | None = None,
         *,
-        delay: Duration | None = None,
-        repetitions: int = 16,
-        elements: Literal["populations", "all"] = "populations",
+        qpu_seconds: float | None = None,
         spacing: int = 0,
+        crosstalk: bool = False,
+        method: Literal["twirled", "dcqd", "tomography"] | None = None,
+        delay: Duration | None = None,
+        repetitions: int | None = None,
+        elements: Literal["populations", "all"] | None = None,
         echo: bool | None = None,
-        method: Literal["dcqd", "tomography"] = "dcqd",
     ) -> None:
-        count = whole_number("repetitions", repetitions, least=2, most=MAX_REPETITIONS)
-        if count % 2:
-            raise ValueError(
-                f"repetitions must be even, so that each gate undoes itself, not {repetitions}."
-            )
         region = (
             None if physical_qubits is None else qubit_indices("physical_qubits", physical_qubits)
         )
-        procedure = SurveyProcedure(
-            region,
-            delay=None if delay is None else check_delays([delay])[0],
-            repetitions=count,
-            elements=one_of("elements", elements, ("populations", "all")),
-            spacing=whole_number("spacing", spacing, least=0),
-            echo=True if echo is None and delay is not None else echo,
-            method=one_of("method", method, ("dcqd", "tomography")),
-        )
+        seconds = None if qpu_seconds is None else positive_number("qpu_seconds", qpu_seconds)
+        gap = whole_number("spacing", spacing, least=0)
+        nested = {"delay": delay, "repetitions": repetitions, "elements": elements, "echo": echo}
+        given = [name for name, value in nested.items() if value is not None]
+        chosen = _checked_method(method, given, crosstalk=crosstalk)
+        procedure: Procedure
+        if chosen == "twirled":
+            procedure = TwirledSurveyProcedure(
+                region,
+                spacing=gap,
+                crosstalk=crosstalk,
+                qpu_seconds=seconds,
+                by_default=method is None and not crosstalk,
+            )
+        else:
+            procedure = NestedSurveyProcedure(
+                region,
+                delay=None if delay is None else check_delays([delay])[0],
+                repetitions=BELL_REPETITIONS if repetitions is None else _even(repetitions),
+                elements=one_of("elements", elements or "populations", ("populations", "all")),
+                spacing=gap,
+                echo=True if echo is None and delay is not None else echo,
+                method=chosen,
+                qpu_seconds=seconds,
+            )
         super().__init__(procedure, backend)
+
+
+def _checked_method(method: str | None, given: list[str], *, crosstalk: bool) -> str:
+    """``given`` names the arguments that only DCQD and tomography have."""
+    default = "dcqd" if given else "twirled"
+    chosen = one_of("method", method or default, ("twirled", "dcqd", "tomography"))
+    if chosen == "twirled" and given:
+        raise ValueError(
+            f"method='twirled' chooses its own sequences, and takes no {given[0]}. Leave that "
+            "out, or use method='dcqd'."
+        )
+    if chosen != "twirled" and crosstalk:
+        raise ValueError(
+            f"crosstalk=True needs the twirled method. Leave {', '.join(given) or 'method'} out, "
+            "or compare two surveys that differ in spacing."
+        )
+    return chosen
+
+
+def _even(repetitions: int) -> int:
+    count = whole_number("repetitions", repetitions, least=2, most=MAX_REPETITIONS)
+    if count % 2:
+        raise ValueError(
+            f"repetitions must be even, so that each gate undoes itself, not {repetitions}."
+        )
+    return count

@@ -10,10 +10,12 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm, to_rgb
 
 from dcqd_qiskit.plotting.canvas import BLUE, VERMILION, Canvas, canvas
-from dcqd_qiskit.protocols.survey.estimate import GateResult, SurveyEstimate, positions_of
+from dcqd_qiskit.protocols.survey.estimate import SurveyEstimate, positions_of
+from dcqd_qiskit.protocols.survey.results import GateResult
 
 # The ends of the colour scale. The few worst gates would otherwise take up all of it.
 SCALE_PERCENTILES = (3, 95)
+NUM_TICKS = 5
 # Any scale will do where no error is above zero.
 FALLBACK_ERROR = 1e-3
 
@@ -54,7 +56,10 @@ def chip_figure(survey: SurveyEstimate) -> Canvas:
     axes.set(xlim=(left, left + width + 0.2), ylim=(top + height + 0.2, top), aspect="equal")
     axes.set_axis_off()
     axes.set_title("Measured error (outlined: flagged; dotted: skipped)")
-    figure.colorbar(colour_scale, ax=axes, label="error per gate", shrink=0.7, extend="both")
+    bar = figure.colorbar(colour_scale, ax=axes, label="error per gate", shrink=0.7, extend="both")
+    ticks = np.geomspace(low, high, NUM_TICKS).tolist()
+    bar.set_ticks(ticks, labels=[f"{tick:.1e}".replace("e-0", "e-") for tick in ticks])
+    bar.minorticks_off()
     return figure
 
 

@@ -38,6 +38,28 @@ def _neighbour_costs(
     return costs
 
 
+def fewest_layers(device: Device, groups: Sequence[Sequence[int]], spacing: int) -> list[list[int]]:
+    """Return the groups of each layer. They are kept from touching if that takes no more layers."""
+    choices = [
+        colour_layers(device, groups, each) for each in dict.fromkeys((spacing or 1, spacing))
+    ]
+    return by_colour(min(choices, key=max))
+
+
+def by_colour(colours: Sequence[int]) -> list[list[int]]:
+    """Return the places in the list that have each colour."""
+    return [np.flatnonzero(np.equal(colours, colour)).tolist() for colour in sorted(set(colours))]
+
+
+def colour_edges(edges: Sequence[Sequence[int]]) -> list[int]:
+    """Return a layer for each gate. Heavy-hex and square lattices take the fewest possible."""
+    graph = rx.PyGraph()
+    graph.extend_from_edge_list([(first, second) for first, second in edges])
+    colour = rx.graph_bipartite_edge_color if rx.is_bipartite(graph) else rx.graph_greedy_edge_color
+    colours = colour(graph)
+    return [colours[index] for index in range(len(edges))]
+
+
 def colour_layers(device: Device, groups: Sequence[Sequence[int]], spacing: int) -> list[int]:
     """Return a layer for each group, with at least ``spacing`` unused qubits between any two."""
     distances = rx.distance_matrix(device.coupling_map.graph, as_undirected=True, null_value=np.inf)

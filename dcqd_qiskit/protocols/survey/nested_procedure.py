@@ -1,4 +1,4 @@
-"""What `DeviceSurvey` does on a device: an experiment for each gate, in parallel layers."""
+"""The survey by DCQD or tomography: a whole experiment for each gate, in parallel layers."""
 
 import warnings
 from collections.abc import Iterator, Sequence, Set
@@ -8,18 +8,24 @@ from typing import Any
 from qiskit import QuantumCircuit
 from qiskit.circuit import Delay, Instruction
 
-from dcqd_qiskit.checks import DCQDWarning
-from dcqd_qiskit.circuits.device import Device
+from dcqd_qiskit.checks import MAX_SHOTS, DCQDWarning
 from dcqd_qiskit.circuits.packing import side_by_side
-from dcqd_qiskit.designs.reported import edge_report, find_edge, reported
 from dcqd_qiskit.designs.sequences import PAIR_GATES
 from dcqd_qiskit.execution.health import qubit_fault
 from dcqd_qiskit.framework.nested import NestedProcedure
-from dcqd_qiskit.framework.options import RunOptions
+from dcqd_qiskit.framework.options import DEFAULT_SHOTS, RunOptions
 from dcqd_qiskit.framework.procedure import Procedure, with_repeats
 from dcqd_qiskit.framework.process import Process
 from dcqd_qiskit.protocols.dcqd.procedure import DCQDProcedure
-from dcqd_qiskit.protocols.survey.layers import adjacent_ancillas, colour_layers, qubit_positions
+from dcqd_qiskit.protocols.survey.budget import check_budget, own_budget
+from dcqd_qiskit.protocols.survey.gates import (
+    Skipped,
+    live_gates,
+    nothing_to_survey,
+    qubits_out_of_service,
+    region_of,
+)
+from dcqd_qiskit.protocols.survey.layers import adjacent_ancillas, fewest_layers, qubit_positions
 from dcqd_qiskit.protocols.survey.setup import Group, SurveySetup
 from dcqd_qiskit.protocols.tomography.experiment import TomographyProcedure
 
@@ -38,7 +44,7 @@ class _Subject:
     duration: float
 
 
-class SurveyProcedure(NestedProcedure):
+class NestedSurveyProcedure(NestedProcedure):
     """The arguments are those of `DeviceSurvey`, checked."""
 
     def __init__(
@@ -51,6 +57,7 @@ class SurveyProcedure(NestedProcedure):
         spacing: int,
         echo: bool | None,
         method: str,
+        qpu_seconds: float | None,
     ) -> None:
         super().__init__(region or (0,), min_qubits=2)
         self._region = region
@@ -60,48 +67,37 @@ class SurveyProcedure(NestedProcedure):
         self._spacing = spacing
         self._echo = echo
         self._method = method
+        self._qpu_seconds = qpu_seconds
 
     def place(self, reserved: Set[int]) -> Sequence[int]:
         device = self.device
-        if device.coupling_map is None:
-            raise ValueError(f"{device.name} has no coupling map to survey. Try 'fake_boston'.")
-        region = set(self._region or range(device.target.num_qubits))
-        self._skipped: list[tuple[tuple[int, ...], str]] = []
+        region = region_of(device, self._region)
+        self._skipped: Skipped = []
         subjects = self._gates(region) if self._delay is None else self._idles(region, self._delay)
         # Parts that the backend reports as poor are what a survey is for, and need no warning.
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".* reports that ", DCQDWarning)
             self.parts = [self._procedure(subject).on(device, reserved) for subject in subjects]
         if not self.parts:
-            reasons = "".join(f" {list(qubits)}: {why}." for qubits, why in self._skipped[:3])
-            raise ValueError(
-                f"These qubits of {device.name} have nothing to survey.{reasons} Choose others."
-            )
+            raise nothing_to_survey(device, self._skipped)
         self._layers = self._layers_of_parts()
         return sorted({qubit for part in self.parts for qubit in part.qubits})
 
     def _idles(self, region: set[int], delay: float) -> Iterator[_Subject]:
+        out_of_service = qubits_out_of_service(self.device)
         for qubit in sorted(region):
-            if fault := qubit_fault(self.device.target, qubit):
+            if fault := out_of_service.get(qubit) or qubit_fault(self.device.target, qubit):
                 self._skipped.append(((qubit,), fault))
             else:
                 yield _Subject(Delay(delay, "s"), (qubit,), 1, delay)
 
     def _gates(self, region: set[int]) -> Iterator[_Subject]:
-        target = self.device.target
-        edges = self.device.coupling_map.get_edges()
-        for pair in sorted({(min(ends), max(ends)) for ends in edges if region.issuperset(ends)}):
-            edge = find_edge(target, pair)
-            error, length = edge_report(target, edge) if edge else (1.0, 0.0)
-            dead = [qubit for qubit in pair if not _works(self.device, qubit)]
-            if edge is None or error >= 1 or dead:
-                part = f"qubit {dead[0]}" if dead else "the gate"
-                self._skipped.append((pair, f"the backend reports {part} as dead"))
-                continue
+        gates, self._skipped = live_gates(self.device, region)
+        for gate in gates:
+            error = gate.error
             bearable = 2 * int(MOST_AMPLIFIED_ERROR / 2 / error) if error else self._repetitions
             count = min(self._repetitions, max(bearable, 2))
-            operands = pair[::-1] if edge.gate.first else pair
-            yield _Subject(PAIR_GATES[edge.gate.name], operands, count, count * length)
+            yield _Subject(PAIR_GATES[gate.name], gate.qubits, count, count * gate.duration)
 
     def _procedure(self, subject: _Subject) -> Procedure:
         process = Process(subject.operation, subject.qubits, repetitions=subject.repetitions)
@@ -120,12 +116,8 @@ class SurveyProcedure(NestedProcedure):
         for kind in sorted(set(kinds), reverse=True):
             members = [index for index, other in enumerate(kinds) if other == kind]
             groups = [self.parts[index].qubits for index in members]
-            # Groups are kept from touching wherever that takes no more layers.
-            spacings = dict.fromkeys((max(self._spacing, 1), self._spacing))
-            choices = [colour_layers(self.device, groups, spacing) for spacing in spacings]
-            colours = dict(zip(members, min(choices, key=max), strict=True))
-            for colour in sorted(set(colours.values())):
-                layers.append([index for index in members if colours[index] == colour])
+            for layer in fewest_layers(self.device, groups, self._spacing):
+                layers.append([members[place] for place in layer])
         return layers
 
     def describe(self, options: RunOptions) -> SurveySetup:
@@ -162,16 +154,18 @@ class SurveyProcedure(NestedProcedure):
             circuits += with_repeats(joined, setup.parts[members[0]].labels())
         return circuits
 
+    def default_shots(self, setup: Any, options: RunOptions) -> int:
+        return DEFAULT_SHOTS if self._qpu_seconds is None else MAX_SHOTS
+
+    def most_seconds(self, options: RunOptions) -> float | None:
+        return own_budget(self._qpu_seconds, options)
+
+    def check_shots(self, setup: Any, shots: int) -> None:
+        check_budget(self._qpu_seconds, shots, 1)
+
     def representative(self) -> Procedure:
         """Return the part of the median reported error."""
         ranked = sorted(
             self.parts, key=lambda part: part.describe(RunOptions()).reported_error or 0
         )
         return ranked[len(ranked) // 2]
-
-
-def _works(device: Device, qubit: int) -> bool:
-    return all(
-        device.supports(name, [qubit]) and reported(device.target, name, (qubit,))[0] < 1
-        for name in ("sx", "measure")
-    )

@@ -1,0 +1,56 @@
+"""The QPU time that a survey's shots are fitted to."""
+
+from collections.abc import Sequence
+
+from dcqd_qiskit.circuits.device import Device
+from dcqd_qiskit.execution.jobs import JOB_OVERHEAD_SECONDS, default_rep_delay
+from dcqd_qiskit.framework.options import RunOptions
+from dcqd_qiskit.protocols.survey.gates import LiveGate
+from dcqd_qiskit.protocols.survey.layers import adjacent_ancillas, colour_layers
+
+# What the survey by Bell pairs runs by default: its repetitions, and the circuits of a layer of
+# DCQD and of one of standard tomography.
+BELL_REPETITIONS = 16
+DCQD_CIRCUITS = 24
+TOMOGRAPHY_CIRCUITS = 168
+
+
+def own_budget(qpu_seconds: float | None, options: RunOptions) -> float | None:
+    """Return a survey's ``qpu_seconds``, unless its shots were given too."""
+    for name, shots in (("shots", options.shots), ("total_shots", options.total_shots)):
+        if qpu_seconds is not None and shots is not None:
+            raise ValueError(
+                f"qpu_seconds={qpu_seconds:g} and {name}={shots} were both given. Keep one; "
+                "max_qpu_seconds is the cap that goes with either."
+            )
+    return qpu_seconds
+
+
+def check_budget(qpu_seconds: float | None, shots: int, least: int) -> None:
+    """Refuse a budget that leaves each circuit fewer than ``least`` shots."""
+    if qpu_seconds is not None and shots < least:
+        raise ValueError(
+            f"qpu_seconds={qpu_seconds:g} leaves {shots} shots for each circuit, which needs at "
+            f"least {least}; a job takes {JOB_OVERHEAD_SECONDS:g} s before its first shot. Give "
+            "more, or survey fewer qubits."
+        )
+
+
+def bell_seconds(
+    device: Device, gates: Sequence[LiveGate], spacing: int, shots: int, rep_delay: float | None
+) -> float:
+    """Return the least QPU time that a survey of these gates by Bell pairs takes with these shots.
+
+    Scripts that give ``shots`` were written for that method, and must not come to cost more.
+    """
+    groups: dict[int, list[tuple[int, ...]]] = {DCQD_CIRCUITS: [], TOMOGRAPHY_CIRCUITS: []}
+    for gate in gates:
+        ancillas = adjacent_ancillas(device, gate.qubits, BELL_REPETITIONS * gate.duration)
+        circuits = TOMOGRAPHY_CIRCUITS if ancillas is None else DCQD_CIRCUITS
+        groups[circuits].append((*gate.qubits, *(ancillas or ())))
+    num_circuits = sum(
+        circuits * len(set(colour_layers(device, members, spacing)))
+        for circuits, members in groups.items()
+        if members
+    )
+    return JOB_OVERHEAD_SECONDS + num_circuits * shots * (rep_delay or default_rep_delay(device))

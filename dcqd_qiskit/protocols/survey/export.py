@@ -1,0 +1,80 @@
+"""What `to_pauli_lindblad` makes of a survey: a model for each layer of gates."""
+
+from collections.abc import Iterator, Sequence
+from math import log
+
+from qiskit import QuantumCircuit
+from qiskit.circuit import CircuitInstruction
+from qiskit.quantum_info import PauliLindbladMap
+
+from dcqd_qiskit.protocols.survey.estimate import SurveyEstimate, findings_of, require_gates
+from dcqd_qiskit.results.export import LEAST_EIGENVALUE, lindblad_terms
+
+# A layer's qubits in ascending order, and its gates.
+Layer = tuple[list[int], Sequence[tuple[int, ...]]]
+
+
+def layer_models(
+    survey: SurveyEstimate, circuit: QuantumCircuit | None
+) -> dict[str, PauliLindbladMap]:
+    """Return the model of each layer of the survey, or of each that mitigating a circuit needs."""
+    require_gates(survey, "to_pauli_lindblad")
+    if circuit is not None:
+        return {ref: _model(survey, *layer) for ref, layer in _boxed_layers(circuit)}
+    return {
+        f"layer{number}": _model(survey, sorted(qubit for gate in gates for qubit in gate), gates)
+        for number, gates in enumerate(survey.layers)
+        if gates
+    }
+
+
+def _model(
+    survey: SurveyEstimate, qubits: list[int], gates: Sequence[tuple[int, ...]]
+) -> PauliLindbladMap:
+    findings = findings_of(survey)
+    measured = {frozenset(g.qubits): g for g in survey.gates if g.qubits not in findings.dead}
+    terms = []
+    for pair in gates:
+        if (gate := measured.get(frozenset(pair))) is None:
+            raise ValueError(
+                f"The survey has no working gate on qubits {list(pair)}. Transpile the circuit "
+                "with survey.to_target(backend), or survey those qubits."
+            )
+        # A twirled layer is dressed with two pulses on each qubit, as the survey's own was.
+        dressed = gate.estimate.raw if gate.qubits in findings.subjects else None
+        places = [qubits.index(qubit) for qubit in gate.qubits]
+        terms += [
+            (label[::-1], places, rate) for label, rate in lindblad_terms(dressed or gate.estimate)
+        ]
+    resting = set(qubits).difference(*gates)
+    for result in survey.qubits:
+        if result.qubit in resting and result.error_per_gate.n > 0:
+            # Two pulses leave (1 − 2·error)² of each Pauli, and generators of rate r leave e^(−4r).
+            rate = -log(max(1 - 2 * result.error_per_gate.n, LEAST_EIGENVALUE)) / 2
+            terms += [(letter, [qubits.index(result.qubit)], rate) for letter in "XYZ"]
+    return PauliLindbladMap.from_sparse_list(terms, num_qubits=len(qubits)).simplify(0.0)
+
+
+def _boxed_layers(circuit: QuantumCircuit) -> Iterator[tuple[str, Layer]]:
+    """The layers with the references that qiskit-mitigation gives them."""
+    from qiskit_mitigation.pec import PEC
+    from samplomatic import InjectNoise
+    from samplomatic.utils import get_annotation
+
+    if not isinstance(circuit, QuantumCircuit):
+        raise ValueError(f"circuit must be a transpiled QuantumCircuit, not {circuit!r:.60}.")
+    is_boxed = "box" in circuit.count_ops()
+    boxes: Sequence[CircuitInstruction] = (
+        circuit.data if is_boxed else PEC().find_unique_layers(circuit)
+    )
+    for box in boxes:
+        if box.name == "box" and (noise := get_annotation(box.operation, InjectNoise)):
+            body = box.operation.body
+            outer = [circuit.find_bit(wire).index for wire in box.qubits]
+            gates = [
+                tuple(outer[body.find_bit(wire).index] for wire in item.qubits)
+                for item in body.data
+                if len(item.qubits) == 2 and item.name != "barrier"
+            ]
+            if not body.count_ops().get("measure"):
+                yield noise.ref, (sorted(outer), gates)

@@ -1,0 +1,127 @@
+"""What one gate's circuits in a twirled survey give: its own error, and its qubits'."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dcqd_qiskit.error_bars import sigma_threshold
+from dcqd_qiskit.fitting.goodness import SIGNIFICANCE
+from dcqd_qiskit.fitting.least_squares import convergence_warning
+from dcqd_qiskit.protocols.dcqd.bare_gate import BareGateEstimate, RateTable
+from dcqd_qiskit.protocols.diagnosis.decay_fit import DecayFit, fit_decays
+from dcqd_qiskit.protocols.diagnosis.parity_fit import Parities, Values
+from dcqd_qiskit.protocols.diagnosis.sequences import Outline
+from dcqd_qiskit.protocols.diagnosis.subject import Subject
+
+# The prior of a gate's decay rates. The shallowest circuits hold them, so it can allow a dead gate.
+RATE_WIDTH = 2.0
+# Derivatives are taken over this share of a prior's width.
+STEP = 1e-7
+# With less than this share of a perfect signal, readout or the gate leaves too little to fit.
+LEAST_SIGNAL = 0.05
+# The Paulis X, Y and Z on qubit 0, and on qubit 1.
+ONE_QUBIT_PAULIS = np.array([[1, 2, 3], [4, 8, 12]])
+# The pulses of a circuit without steps, by basis: the last layer, and two more for X and Y.
+BARE_PULSES = np.array([4, 4, 2])
+
+
+@dataclass(frozen=True, eq=False)
+class GateFit:
+    """One gate, and what it shows of its two qubits.
+
+    Attributes:
+        estimate: Its ``raw`` is the gate together with a layer of two pulses on each qubit.
+        qubit_values: For each qubit, the error of a pulse, P(1|0), P(0|1) and the mean of those.
+        qubit_variances: Their variances.
+        qubit_weights: The inverses of what shot noise alone would make those.
+        is_dead: Whether too little signal was left to say more than that.
+    """
+
+    estimate: BareGateEstimate
+    qubit_values: np.ndarray
+    qubit_variances: np.ndarray
+    qubit_weights: np.ndarray
+    is_dead: bool
+
+
+def fit_gate(
+    subject: Subject, outlines: Sequence[Outline], counts: np.ndarray, num_gates: int
+) -> GateFit | str:
+    """Return a gate's fit, or why there is none. Its tests allow for being one of ``num_gates``."""
+    data = Parities(counts)
+    in_second_half = np.arange(len(outlines)) >= len(outlines) / 2
+    try:
+        fit = fit_decays(subject, outlines, data, in_second_half, rate_width=RATE_WIDTH)
+    except (ValueError, np.linalg.LinAlgError) as error:
+        return f"no result: {error}"
+    model = fit.model
+    signals = model.signs * data.means
+    contrasts = signals[model.depths == 0, :2].mean(axis=0)
+    if contrasts.min() < 2 * LEAST_SIGNAL:
+        return f"no result: the readout of qubit {subject.qubits[contrasts.argmin()]} tells nothing"
+    shallowest = model.gated & (model.depths == model.depths[model.gated].min())
+    is_dead = signals[shallowest].mean() < LEAST_SIGNAL
+
+    def eigenvalues(values: Values, *, dressed: bool) -> np.ndarray:
+        rates = model.step_rates(values) if dressed else model.gate_rates(values)
+        kept = np.exp(-rates)
+        kept[:, 0] = 1 - (values["gate_leakage"] + dressed * values["layer_leakage"]).sum(axis=1)
+        return kept
+
+    estimate = BareGateEstimate(RateTable(*_measured(fit, lambda v: eigenvalues(v, dressed=False))))
+    estimate.raw = BareGateEstimate(
+        RateTable(*_measured(fit, lambda v: eigenvalues(v, dressed=True)))
+    )
+    estimate.duration = estimate.raw.duration = subject.duration
+    estimate.warnings += _warnings(fit, num_gates, is_dead=is_dead)
+    values, covariances = _measured(fit, _of_qubits)
+    variances = np.einsum("kii->ki", covariances).reshape(2, 2, -1)
+    return GateFit(
+        estimate, values.reshape(2, -1), variances.max(axis=0), 1 / variances[1], bool(is_dead)
+    )
+
+
+def _measured(
+    fit: DecayFit, quantity: Callable[[Values], np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return some figures, and their covariances with the draws' scatter and from shots alone."""
+    points = np.vstack([fit.point, fit.point + STEP * np.eye(len(fit.point))])
+    centre, *moved = quantity(fit.model.priors.values(points))
+    slopes = (np.array(moved) - centre) / STEP
+    return centre, slopes.T @ np.array([fit.covariance, fit.shot_covariance]) @ slopes
+
+
+def _of_qubits(values: Values) -> np.ndarray:
+    """The ``qubit_values`` of both qubits in a row, for each point."""
+    leakages = values["layer_leakage"] / 2
+    # A Pauli's rate holds the leaking of the other qubit too.
+    rates = values["layer_rates"][:, ONE_QUBIT_PAULIS] / 2 - leakages[:, ::-1, None]
+    infidelities = (leakages - np.expm1(-rates).sum(axis=2)) / 4
+    errors = (2 * infidelities + leakages) / 3
+    contrasts = ((1 - values["loss"][:, ONE_QUBIT_PAULIS]) * np.exp(BARE_PULSES * rates)).mean(2)
+    mean = (1 - contrasts) / 2
+    half_bias = values["bias"][:, :2] / 2
+    by_qubit = np.stack([errors, mean - half_bias, mean + half_bias, mean], axis=2)
+    return by_qubit.reshape(len(by_qubit), -1)
+
+
+def _warnings(fit: DecayFit, num_gates: int, *, is_dead: bool) -> list[str]:
+    if is_dead:
+        return ["Almost no signal is left after the fewest repetitions, so the error is a guess."]
+    warnings = []
+    if not fit.converged:
+        warnings.append(convergence_warning("the decays", "Diagnose this gate by itself."))
+    if fit.goodness.p_value < SIGNIFICANCE / num_gates:
+        warnings.append(
+            f"The decays are not exponential (p = {fit.goodness.p_value:.1g}), so the error bar "
+            "may be too small. Diagnose this gate by itself."
+        )
+    # Ten times as many, which makes a false alarm as rare as in the test above.
+    if abs(fit.halves) > sigma_threshold(10 * num_gates):
+        direction = "worse" if fit.halves > 0 else "better"
+        warnings.append(
+            f"The gate was {direction} in the second half of its layer than in the first, by "
+            f"{abs(fit.halves):.1f}σ. Its error is the mean over the layer."
+        )
+    return warnings

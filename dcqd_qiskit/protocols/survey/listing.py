@@ -1,0 +1,100 @@
+"""A survey as rows: for the terminal, for JSON and for a spreadsheet."""
+
+import csv
+import io
+from collections.abc import Sequence
+from typing import Any
+
+from uncertainties import UFloat
+
+from dcqd_qiskit.error_bars import show, uncertain_json
+from dcqd_qiskit.protocols.survey.results import Findings, GateResult, QubitResult
+
+# What fits a screen: the fewest gates that are listed as the worst, and the most.
+MIN_LISTED = 5
+MAX_LISTED = 15
+
+CSV_HEADER = (
+    *("qubits", "error_per_gate", "stderr", "reported_error", "method", "repetitions", "remarks"),
+    *("leakage_per_gate", "leakage_stderr", "error_apart", "error_apart_stderr"),
+    *("readout_error", "readout_stderr", "reported_readout_error"),
+)
+
+
+def worst_gates(gates: Sequence[GateResult]) -> list[GateResult]:
+    """Return the flagged gates and then the worst others, as many as a table has room for."""
+    ranked = sorted(gates, key=lambda gate: (not gate.flags, -gate.error_per_gate.n))
+    flagged = sum(bool(gate.flags) for gate in gates)
+    return ranked[: min(max(MIN_LISTED, flagged), MAX_LISTED)]
+
+
+def diagnose_command(gate: GateResult, findings: Findings) -> str | None:
+    """Return the command that diagnoses a gate, if the survey recorded which gate it is."""
+    if (subject := findings.subjects.get(gate.qubits)) is None:
+        return None
+    first, second = gate.qubits
+    return (
+        f"dcqd diagnose --backend {findings.backend} --gate {subject.name} "
+        f"--physical-qubits {first} {second}"
+    )
+
+
+def gate_row(gate: GateResult) -> tuple[str, ...]:
+    reported = f"{gate.reported_error:.3g}" if gate.reported_error else ""
+    return str(list(gate.qubits)), show(gate.error_per_gate), reported, "; ".join(gate.flags)
+
+
+def gate_json(gate: GateResult) -> dict[str, Any]:
+    optional = {"leakage_per_gate": gate.leakage_per_gate, "error_apart": gate.error_apart}
+    return {
+        "qubits": list(gate.qubits),
+        "error_per_gate": uncertain_json(gate.error_per_gate),
+        "reported_error": gate.reported_error,
+        "method": gate.method,
+        "repetitions": gate.estimate.repetitions,
+        "flags": list(gate.flags),
+        "warnings": list(gate.estimate.warnings),
+    } | {key: uncertain_json(value) for key, value in optional.items() if value is not None}
+
+
+def qubit_json(result: QubitResult) -> dict[str, Any]:
+    return {
+        key: uncertain_json(value) if isinstance(value, UFloat) else value
+        for key, value in vars(result).items()
+    }
+
+
+def csv_rows(gates: Sequence[GateResult], qubits: Sequence[QubitResult]) -> list[Sequence[object]]:
+    """Return the header, a row for each gate, and one for each qubit's pulses and readout."""
+    of_gates = [
+        [
+            *(" ".join(map(str, gate.qubits)), *_cells(gate.error_per_gate), gate.reported_error),
+            *(gate.method, gate.estimate.repetitions, remarks(gate)),
+            *(*_cells(gate.leakage_per_gate), *_cells(gate.error_apart), None, None, None),
+        ]
+        for gate in gates
+    ]
+    of_qubits = [
+        [
+            *(result.qubit, *_cells(result.error_per_gate), result.reported_error),
+            *("twirled", 1, "", None, None, None, None),
+            *(*_cells(result.readout_error), result.reported_readout_error),
+        ]
+        for result in qubits
+    ]
+    return [CSV_HEADER, *of_gates, *of_qubits]
+
+
+def csv_bytes(gates: Sequence[GateResult], qubits: Sequence[QubitResult]) -> bytes:
+    """Return `csv_rows` as a file. No cell begins with a user's text, so none can be a formula."""
+    buffer = io.StringIO()
+    csv.writer(buffer).writerows(csv_rows(gates, qubits))
+    return buffer.getvalue().encode("utf-8-sig")
+
+
+def remarks(gate: GateResult) -> str:
+    return "; ".join([*gate.flags, *gate.estimate.warnings])
+
+
+def _cells(value: UFloat | None) -> tuple[float | None, float | None]:
+    return (None, None) if value is None else (value.n, value.s)

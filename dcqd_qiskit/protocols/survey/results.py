@@ -1,0 +1,103 @@
+"""What a survey finds of each gate and of each qubit, and which gates stand out."""
+
+from collections.abc import Mapping, Sequence, Set
+from dataclasses import dataclass, field
+
+from uncertainties import UFloat
+
+from dcqd_qiskit.protocols.diagnosis.subject import Subject
+from dcqd_qiskit.results.estimate import FidelityEstimate
+
+# A gate is flagged if its error is significantly above these multiples. They are choices: lower
+# ones would flag the ordinary drift of a reported error, and the ordinary spread over a chip.
+TIMES_REPORTED = 1.5
+TIMES_MEDIAN = 5.0
+
+
+@dataclass(frozen=True)
+class GateResult:
+    """One gate, or one idling qubit, of a survey.
+
+    Attributes:
+        qubits: Where it acts.
+        method: ``"twirled"``; or ``"dcqd"``, and ``"tomography"`` where that had no ancillas.
+        estimate: Its own estimate, with its warnings.
+        reported_error: The backend's figure, if it has one.
+        flags: Why it stands out, if it does.
+        error_apart: With ``crosstalk=True``, its error with more space around it.
+    """
+
+    qubits: tuple[int, ...]
+    method: str
+    estimate: FidelityEstimate
+    reported_error: float | None
+    flags: tuple[str, ...] = ()
+    error_apart: UFloat | None = None
+
+    @property
+    def error_per_gate(self) -> UFloat:
+        return self.estimate.error_per_gate
+
+    @property
+    def leakage_per_gate(self) -> UFloat | None:
+        """The chance of leaving the qubit states, if the method measures that."""
+        return getattr(self.estimate, "leakage_per_gate", None)
+
+
+@dataclass(frozen=True)
+class QubitResult:
+    """One qubit of a twirled survey.
+
+    Attributes:
+        qubit: Its index on the device.
+        error_per_gate: The mean error of the twirl's pulses, which are three sx to one x.
+        readout_error: The mean of the next two.
+        prob_meas1_prep0: The chance of reading 1 for 0, with that of starting in |1⟩.
+        prob_meas0_prep1: The same of reading 0 for 1.
+        reported_error: The backend's figure for its sx, if it has one.
+        reported_readout_error: The same for its readout.
+    """
+
+    qubit: int
+    error_per_gate: UFloat
+    readout_error: UFloat
+    prob_meas1_prep0: UFloat
+    prob_meas0_prep1: UFloat
+    reported_error: float | None
+    reported_readout_error: float | None
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What a survey knows beyond its gates' results. Only a twirled one has all of it.
+
+    Attributes:
+        layers: The gates that ran side by side, by their qubits.
+        subjects: What the device reported of each gate.
+        dead: The gates that left almost no signal.
+    """
+
+    qubits: Sequence[QubitResult] = ()
+    layers: Sequence[Sequence[tuple[int, ...]]] = ()
+    subjects: Mapping[tuple[int, ...], Subject] = field(default_factory=dict)
+    dead: Set[tuple[int, ...]] = frozenset()
+    has_layers_apart: bool = False
+    backend: str = ""
+
+
+def flags_of(gate: GateResult, findings: Findings, median: float, sigmas: float) -> tuple[str, ...]:
+    """Return why a gate stands out by more than this many σ."""
+    if gate.qubits in findings.dead:
+        return ("dead",)
+    error = gate.error_per_gate
+    least = error.n - sigmas * error.s
+    subject = findings.subjects.get(gate.qubits)
+    # Some gates are reported as better than their qubits' own reported T1 and T2 allow.
+    allowed = 0.8 * subject.coherence_limit(subject.duration) if subject else 0.0
+    flags = []
+    if gate.reported_error and least > TIMES_REPORTED * max(gate.reported_error, allowed):
+        flags.append(f"{error.n / gate.reported_error:.1f} × the reported error")
+    # A twirled survey flags only news: its worst gates are listed anyway.
+    if not (subject and gate.reported_error) and least > TIMES_MEDIAN * median > 0:
+        flags.append(f"{error.n / median:.0f} × the median")
+    return tuple(flags)

@@ -1,0 +1,136 @@
+"""One layer of the twirled survey, as it is stored: its gates, and its circuits without the twirl.
+
+All gates of a layer run the same depths and bases, each with a twirl and ideal outcomes of its own.
+Gate k is read into bits 2k and 2k + 1.
+"""
+
+from collections.abc import Mapping, Sequence
+from functools import cache
+from itertools import combinations, product
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from dcqd_qiskit.channels.arrays import Record
+from dcqd_qiskit.designs.sequences import PAIR_GATES
+from dcqd_qiskit.designs.twirl import PauliAction
+from dcqd_qiskit.fitting.outcomes import BitCounts, unpack_bits
+from dcqd_qiskit.protocols.diagnosis.design import DEEPEST_DECAY, mirrored, whole_periods
+from dcqd_qiskit.protocols.diagnosis.sequences import Outline, measured_paulis
+from dcqd_qiskit.protocols.diagnosis.subject import Subject
+
+BASES = tuple(map("".join, product("XYZ", repeat=2)))
+# cz, ecr and cx are their own inverses.
+PERIOD = 2
+# From a process infidelity of two qubits to the mean rate at which their Paulis decay.
+TO_RATE = 16 / 15
+# Keeps the job of a layer of 60 gates within 10 million instructions.
+MAX_DEPTH = 240
+# Twirls that are better than the gate are still run no deeper than this many times as far.
+MAX_REFERENCE_RATIO = 1.7
+# (gated, share of the deepest depth, circuits or None for one of each basis). Each depth is a sixth
+# of the next, so one suits any gate up to some 200 times worse than the median. Only the deepest,
+# where rotations scatter the draws and leakage shows, needs more.
+DEPTHS = (
+    (True, 1, 40),
+    (False, 1, 18),
+    (True, 1 / 6, None),
+    (True, 1 / 36, None),
+    (False, 1 / 12, None),
+    (False, 0, None),
+)
+# Neighbours have opposite bits, so that their mean shows leakage and nothing else.
+OUTCOMES = (0, 3, 1, 2)
+
+
+class LayerGate(Record):
+    """One gate of a layer.
+
+    Attributes:
+        flips: For each of the layer's circuits, the bits in which its ideal outcome differs from
+            the outline's. They keep a neighbour's readout from going with its own.
+    """
+
+    subject: Subject
+    reported_error: float | None
+    flips: Annotated[str, Field(pattern="^[0-3]+$")]
+
+
+class TwirledLayer(Record):
+    """Gates that run side by side.
+
+    Attributes:
+        outlines: Its circuits by label, in the order in which they run.
+        is_apart: Whether it repeats gates of other layers with more space between them.
+    """
+
+    gates: tuple[LayerGate, ...]
+    outlines: dict[str, Outline]
+    is_apart: bool = False
+
+    def outlines_of(self, gate: LayerGate) -> list[Outline]:
+        """Return the circuits with the ideal outcomes of one gate."""
+        return [
+            outline.model_copy(update={"ideal_bits": outline.ideal_bits ^ int(flip)})
+            for outline, flip in zip(self.outlines.values(), gate.flips, strict=True)
+        ]
+
+    def tables(self, counts: Mapping[str, BitCounts]) -> np.ndarray:
+        """Return the counts of each gate by itself, indexed [gate, circuit, outcome]."""
+        tables = []
+        for label in self.outlines:
+            bits = unpack_bits(list(counts[label]), 2 * len(self.gates))
+            outcomes = bits[:, 0::2] + 2 * bits[:, 1::2]
+            weights = np.array(list(counts[label].values()), dtype=float)
+            tables.append(np.tensordot(weights, outcomes[..., None] == np.arange(4), axes=1))
+        return np.swapaxes(tables, 0, 1)
+
+
+def layer_outlines(
+    number: int, subjects: Sequence[Subject], gate_rates: Sequence[float], rng: np.random.Generator
+) -> dict[str, Outline]:
+    """Return a layer's circuits, given the decay rate that is expected of each gate."""
+    # A pulse's process infidelity is 1.5 times its error, and a twirl has two on each qubit.
+    twirl_rates = [TO_RATE * 3 * sum(subject.pulse_errors) for subject in subjects]
+    deepest = min(DEEPEST_DECAY / np.median(np.add(gate_rates, twirl_rates)), MAX_DEPTH)
+    least_rate = DEEPEST_DECAY / (MAX_REFERENCE_RATIO * deepest)
+    reference = DEEPEST_DECAY / max(np.median(twirl_rates), least_rate)
+    of_gates = _best_bases(frozenset(subject.name for subject in subjects))
+    outlines = []
+    for gated, share, count in DEPTHS:
+        depth = whole_periods(share * (deepest if gated else reference), PERIOD) if share else 0
+        # The twirl alone turns no Pauli into another, so its decays need every basis.
+        bases = BASES if depth and not gated else of_gates
+        for index in range(count or len(bases)):
+            turn, place = divmod(index // 2 if count else index, len(bases))
+            bits = OUTCOMES[(2 * (turn + place) + index % 2) % 4 if count else index % 4]
+            outlines.append(Outline(gated=gated, depth=depth, basis=bases[place], ideal_bits=bits))
+    labelled = {f"draw {k} in layer {number}": outline for k, outline in enumerate(outlines)}
+    return {label: labelled[label] for label in mirrored(list(labelled), labelled, rng)}
+
+
+@cache
+def _best_bases(names: frozenset[str]) -> tuple[str, ...]:
+    """The bases that measure these gates' errors best: five for one kind of gate.
+
+    Paulis that a gate turns into each other decay alike, so one of each such orbit is enough. The
+    number is odd, which makes that of a layer's circuits even.
+    """
+    actions = [PauliAction.of(PAIR_GATES[name].to_matrix()) for name in sorted(names)]
+    orbits = [orbit for action in actions for orbit in action.orbits[1:]]
+    seen = {b: [np.isin(orbit, measured_paulis(b)).sum() for orbit in orbits] for b in BASES}
+    sizes = np.array([len(orbit) for orbit in orbits])
+
+    def variance(bases: tuple[str, ...]) -> float:
+        shares = np.mean([seen[basis] for basis in bases], axis=0)
+        return float((sizes**2 / shares).sum()) if shares.all() else np.inf
+
+    return min((bases for size in (5, 7, 9) for bases in combinations(BASES, size)), key=variance)
+
+
+def random_flips(outlines: Mapping[str, Outline], rng: np.random.Generator) -> str:
+    """Return a gate's ``flips``. Draws that differ only by chance keep their opposite bits."""
+    kinds = [(outline.gated, outline.depth, outline.basis) for outline in outlines.values()]
+    flips = dict(zip(kinds, rng.integers(4, size=len(kinds)).tolist(), strict=True))
+    return "".join(str(flips[kind]) for kind in kinds)

@@ -1,0 +1,200 @@
+"""The default survey: twirled decays of all gates, in as few layers as the coupling map allows."""
+
+from collections.abc import Sequence, Set
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from dcqd_qiskit.checks import MAX_SHOTS, warn
+from dcqd_qiskit.designs.reported import coherence, reported
+from dcqd_qiskit.designs.sequences import PAIR_GATES
+from dcqd_qiskit.framework.options import RunOptions
+from dcqd_qiskit.framework.procedure import Procedure
+from dcqd_qiskit.protocols.diagnosis.design import random_stream
+from dcqd_qiskit.protocols.diagnosis.expectation import UNREPORTED_INFIDELITY
+from dcqd_qiskit.protocols.diagnosis.subject import Subject
+from dcqd_qiskit.protocols.survey.budget import bell_seconds, check_budget, own_budget
+from dcqd_qiskit.protocols.survey.gates import (
+    LiveGate,
+    live_gates,
+    nothing_to_survey,
+    pulse_report,
+    region_of,
+)
+from dcqd_qiskit.protocols.survey.layers import (
+    by_colour,
+    colour_edges,
+    fewest_layers,
+    qubit_positions,
+)
+from dcqd_qiskit.protocols.survey.one_gate import OneGate
+from dcqd_qiskit.protocols.survey.setup import SurveySetup
+from dcqd_qiskit.protocols.survey.twirled_circuits import LayerBuilder
+from dcqd_qiskit.protocols.survey.twirled_layer import (
+    TO_RATE,
+    LayerGate,
+    TwirledLayer,
+    layer_outlines,
+    random_flips,
+)
+from dcqd_qiskit.protocols.survey.twirled_run import QubitReport, TwirledRun
+
+# The most that keeps the three layers of a Heron chip within 30 QPU seconds.
+DEFAULT_SHOTS = 345
+# With fewer, a circuit's parities are too far from Gaussian for the fit's error bars.
+MIN_SHOTS = 20
+# Each layer is a job, so that a failure loses no other. A budget has to pay for that: it gets one
+# more job for each this many seconds, of which a quarter is then overhead.
+SECONDS_PER_JOB = 8
+
+
+class TwirledSurveyProcedure(Procedure):
+    """The arguments are those of `DeviceSurvey`, checked."""
+
+    def __init__(
+        self,
+        region: tuple[int, ...] | None,
+        *,
+        spacing: int,
+        crosstalk: bool,
+        qpu_seconds: float | None,
+        by_default: bool,
+    ) -> None:
+        """``by_default`` says that the call may have been written for the Bell-pair method."""
+        super().__init__(region or (0,), min_qubits=2)
+        self._region = region
+        self._spacing = spacing
+        self._crosstalk = crosstalk
+        self._qpu_seconds = qpu_seconds
+        self._by_default = by_default
+        # For runs without a seed. It is drawn here, so that circuits and metadata always agree.
+        self._twirl_seed = int(np.random.default_rng().integers(2**31))
+
+    def place(self, reserved: Set[int]) -> Sequence[int]:
+        device = self.device
+        self._gates, self._skipped = live_gates(device, region_of(device, self._region))
+        if not self._gates:
+            raise nothing_to_survey(device, self._skipped)
+        self._layers = self._arranged(self._spacing)
+        self._layers_apart = self._arranged(self._spacing + 1) if self._crosstalk else []
+        return sorted({qubit for gate in self._gates for qubit in gate.qubits})
+
+    def _arranged(self, spacing: int) -> list[list[LiveGate]]:
+        pairs = [gate.qubits for gate in self._gates]
+        layers = (
+            fewest_layers(self.device, pairs, spacing)
+            if spacing
+            else by_colour(colour_edges(pairs))
+        )
+        return [[self._gates[index] for index in layer] for layer in layers]
+
+    def describe(self, options: RunOptions) -> SurveySetup:
+        seed = self._twirl_seed if options.seed_simulator is None else options.seed_simulator
+        rng = random_stream(seed, 0)
+        layers = [
+            self._layer(number, gates, rng, is_apart=number >= len(self._layers))
+            for number, gates in enumerate([*self._layers, *self._layers_apart])
+        ]
+        budget = self.most_seconds(options)
+        run = TwirledRun(
+            layers=tuple(layers),
+            reports={qubit: self._report(qubit) for qubit in self.qubits},
+            seed=seed,
+            num_jobs=min(len(layers), len(layers) if budget is None else _affordable(budget)),
+            spacing=self._spacing,
+        )
+        drawn = {*self.qubits, *(qubit for qubits, _ in self._skipped for qubit in qubits)}
+        return SurveySetup(
+            backend=self.device.name,
+            groups=(),
+            twirled=run,
+            skipped=tuple(self._skipped),
+            positions=qubit_positions(self.device, sorted(drawn)),
+        )
+
+    def _layer(
+        self, number: int, gates: list[LiveGate], rng: np.random.Generator, *, is_apart: bool
+    ) -> TwirledLayer:
+        subjects = list(map(self._subject, gates))
+        gate_rates = [
+            TO_RATE * (max(1.25 * gate.error, limit) or UNREPORTED_INFIDELITY[2])
+            for gate, subject in zip(gates, subjects, strict=True)
+            for limit in [subject.coherence_limit(subject.duration)]
+        ]
+        outlines = layer_outlines(number, subjects, gate_rates, rng)
+        members = [
+            LayerGate(
+                subject=subject,
+                reported_error=gate.error or None,
+                flips=random_flips(outlines, rng),
+            )
+            for gate, subject in zip(gates, subjects, strict=True)
+        ]
+        return TwirledLayer(gates=tuple(members), outlines=outlines, is_apart=is_apart)
+
+    def _subject(self, gate: LiveGate) -> Subject:
+        errors, durations = zip(*(pulse_report(self.device, q) for q in gate.qubits), strict=True)
+        times = [coherence(self.device.target, qubit) for qubit in gate.qubits]
+        return Subject(
+            name=gate.name,
+            qubits=gate.qubits,
+            unitary=PAIR_GATES[gate.name].to_matrix(),
+            duration=gate.duration,
+            flip="x",
+            pulse=None,
+            flux=gate.name == "cz",
+            flip_duration=max(durations),
+            pulse_errors=errors,
+            coherences=tuple(pair if np.isfinite(pair).all() else None for pair in times),
+        )
+
+    def _report(self, qubit: int) -> QubitReport:
+        readout_error, _ = reported(self.device.target, "measure", (qubit,))
+        pulse_error, _ = pulse_report(self.device, qubit)
+        return QubitReport(error=pulse_error or None, readout_error=readout_error or None)
+
+    def build(self, setup: Any, *, physical: bool) -> dict[str, QuantumCircuit]:
+        """Return the circuits of each layer; their wires are always the physical qubits."""
+        run: TwirledRun = setup.twirled
+        builder = LayerBuilder(self.device)
+        rng = random_stream(run.seed, 1)
+        circuits = {}
+        for number, layer in enumerate(run.layers):
+            for circuit in builder.circuits(layer, rng):
+                circuit.metadata |= {
+                    "layer": number,
+                    "job": number * run.num_jobs // len(run.layers),
+                }
+                circuits[circuit.name] = circuit
+        return circuits
+
+    def default_shots(self, setup: Any, options: RunOptions) -> int:
+        return DEFAULT_SHOTS if self._qpu_seconds is None else MAX_SHOTS
+
+    def most_seconds(self, options: RunOptions) -> float | None:
+        budget = own_budget(self._qpu_seconds, options)
+        # So few shots cost less than the overhead of the jobs, whatever the method.
+        if not self._by_default or (options.shots or 0) < 2 * MIN_SHOTS:
+            return budget
+        return bell_seconds(
+            self.device, self._gates, self._spacing, options.shots or 0, options.rep_delay
+        )
+
+    def check_shots(self, setup: Any, shots: int) -> None:
+        check_budget(self._qpu_seconds, shots, MIN_SHOTS)
+        if shots < MIN_SHOTS:
+            least = MIN_SHOTS * len(setup.labels())
+            warn(
+                f"Each circuit gets {shots} shots, too few for fair error bars. Give total_shots "
+                f"of at least {least:,}."
+            )
+
+    def representative(self) -> Procedure:
+        """Return the survey of the gate with the median reported error, at its layer's depths."""
+        chosen = sorted(self._gates, key=lambda gate: gate.error)[len(self._gates) // 2]
+        return OneGate(self, chosen.qubits)
+
+
+def _affordable(seconds: float) -> int:
+    return 1 + int(seconds // SECONDS_PER_JOB)

@@ -1,0 +1,144 @@
+"""The setup of a twirled survey, and the way from its counts to its gates and qubits."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, Self
+
+import numpy as np
+from pydantic import NonNegativeInt, PositiveInt
+
+from dcqd_qiskit.channels.arrays import Record
+from dcqd_qiskit.error_bars import uncertain
+from dcqd_qiskit.fitting.outcomes import BitCounts
+from dcqd_qiskit.progress import ticker
+from dcqd_qiskit.protocols.diagnosis.subject import Subject
+from dcqd_qiskit.protocols.survey.gate_fit import GateFit, fit_gate
+from dcqd_qiskit.protocols.survey.results import Findings, GateResult, QubitResult
+from dcqd_qiskit.protocols.survey.twirled_layer import LayerGate, TwirledLayer
+
+METHOD = "twirled"
+# A choice, as a ratio of variances: beyond it a second estimate adds more noise than it averages.
+FAR_WORSE = 3
+NO_SHOTS = "no result: its layer has no shots, since a job failed or is still running"
+
+Qubits = tuple[int, ...]
+
+
+class QubitReport(Record):
+    """The errors of a qubit's pulse and of its readout, if the backend reports them."""
+
+    error: float | None
+    readout_error: float | None
+
+
+class TwirledRun(Record):
+    """The layers of a twirled survey.
+
+    Attributes:
+        seed: What the twirls were drawn from.
+        num_jobs: How many jobs the layers are shared among.
+        spacing: The unused qubits between the gates of a layer that is not ``is_apart``.
+    """
+
+    layers: tuple[TwirledLayer, ...]
+    reports: dict[int, QubitReport]
+    seed: NonNegativeInt
+    num_jobs: PositiveInt
+    spacing: NonNegativeInt
+
+    def labels(self) -> list[str]:
+        return [label for layer in self.layers for label in layer.outlines]
+
+    def is_enough(self, labels: set[str]) -> bool:
+        """Return whether these circuits are all those of some layer."""
+        return any(labels >= set(layer.outlines) for layer in self.layers if not layer.is_apart)
+
+    def only(self, qubits: Qubits) -> Self:
+        """Return the run of the gate on these qubits alone."""
+        layer, gate = next(
+            (layer, gate)
+            for layer in self.layers
+            for gate in layer.gates
+            if gate.subject.qubits == qubits
+        )
+        return self.model_copy(update={"layers": (layer.model_copy(update={"gates": (gate,)}),)})
+
+    def analyze(
+        self, counts: Mapping[str, BitCounts], mapper: Callable[..., Iterable[Any]]
+    ) -> tuple[list[GateResult], dict[Qubits, str], Findings]:
+        """Return the gates' results, why each other gate has none, and what else was found."""
+        together: dict[Qubits, tuple[LayerGate, GateFit]] = {}
+        apart: dict[Qubits, GateFit] = {}
+        lost: dict[Qubits, str] = {}
+        for layer, gate, fit in self._fits(counts, mapper):
+            qubits = gate.subject.qubits
+            if isinstance(fit, str):
+                lost |= {} if layer.is_apart else {qubits: fit}
+            elif layer.is_apart:
+                apart[qubits] = fit
+            else:
+                together[qubits] = gate, fit
+        gates = [
+            GateResult(
+                qubits,
+                METHOD,
+                fit.estimate,
+                gate.reported_error,
+                error_apart=apart[qubits].estimate.error_per_gate if qubits in apart else None,
+            )
+            for qubits, (gate, fit) in together.items()
+        ]
+        findings = Findings(
+            qubits=self._qubit_results({qubits: fit for qubits, (_, fit) in together.items()}),
+            layers=[
+                [gate.subject.qubits for gate in layer.gates if gate.subject.qubits in together]
+                for layer in self.layers
+                if not layer.is_apart
+            ],
+            subjects={qubits: gate.subject for qubits, (gate, _) in together.items()},
+            dead={qubits for qubits, (_, fit) in together.items() if fit.is_dead},
+            has_layers_apart=any(layer.is_apart for layer in self.layers),
+        )
+        return gates, lost, findings
+
+    def _fits(
+        self, counts: Mapping[str, BitCounts], mapper: Callable[..., Iterable[Any]]
+    ) -> Iterator[tuple[TwirledLayer, LayerGate, GateFit | str]]:
+        total = sum(len(layer.gates) for layer in self.layers)
+        done = 0
+        with ticker("Analyzing") as tick:
+            for layer in self.layers:
+                size = len(layer.gates)
+                fits: Iterable[GateFit | str] = [NO_SHOTS] * size
+                if counts.keys() >= layer.outlines.keys():
+                    subjects: list[Subject] = [gate.subject for gate in layer.gates]
+                    outlines = [layer.outlines_of(gate) for gate in layer.gates]
+                    tables = list(layer.tables(counts))
+                    fits = mapper(fit_gate, subjects, outlines, tables, [total] * size)
+                for gate, fit in zip(layer.gates, fits, strict=True):
+                    yield layer, gate, fit
+                    done += 1
+                    tick(f"{done} of {total}")
+
+    def _qubit_results(self, fits: Mapping[Qubits, GateFit]) -> list[QubitResult]:
+        """Each qubit is measured anew in every layer that has a gate on it."""
+        rows: dict[int, list[np.ndarray]] = {}
+        for qubits, fit in fits.items():
+            columns = np.stack([fit.qubit_values, fit.qubit_variances, fit.qubit_weights], axis=1)
+            for qubit, row in zip(qubits, columns, strict=True):
+                rows.setdefault(qubit, []).append(row)
+        results = []
+        for qubit in sorted(rows):
+            values, variances, weights = np.swapaxes(rows[qubit], 0, 1)
+            # A fit's own weight goes with its value, so it only serves to drop a far worse one.
+            used = weights > weights.max(axis=0) / FAR_WORSE
+            shares = used / used.sum(axis=0)
+            means = (shares * values).sum(axis=0)
+            stderrs = np.sqrt((shares**2 * variances).sum(axis=0))
+            error, up, down, readout_error = map(uncertain, means, stderrs)
+            report = self.reports[qubit]
+            results.append(
+                QubitResult(
+                    qubit, error, readout_error, up, down, report.error, report.readout_error
+                )
+            )
+        return results
