@@ -1,58 +1,134 @@
-"""The survey of all of FakeBoston, beside parallel standard tomography at equal QPU time.
+"""The default survey of whole chips: OMP_NUM_THREADS=1 python -m benchmarks.survey [SECTION].
 
-Both sides get the same repetitions, the same unbiased estimator and their own calibration. One
-gate is made worse than the snapshot reports.
+The truth is the channel of each gate in Aer's noise model. Chips may follow a section, as in
+``accuracy:Boston,Kingston``.
 """
 
+import resource
+import sys
 import time
 import warnings
 
 import numpy as np
-from qiskit.circuit.library import CZGate
-from qiskit.quantum_info import Operator, process_fidelity
-from qiskit_aer.noise import depolarizing_error
+from qiskit import QuantumCircuit
+from qiskit.transpiler import generate_preset_pass_manager
 
+from benchmarks.chips import CHIPS, gate_name, moved, noise_of, rotate, true_error
+from benchmarks.layer_fidelity import SETTINGS, peer_deviations
 from dcqd_qiskit import DCQDWarning, DeviceSurvey, execute, plan
-from tests.truth import device_noise, exact_channel, fake
+from tests.truth import fake
 
-PLANTED, EXTRA = (61, 62), depolarizing_error(0.004, 2)
-QPU_SECONDS = 570
+ANGLE = 0.02
+LAYOUT_QUBITS = 20
+LAYOUT_LAYERS = 10
+# The transpiler's search for a layout is random, and is given this many seeds.
+LAYOUT_SEEDS = 5
 
 
-def truth(qubits):
-    channel = exact_channel(fake("Boston"), CZGate(), qubits)
-    channel = channel & EXTRA.to_quantumchannel() if qubits == PLANTED else channel
-    return 0.8 * (1 - process_fidelity(channel, Operator(CZGate())))
+def scores(figures, truths):
+    values, stderrs = np.array([(figure.n, figure.s) for figure in figures]).T
+    kept = np.array(truths) > 0
+    deviations = (values - truths)[kept] / np.array(truths)[kept]
+    covered = np.mean(np.abs(values - truths) < 1.96 * stderrs)
+    return f"{np.median(np.abs(deviations)):.1%}, {covered:.0%}"
 
+
+def accuracy(chip):
+    """QPU s | gates | layers | median deviation, covered of gates | pulses | readout | warned"""
+    backend = fake(chip)
+    target = backend.target
+    experiment = DeviceSurvey(backend)
+    seconds = plan(experiment).qpu_seconds
+    for seed, names in enumerate(([], [gate_name(target), "sx", "x"])):
+        noise = noise_of(target)
+        rotate(noise, target, names, ANGLE, np.random.default_rng(seed))
+        survey = execute(experiment, seed=seed, noise_model=noise)
+        gates, qubits = survey.gates, survey.qubits
+        of_gates = [true_error(noise, gate_name(target), gate.qubits) for gate in gates]
+        of_pulses = [true_error(noise, "x", [q.qubit]) for q in qubits]
+        cells = [
+            f"{chip}, turned {names} | {seconds:.0f} | {len(gates)} | {len(survey.layers)}",
+            scores([gate.error_per_gate for gate in gates], of_gates),
+            scores([q.error_per_gate for q in qubits], of_pulses),
+            scores([q.readout_error for q in qubits], [q.reported_readout_error for q in qubits]),
+            sum(bool(gate.estimate.warnings) for gate in gates),
+        ]
+        print(*cells, sep=" | ", flush=True)
+
+
+def peer(chip):
+    """The median deviation of LayerFidelity at our QPU time, by its settings."""
+    backend = fake(chip)
+    seconds = plan(DeviceSurvey(backend)).qpu_seconds
+    for name in SETTINGS:
+        deviations = peer_deviations(backend, name, seconds)
+        print(f"{chip}, {name}: {np.median(np.abs(deviations)):.1%}", flush=True)
+
+
+def _brickwork():
+    circuit = QuantumCircuit(LAYOUT_QUBITS)
+    for layer in range(2 * LAYOUT_LAYERS):
+        circuit.ry(0.3 + 0.1 * layer, circuit.qubits)
+        for qubit in range(layer % 2, LAYOUT_QUBITS - 1, 2):
+            circuit.cz(qubit, qubit + 1)
+    circuit.measure_all()
+    return circuit
+
+
+def _layout_error(given, true):
+    """One less the product of the true fidelities, for the seed that is best by ``given``."""
+
+    def error(circuit, target):
+        placed = ((i.name, tuple(circuit.find_bit(q).index for q in i.qubits)) for i in circuit)
+        reports = (target[name][where] for name, where in placed if name != "barrier")
+        return 1 - np.prod([1 - (report.error or 0) for report in reports])
+
+    circuits = [
+        generate_preset_pass_manager(3, target=given, seed_transpiler=seed).run(_brickwork())
+        for seed in range(LAYOUT_SEEDS)
+    ]
+    return error(min(circuits, key=lambda circuit: error(circuit, given)), true)
+
+
+def stale(chip):
+    """A chip that has moved: the flags, and the error of a circuit under three layouts."""
+    backend = fake(chip)
+    name = gate_name(backend.target)
+    true, factors = moved(backend.target, np.random.default_rng(0))
+    noise = noise_of(true)
+    survey = execute(DeviceSurvey(backend), seed=2, noise_model=noise)
+    truths = [true_error(noise, name, gate.qubits) for gate in survey.gates]
+    worse = [g for g, t in zip(survey.gates, truths, strict=True) if t >= 5 * g.reported_error]
+    worse = [gate for gate in worse if factors[tuple(sorted(gate.qubits))] > 1]
+    same = [gate for gate in survey.gates if factors[tuple(sorted(gate.qubits))] == 1]
+    targets = (true, survey.to_target(backend), backend.target)
+    best, ours, reported = (_layout_error(target, true) for target in targets)
+    print(
+        chip,
+        scores([gate.error_per_gate for gate in survey.gates], truths),
+        f"five times worse: {sum(bool(gate.flags) for gate in worse)} of {len(worse)} flagged",
+        f"unchanged: {sum(bool(gate.flags) for gate in same)} of {len(same)} flagged",
+        f"laid out by true errors {best:.3f}, measured {ours:.3f}, reported {reported:.3f}",
+        sep=" | ",
+        flush=True,
+    )
+
+
+def speed(chip):
+    """Simulating and analyzing, beside the survey by Bell pairs. Peaks are of the whole process."""
+    for method in ("twirled", "dcqd"):
+        start = time.process_time()
+        execute(DeviceSurvey(fake(chip), method=method), seed=0)
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
+        print(f"{chip}, {method}: {time.process_time() - start:.0f} s, {peak:.0f} MB", flush=True)
+
+
+SECTIONS = {section.__name__: section for section in (speed, accuracy, peer, stale)}
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", DCQDWarning)
-    noise = device_noise(fake("Boston"), range(156))
-    for qubits in (PLANTED, PLANTED[::-1]):
-        noise.add_quantum_error(EXTRA, "cz", qubits, warnings=False)
-    print(
-        "| method | gates | layers | circuits | shots | QPU s |"
-        " median deviation | covered | over the report | wall s |"
-    )
-    for method in ("dcqd", "tomography"):
-        start = time.perf_counter()
-        survey = DeviceSurvey(fake("Boston"), method=method)
-        shots = int(4000 * QPU_SECONDS / plan(survey).qpu_seconds)
-        planned, found = plan(survey, shots), execute(survey, shots, 0, noise_model=noise)
-        seconds = time.perf_counter() - start
-        values, stderrs, truths = np.array(
-            [(g.error_per_gate.n, g.error_per_gate.s, truth(g.qubits)) for g in found.gates]
-        ).T
-        cells = [
-            method,
-            len(found.gates),
-            found.num_layers,
-            planned.num_circuits,
-            f"{planned.total_shots:,}",
-            f"{planned.qpu_seconds:.0f}",
-            f"{np.median(np.abs(values / truths - 1)):.1%}",
-            f"{np.mean(np.abs(values - truths) < 1.96 * stderrs):.0%}",
-            [gate.qubits for gate in found.gates if any("reported" in flag for flag in gate.flags)],
-            f"{seconds:.0f}",
-        ]
-        print("|", " | ".join(map(str, cells)), "|", flush=True)
+    for argument in sys.argv[1:] or ["speed:Boston", "accuracy", "peer", "stale"]:
+        section, _, chips = argument.partition(":")
+        print(f"\n{section}: {SECTIONS[section].__doc__}", flush=True)
+        for each in chips.split(",") if chips else CHIPS:
+            SECTIONS[section](each)

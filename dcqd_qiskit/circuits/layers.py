@@ -12,7 +12,7 @@ from qiskit.circuit.library import RZGate, SXGate, XGate
 
 from dcqd_qiskit.circuits.assembly import Assembler, Fragment
 from dcqd_qiskit.designs.reported import reported
-from dcqd_qiskit.designs.twirl import HALF_PULSES, Layer
+from dcqd_qiskit.designs.twirl import Layer
 
 # What makes a π pulse: one x, or two sx.
 Flip = Literal["x", "sx"]
@@ -63,12 +63,9 @@ class LayerCircuits:
                 )
                 fragment += assembler.wait(qubit, sum(lengths))
             else:
-                is_half = letter in HALF_PULSES
-                axis = HALF_PULSES.index(letter) if is_half else int(letter)
-                gates = [SXGate()] if is_half else self._flip
-                fragment += self._turn(owed - axis, qubit)
-                fragment += [item for gate in gates for item in assembler.gate(gate, qubit)]
-                owed = axis
+                fragment += self._turn(owed - int(letter), qubit)
+                fragment += [item for gate in self._flip for item in assembler.gate(gate, qubit)]
+                owed = int(letter)
         return fragment + self._turn(owed, qubit)
 
     def _turn(self, quarters: int, qubit: int) -> Fragment:

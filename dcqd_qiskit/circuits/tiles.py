@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from itertools import chain
 
+import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction, Instruction, Qubit
 
@@ -38,9 +39,14 @@ class Tile(Instruction):
         return {chr(FIRST_LETTER + index): piece for index, piece in enumerate(self.pieces)}
 
 
-def spelled(indices: Iterable[int]) -> str:
+def spelled(indices: np.ndarray) -> str:
     """Return the order of a tile that runs the pieces with these indices."""
-    return bytes(FIRST_LETTER + index for index in indices).decode("ascii")
+    return (FIRST_LETTER + indices).astype(np.uint8).tobytes().decode("ascii")
+
+
+def piece_indices(order: str) -> np.ndarray:
+    """Undo `spelled`."""
+    return np.frombuffer(order.encode("ascii"), dtype=np.uint8) - FIRST_LETTER
 
 
 def has_tiles(circuit: QuantumCircuit) -> bool:

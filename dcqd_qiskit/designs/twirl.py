@@ -2,8 +2,7 @@
 
 What one qubit does in a layer is written as a word, with a letter for each slot in time: a digit
 is a π pulse whose axis lies that many quarter turns from x, "." is a wait as long as a pulse, and
-"z" is a virtual Z. "a" to "d" are π/2 pulses about the axes 0 to 3.
-Paulis are indices as in χ, with qubit 0 as the lowest digit in base 4.
+"z" is a virtual Z. Paulis are indices as in χ, with qubit 0 as the lowest digit in base 4.
 """
 
 from dataclasses import dataclass
@@ -29,11 +28,6 @@ PULSED_WORDS = (
     ("1.", "3.", ".1", ".3"),
     ("01", "12", "23", "30", "03", "10", "21", "32"),
 )
-# The same from exactly two pulses, and no wait. A layer's error is then that of two pulses on each
-# qubit, and the qubits keep time without barriers. The π/2 pulses of I are opposite, which offsets
-# the over-rotation that adds up in those of X and Y.
-TWO_PULSE_WORDS = (("ac", "bd", "ca", "db"), ("aa", "cc"), ("bb", "dd"), PULSED_WORDS[3])
-HALF_PULSES = "abcd"
 # Beside a one-qubit gate, which is driven, a virtual Z serves and nothing has to keep time.
 DRIVEN_WORDS = (("",), ("0", "2"), ("1", "3"), ("z",))
 

@@ -48,7 +48,13 @@ class DeepCircuits:
         """Return the chances of the ``measured`` qubits' values, before any readout error."""
         runs = self._runs(circuit.data[: -circuit.num_clbits])
         self._learn_channels(circuit)
-        return self.chances(map(self._product, runs), measured)
+        size = 2 ** len(self._qubits)
+        state = np.eye(1, size**2, dtype=complex)[0]
+        for run in runs:
+            state = self._product(run) @ state
+        populations = state[:: size + 1].real
+        bits = np.arange(size)[:, None] >> [self._qubits.index(qubit) for qubit in measured] & 1
+        return np.bincount(bits @ 2 ** np.arange(len(measured)), populations)
 
     def channels(
         self, fragments: Iterable[Iterable[CircuitInstruction]], like: QuantumCircuit
@@ -57,16 +63,6 @@ class DeepCircuits:
         runs = [self._runs(fragment) for fragment in fragments]
         self._learn_channels(like)
         return [reduce(np.matmul, map(self._product, reversed(of_one))) for of_one in runs]
-
-    def chances(self, channels: Iterable[np.ndarray], measured: Sequence[int]) -> np.ndarray:
-        """Return the same as `probabilities`, after these channels."""
-        size = 2 ** len(self._qubits)
-        state = np.eye(1, size**2, dtype=complex)[0]
-        for channel in channels:
-            state = channel.dot(state)
-        populations = state[:: size + 1].real
-        bits = np.arange(size)[:, None] >> [self._qubits.index(qubit) for qubit in measured] & 1
-        return np.bincount(bits @ 2 ** np.arange(len(measured)), populations)
 
     def _runs(self, items: Iterable[CircuitInstruction]) -> list[tuple[int, ...]]:
         numbers = self._numbers

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction
+from qiskit.quantum_info import pauli_basis
 from qiskit_aer import AerSimulator
 
 from dcqd_qiskit.channels.sites import apply_sites
 from dcqd_qiskit.checks import RunError
-from dcqd_qiskit.circuits.tiles import TILE, placed_pieces, written_out
+from dcqd_qiskit.circuits.tiles import TILE, piece_indices, placed_pieces, written_out
 from dcqd_qiskit.execution.deep_circuits import DeepCircuits
 from dcqd_qiskit.execution.noise import QubitNoise, noise_on
 from dcqd_qiskit.execution.simulator import Simulation
@@ -88,14 +89,16 @@ class TiledSimulation:
         pieces = placed_pieces(tiles[0].operation, tiles[0].qubits)
         waits = [share.items[:-1] for share in shares.values()]
         channels = deep.channels([*pieces.values(), *waits], self._like)
-        of_letter = dict(zip(pieces, channels, strict=False))
-        confusions = [noise.confusion(qubit) for qubit in group]
-        chances = {}
-        for label, tile, wait in zip(shares, tiles, channels[len(pieces) :], strict=True):
-            held = deep.chances([wait, *map(of_letter.__getitem__, tile.operation.order)], group)
-            read = apply_sites(confusions, held.clip(min=0))
-            chances[label] = read / read.sum()
-        return chances
+        # In the basis of Paulis, channels are real, and those with I and Z alone give the counts.
+        paulis = np.array([p.to_matrix().ravel("F") for p in pauli_basis(len(group))]).T
+        size = 2 ** len(group)
+        transfers = (paulis.conj().T @ np.array(channels) @ paulis).real / size
+        steps, of_waits = np.split(transfers, [len(pieces)])
+        starts = of_waits @ paulis[0].real
+        finals = _after([tile.operation.order for tile in tiles], steps, starts)
+        held = (finals @ paulis[:: size + 1].T.real / size).clip(min=0)
+        read = np.array([apply_sites([noise.confusion(q) for q in group], row) for row in held])
+        return dict(zip(shares, read / read.sum(axis=1, keepdims=True), strict=True))
 
     def _run(self, probes: list[QuantumCircuit], noise: QubitNoise) -> Any:
         circuits = noise.add_pass_noise(probes)
@@ -111,6 +114,19 @@ class TiledSimulation:
             circuit._append(item)
         circuit.measure(group, circuit.clbits)
         return circuit
+
+
+def _after(orders: Sequence[str], steps: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """Return each state after its tile. Tiles of the same length take their steps together."""
+    finals = np.empty_like(starts)
+    lengths = np.array(list(map(len, orders)))
+    for length in set(lengths.tolist()):
+        rows = np.flatnonzero(lengths == length)
+        states = starts[rows, :, None]
+        for indices in np.transpose([piece_indices(orders[row]) for row in rows.tolist()]):
+            states = steps[indices] @ states
+        finals[rows] = states[..., 0]
+    return finals
 
 
 def _shares_of(circuit: QuantumCircuit) -> dict[Group, _Share]:

@@ -1,7 +1,7 @@
 """The setup and the analysis of `GateDiagnosis`."""
 
 from collections.abc import Mapping
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -35,6 +35,8 @@ class DiagnosisSetup(Setup):
         precision: The error bar that was asked for, if any.
     """
 
+    method: ClassVar[str] = "Gate diagnosis"
+
     protocol: Literal["diagnosis"] = "diagnosis"
     subject: Subject
     draws: dict[str, Draw]
@@ -49,6 +51,9 @@ class DiagnosisSetup(Setup):
 
     def qubits(self) -> dict[str, list[int]]:
         return {"physical_qubits": list(self.subject.qubits)}
+
+    def inferred_name(self) -> str:
+        return self.subject.name
 
     def headline(self) -> str:
         return "error_per_gate"

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from qiskit.providers import BackendV2
@@ -20,6 +20,7 @@ from dcqd_qiskit.protocols.survey.chains import Chain, Lines
 from dcqd_qiskit.protocols.survey.models import measured_noise, measured_target
 from dcqd_qiskit.protocols.survey.results import Findings, GateResult, flags_of
 from dcqd_qiskit.results.estimate import Estimate
+from dcqd_qiskit.results.rows import Row
 from dcqd_qiskit.tables import Tables
 
 # An error bar from n samples is good to 1/√(2n), here 3 %.
@@ -40,6 +41,8 @@ class SurveyEstimate(Estimate):
         crosstalk: With ``crosstalk=True``, what running side by side adds to each gate that it
             makes significantly worse, the largest first.
     """
+
+    _LABELS: ClassVar[Mapping[str, str]] = {"median_one_qubit_error": "median one-qubit error"}
 
     def __init__(
         self,
@@ -172,6 +175,9 @@ class SurveyEstimate(Estimate):
             "median_one_qubit_error": _median([each.error_per_gate for each in self.qubits]),
             "median_readout_error": _median([each.readout_error for each in self.qubits]),
         }
+
+    def _further_rows(self) -> list[Row]:
+        return listing.frame_rows(self.gates, self.qubits)
 
     def _comparables(self) -> dict[str, UFloat]:
         figures = {f"error of {list(gate.qubits)}": gate.error_per_gate for gate in self.gates}

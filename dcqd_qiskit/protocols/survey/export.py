@@ -40,16 +40,12 @@ def _model(
                 f"The survey has no working gate on qubits {list(pair)}. Transpile the circuit "
                 "with survey.to_target(backend), or survey those qubits."
             )
-        # A twirled layer is dressed with two pulses on each qubit, as the survey's own was.
-        dressed = gate.estimate.raw if gate.qubits in findings.subjects else None
         places = [qubits.index(qubit) for qubit in gate.qubits]
-        terms += [
-            (label[::-1], places, rate) for label, rate in lindblad_terms(dressed or gate.estimate)
-        ]
-    resting = set(qubits).difference(*gates)
+        terms += [(label[::-1], places, rate) for label, rate in lindblad_terms(gate.estimate)]
     for result in survey.qubits:
-        if result.qubit in resting and result.error_per_gate.n > 0:
-            # Two pulses leave (1 − 2·error)² of each Pauli, and generators of rate r leave e^(−4r).
+        if result.qubit in qubits and result.error_per_gate.n > 0:
+            # A twirled layer has two pulses on each qubit. They leave (1 − 2·error)² of each
+            # Pauli, as generators of rate r leave e^(−4r).
             rate = -log(max(1 - 2 * result.error_per_gate.n, LEAST_EIGENVALUE)) / 2
             terms += [(letter, [qubits.index(result.qubit)], rate) for letter in "XYZ"]
     return PauliLindbladMap.from_sparse_list(terms, num_qubits=len(qubits)).simplify(0.0)

@@ -22,8 +22,8 @@ STEP = 1e-7
 LEAST_SIGNAL = 0.05
 # The Paulis X, Y and Z on qubit 0, and on qubit 1.
 ONE_QUBIT_PAULIS = np.array([[1, 2, 3], [4, 8, 12]])
-# The pulses of a circuit without steps, by basis: the last layer, and two more for X and Y.
-BARE_PULSES = np.array([4, 4, 2])
+# A circuit without steps has the last layer and, in X and Y, two π/2 pulses, worth 1.2 layers.
+BARE_LAYERS = np.array([2.2, 2.2, 1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +31,8 @@ class GateFit:
     """One gate, and what it shows of its two qubits.
 
     Attributes:
-        estimate: Its ``raw`` is the gate together with a layer of two pulses on each qubit.
-        qubit_values: For each qubit, the error of a pulse, P(1|0), P(0|1) and the mean of those.
+        estimate: Its ``raw`` is the gate together with a layer of the twirl.
+        qubit_values: For each qubit, its error in that layer, P(1|0), P(0|1) and their mean.
         qubit_variances: Their variances.
         qubit_weights: The inverses of what shot noise alone would make those.
         is_dead: Whether too little signal was left to say more than that.
@@ -94,12 +94,12 @@ def _measured(
 
 def _of_qubits(values: Values) -> np.ndarray:
     """The ``qubit_values`` of both qubits in a row, for each point."""
-    leakages = values["layer_leakage"] / 2
+    leakages = values["layer_leakage"]
     # A Pauli's rate holds the leaking of the other qubit too.
-    rates = values["layer_rates"][:, ONE_QUBIT_PAULIS] / 2 - leakages[:, ::-1, None]
+    rates = values["layer_rates"][:, ONE_QUBIT_PAULIS] - leakages[:, ::-1, None]
     infidelities = (leakages - np.expm1(-rates).sum(axis=2)) / 4
     errors = (2 * infidelities + leakages) / 3
-    contrasts = ((1 - values["loss"][:, ONE_QUBIT_PAULIS]) * np.exp(BARE_PULSES * rates)).mean(2)
+    contrasts = ((1 - values["loss"][:, ONE_QUBIT_PAULIS]) * np.exp(BARE_LAYERS * rates)).mean(2)
     mean = (1 - contrasts) / 2
     half_bias = values["bias"][:, :2] / 2
     by_qubit = np.stack([errors, mean - half_bias, mean + half_bias, mean], axis=2)

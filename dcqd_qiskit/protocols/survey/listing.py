@@ -9,6 +9,7 @@ from uncertainties import UFloat
 
 from dcqd_qiskit.error_bars import show, uncertain_json
 from dcqd_qiskit.protocols.survey.results import Findings, GateResult, QubitResult
+from dcqd_qiskit.results.rows import Row
 
 # What fits a screen: the fewest gates that are listed as the worst, and the most.
 MIN_LISTED = 5
@@ -62,6 +63,36 @@ def qubit_json(result: QubitResult) -> dict[str, Any]:
         key: uncertain_json(value) if isinstance(value, UFloat) else value
         for key, value in vars(result).items()
     }
+
+
+def frame_rows(gates: Sequence[GateResult], qubits: Sequence[QubitResult]) -> list[Row]:
+    """Return the figures of each gate and of each qubit, for a data frame."""
+    figures: list[tuple[str, Sequence[int], str, UFloat | None, float | None]] = []
+    for gate in gates:
+        figures += [
+            ("gates", gate.qubits, "error_per_gate", gate.error_per_gate, gate.reported_error),
+            ("gates", gate.qubits, "leakage_per_gate", gate.leakage_per_gate, None),
+            ("gates", gate.qubits, "error_apart", gate.error_apart, None),
+        ]
+    for result in qubits:
+        place = [result.qubit]
+        figures += [
+            ("qubits", place, "error_per_gate", result.error_per_gate, result.reported_error),
+            ("qubits", place, "readout_error", result.readout_error, result.reported_readout_error),
+        ]
+    return [
+        Row(
+            table,
+            name,
+            value,
+            name.replace("_", " "),
+            scope="one repetition",
+            qubits=where,
+            columns={"reported_error": reported},
+        )
+        for table, where, name, value, reported in figures
+        if value is not None
+    ]
 
 
 def csv_rows(gates: Sequence[GateResult], qubits: Sequence[QubitResult]) -> list[Sequence[object]]:

@@ -50,7 +50,7 @@ class QubitResult:
 
     Attributes:
         qubit: Its index on the device.
-        error_per_gate: The mean error of the twirl's pulses, which are three sx to one x.
+        error_per_gate: The error of its x pulse, but for the phase of the pulse's axis.
         readout_error: The mean of the next two.
         prob_meas1_prep0: The chance of reading 1 for 0, with that of starting in |1⟩.
         prob_meas0_prep1: The same of reading 0 for 1.

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
@@ -23,7 +23,8 @@ from dcqd_qiskit.protocols.survey.estimate import SurveyEstimate
 from dcqd_qiskit.protocols.survey.results import Findings, GateResult
 from dcqd_qiskit.protocols.survey.twirled_run import METHOD, TwirledRun
 from dcqd_qiskit.protocols.tomography.setup import TomographySetup
-from dcqd_qiskit.results.estimate import Estimate, FidelityEstimate
+from dcqd_qiskit.results.estimate import Estimate, FidelityEstimate, name_estimate
+from dcqd_qiskit.results.origin import Origin
 
 
 class Group(Record):
@@ -39,6 +40,8 @@ class SurveySetup(NestedSetup):
 
     A survey has either ``groups``, which are whole small experiments, or ``twirled``.
     """
+
+    method: ClassVar[str] = "Survey"
 
     protocol: Literal["survey"] = "survey"
     groups: tuple[Group, ...]
@@ -59,6 +62,10 @@ class SurveySetup(NestedSetup):
 
     def is_enough(self, labels: set[str]) -> bool:
         return self.twirled.is_enough(labels) if self.twirled else bool(labels)
+
+    def inferred_name(self) -> str:
+        idles = all(len(part.qubits()["physical_qubits"]) == 1 for part in self.parts)
+        return "Idling" if idles else "Every two-qubit gate"
 
     def rivals_tomography(self) -> bool:
         return self.twirled is None
@@ -83,6 +90,17 @@ class SurveySetup(NestedSetup):
         findings = replace(findings, backend=self.backend)
         skipped = dict(self.skipped) | lost
         estimate = SurveyEstimate(gates, skipped, num_layers, self.positions, findings)
+        name_estimate(estimate, **vars(self.origin()))
+        for gate in gates if self.twirled else []:
+            origin = Origin(
+                findings.subjects[gate.qubits].name,
+                gate.qubits,
+                self.backend,
+                self.method,
+                (),
+                gate.reported_error,
+            )
+            name_estimate(gate.estimate, **vars(origin))
         if lost:
             estimate.warnings.append(
                 f"{len(lost)} of {len(lost) + len(gates)} gave no result; see what was skipped."

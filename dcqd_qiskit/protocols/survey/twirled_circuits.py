@@ -12,26 +12,34 @@ from dcqd_qiskit.circuits.device import Device
 from dcqd_qiskit.circuits.layers import LayerCircuits
 from dcqd_qiskit.circuits.roles import Role
 from dcqd_qiskit.circuits.tiles import Pieces, Tile, spelled
+from dcqd_qiskit.designs.reported import reported
 from dcqd_qiskit.designs.sequences import PAIR_GATES
-from dcqd_qiskit.designs.twirl import HALF_PULSES, TWO_PULSE_WORDS
+from dcqd_qiskit.designs.twirl import PULSED_WORDS
 from dcqd_qiskit.protocols.diagnosis.design import closing_paulis
 from dcqd_qiskit.protocols.diagnosis.sequences import MEASURING_AXES, PREPARING_AXES, Outline
 from dcqd_qiskit.protocols.diagnosis.subject import Subject
 from dcqd_qiskit.protocols.survey.twirled_layer import TwirledLayer
 
-# The pieces of a tile are these words on qubit 0, the same on qubit 1, and then the gate.
-WORDS = ("", *HALF_PULSES, *(word for words in TWO_PULSE_WORDS for word in words))
-GATE_PIECE = 2 * len(WORDS)
-_MOST_CHOICES = max(map(len, TWO_PULSE_WORDS))
+# A gate's name and the lengths of its qubits' π pulses, which decide its pieces.
+Kind = tuple[str, float, float]
+
+WORDS = tuple(word for words in PULSED_WORDS for word in words)
+# The axes of the π/2 pulses that prepare and measure, and no pulse.
+AXES = (0, 1, 2, 3, None)
+# The pieces of a tile are the words and then those pulses on qubit 0, the same on qubit 1, and
+# then the gate.
+QUBIT_PIECES = len(WORDS) + len(AXES)
+GATE_PIECE = 2 * QUBIT_PIECES
+_MOST_CHOICES = max(map(len, PULSED_WORDS))
 # The place in WORDS of each way to make each one-qubit Pauli.
 _CHOICES = np.array(
-    [np.resize([WORDS.index(word) for word in words], _MOST_CHOICES) for words in TWO_PULSE_WORDS]
+    [np.resize([WORDS.index(word) for word in words], _MOST_CHOICES) for words in PULSED_WORDS]
 )
 
 
 @dataclass(frozen=True, eq=False)
 class _Alike:
-    """The gates of a layer that have one name, by their places in it."""
+    """The gates of a layer that have the same pieces, by their places in it."""
 
     places: list[int]
     pieces: Pieces
@@ -42,7 +50,7 @@ class LayerBuilder:
 
     def __init__(self, device: Device) -> None:
         self._device = device
-        self._pieces: dict[str, Pieces] = {}
+        self._pieces: dict[Kind, Pieces] = {}
 
     def circuits(self, layer: TwirledLayer, rng: np.random.Generator) -> Iterator[QuantumCircuit]:
         """Yield a layer's circuits, whose wires are the physical qubits."""
@@ -71,12 +79,13 @@ class LayerBuilder:
             yield assembler.circuit(label, role, [register], [body, ending])
 
     def _kinds(self, subjects: list[Subject]) -> list[_Alike]:
-        kinds: dict[str, _Alike] = {}
+        kinds: dict[Kind, _Alike] = {}
         for place, subject in enumerate(subjects):
-            if subject.name not in self._pieces:
-                self._pieces[subject.name] = self._pieces_of(subject)
-            kind = kinds.setdefault(subject.name, _Alike([], self._pieces[subject.name]))
-            kind.places.append(place)
+            first, second = (reported(self._device.target, "x", (q,))[1] for q in subject.qubits)
+            kind = (subject.name, first, second)
+            if kind not in self._pieces:
+                self._pieces[kind] = self._pieces_of(subject)
+            kinds.setdefault(kind, _Alike([], self._pieces[kind])).places.append(place)
         return list(kinds.values())
 
     def _pieces_of(self, subject: Subject) -> Pieces:
@@ -84,7 +93,9 @@ class LayerBuilder:
         layers = LayerCircuits(assembler, subject.qubits)
         fragments = [
             *(layers.layer((word, "")) for word in WORDS),
+            *(layers.quarter_turns((axis, None)) for axis in AXES),
             *(layers.layer(("", word)) for word in WORDS),
+            *(layers.quarter_turns((None, axis)) for axis in AXES),
             assembler.gate(PAIR_GATES[subject.name], *subject.qubits),
         ]
         return tuple(assembler.circuit("piece", Role.SETTING, [], [part]) for part in fragments)
@@ -99,7 +110,7 @@ def _orders(
     suitable = closing_paulis(subject.action, outline.gated, paulis[:, :-1], outline.basis, bits)
     paulis[:, -1] = (suitable + rng.random(suitable.shape)).argmax(axis=1)
     letters = np.stack([paulis % 4, paulis // 4], axis=-1)
-    steps = _CHOICES[letters, rng.integers(_MOST_CHOICES, size=letters.shape)] + [0, len(WORDS)]
+    steps = _CHOICES[letters, rng.integers(_MOST_CHOICES, size=letters.shape)] + [0, QUBIT_PIECES]
     if outline.gated:
         steps = np.pad(steps, ((0, 0), (0, 0), (0, 1)), constant_values=GATE_PIECE)
     # The last layer has no gate after it.
@@ -112,8 +123,10 @@ def _orders(
 
 
 def _quarter_turns(axes: dict[str, int | None], basis: str) -> list[int]:
-    words = ["" if (axis := axes[letter]) is None else HALF_PULSES[axis] for letter in basis[::-1]]
-    return [WORDS.index(word) + qubit * len(WORDS) for qubit, word in enumerate(words)]
+    return [
+        qubit * QUBIT_PIECES + len(WORDS) + AXES.index(axes[letter])
+        for qubit, letter in enumerate(reversed(basis))
+    ]
 
 
 def _seconds(subject: Subject, outline: Outline) -> float:

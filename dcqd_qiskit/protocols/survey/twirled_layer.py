@@ -23,18 +23,21 @@ from dcqd_qiskit.protocols.diagnosis.subject import Subject
 BASES = tuple(map("".join, product("XYZ", repeat=2)))
 # cz, ecr and cx are their own inverses.
 PERIOD = 2
+# What a qubit does in a layer of the twirl, on average: π pulses, and waits as long as one.
+TWIRL_PULSES = 1.5
+TWIRL_WAITS = 0.5
 # From a process infidelity of two qubits to the mean rate at which their Paulis decay.
 TO_RATE = 16 / 15
 # Keeps the job of a layer of 60 gates within 10 million instructions.
-MAX_DEPTH = 240
+MAX_DEPTH = 250
 # Twirls that are better than the gate are still run no deeper than this many times as far.
-MAX_REFERENCE_RATIO = 1.7
+MAX_REFERENCE_RATIO = 1.3
 # (gated, share of the deepest depth, circuits or None for one of each basis). Each depth is a sixth
 # of the next, so one suits any gate up to some 200 times worse than the median. Only the deepest,
 # where rotations scatter the draws and leakage shows, needs more.
 DEPTHS = (
     (True, 1, 40),
-    (False, 1, 18),
+    (False, 1, 36),
     (True, 1 / 6, None),
     (True, 1 / 36, None),
     (False, 1 / 12, None),
@@ -91,8 +94,9 @@ def layer_outlines(
     number: int, subjects: Sequence[Subject], gate_rates: Sequence[float], rng: np.random.Generator
 ) -> dict[str, Outline]:
     """Return a layer's circuits, given the decay rate that is expected of each gate."""
-    # A pulse's process infidelity is 1.5 times its error, and a twirl has two on each qubit.
-    twirl_rates = [TO_RATE * 3 * sum(subject.pulse_errors) for subject in subjects]
+    # A pulse's process infidelity is 1.5 times its error, and a wait is taken to be half as bad.
+    slots = TWIRL_PULSES + TWIRL_WAITS / 2
+    twirl_rates = [TO_RATE * 1.5 * slots * sum(subject.pulse_errors) for subject in subjects]
     deepest = min(DEEPEST_DECAY / np.median(np.add(gate_rates, twirl_rates)), MAX_DEPTH)
     least_rate = DEEPEST_DECAY / (MAX_REFERENCE_RATIO * deepest)
     reference = DEEPEST_DECAY / max(np.median(twirl_rates), least_rate)

@@ -41,7 +41,7 @@ from dcqd_qiskit.protocols.survey.twirled_layer import (
 from dcqd_qiskit.protocols.survey.twirled_run import QubitReport, TwirledRun
 
 # The most that keeps the three layers of a Heron chip within 30 QPU seconds.
-DEFAULT_SHOTS = 345
+DEFAULT_SHOTS = 285
 # With fewer, a circuit's parities are too far from Gaussian for the fit's error bars.
 MIN_SHOTS = 20
 # Each layer is a job, so that a failure loses no other. A budget has to pay for that: it gets one
@@ -107,6 +107,7 @@ class TwirledSurveyProcedure(Procedure):
         drawn = {*self.qubits, *(qubit for qubits, _ in self._skipped for qubit in qubits)}
         return SurveySetup(
             backend=self.device.name,
+            process_name=f"Every {' and '.join(sorted({gate.name for gate in self._gates}))}",
             groups=(),
             twirled=run,
             skipped=tuple(self._skipped),
@@ -151,8 +152,13 @@ class TwirledSurveyProcedure(Procedure):
 
     def _report(self, qubit: int) -> QubitReport:
         readout_error, _ = reported(self.device.target, "measure", (qubit,))
-        pulse_error, _ = pulse_report(self.device, qubit)
-        return QubitReport(error=pulse_error or None, readout_error=readout_error or None)
+        pulse_error, seconds = pulse_report(self.device, qubit)
+        t1, t2 = coherence(self.device.target, qubit)
+        return QubitReport(
+            error=pulse_error or None,
+            readout_error=readout_error or None,
+            wait_error=seconds * (1 / t1 + 2 / t2) / 6,
+        )
 
     def build(self, setup: Any, *, physical: bool) -> dict[str, QuantumCircuit]:
         """Return the circuits of each layer; their wires are always the physical qubits."""

@@ -13,21 +13,32 @@ from dcqd_qiskit.progress import ticker
 from dcqd_qiskit.protocols.diagnosis.subject import Subject
 from dcqd_qiskit.protocols.survey.gate_fit import GateFit, fit_gate
 from dcqd_qiskit.protocols.survey.results import Findings, GateResult, QubitResult
-from dcqd_qiskit.protocols.survey.twirled_layer import LayerGate, TwirledLayer
+from dcqd_qiskit.protocols.survey.twirled_layer import (
+    TWIRL_PULSES,
+    TWIRL_WAITS,
+    LayerGate,
+    TwirledLayer,
+)
 
 METHOD = "twirled"
 # A choice, as a ratio of variances: beyond it a second estimate adds more noise than it averages.
 FAR_WORSE = 3
+# An assumption, taken as 1σ: the share by which T1 and T2 have moved since they were reported.
+WAIT_DOUBT = 0.3
 NO_SHOTS = "no result: its layer has no shots, since a job failed or is still running"
 
 Qubits = tuple[int, ...]
 
 
 class QubitReport(Record):
-    """The errors of a qubit's pulse and of its readout, if the backend reports them."""
+    """The errors of a qubit's pulse and of its readout, if the backend reports them.
+
+    ``wait_error`` is what its reported T1 and T2 cost in the time of a pulse.
+    """
 
     error: float | None
     readout_error: float | None
+    wait_error: float
 
 
 class TwirledRun(Record):
@@ -134,8 +145,11 @@ class TwirledRun(Record):
             shares = used / used.sum(axis=0)
             means = (shares * values).sum(axis=0)
             stderrs = np.sqrt((shares**2 * variances).sum(axis=0))
-            error, up, down, readout_error = map(uncertain, means, stderrs)
+            of_layer, up, down, readout_error = map(uncertain, means, stderrs)
             report = self.reports[qubit]
+            # A wait is no worse than a pulse.
+            wait = min(report.wait_error, max(of_layer.n, 0) / (TWIRL_PULSES + TWIRL_WAITS))
+            error = (of_layer - TWIRL_WAITS * uncertain(wait, WAIT_DOUBT * wait)) / TWIRL_PULSES
             results.append(
                 QubitResult(
                     qubit, error, readout_error, up, down, report.error, report.readout_error

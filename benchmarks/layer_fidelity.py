@@ -1,0 +1,74 @@
+"""qiskit-experiments' `LayerFidelity` on a whole chip, for the survey's benchmark.
+
+On Aer its pairs are independent, so a sample of them is run one by one, each with the shots that
+it would get in the fewest layers of the whole chip. Its true quantity is the error of a gate
+together with a random Clifford on each qubit.
+"""
+
+import numpy as np
+from qiskit_experiments.library import LayerFidelity
+
+from benchmarks import peer
+from benchmarks.chips import gate_name, noise_of, true_error
+from dcqd_qiskit.circuits.device import Device
+from dcqd_qiskit.execution.jobs import JOB_OVERHEAD_SECONDS, default_rep_delay
+from dcqd_qiskit.execution.noise import noise_on
+from dcqd_qiskit.protocols.survey.gates import live_gates
+from dcqd_qiskit.protocols.survey.layers import colour_edges
+
+NUM_GATES = 24
+NUM_REPLICAS = 6
+NUM_SAMPLES = 6
+# Its lengths, given the decay rate of the chip's median gate. The first are of the usual kind,
+# and the others reach so many e-foldings, as one would tune them.
+SETTINGS = {
+    "fixed lengths": lambda rate: [1, 10, 20, 30, 40, 60, 80, 100, 125, 150, 200, 400],
+    "to 3 e-foldings": lambda rate: [1, *(round(x / rate) for x in (0.3, 0.6, 1, 2, 3))],
+    "to 5 e-foldings": lambda rate: [1, *(round(x / rate) for x in (0.5, 1, 1.5, 5))],
+}
+# Of the 24 one-qubit Cliffords, 16 take an sx and 4 an x.
+PULSES = {"sx": 16 / 24, "x": 4 / 24}
+
+
+def peer_deviations(backend, setting, qpu_seconds):
+    """Return the relative deviations of its errors per layer, over a sample of the gates."""
+    device = Device(backend)
+    name = gate_name(backend.target)
+    gates, _ = live_gates(device, set(range(backend.num_qubits)))
+    num_layers = len(set(colour_edges([gate.qubits for gate in gates])))
+    noise = noise_of(backend.target)
+
+    def truth(gate):
+        of_pulses = sum(
+            share * true_error(noise, pulse, [qubit])
+            for pulse, share in PULSES.items()
+            for qubit in gate.qubits
+        )
+        return true_error(noise, name, gate.qubits) + 1.2 * of_pulses
+
+    sample = np.random.default_rng(0).choice(gates, NUM_GATES, replace=False)
+    truths = {gate: truth(gate) for gate in sample}
+    lengths = SETTINGS[setting](4 / 3 * np.median(list(truths.values())))
+    step = np.median([gate.duration for gate in gates]) + backend.target["sx"][0,].duration
+    per_shot = default_rep_delay(device) + np.mean(lengths) * step
+    total_shots = int((qpu_seconds - JOB_OVERHEAD_SECONDS) / per_shot / num_layers)
+    deviations = []
+    for seed, gate in enumerate(sample):
+        experiment = LayerFidelity(
+            gate.qubits,
+            [[gate.qubits]],
+            lengths,
+            backend,
+            NUM_SAMPLES,
+            seed,
+            name,
+            ["rz", "sx", "x"],
+        )
+        (of_layer,) = experiment.analysis.component_analysis()
+        (of_pair,) = of_layer.component_analysis()
+        of_pair.set_options(plot=False)
+        seeds = [[seed, replica] for replica in range(NUM_REPLICAS)]
+        of_gate = noise_on(backend, gate.qubits, noise)
+        for data in peer.simulate(experiment, backend, total_shots, seeds, of_gate):
+            deviations.append(peer.row(experiment.analysis.run(data), "EPL").n / truths[gate] - 1)
+    return deviations
