@@ -60,8 +60,9 @@ def peer(chip):
     """The median deviation of LayerFidelity at our QPU time, by its settings."""
     backend = fake(chip)
     seconds = plan(DeviceSurvey(backend)).qpu_seconds
+    noise = noise_of(backend.target)
     for name in SETTINGS:
-        deviations = peer_deviations(backend, name, seconds)
+        deviations = peer_deviations(backend, noise, name, seconds)
         print(f"{chip}, {name}: {np.median(np.abs(deviations)):.1%}", flush=True)
 
 

@@ -1,17 +1,48 @@
 """`compare`: what changed between two runs, beyond their noise."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from math import hypot
+from typing import Any
 
 from uncertainties import UFloat
 
 from dcqd_qiskit.checks import checks_keywords
-from dcqd_qiskit.error_bars import show, sigma_threshold, uncertain
-from dcqd_qiskit.results.estimate import Estimate, comparables_of
+from dcqd_qiskit.error_bars import show_column, sigma_threshold, uncertain, uncertain_json
+from dcqd_qiskit.results.estimate import (
+    Estimate,
+    comparables_of,
+    origin_of,
+    repetitions_of,
+    rows_of,
+)
+from dcqd_qiskit.results.rows import FIGURES, Row
 from dcqd_qiskit.tables import Tables, Tabular
 
 # Figures that cannot be compared between runs with different numbers of repetitions.
 _OF_ALL_REPETITIONS = ("process_fidelity", "average_gate_fidelity", "unitarity")
+
+
+@dataclass(frozen=True)
+class Change:
+    """A figure as it is, and its value in an earlier and independent run."""
+
+    row: Row
+    before: UFloat
+
+    @property
+    def difference(self) -> UFloat:
+        after = self.row.value
+        return uncertain(after.n - self.before.n, hypot(after.s, self.before.s))
+
+    @property
+    def sigmas(self) -> float:
+        return abs(self.difference.n) / self.difference.s
+
+    def to_dict(self) -> dict[str, Any]:
+        values = {"before": self.before, "after": self.row.value, "difference": self.difference}
+        names = {"name": self.row.name, "description": self.row.label, "unit": self.row.unit}
+        return names | {key: uncertain_json(value) for key, value in values.items()}
 
 
 @dataclass(frozen=True, repr=False)
@@ -25,17 +56,23 @@ class Comparison(Tabular):
 
     differences: dict[str, UFloat]
     changes: dict[str, UFloat]
+    _listed: Sequence[Change] = field(default=(), compare=False)
+    _titles: Sequence[str] = field(default=(), compare=False)
 
     def __repr__(self) -> str:
         return f"<Comparison: {len(self.changes)} of {len(self.differences)} figures changed>"
 
+    def _heading(self) -> list[str]:
+        return (
+            [", and then ".join(dict.fromkeys(filter(None, self._titles)))]
+            if any(self._titles)
+            else []
+        )
+
     def _tables(self) -> Tables:
-        rows = [
-            (name.replace("_", " "), show(value), f"{abs(value.n) / value.s:.1f}σ")
-            for name, value in self.changes.items()
-        ]
-        title = f"After − before: changes beyond the noise, of {len(self.differences)} figures"
-        return {title: rows or [("none",)]}
+        rows = [("", "before", "after", ""), *map(change_cells, self._listed)]
+        title = f"Changes beyond the noise, of {len(self.differences)} figures (± 1σ)"
+        return {title: rows if self._listed else [("none",)]}
 
 
 @checks_keywords
@@ -67,20 +104,53 @@ def compare(before: Estimate, after: Estimate) -> Comparison:
     """
     if not (isinstance(before, Estimate) and isinstance(after, Estimate)):
         raise ValueError("compare takes two estimates. For a run folder, pass analyze(folder).")
-    old = comparables_of(before)
-    new = comparables_of(after)
-    shared = [name for name in old if name in new]
-    if getattr(before, "repetitions", 1) != getattr(after, "repetitions", 1):
-        shared = [name for name in shared if name not in _OF_ALL_REPETITIONS]
-    if not shared or (before.num_qubits != after.num_qubits and "error_per_gate" in shared):
+    old, new = shared_rows([before, after])
+    steps = [Change(new[name], old[name].value) for name in old if name in new]
+    is_of_one_process = any(step.row.name == "error_per_gate" for step in steps)
+    if not steps or (before.num_qubits != after.num_qubits and is_of_one_process):
         raise ValueError(f"{before!r:.50} and {after!r:.50} measure different things.")
-    differences = {
-        name: uncertain(new[name].n - old[name].n, hypot(old[name].s, new[name].s))
-        for name in shared
-    }
-    limit = sigma_threshold(len(differences))
-    changed = [
-        (name, value) for name, value in differences.items() if abs(value.n) > limit * value.s
+    limit = sigma_threshold(len(steps))
+    changed = sorted((step for step in steps if step.sigmas > limit), key=lambda s: -s.sigmas)
+    return Comparison(
+        {step.row.name: step.difference for step in steps},
+        {step.row.name: step.difference for step in changed},
+        changed,
+        [origin_of(estimate).title() for estimate in (before, after)],
+    )
+
+
+def shared_rows(estimates: Sequence[Estimate]) -> list[dict[str, Row]]:
+    """Return each estimate's figures that can be set beside those of the others, by name."""
+    is_mixed = len(set(map(repetitions_of, estimates))) > 1
+    return [
+        {
+            name: row
+            for name, row in _comparable_rows(estimate).items()
+            if not (is_mixed and name in _OF_ALL_REPETITIONS)
+        }
+        for estimate in estimates
     ]
-    changed.sort(key=lambda item: -abs(item[1].n) / item[1].s)
-    return Comparison(differences, dict(changed))
+
+
+def changes_of(comparison: Comparison) -> Sequence[Change]:
+    """Return the ``changes`` with both of their values."""
+    return comparison._listed  # noqa: SLF001
+
+
+def change_cells(change: Change) -> tuple[str, ...]:
+    """Return a change's words, its two values and its size in σ."""
+    values = show_column([change.before, change.row.value], change.row.unit)
+    return change.row.label, *values, f"{change.sigmas:.1f}σ"
+
+
+def _comparable_rows(estimate: Estimate) -> dict[str, Row]:
+    listed = {row.name: row for row in rows_of(estimate) if row.table == FIGURES}
+    origin = origin_of(estimate)
+    # The names of a whole chip's figures have its own qubits already.
+    words = origin.renumbered if "error_per_gate" in listed else str
+    return {
+        name: replace(listed[name], value=value)
+        if name in listed
+        else Row(FIGURES, name, value, words(name.replace("_", " ")))
+        for name, value in comparables_of(estimate).items()
+    }
