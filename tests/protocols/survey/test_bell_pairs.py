@@ -1,4 +1,4 @@
-"""Every gate of a device, against Aer's exact channels."""
+"""The survey by DCQD and tomography, against Aer's exact channels."""
 
 import numpy as np
 import pytest
@@ -21,7 +21,7 @@ from tests.truth import chi_of, device_noise, exact_gate_error, fake, within
 
 @pytest.fixture(scope="module")
 def boston():
-    return DeviceSurvey(fake("Boston"))
+    return DeviceSurvey(fake("Boston"), method="dcqd")
 
 
 def test_the_whole_chip_is_covered_in_few_layers_and_ten_minutes(boston):
@@ -48,7 +48,7 @@ def test_groups_of_a_layer_are_apart_and_end_together(spacing):
     backend = fake("Sherbrooke")
     device, circuits = (
         Device(backend),
-        DeviceSurvey(backend, range(18, 45), spacing=spacing).circuits(),
+        DeviceSurvey(backend, range(18, 45), spacing=spacing, method="dcqd").circuits(),
     )
     shared = [
         circuit
@@ -137,7 +137,7 @@ def test_one_failed_group_does_not_lose_the_others(monkeypatch):
 
     monkeypatch.setattr(Simulation, "sample", failing)
     with pytest.warns(DCQDWarning, match="1 of 3 gave no result"):
-        survey = execute(DeviceSurvey(fake("Boston"), [5, 6, 7, 8]), seed=0)
+        survey = execute(DeviceSurvey(fake("Boston"), [5, 6, 7, 8], method="dcqd"), seed=0)
     assert [gate.qubits for gate in survey.gates] == [(5, 6), (7, 8)]
     assert "no shots" in survey.skipped[6, 7]
 
@@ -150,7 +150,7 @@ def test_a_survey_on_the_service_is_capped_resumed_and_partly_analyzed(dcqd, mon
     )
     with StandIn(seed=0) as server:
         server.redirect(monkeypatch, tmp_path)
-        assert dcqd("survey", "--backend", DEVICE, "--yes", "--max-qpu-seconds", 5).code == 2
+        assert dcqd("survey", "--backend", DEVICE, "--method", "dcqd", "--yes", "--max-qpu-seconds", 5).code == 2
         server.fail_job(1)
         assert dcqd("run", config, "--yes", "--out", tmp_path / "run").code == 1
         with pytest.warns(DCQDWarning, match="1 of 2 gave no result"):
@@ -200,20 +200,20 @@ def test_a_noise_model_on_a_noiseless_target_is_calibrated():
     )
     noise = NoiseModel()
     noise.add_all_qubit_readout_error(ReadoutError([[0.97, 0.03], [0.03, 0.97]]))
-    (gate,) = execute(DeviceSurvey(backend, [1, 2]), seed=0, noise_model=noise).gates
+    (gate,) = execute(DeviceSurvey(backend, [1, 2], method="dcqd"), seed=0, noise_model=noise).gates
     assert within(gate.error_per_gate, 0)
     assert not within(gate.estimate.raw.error_per_gate, 0)
 
 
 def test_groups_that_touch_are_named_where_the_coupling_matters():
-    groups = prepare(DeviceSurvey(fake("Sherbrooke"), range(18, 45))).setup.groups
+    groups = prepare(DeviceSurvey(fake("Sherbrooke"), range(18, 45), method="dcqd")).setup.groups
     group = next(group for group in groups if group.neighbours)
     others = [other for other in groups if other.layer == group.layer and other is not group]
     assert set(group.neighbours) <= {
         q for o in others for role in o.run.qubits().values() for q in role
     }
 
-    (gate,) = execute(DeviceSurvey(fake("Sherbrooke"), [1, 2]), seed=0).gates
+    (gate,) = execute(DeviceSurvey(fake("Sherbrooke"), [1, 2], method="dcqd"), seed=0).gates
     assert typical_coupling([gate.estimate]) == 0
     assert not crosstalk_warnings(gate.estimate, [3], 0)
     assert not crosstalk_warnings(gate.estimate, [], 57e3)
