@@ -150,7 +150,12 @@ def test_a_survey_on_the_service_is_capped_resumed_and_partly_analyzed(dcqd, mon
     )
     with StandIn(seed=0) as server:
         server.redirect(monkeypatch, tmp_path)
-        assert dcqd("survey", "--backend", DEVICE, "--method", "dcqd", "--yes", "--max-qpu-seconds", 5).code == 2
+        assert (
+            dcqd(
+                "survey", "--backend", DEVICE, "--method", "dcqd", "--yes", "--max-qpu-seconds", 5
+            ).code
+            == 2
+        )
         server.fail_job(1)
         assert dcqd("run", config, "--yes", "--out", tmp_path / "run").code == 1
         with pytest.warns(DCQDWarning, match="1 of 2 gave no result"):

@@ -72,7 +72,11 @@ def test_a_qubit_that_is_not_operational_is_listed():
         def _set_props_dict_from_json(self):
             super()._set_props_dict_from_json()
             self._props_dict = copy.deepcopy(self._props_dict)
-            entry = self._props_dict["qubits"][4][0] | {"name": "operational", "unit": "", "value": 0}
+            entry = self._props_dict["qubits"][4][0] | {
+                "name": "operational",
+                "unit": "",
+                "value": 0,
+            }
             self._props_dict["qubits"][4].append(entry)
 
     assert isinstance(Broken().properties(), BackendProperties)

@@ -6,11 +6,18 @@ from itertools import pairwise, permutations
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit, transpile
-from qiskit.quantum_info import Pauli, QubitSparsePauli, SparsePauliOp, average_gate_fidelity
+from qiskit.quantum_info import QubitSparsePauli, SparsePauliOp, average_gate_fidelity
 from qiskit_aer import AerSimulator
 from qiskit_mitigation.pec import PEC
 
-from dcqd_qiskit import DCQDWarning, DeviceSurvey, SurveyEstimate, analyze, execute, to_pauli_lindblad
+from dcqd_qiskit import (
+    DCQDWarning,
+    DeviceSurvey,
+    SurveyEstimate,
+    analyze,
+    execute,
+    to_pauli_lindblad,
+)
 from dcqd_qiskit.protocols.survey.chains import _cheapest_paths
 from tests.protocols.survey.conftest import PLANTED, REGION
 from tests.protocols.survey.test_twirled import true_error
@@ -81,7 +88,10 @@ def test_the_noise_model_has_the_measured_errors_and_predicts_a_circuit(survey, 
     for _ in range(20):
         circuit.sx([1, 2, 3, 4])
         circuit.cz([1, 3, 3], [2, 2, 4])
-    circuit.compose(transpile(circuit.inverse(), basis_gates=["cz", "sx", "rz"], optimization_level=0), inplace=True)
+    circuit.compose(
+        transpile(circuit.inverse(), basis_gates=["cz", "sx", "rz"], optimization_level=0),
+        inplace=True,
+    )
     circuit.measure([1, 2, 3, 4], range(4))
     ours, true = (
         AerSimulator(noise_model=each).run(circuit, shots=20_000, seed_simulator=0).result()
@@ -114,17 +124,18 @@ def test_qiskit_mitigation_takes_the_models_of_a_circuit(survey):
     program = PEC().prepare(circuit, [observable], None, noise_maps=models)
     assert len(program.items) == 1
     worst = max(models.values(), key=lambda model: model.rates.sum())
-    # The bad gate is on the lowest two of the layer's qubits.
-    rest = "I" * (worst.num_qubits - 2)
-    assert worst.pauli_fidelity(QubitSparsePauli(Pauli(f"{rest}ZZ"))) < 0.99
-    assert worst.pauli_fidelity(QubitSparsePauli(Pauli(f"ZZ{rest}"))) > 0.995
+    # Its boxes span the whole device.
+    paulis = (QubitSparsePauli(("ZZ", pair), circuit.num_qubits) for pair in (PLANTED, (4, 5)))
+    on_bad_gate, on_good_gate = map(worst.pauli_fidelity, paulis)
+    assert on_bad_gate < 0.99 < on_good_gate < 1
     circuit.cz(8, 9)
     with pytest.raises(ValueError, match=r"no working gate on qubits \[8, 9\]"):
         to_pauli_lindblad(survey, circuit=circuit)
 
 
 def test_a_survey_by_bell_pairs_has_its_uses_too():
-    survey = analyze(RUNS / "survey")
+    with pytest.warns(DCQDWarning, match="warnings of their own"):
+        survey = analyze(RUNS / "survey")
     first = survey.gates[0]
     assert survey.to_target("fake_manila")["cx"][first.qubits].error == first.error_per_gate.n
     assert len(survey.best_chain(3).qubits) == 3
