@@ -31,6 +31,8 @@ from .protocols.relaxation.experiment import JointRelaxation as JointRelaxation
 from .protocols.survey.estimate import GateResult as GateResult
 from .protocols.survey.estimate import SurveyEstimate as SurveyEstimate
 from .protocols.survey.experiment import DeviceSurvey as DeviceSurvey
+from .protocols.sweep.estimate import SweepEstimate as SweepEstimate
+from .protocols.sweep.experiment import ProcessSweep as ProcessSweep
 from .protocols.tomography.experiment import StandardTomography as StandardTomography
 from .reports.report import report as report
 from .results.budget import ErrorBudget as ErrorBudget

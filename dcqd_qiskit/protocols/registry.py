@@ -34,6 +34,7 @@ _PROTOCOLS = {
     "gate_fidelity": _Classes("GateFidelity", "GateFidelitySetup", "GateFidelityConfig"),
     "dephasing": _Classes("DephasingCorrelation", "DephasingSetup", "DephasingConfig"),
     "local_noise": _Classes("LocalNoise", "LocalNoiseSetup", "LocalNoiseConfig"),
+    "sweep": _Classes("ProcessSweep", "SweepSetup", "SweepConfig"),
     "survey": _Classes("DeviceSurvey", "SurveySetup", "SurveyConfig"),
 }
 

@@ -84,6 +84,15 @@ class ProcessError:
         terms, _ = measure_terms(self.generator, self.step.ptm)
         return {term_name(*key): self.with_error_bar(term) for key, term in terms.items()}
 
+    def angles(self) -> dict[str, Quantity]:
+        """Return the angle about each Pauli, significant or not, if the error has a budget."""
+        if self.generator is None or not self.has_budget:
+            return {}
+        labels = basis_labels(self.fit.linear.design.num_qudits, 2)
+        return {
+            label: self.generator.rotation(index) for index, label in enumerate(labels) if index
+        }
+
     def largest_deviations(self, count: int) -> dict[str, UFloat]:
         """Return the significant entries of χ, unbiased if the data allow, less the target's."""
         linear = self.fit.linear

@@ -26,7 +26,8 @@ def test_every_config_plans_runs_and_refits_to_the_same_numbers(config, dcqd, tm
     planned = dcqd("plan", config, "--json").json
     run = dcqd("run", config, "--out", tmp_path / "run", "--json")
     assert (run.code, run.json["warnings"]) == (0, [])
-    found = [each[planned["figure"]]["stderr"] for each in run.json.get("gates", [run.json])]
+    parts = run.json.get("gates") or run.json.get("points") or [run.json]
+    found = [each[planned["figure"]]["stderr"] for each in parts]
     assert planned["predicted_stderr"] == pytest.approx(np.median(found), rel=0.3)
     again = dcqd("analyze", tmp_path / "run", "--json").json
     assert again == {key: run.json[key] for key in again}

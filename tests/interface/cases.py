@@ -37,6 +37,7 @@ CASES = {
         "DephasingCorrelation", "DephasingEstimate", {"delay": "1us", "physical_qubits": [0, 1]}
     ),
     "local_noise": Case("LocalNoise", "LocalNoiseEstimate", {"delay": "1us"}),
+    "sweep": Case("ProcessSweep", "SweepEstimate", {"gate": ["sx", "x"]}),
     "survey": Case(
         "DeviceSurvey", "SurveyEstimate", {"backend": "fake_manila", "physical_qubits": [1, 2]}
     ),

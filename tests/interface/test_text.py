@@ -16,7 +16,8 @@ from tests.truth import chi_of, sample, within
 
 
 def taking(key):
-    return [name for name in CASES if key in config_class(name).model_fields]
+    """A sweep takes lists of these, which its own tests try."""
+    return [name for name in CASES if key in config_class(name).model_fields and name != "sweep"]
 
 
 def assert_same_run(first, second):

@@ -1,0 +1,1 @@
+"""One process at several values of its parameter, or several processes, in one run."""

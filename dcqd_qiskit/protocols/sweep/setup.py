@@ -1,0 +1,128 @@
+"""The setup and the analysis of `ProcessSweep`."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import ClassVar, Literal, Self
+
+from pydantic import model_validator
+
+from dcqd_qiskit.execution.order import interleave
+from dcqd_qiskit.fitting.drift import pool
+from dcqd_qiskit.fitting.outcomes import BitCounts
+from dcqd_qiskit.framework.nested import NestedSetup
+from dcqd_qiskit.framework.setup import FitOptions, Setup, part_label
+from dcqd_qiskit.progress import ticker
+from dcqd_qiskit.protocols.dcqd.setup import DCQDSetup
+from dcqd_qiskit.protocols.sweep.estimate import SweepEstimate, point_names
+from dcqd_qiskit.results.estimate import Estimate, name_estimate
+from dcqd_qiskit.results.process_estimate import ProcessEstimate, mark_drifted
+
+
+def calibration_owners(runs: Sequence[DCQDSetup]) -> tuple[int, ...]:
+    """Return for each run the first whose calibration circuits are the same as its own."""
+    needs = [
+        (run.conditions.model_dump(exclude={"created"}), run.scheme, run.probes) for run in runs
+    ]
+    return tuple(needs.index(need) for need in needs)
+
+
+class SweepSetup(NestedSetup):
+    """A DCQD run for each point.
+
+    Attributes:
+        owners: For each point, the one under whose labels its calibration circuits run.
+        parameter: The name of what is swept, unless the points are a list of processes.
+        values: Its value at each point, in ``unit``.
+    """
+
+    method: ClassVar[str] = "Sweep of DCQD"
+
+    protocol: Literal["sweep"] = "sweep"
+    runs: tuple[DCQDSetup, ...]
+    owners: tuple[int, ...]
+    parameter: str | None = None
+    values: tuple[float, ...] = ()
+    unit: str = ""
+
+    @model_validator(mode="after")
+    def _check_sizes(self) -> Self:
+        count = len(self.runs)
+        fits = len(self.owners) == count and len(self.values) in (0, count)
+        if not (count and fits and all(0 <= owner < count for owner in self.owners)):
+            raise ValueError(f"the owners and values do not fit {count} point(s)")
+        return self
+
+    @property
+    def parts(self) -> Sequence[Setup]:
+        return self.runs
+
+    def with_parts(self, runs: Sequence[Setup]) -> Self:
+        """Return the setup with other setups of the same points."""
+        return self.model_copy(update={"runs": tuple(runs)})
+
+    def labels(self) -> list[str]:
+        # Setting by setting, so that every point is measured throughout the run.
+        settings = [
+            part_label(f"setting {setting}", index)
+            for setting in self.runs[0].settings
+            for index in range(len(self.runs))
+        ]
+        probes = [
+            part_label(label, owner)
+            for owner in sorted(set(self.owners))
+            for label in self.runs[owner].probe_labels()
+        ]
+        return interleave(settings, probes)
+
+    def drift_order(self) -> Literal["mirrored"]:
+        # Even without a calibration to subtract, a drift would pass for a slope.
+        return "mirrored"
+
+    def qubits(self) -> dict[str, list[int]]:
+        return self.runs[0].qubits()
+
+    def headline(self) -> str:
+        return "highest_process_fidelity"
+
+    def check(self, options: FitOptions) -> None:
+        self.runs[0].check(options)
+
+    def revised(self, *, target: object = None, calibration: object = None) -> Self:
+        runs = [run.revised(target=target, calibration=calibration) for run in self.runs]
+        return self.with_parts(runs)
+
+    def estimate(self, counts: Mapping[str, BitCounts], options: FitOptions) -> SweepEstimate:
+        shares = [dict(share) for share in self.by_part(counts.items())]
+        records = {owner: self.runs[owner].calibrated(shares[owner]) for owner in set(self.owners)}
+        names = point_names([run.process_name for run in self.runs], self.values, self.unit)
+        estimates = []
+        with ticker("Analyzing") as tick:
+            for run, share, owner in zip(self.runs, shares, self.owners, strict=True):
+                settings = {label: share[label] for label in share.keys() - run.probes.keys()}
+                if run.scheme is None:
+                    # A saved apparatus is checked against the probes; one of this run is not.
+                    settings = shares[owner] | settings
+                known = {"scheme": None, "probes": {}, "apparatus": records[owner]}
+                estimates.append(run.model_copy(update=known).analyze(settings.items(), options))
+                tick(f"{len(estimates)} of {len(self.runs)}")
+        if self.parameter is not None:
+            for estimate, name in zip(estimates, names, strict=True):
+                name_estimate(estimate, process=f"{self.process_name} at {name}")
+        # All points rest on one apparatus if that was given, however their probes ran.
+        groups = [owner if self.runs[owner].scheme else 0 for owner in self.owners]
+        return SweepEstimate(
+            [estimate for estimate in estimates if isinstance(estimate, ProcessEstimate)],
+            groups,
+            parameter=self.parameter,
+            values=self.values,
+            unit=self.unit,
+        )
+
+    def analyze(self, results: Iterable[tuple[str, BitCounts]], options: FitOptions) -> Estimate:
+        results = list(results)
+        sweep = super().analyze(results, options)
+        _, drift = pool(results)
+        if drift and isinstance(sweep, SweepEstimate):
+            for estimate in sweep.estimates:
+                estimate.warnings += drift
+                mark_drifted(estimate)
+        return sweep
