@@ -16,6 +16,8 @@ TEMPLATES = Path(__file__).with_name("templates")
 # Both are matters of taste: a wide terminal's line, and a list that still reads at a glance.
 LINE_WIDTH = 100
 MAX_LISTED_QUBITS = 12
+# A spreadsheet runs text that begins with one of these.
+FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 class Tabular:
@@ -77,6 +79,12 @@ def render(macro: str, **values: object) -> "Markup":
 def listing(qubits: Sequence[int]) -> str:
     """Return a list of qubits, or only their number if they are many."""
     return str(list(qubits)) if len(qubits) <= MAX_LISTED_QUBITS else f"{len(qubits)} of them"
+
+
+def inert(cell: object) -> object:
+    """Return a cell for a CSV file. Text that a spreadsheet would run gets a quote before it."""
+    is_formula = isinstance(cell, str) and cell.lstrip().startswith(FORMULA_STARTS)
+    return f"'{cell}" if is_formula else cell
 
 
 @cache

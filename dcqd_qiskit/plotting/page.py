@@ -3,6 +3,7 @@
 Each part is ``Markup``, and parts join with ``+``. A plain string is always shown as text.
 """
 
+from dcqd_qiskit.tables import inert
 import base64
 import csv
 import hashlib
@@ -27,8 +28,6 @@ STORED_DPI = 150
 SHOWN_DPI = 90
 # The sections that stay closed until the reader opens them.
 FOLDED = ("Provenance",)
-# A spreadsheet runs text that begins with one of these.
-FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def document(title: str, sections: Sections, *, doubtful: bool) -> Markup:
@@ -71,7 +70,7 @@ def sortable_table(rows: Sequence[Sequence[Cell]], header: Sequence[str]) -> Mar
 def csv_link(name: str, rows: Sequence[Sequence[object]]) -> Markup:
     """Return a link that saves the rows. Text that a spreadsheet would run is quoted."""
     buffer = io.StringIO()
-    csv.writer(buffer).writerows(map(_inert, row) for row in rows)
+    csv.writer(buffer).writerows(map(inert, row) for row in rows)
     content = buffer.getvalue().encode("utf-8-sig")
     return render("csv_link", file_name=name, csv_base64=_base64(content))
 
@@ -86,11 +85,6 @@ def figures_sentence(estimate: Estimate, names: Iterable[str]) -> str:
         label = row.label if "per gate" in row.label else f"{row.label} {scope}".rstrip()
         parts.append(f"{label}: {show(row.value, row.unit)}")
     return ". ".join(part[0].upper() + part[1:] for part in parts) + "."
-
-
-def _inert(cell: object) -> object:
-    is_formula = isinstance(cell, str) and cell.lstrip().startswith(FORMULA_STARTS)
-    return f"'{cell}" if is_formula else cell
 
 
 def _base64(data: bytes) -> str:

@@ -1,5 +1,7 @@
 """What every kind of estimate has: named figures, warnings and notes."""
 
+from os import PathLike
+from dcqd_qiskit.checks import checks_keywords
 import pickle
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -99,6 +101,22 @@ class Estimate(Tabular, ABC):
         """
         rows = [*rows_of(self), *self._further_rows()]
         return data_frame(rows, self._origin, repetitions_of(self))
+
+    @checks_keywords
+    def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> Path:
+        """Write the results, without the counts, which only a run's own folder keeps.
+
+        Args:
+            folder: Where result.json, result.csv, result.npz, result.png and, if the estimate has
+                an apparatus, calibration.json go. It is made if it is not there.
+            overwrite: Whether to replace files of those names.
+
+        Returns:
+            The folder.
+        """
+        from dcqd_qiskit.storage.result_file import save_estimate
+
+        return save_estimate(self, folder, overwrite=overwrite)
 
     def _row(self, table: str, name: str, value: UFloat) -> Row:
         """A figure or a detail, with its words and its unit."""

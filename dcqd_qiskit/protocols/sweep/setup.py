@@ -1,5 +1,6 @@
 """The setup and the analysis of `ProcessSweep`."""
 
+from typing import Any
 from collections.abc import Iterable, Mapping, Sequence
 from typing import ClassVar, Literal, Self
 
@@ -101,7 +102,7 @@ class SweepSetup(NestedSetup):
                 if run.scheme is None:
                     # A saved apparatus is checked against the probes; one of this run is not.
                     settings = shares[owner] | settings
-                known = {"scheme": None, "probes": {}, "apparatus": records[owner]}
+                known: dict[str, Any] = {"scheme": None, "probes": {}, "apparatus": records[owner]}
                 estimates.append(run.model_copy(update=known).analyze(settings.items(), options))
                 tick(f"{len(estimates)} of {len(self.runs)}")
         if self.parameter is not None:

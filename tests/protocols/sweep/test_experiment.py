@@ -63,7 +63,6 @@ def test_the_optimums_error_bar_allows_for_the_shared_calibration():
         counts = {label: sampled(chance) for label, chance in chances.items()}
         optimum = run.setup.estimate(counts, FitOptions(fitter="linear")).optimum
         pulls.append((optimum.n - 1 / GAIN) / optimum.s)
-    print("pulls", np.mean(pulls), np.std(pulls))
     # The RMS of n pulls is known to 1 / √(2n).
     assert np.sqrt(np.mean(np.square(pulls))) == pytest.approx(1, abs=3 / np.sqrt(120))
 
