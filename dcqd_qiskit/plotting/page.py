@@ -3,7 +3,6 @@
 Each part is ``Markup``, and parts join with ``+``. A plain string is always shown as text.
 """
 
-from dcqd_qiskit.tables import inert
 import base64
 import csv
 import hashlib
@@ -16,7 +15,7 @@ from dcqd_qiskit.error_bars import show
 from dcqd_qiskit.plotting.canvas import Canvas
 from dcqd_qiskit.results.estimate import Estimate, repetitions_of, rows_of
 from dcqd_qiskit.results.rows import FIGURES, scope_words
-from dcqd_qiskit.tables import TEMPLATES, render
+from dcqd_qiskit.tables import TEMPLATES, inert, render
 
 # The content of each section, by its heading. An empty one is left out.
 Sections = dict[str, Markup]

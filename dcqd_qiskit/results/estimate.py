@@ -1,18 +1,18 @@
 """What every kind of estimate has: named figures, warnings and notes."""
 
-from os import PathLike
-from dcqd_qiskit.checks import checks_keywords
 import pickle
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import replace
 from math import isfinite
+from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from uncertainties import UFloat
 
+from dcqd_qiskit.checks import checks_keywords
 from dcqd_qiskit.designs.apparatus import Apparatus
 from dcqd_qiskit.error_bars import show
 from dcqd_qiskit.results.origin import Origin, qubit_words

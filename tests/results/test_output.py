@@ -17,7 +17,6 @@ from dcqd_qiskit import (
     DCQD,
     JointRelaxation,
     LocalNoise,
-    analyze,
     characterize,
     dcqd_design,
     execute,
@@ -46,7 +45,14 @@ def two_qubits(*steps, name=None):
 def turned():
     circuit = two_qubits(("cz", 0, 1), ("rz", 0.05, 1), name="=my $cz_{ gate$")
     return characterize(
-        circuit, None, [5, 9], seed=1, target="cz", repetitions=4, fitter="linear", calibration="reference"
+        circuit,
+        None,
+        [5, 9],
+        seed=1,
+        target="cz",
+        repetitions=4,
+        fitter="linear",
+        calibration="reference",
     )
 
 
@@ -72,7 +78,9 @@ def test_a_result_speaks_of_physical_qubits_and_says_what_is_of_one_repetition(t
     assert text.startswith("=my $cz_{ gate$ on qubits 5 and 9 of aer_simulator\n")
     assert re.search(r"process fidelity .* of all 4 repetitions", text)
     assert re.search(r"error per gate .* of one repetition", text)
-    assert re.search(r"Largest errors, of one repetition\n  ZI rotation \(Z on qubit 9\) .* rad", text)
+    assert re.search(
+        r"Largest errors, of one repetition\n  ZI rotation \(Z on qubit 9\) .* rad", text
+    )
     assert "Z on qubit 9" in str(turned.error_budget())
     assert list(turned.details()["largest_errors"]) == ["ZI rotation (rad)"]
     assert turned.raw.physical_qubits == (5, 9)
@@ -115,7 +123,9 @@ def test_t1_and_t2_stand_beside_the_backends_with_the_test_of_their_decay():
     backend = fake("ManilaV2")
     estimate = execute(JointRelaxation([1], ["20us", "60us"], backend), seed=1)
     t1 = backend.target.qubit_properties[1].t1
-    assert re.search(rf"T1 +[\d.]+ ± [\d.]+ µs +the backend reports {t1 * 1e6:.0f} µs", str(estimate))
+    assert re.search(
+        rf"T1 +[\d.]+ ± [\d.]+ µs +the backend reports {t1 * 1e6:.0f} µs", str(estimate)
+    )
     assert "2 delays agrees with exponentials (p = " in str(estimate)
     row = estimate.to_dataframe().iloc[0]
     assert (row["name"], row.value, row.unit) == ("T1", estimate.T1.n, "s")

@@ -1,8 +1,7 @@
 """The setup and the analysis of `ProcessSweep`."""
 
-from typing import Any
 from collections.abc import Iterable, Mapping, Sequence
-from typing import ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 from pydantic import model_validator
 
