@@ -40,7 +40,8 @@ def process_name(circuit: QuantumCircuit) -> str:
         return words[0]
     if is_layer:
         return f"layer of {len(items)} {words[0]}"
-    return shortened(" then ".join(words)) if len(items) <= MAX_LISTED_GATES else _summary(items)
+    joint = " and " if circuit.depth() == 1 else " then "
+    return shortened(joint.join(words)) if len(items) <= MAX_LISTED_GATES else _summary(items)
 
 
 def delay_name(seconds: float) -> str:

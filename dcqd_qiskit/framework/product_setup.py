@@ -70,7 +70,10 @@ class ProductSetup(Setup):
         if not self.readout_copies:
             return self.checked(raw)
         ideal_ones = np.outer([0, 1], np.ones(count))
-        readouts = fit_readout(ideal_ones, np.array([table("read 0"), table("read 1")]))
+        try:
+            readouts = fit_readout(ideal_ones, np.array([table("read 0"), table("read 1")]))
+        except ValueError as error:
+            raise ValueError(self.origin().renumbered(str(error))) from None
         estimate = self.fit(tables, readouts, options)
         estimate.raw = raw
         return self.checked(estimate)

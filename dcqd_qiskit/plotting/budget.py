@@ -18,5 +18,5 @@ def budget_figure(estimate: ProcessEstimate) -> Canvas:
     origin = origin_of(estimate)
     costs = {term_label(term.kind, term.label, origin): term.infidelity for term in largest}
     costs["the rest"] = budget.remainder + sum(term.infidelity for term in smaller)
-    title = f"Error budget of one repetition: {show(budget.infidelity)}"
+    title = f"Error budget: one repetition has a process infidelity of {show(budget.infidelity)}"
     return bar_figure(costs, title, "process infidelity")

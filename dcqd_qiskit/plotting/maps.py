@@ -99,13 +99,14 @@ def _two_columns(estimate: ProcessEstimate, rows: int) -> tuple[Canvas, np.ndarr
         side = 4.2
     else:
         side = 5.4
-    figure = canvas(2 * side + 1.4, rows * side + 1.3)
+    figure = canvas(2 * side + 2.6, rows * side + 1.3)
     scope = scope_words("all repetitions", estimate.repetitions)
     fidelity = f"Process fidelity {scope}".rstrip() + f": {show(estimate.process_fidelity)}"
     figure.suptitle(f"{fidelity}; {FIT_WORDS[estimate.fitter]} fit")
     if key := _reading_key(estimate):
         figure.supxlabel(f"In a label, {key}.", fontsize="medium")
-    return figure, figure.subplots(rows, 2, squeeze=False, gridspec_kw={"hspace": 0.08})
+    figure.set_layout_engine("compressed", h_pad=0.08)
+    return figure, figure.subplots(rows, 2, squeeze=False, gridspec_kw={"hspace": 0.04})
 
 
 def _reading_key(estimate: ProcessEstimate) -> str:

@@ -22,8 +22,9 @@ def standard_verdict(estimate: Estimate, headline: str, reported_error: float | 
     # The second figure of a fidelity estimate only restates the first.
     num_leading = 1 if isinstance(estimate, FidelityEstimate) else 2
     names = [headline, *list(figures)[:num_leading]]
-    determined = [name for name in names if isfinite(figures[name].n)]
-    sentences = [figures_sentence(estimate, determined or names)]
+    if not all(isfinite(figures[name].n) for name in names):
+        names = [name for name, value in figures.items() if isfinite(value.n)] or names
+    sentences = [figures_sentence(estimate, names)]
     if reported_error is not None:
         sentences += _against_reported(figures["error_per_gate"], reported_error)
     largest_errors = estimate.details().get("largest_errors")

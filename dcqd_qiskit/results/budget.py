@@ -122,13 +122,15 @@ class ErrorBudget(Tabular):
         return [title] if (title := self._origin.title()) else []
 
     def _tables(self) -> Tables:
-        rows = [("term", "size", "as a frequency", "infidelity", "share")]
+        rows: list[tuple[str, ...]] = [("term", "size", "as a frequency", "infidelity", "share")]
         for term in self.terms:
             label = term_label(term.kind, term.label, self._origin)
             size = show(term.size, term_unit(term.kind))
             hertz = "" if term.frequency is None else show(term.frequency, "Hz")
             rows.append((label, size, hertz, show(term.infidelity), show_share(term.share)))
         rows.append(("remainder", "", "", show(self.remainder), ""))
+        if all(term.frequency is None for term in self.terms):
+            rows = [(*row[:2], *row[3:]) for row in rows]
         return {
             f"Process infidelity of one repetition: {show(self.infidelity)}": rows,
             "Coherence": [(sentence,) for sentence in coherence_sentences(self)],

@@ -15,10 +15,12 @@ MAX_BARS = 15
 
 
 def errors_figure(estimate: PopulationEstimate) -> Canvas:
-    if differences := estimate.details().get("elements_less_the_target"):
-        return bar_figure(differences, "The chosen elements of χ, less the target's", "difference")
     origin = origin_of(estimate)
     scope = scope_words("all repetitions", estimate.repetitions)
+    if differences := estimate.details().get("elements_less_the_target"):
+        elements = {name.replace("chi", "χ"): value for name, value in differences.items()}
+        title = f"The chosen elements of χ {scope}".rstrip() + ", less the target's"
+        return bar_figure(elements, title, "difference")
     title = f"Leading Pauli errors {scope}".rstrip()
     if isfinite(estimate.process_fidelity.n):
         title += f"; process fidelity {show(estimate.process_fidelity)}"
