@@ -28,7 +28,7 @@ MAX_NESTING = 100
 
 # Seconds, or text with a unit such as "40us".
 Duration = float | str
-DURATION_PATTERN = r"(\d+\.?\d*(?:e[-+]?\d+)?|\.\d+)\s*([pnuµμm]?s)"
+DURATION_PATTERN = r"(\d++\.?\d*+(?:e[-+]?\d+)?|\.\d+)\s*([pnuµμm]?s)"
 _EXPONENTS = {"ps": -12, "ns": -9, "us": -6, "µs": -6, "μs": -6, "ms": -3, "s": 0}
 
 # What people write for a name that is spelt nothing like it, or more like another.

@@ -16,7 +16,7 @@ from dcqd_qiskit.storage.files import read_text
 # A config is a few lines, or holds a circuit inline. Anything larger is some other file.
 MAX_CONFIG_BYTES = 1_000_000
 # TOML wants a time such as 20us in quotes, and people leave them out.
-_UNQUOTED_TIME = rf"(?im)^(\s*\w+\s*=\s*)({DURATION_PATTERN})(?=\s*(#|$))"
+_UNQUOTED_TIME = rf"(?im)^([ \t]*\w+\s*=\s*)({DURATION_PATTERN})(?=\s*(#|$))"
 
 
 def read_config(path: Path) -> Config:
@@ -36,6 +36,8 @@ def holds_qasm(path: Path) -> bool:
 def read_settings(path: Path) -> dict[str, Any]:
     """Return the settings of a TOML file as they are written, under their plain keys."""
     text = read_text(path, max_bytes=MAX_CONFIG_BYTES)
+    # Text that is pasted from a web page has no-break spaces around its equals signs.
+    text = re.sub(r"(?m)^[\w \xa0-]*+=[ \xa0]*", lambda key: key[0].replace("\xa0", " "), text)
     try:
         written = tomllib.loads(re.sub(_UNQUOTED_TIME, r'\1"\2"', text))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -71,6 +73,9 @@ def _first_problem(error: ValidationError, settings: dict[str, Any]) -> str:
     if not problem["loc"]:
         return message
     key = str(problem["loc"][0])
+    lists_processes = key in ("gate", "delay", "qasm") and isinstance(settings[key], list)
+    if lists_processes and plain_word(settings.get("experiment")) != "sweep":
+        message = 'for a list of processes, add experiment = "sweep".'
     subject = f"{key} = {settings[key]!r:.60}" if key in settings else key
     return f"{subject}: {message}"
 

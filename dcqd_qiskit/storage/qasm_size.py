@@ -140,7 +140,7 @@ class _Skimmer:
         for modifier in modifiers:
             if found := re.search(r"(?s)ctrl\s*(?:\((.*)\))?", modifier):
                 controls += self._checked_size(found[1] or "1")
-        operands = re.sub(r"(?s)\(.*\)", "", call).count(",") + 1
+        operands = call.rpartition(")")[2].count(",") + 1
         self._check(max(controls, operands), MAX_MODIFIED_QUBITS, "qubits under a modifier")
         return GROWTH_PER_CONTROL * controls if is_defined and controls else 1
 

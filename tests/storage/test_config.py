@@ -25,6 +25,7 @@ IDLE = 'backend = "fake_manila"\ndelay = "20 µs"\nphysical_qubits = [1]\nseed =
         IDLE.replace("20 µs", "0.02 MS").encode(),
         IDLE.replace("µ", "μ").encode(),
         IDLE.replace('"20 µs"', "20us  # bare").encode(),
+        IDLE.replace(" = ", "\xa0=\xa0").encode(),
         IDLE.replace("physical_qubits", "Physical-Qubits").encode(),
     ],
 )
@@ -65,6 +66,7 @@ def test_names_in_any_case_and_paths_relative_to_the_config(dcqd, tmp_path):
         ("", "exactly one.*none"),
         ('[process]\ngate = "x"', r"no table \[process\]"),
         ("gate = cz", "not valid TOML.*quotes"),
+        ('gate = ["x", "sx"]', 'add experiment = "sweep"'),
         ('gate = "czz"', "Did you mean"),
         ('gate = "rx"', r"rx\(0.3\)"),
         ('gate = "x"\ncalibration = "ful"', "Did you mean 'full'"),
