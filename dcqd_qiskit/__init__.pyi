@@ -28,9 +28,11 @@ from .protocols.local_noise.experiment import LocalNoise as LocalNoise
 from .protocols.qudit.experiment import QuditDCQD as QuditDCQD
 from .protocols.relaxation.estimate import RelaxationEstimate as RelaxationEstimate
 from .protocols.relaxation.experiment import JointRelaxation as JointRelaxation
-from .protocols.survey.estimate import GateResult as GateResult
+from .protocols.survey.chains import Chain as Chain
 from .protocols.survey.estimate import SurveyEstimate as SurveyEstimate
 from .protocols.survey.experiment import DeviceSurvey as DeviceSurvey
+from .protocols.survey.results import GateResult as GateResult
+from .protocols.survey.results import QubitResult as QubitResult
 from .protocols.sweep.estimate import SweepEstimate as SweepEstimate
 from .protocols.sweep.experiment import ProcessSweep as ProcessSweep
 from .protocols.tomography.experiment import StandardTomography as StandardTomography

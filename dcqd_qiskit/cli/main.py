@@ -5,7 +5,7 @@ import argparse
 import os
 from collections.abc import Sequence
 
-from dcqd_qiskit.cli import configured, diagnose, jobs, offline, survey
+from dcqd_qiskit.cli import changes, configured, diagnose, jobs, offline, survey
 from dcqd_qiskit.cli.console import Console
 
 
@@ -31,7 +31,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action=_ShowVersion, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    for module in (diagnose, survey, configured, jobs, offline):
+    for module in (diagnose, survey, configured, jobs, offline, changes):
         module.add_parsers(commands)
     return parser
 

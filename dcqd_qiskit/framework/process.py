@@ -24,6 +24,7 @@ from dcqd_qiskit.circuits.native import (
 )
 from dcqd_qiskit.circuits.translation import walk
 from dcqd_qiskit.designs.reported import coherence, reported
+from dcqd_qiskit.execution.access import NamedBackend
 from dcqd_qiskit.execution.backends import is_ibm_device, resolve_backend
 from dcqd_qiskit.execution.health import DEAD_GATE_ERROR, qubit_fault
 
@@ -151,7 +152,8 @@ class Process:
         if len(gates) != self.repetitions:
             return None
         name, where = gates[0]
-        if len(where) != self.num_qubits:
+        # The figure of a measurement is a readout error.
+        if len(where) != self.num_qubits or name.startswith("measure"):
             return None
         error, _ = reported(device.target, name, where)
         return error or None
@@ -159,6 +161,8 @@ class Process:
 
 def widest_with_ancillas(backend: Any, most: int | None) -> int | None:
     """Return the most qubits, up to ``most``, that a backend has room for with an ancilla each."""
+    if isinstance(backend, NamedBackend):
+        backend = backend.name
     # Only the service could tell the size of a device that is named, and it is never small.
     if backend is None or (isinstance(backend, str) and "fake" not in backend.lower()):
         return most

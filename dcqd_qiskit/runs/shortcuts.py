@@ -8,8 +8,8 @@ from typing import Any, Literal, TypedDict, Unpack, overload
 from dcqd_qiskit.channels.target import TargetLike
 from dcqd_qiskit.circuits.native import ProcessLike
 from dcqd_qiskit.designs.apparatus import Apparatus
-from dcqd_qiskit.execution.runners import sampler_backend
 from dcqd_qiskit.fitting.names import Fitter
+from dcqd_qiskit.framework.backend_choice import chosen_backend
 from dcqd_qiskit.framework.options import DEFAULT_SHOTS, BackendLike, Seed
 from dcqd_qiskit.protocols.calibration.experiment import Calibration
 from dcqd_qiskit.protocols.dcqd.estimate import PopulationEstimate
@@ -175,7 +175,7 @@ def _run(
     seed: Seed,
     options: dict[str, Any],
 ) -> Any:
-    backend = sampler_backend(options.get("sampler")) or backend
+    backend = chosen_backend(backend, options)
     experiment = experiment_class(circuit, backend, qubits, **chosen(options, _OF_EXPERIMENT))
     experiment.analysis.set_options(**chosen(options, _OF_FIT))
     given_shots = None if shots is _UNSAID_SHOTS else shots

@@ -10,7 +10,7 @@ from typing import Any
 from qiskit import QuantumCircuit, qasm2, qasm3
 from qiskit.circuit import Gate
 
-from dcqd_qiskit.channels.gate_names import read_gate
+from dcqd_qiskit.channels.gate_names import read_gate, read_instruction
 from dcqd_qiskit.circuits.native import idle_circuit
 from dcqd_qiskit.storage.files import read_text
 from dcqd_qiskit.storage.qasm_size import MAX_QASM_BYTES, check_qasm_size, without_comments
@@ -24,7 +24,7 @@ def take_process(arguments: dict[str, Any], folder: Path) -> Any:
     width = len(arguments.get("physical_qubits", [0]))
     readers: dict[str, Callable[[Any], Any]] = {
         "qasm": lambda source: read_qasm(source, folder),
-        "gate": str if "values" in arguments else read_gate,
+        "gate": str if "values" in arguments else read_instruction,
         "delay": lambda seconds: idle_circuit(seconds, width),
     }
     key = next(key for key in readers if key in arguments)

@@ -16,7 +16,7 @@ def test_a_gate_needs_no_config(dcqd, tmp_path):
     flags = ["--gate", "sx", "--backend", "fake_manila", "--physical-qubits", 1, "--shots", 500]
     assert dcqd("plan", *flags, "--json").json["shots"] == 500
     run = dcqd("run", *flags, "--seed", 1, "--out", tmp_path / "run")
-    assert "fake_manila" in run.out.splitlines()[0]
+    assert run.out.startswith("sx on qubit 1 of fake_manila\n")
 
 
 @pytest.mark.parametrize("name", ["my gate.qasm", "gate.txt"])

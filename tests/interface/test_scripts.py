@@ -36,7 +36,7 @@ def test_the_steps_of_the_manuals_example(tomography):
     circuit.s(0)
     circuit.cx(0, 1)
     backend = AerSimulator.from_backend(fake("Perth"))
-    data = tomography(circuit).run(backend=backend, shots=1000, seed_simulator=100)
+    data = tomography(circuit).run(backend=backend, shots=1000, seed_simulator=100, memory=True)
     state = row(data, "state")
     # The snapshot's CX costs 1 %, and a physical fit of so few shots a few more.
     assert process_fidelity(state.value, Operator(circuit), require_tp=False) > 0.9

@@ -12,10 +12,17 @@ _TWIRL = (
     "Untwirled, amplified populations count a rotation once for each repetition. Twirled draws and "
     "their reference take the place of the repeats of one circuit."
 )
+_SURVEY = (
+    "The default is the twirled method, which is right under rotations and far cheaper. Any of "
+    "these arguments selects the Bell-pair method, with the old defaults for the others."
+)
 
 # The new default and the reason, by parameter.
 DEFAULTS = {
     "DCQD(echo)": ("None", _ECHO),
+    "DeviceSurvey(repetitions)": ("None", _SURVEY),
+    "DeviceSurvey(elements)": ("None", _SURVEY),
+    "DeviceSurvey(method)": ("None", _SURVEY),
 }
 # The saved experiments whose circuits differ. Their number does not.
 CIRCUITS = {"dcqd": _COUPLING, "survey": _TWIRL}

@@ -148,7 +148,8 @@ def test_every_config_key_is_accepted_and_gives_the_same_plan(experiment, tmp_pa
     cases = CONFIGS[experiment]["cases"]
     assert {key for case in cases for key in case["settings"]} == set(CONFIGS[experiment]["keys"])
     for case in cases:
-        config = write_config(tmp_path / "config.toml", case["settings"])
+        former = {"method": "dcqd"} if experiment == "survey" else {}
+        config = write_config(tmp_path / "config.toml", former | case["settings"])
         plan, expected = command_json("plan", config), case["plan"]
         if experiment == "local_noise":
             # These records are no reference; the stored run pins this protocol's error bars. On a

@@ -1,7 +1,6 @@
 """`BareGateEstimate`: the Pauli error rates of one gate, from decays and not from Bell pairs."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from uncertainties import UFloat
@@ -34,9 +33,8 @@ class BareGateEstimate(PopulationEstimate):
     """The errors of one gate. Paulis that it turns into each other share their rates equally."""
 
     def __init__(self, table: RateTable) -> None:
-        rates: Any = table
         super().__init__(
-            DenseRates(rates),
+            DenseRates(table),
             repetitions=1,
             relative=True,
             pauli_offset=None,

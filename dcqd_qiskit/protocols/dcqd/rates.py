@@ -11,7 +11,6 @@ from dcqd_qiskit.channels.bases import COMMUTES
 from dcqd_qiskit.channels.sites import apply_sites, place_digits
 from dcqd_qiskit.protocols.dcqd import structure
 from dcqd_qiskit.protocols.dcqd.pauli_rates import PauliRates
-from dcqd_qiskit.protocols.dcqd.twirled_rates import TwirledRates
 
 # A choice: outcomes tried for each leading error. The correction reorders rates only a little.
 CANDIDATES_PER_ERROR = 4
@@ -77,10 +76,26 @@ class SparseRates:
         return apply_sites(list(COMMUTES @ self._rates.inverses), frequencies)
 
 
+class AllRates(Protocol):
+    """A table of all 4ⁿ rates, with their noise."""
+
+    @property
+    def num_qubits(self) -> int: ...
+
+    @property
+    def rates(self) -> np.ndarray: ...
+
+    @property
+    def eigenvalues(self) -> np.ndarray: ...
+
+    def mean_of(self, weights: np.ndarray) -> tuple[float, float]:
+        """Return Σ weights · rates, and its standard error."""
+
+
 class DenseRates:
     """The `Rates` of a twirled run."""
 
-    def __init__(self, rates: TwirledRates) -> None:
+    def __init__(self, rates: AllRates) -> None:
         self._rates = rates
         self.num_qubits = rates.num_qubits
         self._letters = place_digits(rates.num_qubits, 4)

@@ -45,7 +45,9 @@ def test_populations_are_right_with_fixed_couplers(sampler):
 
 
 def test_a_survey_is_right_with_fixed_couplers(sampler):
-    (gate,) = execute(DeviceSurvey(fake("Sherbrooke"), [0, 1]), sampler=sampler).gates
+    (gate,) = execute(
+        DeviceSurvey(fake("Sherbrooke"), [0, 1], method="dcqd"), sampler=sampler
+    ).gates
     assert_right(gate.error_per_gate, sampler)
 
 
