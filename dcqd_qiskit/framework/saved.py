@@ -71,6 +71,8 @@ def _changed(value: Any, change: Change) -> Any:
     """Return a circuit or an instruction changed at every depth, and anything else as it is."""
     if all(change(operation) is operation for operation in _operations(value)):
         return value
+    if isinstance(value, list | tuple):
+        return [_changed(process, change) for process in value]
     if isinstance(value, QuantumCircuit):
         circuit = value.copy_empty_like()
         for item in value.data:
@@ -91,6 +93,9 @@ def _operations(value: Any) -> Iterator[Instruction]:
     if isinstance(value, QuantumCircuit):
         for item in value.data:
             yield from _operations(item.operation)
+    elif isinstance(value, list | tuple):  # the processes of a sweep
+        for process in value:
+            yield from _operations(process)
     elif isinstance(value, Instruction):
         yield value
         for body in _bodies(value):

@@ -8,7 +8,8 @@ from dcqd_qiskit.error_bars import show
 from dcqd_qiskit.fitting.replica_test import NO_DEVIANCE
 from dcqd_qiskit.plotting import page
 from dcqd_qiskit.plotting.plot import plot
-from dcqd_qiskit.results.estimate import RESULTS, Estimate, origin_of
+from dcqd_qiskit.results.described import RESULTS
+from dcqd_qiskit.results.estimate import Estimate, origin_of
 from dcqd_qiskit.results.process_estimate import ProcessEstimate, fit_of
 from dcqd_qiskit.results.process_views import FIT_WORDS
 from dcqd_qiskit.tables import as_html, heading_of, tables_of

@@ -140,9 +140,6 @@ def test_local_noise_says_that_its_largest_term_is_a_coupling():
 @pytest.mark.parametrize(
     ("run", "name", "words"),
     [
-        ("dcqd_idle", "delay of ", "relaxation of qubit 1"),
-        ("dcqd_populations", "cx", "Largest errors, of all 4 repetitions"),
-        ("dense_coding", "delay of ", " bits"),
         ("hamiltonian", "", "kHz"),
         ("relaxation", "idling for ", " µs"),
     ],

@@ -1,9 +1,14 @@
 """Sweeps, against planted errors."""
 
+import json
+
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit import Delay, Parameter
+from qiskit_aer import AerSimulator
+from qiskit_experiments.framework import ExperimentDecoder, ExperimentEncoder
+from qiskit_ibm_runtime import SamplerV2
 
 from dcqd_qiskit import DCQD, DCQDWarning, ProcessSweep, analyze, calibrate, execute, plan, plot
 from dcqd_qiskit.framework.experiment import prepare
@@ -128,3 +133,16 @@ def test_the_command_sweeps_an_angle_and_a_config_a_list(dcqd, tmp_path):
     assert abs(optimum["value"] - np.pi / 2) < 4 * optimum["stderr"]
     config = write(tmp_path, 'experiment = "sweep"\ndelay = ["1us", "2us", "3us"]')
     assert dcqd("plan", config, "--json").json["num_circuits"] == 3 * 4
+
+
+def test_a_saved_sweep_keeps_the_units_of_its_delays():
+    sweep = ProcessSweep([Delay(10, "us"), Delay(20, "us")])
+    saved = json.dumps(sweep.config(), cls=ExperimentEncoder)
+    assert json.loads(saved, cls=ExperimentDecoder).experiment().circuits() == sweep.circuits()
+
+
+def test_repetitions_on_ones_own_sampler_warn_once_for_all_points():
+    sampler = SamplerV2(AerSimulator())
+    with pytest.warns(DCQDWarning, match="plain repetitions") as warned:
+        execute(linear(["x", "sx"], repetitions=4), 200, sampler=sampler)
+    assert sum("plain repetitions" in str(warning.message) for warning in warned) == 1
