@@ -94,7 +94,7 @@ class RunStatus(Tabular):
         known = {(entry.index, entry.job_id) for entry in self._log.jobs}
         self.jobs = [job for job in self.jobs if (job.index, job.job_id) not in known]
         for entry in self._log.jobs:
-            state, reason = "unused", None
+            state, reason = "no counts", None
             if (entry.index, entry.job_id) in collected:
                 state = COLLECTED
             elif attempts is not None:

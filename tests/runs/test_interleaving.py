@@ -69,7 +69,7 @@ class Story:
         self.experiment = small(jobs=NUM_JOBS)
         self.needless = []
         server.simulates = False
-        server.accounting_seconds = rng.choice([0, 40])
+        server.accounting_seconds = rng.choice([0, 40, 200])
         accept = server.accept
         server.accept = lambda job: (self._note_if_needless(job), accept(job))
 
@@ -85,13 +85,14 @@ class Story:
         except ValueError as error:
             assert "max_qpu_seconds leaves" in str(error)
             self.check_cap()
-            self.cap += 10
+            self.cap += 20
         return False
 
     def mishaps(self):
         server, rng = self.server, self.rng
         server.clear_faults()
         server.hold = rng.random() < 0.6
+        self.slow_device(rng.random() < 0.3)
         self.mortal.events_left = rng.integers(1, 30) if rng.random() < 0.7 else np.inf
         for _ in range(rng.integers(3)):
             server.fail_requests(
@@ -104,6 +105,10 @@ class Story:
             server.fail_job(len(server.jobs) + rng.integers(2))
         if rng.random() < 0.1:
             server.devices[DEVICE].recalibrate()
+
+    def slow_device(self, is_slow):
+        """Every job then runs into its limit, and is charged all of it."""
+        self.server.devices[DEVICE].configuration["default_rep_delay"] = 1e7 if is_slow else 250
 
     def time_passes(self):
         server, rng = self.server, self.rng
@@ -151,6 +156,7 @@ def test_a_run_survives_any_order_of_mishaps(server, monkeypatch, mode, seed):
         story.time_passes()
 
     server.clear_faults()
+    story.slow_device(False)
     for _ in range(20):
         server.release_all()
         server.advance(70)
