@@ -1,11 +1,12 @@
 """What every runner does, and the two that need nothing more."""
 
+import gc
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from qiskit import QuantumCircuit
 
-from dcqd_qiskit.circuits.tiles import written_out
+from dcqd_qiskit.circuits.tiles import has_tiles, written_out
 from dcqd_qiskit.execution.job_counts import LabelledCounts, job_counts
 from dcqd_qiskit.execution.jobs import JobPlan
 
@@ -29,7 +30,11 @@ class Runner:
         return job_counts(job, self._circuits)
 
     def _circuits_of(self, plan: JobPlan) -> list[QuantumCircuit]:
-        return written_out([self._circuits[label] for label in plan.labels])
+        circuits = [self._circuits[label] for label in plan.labels]
+        if any(map(has_tiles, circuits)):
+            # A circuit refers to itself, so the last job's gigabytes would wait for the collector.
+            gc.collect()
+        return written_out(circuits)
 
 
 class SamplerRunner(Runner):

@@ -18,7 +18,7 @@ from dcqd_qiskit.execution.jobs import JobPlan, JobPlanner, billed_seconds
 from dcqd_qiskit.execution.runners import Runner, make_runner
 from dcqd_qiskit.execution.samplers import own_time_limit, sampler_settings, sampler_shots
 from dcqd_qiskit.framework.decomposition import decomposition_note
-from dcqd_qiskit.framework.options import RunOptions
+from dcqd_qiskit.framework.options import DEFAULT_SHOTS, RunOptions
 from dcqd_qiskit.framework.procedure import Procedure
 from dcqd_qiskit.framework.setup import FitOptions, Setup
 from dcqd_qiskit.framework.simulated_gate import with_source
@@ -112,16 +112,20 @@ class PreparedRun:
     def _default_shots(self) -> int:
         """A sampler's own default stands in for the package's, but not for a protocol's choice."""
         shots = self.procedure.default_shots(self.setup, self.options)
-        is_usual = type(self.procedure).default_shots is Procedure.default_shots
+        # A protocol that works out a number of its own may arrive at an equal one.
+        is_usual = shots is DEFAULT_SHOTS
         return (sampler_shots(self.sampler) if is_usual else None) or shots
 
     def _shots_within(self, seconds: float, most: int) -> int:
         """The most shots whose jobs fit the time, or 0."""
-        planner = self._device_planner
-        candidates = range(1, most + 1)
-        return bisect_right(
-            candidates, seconds, key=lambda shots: billed_seconds(planner.plan(shots))
-        )
+
+        def cost(shots: int) -> int:
+            return billed_seconds(self._device_planner.plan(shots))
+
+        too_many = 1
+        while too_many < most and cost(too_many) <= seconds:
+            too_many *= 2
+        return bisect_right(range(1, min(too_many, most) + 1), seconds, key=cost)
 
     def job_plans(
         self, *, as_on_device: bool = False, circuits: list[QuantumCircuit] | None = None

@@ -1,10 +1,10 @@
 """What jobs.json holds: every attempt at a run's jobs, and what each was allowed and used."""
 
-from pydantic import AwareDatetime, BaseModel, ConfigDict
+from pydantic import AwareDatetime, BaseModel, ConfigDict, NonNegativeFloat, PositiveFloat, PositiveInt
 
 
 class _Entry(BaseModel):
-    model_config = ConfigDict(extra="forbid")
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
 
 class JobEntry(_Entry):
@@ -19,9 +19,9 @@ class JobEntry(_Entry):
 
     index: int
     job_id: str
-    max_seconds: int | None = None
+    max_seconds: PositiveInt | None = None
     session_id: str | None = None
-    used_seconds: float | None = None
+    used_seconds: NonNegativeFloat | None = None
     ran_too_long: bool = False
     calibrated: AwareDatetime | None = None
 
@@ -41,7 +41,7 @@ class SessionEntry(_Entry):
     is_own: bool = True
     lifetime: int | None = None
     job_seconds: int | None = None
-    used_seconds: float | None = None
+    used_seconds: NonNegativeFloat | None = None
 
 
 class JobLog(_Entry):
@@ -54,7 +54,7 @@ class JobLog(_Entry):
 
     jobs: list[JobEntry] = []
     sessions: list[SessionEntry] = []
-    max_qpu_seconds: float | None = None
+    max_qpu_seconds: PositiveFloat | None = None
     offered: dict[int, int] = {}
 
     def job(self, job_id: str) -> JobEntry | None:

@@ -5,7 +5,8 @@ from contextlib import suppress
 import pytest
 from qiskit_ibm_runtime import QiskitRuntimeService, SamplerV2, Session
 
-from dcqd_qiskit import RunError, execute, plan
+from dcqd_qiskit import DeviceSurvey, RunError, execute, plan
+from dcqd_qiskit.framework.experiment import prepare
 from dcqd_qiskit.execution.ibm_runner import IBMRunner
 from tests.runs.remote import JOB_SECONDS, collected, sampler_with, small, statuses, submitted
 from tests.standin import DEVICE
@@ -120,6 +121,8 @@ def test_the_plan_counts_the_samplers_options(server, options, shots, least):
 def test_a_samplers_default_shots_are_used_if_it_was_given_any(server):
     assert plan(small(), sampler=sampler_with()).shots == 4000
     assert plan(small(), 70, sampler=sampler_with(default_shots=300)).shots == 70
+    survey = DeviceSurvey(DEVICE, [0, 1, 2, 3], method="tomography")
+    assert prepare(survey, sampler=sampler_with(default_shots=300)).shots == 300
     submitted(shots=None, sampler=sampler_with(default_shots=300))
     assert server.jobs[0].shots == 300
 

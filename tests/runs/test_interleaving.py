@@ -121,7 +121,7 @@ class Story:
                 server.cancel_job(job.index)
             elif job.status == "DONE" and chance < 0.1:
                 server.lose_results(job.index, rng.choice([204, 404]))
-            elif not job.pending and chance > 0.9:
+            elif not job.pending and chance > 0.9 and self.is_on_file(job):
                 job.deleted = True
         if rng.random() < 0.1 and (FOLDER / "run.json").exists():
             with suppress(RunError):
@@ -131,6 +131,10 @@ class Story:
 
     def check_cap(self):
         assert self.server.charged() <= self.cap
+
+    def is_on_file(self, job):
+        """Of a job that is deleted before its id was ever noted, no trace is left to count."""
+        return RunFolder(FOLDER).log().job(job.id) is not None
 
     def saved(self):
         return {job_id for _, job_id in RunFolder(FOLDER).counts()}
@@ -145,7 +149,7 @@ class Story:
 
 @pytest.mark.parametrize("mode", ["job", "batch", "session"])
 @pytest.mark.parametrize(
-    "seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 8))]
+    "seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 9))]
 )
 def test_a_run_survives_any_order_of_mishaps(server, monkeypatch, mode, seed):
     warnings.simplefilter("ignore", DCQDWarning)
