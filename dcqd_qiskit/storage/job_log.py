@@ -1,6 +1,13 @@
 """What jobs.json holds: every attempt at a run's jobs, and what each was allowed and used."""
 
-from pydantic import AwareDatetime, BaseModel, ConfigDict, NonNegativeFloat, PositiveFloat, PositiveInt
+from pydantic import (
+    AwareDatetime,
+    BaseModel,
+    ConfigDict,
+    NonNegativeFloat,
+    PositiveFloat,
+    PositiveInt,
+)
 
 
 class _Entry(BaseModel):

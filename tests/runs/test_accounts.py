@@ -1,6 +1,7 @@
 """Jobs go to the instance that was asked for, and to a device that can run them."""
 
 import json
+from pathlib import Path
 
 import pytest
 from qiskit import QuantumCircuit
@@ -47,14 +48,18 @@ def test_a_sampler_that_would_bill_another_instance_is_refused(server, paid):
     assert not server.jobs
 
 
-def test_a_saved_account_with_a_device_that_the_default_lacks(server, paid, monkeypatch, dcqd):
+@pytest.mark.parametrize("way", ["command", pytest.param("diagnose", marks=pytest.mark.slow)])
+def test_a_saved_account_with_a_device_that_the_default_lacks(server, paid, monkeypatch, dcqd, way):
     server.instances[0].devices = [BUSY_DEVICE]
     url = server.url + API_PREFIX
     QiskitRuntimeService.save_account(TOKEN, url, paid.crn, "ibm_quantum_platform", name="lab")
     monkeypatch.delenv("QISKIT_IBM_TOKEN")
-    folder = diagnose(
-        "x", DEVICE, [1], rotations=False, total_shots=5000, account="lab", wait=False
-    )
+    if way == "diagnose":
+        options = {"rotations": False, "total_shots": 5000, "account": "lab", "wait": False}
+        folder = diagnose("x", DEVICE, [1], **options)
+    else:
+        flags = ["--gate", "x", "--backend", DEVICE, "--calibration", "none", "--account", "lab"]
+        folder = Path(dcqd("run", *flags, "--yes", "--no-wait", "--json").json["folder"])
     assert {job.instance for job in server.jobs} == {"paid"}
     assert TOKEN not in (folder / "run.json").read_text()
     assert json.loads((folder / "run.json").read_text())["access"]["account"] == "lab"

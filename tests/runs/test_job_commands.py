@@ -58,8 +58,8 @@ def test_the_result_has_the_seconds_used_and_the_device_of_that_time(server, dcq
 
 def test_a_dry_run_is_priced_by_the_service_and_leaves_nothing(server, dcqd):
     server.accounting_seconds = 5
-    flags = ["--backend", DEVICE, "--gate", "x", "--no-rotations", "--total-shots", "5000"]
-    planned = dcqd("diagnose", *flags, "--dry-run", "--json").json
+    flags = ["--backend", DEVICE, "--gate", "x", "--calibration", "none"]
+    planned = dcqd("run", *flags, "--dry-run", "--json").json
     assert planned["dry_run_seconds"] == sum(job.usage for job in server.jobs) > 0
     assert {job.backend for job in server.jobs} == {"mock_standin"}
     assert (server.charged(), result_requests(server), list(Path().iterdir())) == (0, [], [])
