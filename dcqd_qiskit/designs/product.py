@@ -48,6 +48,17 @@ class Readout:
         return np.eye(2) + flip_matrix(self.rates)
 
 
+@dataclass(frozen=True, eq=False)
+class Distortion:
+    """A map of one qubit before a perfect measurement, as a transfer matrix.
+
+    Unlike `Readout`, it can turn the bases. ``deviations`` are independent one-σ changes of it.
+    """
+
+    ptm: np.ndarray
+    deviations: np.ndarray
+
+
 def flip_matrix(rates: np.ndarray) -> np.ndarray:
     """Return what flip rates, or a stack of them, add to the confusion matrix."""
     return np.array([[-1, 1], [1, -1]]) * rates[..., None, :]
@@ -59,7 +70,9 @@ def bloch_vector(operator: np.ndarray) -> np.ndarray:
 
 
 def product_design(
-    states: Sequence[np.ndarray], effects: Sequence[np.ndarray], readouts: Sequence[Readout]
+    states: Sequence[np.ndarray],
+    effects: Sequence[np.ndarray],
+    readouts: Sequence[Readout | Distortion],
 ) -> SiteMap:
     """Return the design whose setting on each qubit is (input) · len(effects) + (basis).
 
@@ -70,6 +83,11 @@ def product_design(
     ideal = ideal.reshape(-1, 2, 16)
     sites = []
     for qubit, readout in enumerate(readouts):
-        deviations = flip_matrix(readout.deviations)[:, None] @ ideal
-        sites.append(Site(readout.confusion @ ideal, deviations, f"qubit {qubit}"))
+        if isinstance(readout, Distortion):
+            matrix = ideal @ np.kron(readout.ptm, np.eye(4))
+            deviations = ideal @ np.kron(readout.deviations, np.eye(4))[:, None]
+        else:
+            matrix = readout.confusion @ ideal
+            deviations = flip_matrix(readout.deviations)[:, None] @ ideal
+        sites.append(Site(matrix, deviations, f"qubit {qubit}"))
     return SiteMap(tuple(sites))

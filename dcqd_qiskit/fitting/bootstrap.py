@@ -16,9 +16,9 @@ import numpy as np
 
 from dcqd_qiskit.channels.forms import TINY, Form, convert
 from dcqd_qiskit.designs.site_map import SiteMap
-from dcqd_qiskit.fitting.counts import Counts, smooth
+from dcqd_qiskit.fitting.counts import Counts
 from dcqd_qiskit.fitting.fitters import fit_physical
-from dcqd_qiskit.fitting.likelihood import ChoiModel, maximize_likelihood
+from dcqd_qiskit.fitting.likelihood import maximize_likelihood, model_of
 from dcqd_qiskit.fitting.linear import LinearFit
 from dcqd_qiskit.fitting.projection import project
 from dcqd_qiskit.progress import ticker
@@ -98,7 +98,7 @@ def _refit(
     if fitter == "projected":
         kept = (replace(counts, table=table[:, : design.shape[1]]) for table in tables)
         return np.array([fit_physical(kind(design, replica), fitter).choi for replica in kept])
-    model = ChoiModel(design, lossy=counts.lossy)
+    model = model_of(design, counts)
     tolerance = TOLERANCE_FACTOR * len(start) ** TOLERANCE_POWER
     return maximize_likelihood(
         model, tables, start, tolerance=tolerance, gaussian=fitter == "lstsq"
@@ -113,9 +113,9 @@ def _draw(
         replace(site, matrix=site.matrix + np.tensordot(site.draw(rng, 1)[0], site.deviations, 1))
         for site in design.sites
     )
-    probabilities = ChoiModel(SiteMap(sites), lossy=counts.lossy).probabilities(choi).clip(min=0)
+    probabilities = model_of(SiteMap(sites), counts).probabilities(choi).clip(min=0)
     shots = np.ceil(counts.shots - ROUND_OFF).astype(np.int64)
-    return rng.multinomial(shots, smooth(probabilities * shots[:, None]))
+    return rng.multinomial(shots, counts.smooth(probabilities * shots[:, None]))
 
 
 def physical_stderr(

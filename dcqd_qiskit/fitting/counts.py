@@ -22,13 +22,16 @@ MAX_NAMED = 8
 class Counts:
     """Counts of shape (settings, outcomes), and the shots of each setting, lost ones included.
 
-    ``exact`` marks probabilities, whose number of shots is unknown.
+    ``exact`` marks probabilities, whose number of shots is unknown. Mitigated counts may be a
+    little below zero, which only the linear fit takes as it is. ``exposure`` is for
+    `PoissonCounts`.
     """
 
     table: np.ndarray
     shots: np.ndarray
     lossy: bool = False
     exact: bool = False
+    exposure: np.ndarray | None = None
 
     @property
     def frequencies(self) -> np.ndarray:
@@ -43,13 +46,25 @@ class Counts:
     def with_lost(self) -> np.ndarray:
         """The table with a last column of lost shots, if shots can be lost."""
         if not self.lossy:
-            return self.table
+            return self.table if self.table.min() >= 0 else self.table.clip(min=0)
         return np.column_stack([self.table, (self.shots - self.table.sum(axis=1)).clip(min=0)])
 
     @cached_property
     def smoothed(self) -> np.ndarray:
         """Frequencies that are never zero, in the shape of ``with_lost``."""
-        return smooth(self.with_lost)
+        return self.smooth(self.with_lost)
+
+    def shares(self, probabilities: np.ndarray) -> np.ndarray:
+        """Return the ``frequencies`` that these probabilities of Λ lead one to expect."""
+        if self.exposure is None:
+            return probabilities
+        means = self.exposure * probabilities
+        totals = means.sum(axis=-1, keepdims=True)
+        return means / np.where(totals > 0, totals, np.inf)
+
+    def smooth(self, table: np.ndarray) -> np.ndarray:
+        """Return the frequencies, never zero, of a table that was taken as this one was."""
+        return smooth(table)
 
     def influence(self, weights: np.ndarray) -> np.ndarray:
         """Return independent contributions to the shot noise of Σ weights · frequencies.

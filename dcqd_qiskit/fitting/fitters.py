@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dcqd_qiskit.fitting.likelihood import ChoiModel, maximize_likelihood
+from dcqd_qiskit.fitting.likelihood import maximize_likelihood, model_of
 from dcqd_qiskit.fitting.linear import LinearFit
 from dcqd_qiskit.fitting.projection import project
 
@@ -37,7 +37,7 @@ def fit_physical(linear: LinearFit, fitter: str) -> PhysicalFit:
     choi, converged = project(unconstrained, lossy=counts.lossy)
     if fitter == "projected":
         return PhysicalFit(choi, converged)
-    model = ChoiModel(design, lossy=counts.lossy)
+    model = model_of(design, counts)
     # A physical map that reproduces the frequencies is the maximum, to round-off.
     predicted = model.probabilities(choi)[:, : design.shape[1]]
     if np.abs(predicted - counts.frequencies).max() < ROUND_OFF:

@@ -8,7 +8,7 @@ from scipy.special import gammaincc, gammaln, xlogy
 
 from dcqd_qiskit.channels.forms import convert
 from dcqd_qiskit.channels.sites import apply_sites, expose_site, to_sites
-from dcqd_qiskit.fitting.likelihood import PROBABILITY_FLOOR, ChoiModel
+from dcqd_qiskit.fitting.likelihood import PROBABILITY_FLOOR, model_of
 from dcqd_qiskit.fitting.linear import LinearFit
 
 # A model is rejected below this p-value. It is a choice: one false alarm in a thousand tests.
@@ -61,7 +61,7 @@ def goodness_of_fit(linear: LinearFit, choi: np.ndarray) -> GoodnessOfFit:
     """
     counts = linear.counts
     table = counts.with_lost
-    model = ChoiModel(linear.design, lossy=counts.lossy).probabilities(choi)
+    model = model_of(linear.design, counts).probabilities(choi)
     expected = np.maximum(model * counts.shots[:, None], PROBABILITY_FLOOR * table)
     seen = table > 0
     deviance = 2 * (table[seen] * np.log(table[seen] / expected[seen])).sum()
@@ -93,7 +93,8 @@ def _calibration_excess(linear: LinearFit, choi: np.ndarray, expected: np.ndarra
         return np.zeros(0)
     count = design.num_qudits
     vector = to_sites(convert(choi, "choi", "ptm"), (4, 4), count)
-    weights = linear.counts.shots[:, None] ** 2 / (expected[:, : design.shape[1]].clip(min=0) + 1)
+    trials = linear.counts.shots[:, None] * model_of(design, linear.counts).scale(choi)
+    weights = trials**2 / (expected[:, : design.shape[1]].clip(min=0) + 1)
     weights = to_sites(weights, design.digits, count)
     excess = []
     for index, site in enumerate(design.sites):

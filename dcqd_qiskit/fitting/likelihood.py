@@ -20,6 +20,7 @@ from dcqd_qiskit.channels.forms import (
 )
 from dcqd_qiskit.channels.sites import apply_sites, from_sites, to_sites
 from dcqd_qiskit.designs.site_map import SiteMap
+from dcqd_qiskit.fitting.counts import Counts
 from dcqd_qiskit.fitting.lbfgs import minimize
 from dcqd_qiskit.progress import ticker
 
@@ -51,6 +52,10 @@ class ChoiModel:
         self._matrices = [site.flat @ conversion for site in design.sites]
         self._adjoints = [dagger(matrix) for matrix in self._matrices]
 
+    def scale(self, choi: np.ndarray) -> np.ndarray | float:
+        """Return the factor between Λ's probabilities and this model's."""
+        return 1.0
+
     def probabilities(self, choi: np.ndarray) -> np.ndarray:
         vector = apply_sites(self._matrices, to_sites(choi, self._choi_digits, self._num_sites))
         table = from_sites(vector.real, self._digits, self._num_sites)
@@ -58,12 +63,44 @@ class ChoiModel:
             table = np.concatenate([table, 1 - table.sum(axis=-1, keepdims=True)], axis=-1)
         return table
 
-    def pull_back(self, weights: np.ndarray) -> np.ndarray:
-        """Return the gradient of Σ weights · probabilities with respect to the Choi matrix."""
+    def pull_back(self, weights: np.ndarray, choi: np.ndarray) -> np.ndarray:
+        """Return the gradient of Σ weights · probabilities at a stack of Choi matrices."""
         if self.lossy:
             weights = weights[..., :-1] - weights[..., -1:]
         vector = to_sites(weights, self._digits, self._num_sites).astype(complex)
         return from_sites(apply_sites(self._adjoints, vector), self._choi_digits, self._num_sites)
+
+
+class _ShareModel(ChoiModel):
+    """The share that each Poisson count has of its row's total."""
+
+    def __init__(self, design: SiteMap, exposure: np.ndarray) -> None:
+        super().__init__(design, lossy=False)
+        self._exposure = exposure
+
+    def scale(self, choi: np.ndarray) -> np.ndarray:
+        return self._scale(super().probabilities(choi))
+
+    def probabilities(self, choi: np.ndarray) -> np.ndarray:
+        chances = super().probabilities(choi)
+        return chances * self._scale(chances)
+
+    def pull_back(self, weights: np.ndarray, choi: np.ndarray) -> np.ndarray:
+        chances = super().probabilities(choi)
+        scale = self._scale(chances)
+        mean = (weights * chances * scale).sum(axis=-1, keepdims=True)
+        return super().pull_back(scale * (weights - mean), choi)
+
+    def _scale(self, chances: np.ndarray) -> np.ndarray:
+        totals = (self._exposure * chances).sum(axis=-1, keepdims=True)
+        return self._exposure / totals.clip(min=TINY)
+
+
+def model_of(design: SiteMap, counts: Counts) -> ChoiModel:
+    """Return the model of the frequencies of counts that were taken as these were."""
+    if counts.exposure is None:
+        return ChoiModel(design, lossy=counts.lossy)
+    return _ShareModel(design, counts.exposure)
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,9 +140,10 @@ def maximize_likelihood(
         frame = points.view(complex).reshape(len(points), size, -1)
         frame = inverse_root(frame @ dagger(frame)) @ frame
         factor = factor_of(frame)
-        value, weights = loss(model.probabilities(factor @ dagger(factor)))
+        choi = factor @ dagger(factor)
+        value, weights = loss(model.probabilities(choi))
         gradient = np.zeros_like(frame)
-        by_factor = model.pull_back(-2 * weights) @ factor
+        by_factor = model.pull_back(-2 * weights, choi) @ factor
         gradient[:, :, :columns] = by_factor.reshape(len(points), size, -1)
         overlap = gradient @ dagger(frame)
         gradient -= (overlap + dagger(overlap)) / 2 @ frame

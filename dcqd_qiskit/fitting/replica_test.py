@@ -16,7 +16,7 @@ from scipy.special import stdtr
 from dcqd_qiskit.channels.forms import TINY, convert, dagger, digits, inverse_root, trace_output
 from dcqd_qiskit.channels.sites import to_sites
 from dcqd_qiskit.fitting.goodness import GoodnessOfFit, goodness_of_fit
-from dcqd_qiskit.fitting.likelihood import ChoiModel, LikelihoodFit, maximize_likelihood
+from dcqd_qiskit.fitting.likelihood import LikelihoodFit, maximize_likelihood, model_of
 from dcqd_qiskit.fitting.linear import LinearFit
 
 # Choices of time against steadiness: the largest χ that is tested so (two qubits), and the
@@ -55,7 +55,7 @@ class ReplicaTest:
     def __init__(self, linear: LinearFit, choi: np.ndarray) -> None:
         self._linear = linear
         self._choi = choi
-        self._model = ChoiModel(linear.design, lossy=False)
+        self._model = model_of(linear.design, linear.counts)
         self._bound = goodness_of_fit(linear, choi)
         self._seed = crc32(linear.counts.table.tobytes())
         values, self._vectors = np.linalg.eigh(choi)
@@ -153,7 +153,7 @@ class ReplicaTest:
         design = self._linear.design
         ptm = convert(self._choi, "choi", "ptm", design.dimension)
         vector = to_sites(ptm, digits("ptm", design.dimension), design.num_qudits)
-        return design.calibration_changes(vector)
+        return design.calibration_changes(vector) * self._model.scale(self._choi)
 
     def _draw(self, choi: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
         """Counts from apparatuses that differ from the calibrated one by its uncertainty.
@@ -164,6 +164,6 @@ class ReplicaTest:
         draws = np.hstack([site.draw(rng, count) for site in design.sites])
         changes = np.tensordot(draws, self._calibration_changes, 1)
         chances = (self._model.probabilities(choi) + changes).clip(min=0)
-        chances /= chances.sum(axis=-1, keepdims=True)
+        chances /= chances.sum(axis=-1, keepdims=True).clip(min=TINY)
         shots = np.rint(self._linear.counts.shots).astype(np.int64)
         return rng.multinomial(shots, chances).astype(float)

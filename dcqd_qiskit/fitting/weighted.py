@@ -4,6 +4,7 @@ Such data are no tensor product, so this one fit builds its normal matrix, of 16
 It is least squares weighted by shots, with trace preservation imposed.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +16,7 @@ from dcqd_qiskit.channels.sites import apply_sites, from_sites, to_sites
 from dcqd_qiskit.designs.site_map import SiteMap
 from dcqd_qiskit.fitting.counts import Counts
 from dcqd_qiskit.fitting.linear import LinearFit
+from dcqd_qiskit.fitting.poisson import PoissonCounts
 
 # The normal matrix takes 134 MB at three qubits, and 34 GB at four.
 MAX_QUBITS = 3
@@ -36,6 +38,8 @@ NOISE_SAMPLES_AT_MAX_QUBITS = 200
 
 def linear_fit(design: SiteMap, counts: Counts) -> LinearFit:
     """Return the weighted fit where the data need it, and the site-by-site one elsewhere."""
+    if isinstance(counts, PoissonCounts):
+        return PoissonFit(design, counts)
     complete = counts.shots.min() > 0 and all(site.is_complete for site in design.sites)
     square = all(len(site.flat) == site.flat.shape[1] for site in design.sites)
     feasible = design.dimension == 2 and design.num_qudits <= MAX_QUBITS and not counts.lossy
@@ -57,11 +61,9 @@ class WeightedFit(LinearFit):
         super().__init__(design, counts)
         count = self._count
         sites = self.design.sites
-        self._weights = self.counts.shots / self.counts.shots.max()
-        grams = [
-            np.einsum("sok,sol->kls", site.matrix, site.matrix).reshape(256, -1) for site in sites
-        ]
-        normal = from_sites(apply_sites(grams, self._weights), (16, 16), count)
+        grams = [np.einsum("ck,cl->klc", site.flat, site.flat).reshape(256, -1) for site in sites]
+        weights = to_sites(np.broadcast_to(self._weights, design.shape), design.digits, count)
+        normal = from_sites(apply_sites(grams, weights), (16, 16), count)
         fixed = np.zeros((4**count,) * 2)
         fixed[0] = 1
         self._free = to_sites(fixed, (4, 4), count) == 0
@@ -71,7 +73,7 @@ class WeightedFit(LinearFit):
         self._factor = cho_factor(normal, overwrite_a=True, check_finite=False)
         vector = np.eye(1, 16**count)[0]
         for _ in range(2):  # the second pass takes out what the ridge left
-            vector = vector + self._invert(self.counts.frequencies - self.design.predict(vector))
+            vector = vector + self._invert(self._observed - self.design.predict(vector))
         self._vector = vector
 
     @cached_property
@@ -91,7 +93,7 @@ class WeightedFit(LinearFit):
 
     def influence(self, gradient: np.ndarray) -> np.ndarray:
         solved = self._divide(to_sites(gradient, (4, 4), self._count))
-        weights = self._weights[:, None] * self.design.predict(solved)
+        weights = self._weights * self.design.predict(solved)
         return np.concatenate(
             [self.counts.influence(weights), -np.tensordot(self._changes, weights)]
         )
@@ -108,6 +110,14 @@ class WeightedFit(LinearFit):
         real, imaginary = (np.sqrt((part**2).mean(axis=0)) for part in (samples.real, samples.imag))
         return real if form == "ptm" else real + 1j * imaginary * (1 - np.eye(len(real)))
 
+    @property
+    def _observed(self) -> np.ndarray:
+        return self.counts.frequencies
+
+    @cached_property
+    def _weights(self) -> np.ndarray:
+        return self.counts.shots[:, None] / self.counts.shots.max()
+
     @cached_property
     def _changes(self) -> np.ndarray:
         return self.design.calibration_changes(self._vector)
@@ -121,5 +131,27 @@ class WeightedFit(LinearFit):
         return result
 
     def _invert(self, tables: np.ndarray) -> np.ndarray:
-        vectors = to_sites(self._weights[:, None] * tables, self.design.digits, self._count)
+        vectors = to_sites(self._weights * tables, self.design.digits, self._count)
         return self._divide(apply_sites([site.flat.T for site in self.design.sites], vectors))
+
+
+class PoissonFit(WeightedFit):
+    """Least squares of the chances of `PoissonCounts`, each weighted by its trials."""
+
+    counts: PoissonCounts
+
+    def marginal(self, kept: Sequence[int]) -> LinearFit:
+        raise ValueError("A marginal needs every setting of DCQD on qubits, fully resolved.")
+
+    @property
+    def _observed(self) -> np.ndarray:
+        return self.counts.chances
+
+    @cached_property
+    def _weights(self) -> np.ndarray:
+        return self.counts.trials / self.counts.trials.max()
+
+    @cached_property
+    def _changes(self) -> np.ndarray:
+        changes = self.design.calibration_changes(self._vector)
+        return self.counts.change_of_chances(changes * self.counts.trials)
