@@ -23,6 +23,7 @@ CAUSES = {
     "other_noise": "other depolarizing or dephasing",
     "leakage": "leakage",
     "unexplained": "unexplained",
+    "noise": "noise (depolarizing, dephasing and decay)",
 }
 # The ladder's figure for the noise is preferred if its error bar is this many times smaller, as it
 # is when a large rotation scatters the twirled decays.
@@ -49,6 +50,7 @@ class DiagnosisBudget(ErrorBudget):
         causes: The parts of ``error_per_gate``, which add up to it: ``"rotations"``,
             ``"coherence_limit"``, ``"other_noise"``, ``"leakage"`` and ``"unexplained"``.
             Where rotations were not measured, they and the other noise are among the last.
+            Counts from elsewhere have only ``"rotations"`` and ``"noise"``.
         gain: By how much `correction` lowers ``error_per_gate``, its own pulses counted.
     """
 
@@ -93,7 +95,7 @@ def diagnosis_budget(measured: MeasuredError, *, with_rotations: bool) -> Diagno
         num_qubits=subject.num_qubits,
         terms=tuple(sorted([*rotations, *others], key=lambda term: -term.infidelity.n)),
         infidelity=total,
-        remainder=parts["unexplained"],
+        remainder=parts.get("unexplained", uncertain(0, 0)),
         corrected_fidelity=1 - total + gain,
         causes={cause: cost * to_gate_error[cause] for cause, cost in parts.items()},
         gain=gain * size / (size + 1),
@@ -116,6 +118,8 @@ def _causes(measured: MeasuredError, total: UFloat, *, with_rotations: bool) -> 
     variances = (measured.deviations(lambda error: error.angles) ** 2).sum(axis=0)
     bias = uncertain(variances.sum() / 4, np.sqrt(2 * (variances**2).sum()) / 4)
     rotations = measured.value(GateError.rotation_infidelity) - bias
+    if not measured.is_twirled:
+        return {"rotations": rotations, "noise": total - rotations}
     rest = total - rotations - leakage
     noise = measured.value(GateError.ladder_noise_infidelity)
     gap = rest - noise

@@ -2,7 +2,7 @@
 
 from dataclasses import asdict
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from qiskit.quantum_info import Choi
@@ -34,6 +34,8 @@ class Diagnosis(FidelityEstimate):
             gate turns into each other are known only as a sum, as under the key ``"IX+ZX"``.
     """
 
+    _UNITS: ClassVar = {"rotations": "rad"}
+
     def __init__(
         self,
         subject: Subject,
@@ -42,13 +44,16 @@ class Diagnosis(FidelityEstimate):
         *,
         with_rotations: bool,
         reported_error: float | None,
+        is_twirled: bool = True,
     ) -> None:
         super().__init__(subject.num_qubits, repetitions=1)
         self.duration = subject.duration
         self._subject = subject
         self._decays = decays
         self._tests = [fit.goodness for fit in (decays, ladder) if fit is not None]
-        self._measured = MeasuredError(subject, decays, ladder, with_rotations=with_rotations)
+        self._measured = MeasuredError(
+            subject, decays, ladder, with_rotations=with_rotations, is_twirled=is_twirled
+        )
         self._reported_error = reported_error
         self.rotations: dict[str, UFloat] = {}
         if with_rotations:
@@ -64,7 +69,7 @@ class Diagnosis(FidelityEstimate):
     @cached_property
     def leakage_per_gate(self) -> UFloat:
         """The chance of leaving the qubit states, averaged over inputs, if |2⟩ reads as 1."""
-        if not sees_leakage(self._subject):
+        if not (self._measured.is_twirled and sees_leakage(self._subject)):
             return uncertain(np.nan, np.nan)
         return self._measured.value(lambda error: error.leakage)
 
@@ -121,6 +126,7 @@ class Diagnosis(FidelityEstimate):
             self.error_budget(),
             self._reported_error,
             with_rotations=bool(self.rotations),
+            is_imported=not self._measured.is_twirled,
         )
 
     def error_budget(self) -> DiagnosisBudget:

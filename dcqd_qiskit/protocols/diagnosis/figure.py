@@ -9,24 +9,28 @@ from dcqd_qiskit.plotting.maps import draw_map
 from dcqd_qiskit.protocols.diagnosis.budget import CAUSES
 from dcqd_qiskit.protocols.diagnosis.decay_fit import DecayFit
 from dcqd_qiskit.protocols.diagnosis.estimate import Diagnosis, decays_of, error_of
+from dcqd_qiskit.protocols.diagnosis.powers_estimate import signals_of
+from dcqd_qiskit.protocols.diagnosis.powers_fit import Signals
 from dcqd_qiskit.protocols.diagnosis.wording import exponent_for, letter_order, with_power
 
 
 def summary_figure(diagnosis: Diagnosis) -> Canvas:
     """Return the budget above, and below it the decays and the angles as far as there are any."""
     decays = decays_of(diagnosis)
-    lower = [name for name, there in (("decays", decays), ("angles", diagnosis.rotations)) if there]
+    signals = signals_of(diagnosis)
+    contents = {"decays": decays, "signals": signals, "angles": diagnosis.rotations}
+    lower = [name for name, content in contents.items() if content]
     figure = canvas(10 if len(lower) > 1 else 7.5, 6.2)
     upper_part, lower_part = np.ravel(np.asarray(figure.subfigures(2, height_ratios=(2, 3))))
     _draw_budget(upper_part.subplots(), diagnosis)
     panels = lower_part.subplot_mosaic([lower])
     if decays is not None:
         _draw_decays(panels["decays"], decays)
+    if signals is not None:
+        _draw_signals(panels["signals"], signals)
     if diagnosis.rotations:
         _draw_angles(panels["angles"], diagnosis)
-    subject = error_of(diagnosis).subject
-    error = with_power(diagnosis.error_per_gate)
-    figure.suptitle(f"{subject.name} on qubits {list(subject.qubits)}: error per gate {error}")
+    figure.suptitle(f"Error per gate {with_power(diagnosis.error_per_gate)}")
     return figure
 
 
@@ -73,6 +77,18 @@ def _draw_decays(axes: Axes, fit: DecayFit) -> None:
     axes.set(xlabel="repetitions", ylabel="mean Pauli signal of each draw")
     axes.set_ylim(min(signals.min() - 0.05, 0), 1.05)
     axes.legend(loc="lower left")
+
+
+def _draw_signals(axes: Axes, signals: Signals) -> None:
+    """How much of the ideal signal is left at each depth, in the counts and in the model."""
+    measured = (signals.depths, signals.measured, signals.stderr)
+    axes.errorbar(*measured, fmt="o", color=BLUE, markersize=4, label="measured")
+    axes.plot(signals.depths, signals.fitted, "x", color=ORANGE, zorder=3, label="fitted")
+    axes.set_xscale("symlog", linthresh=1, linscale=0.3)
+    axes.xaxis.set_major_formatter("{x:.0f}")
+    axes.set_xlim(-0.3, 1.5 * signals.depths.max())
+    axes.set(xlabel="repetitions", ylabel="overlap with the ideal gate's signal")
+    axes.legend()
 
 
 def _draw_angles(axes: Axes, diagnosis: Diagnosis) -> None:

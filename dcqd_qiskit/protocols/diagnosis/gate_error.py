@@ -137,7 +137,10 @@ class MeasuredError:
         ladder: LadderFit | None,
         *,
         with_rotations: bool,
+        is_twirled: bool = True,
     ) -> None:
+        """Where nothing ``is_twirled``, the ladder alone gives the noise."""
+        self.is_twirled = is_twirled
         size = 4**subject.num_qubits
         by_qubit = np.zeros(subject.num_qubits)
         by_pauli = np.zeros(size - 1)
@@ -159,6 +162,8 @@ class MeasuredError:
         ]
         if with_rotations and decays is not None:
             self._weigh_decays()
+        if not is_twirled:
+            self._rest_on_ladder()
         self._noises = np.array([uncertain(0, 1) for _ in self._neighbours])
 
     def _weigh_decays(self) -> None:
@@ -182,6 +187,14 @@ class MeasuredError:
             self.centre = replace(self.centre, trust=trust)
             self._neighbours = [replace(neighbour, trust=trust) for neighbour in self._neighbours]
             self._neighbours.append(replace(self.centre, unseen=STEP * float(allowance)))
+
+    def _rest_on_ladder(self) -> None:
+        """Give the ladder all the weight, less what noise in its angles adds to their squares."""
+        size = len(self.centre.twirled_rates)
+        bias = (self.deviations(lambda error: error.angles) ** 2).sum() / 4
+        changes: dict[str, Any] = {"trust": 0.0, "unseen": -bias * size / (size - 1)}
+        self.centre = replace(self.centre, **changes)
+        self._neighbours = [replace(neighbour, **changes) for neighbour in self._neighbours]
 
     def deviations(self, quantity: Callable[[GateError], np.ndarray | float]) -> np.ndarray:
         """Return a quantity's independent one-σ changes, along a new first axis."""

@@ -16,7 +16,15 @@ from dcqd_qiskit.protocols.diagnosis.detuning import SlowDetuning
 from dcqd_qiskit.protocols.diagnosis.parity_fit import Priors, Values
 from dcqd_qiskit.protocols.diagnosis.sequences import MEASURING_AXES, PREPARING_AXES, Rung
 from dcqd_qiskit.protocols.diagnosis.subject import Subject
-from dcqd_qiskit.protocols.diagnosis.transfer import X, Y, Z, error_ptm, local_decay, rotation_ptm
+from dcqd_qiskit.protocols.diagnosis.transfer import (
+    X,
+    Y,
+    Z,
+    error_ptm,
+    local_decay,
+    repeated,
+    rotation_ptm,
+)
 
 # A twirled step that decays faster has mostly a rotation to thank, or is of a gate with an error of
 # a few percent, which this still allows. Wider priors would let noise stand in for angles.
@@ -101,7 +109,7 @@ class LadderModel:
                 step = pulses.layer(rung.layer)
                 squares[rung.layer, rung.gated] = [gate @ step if rung.gated else step]
             start = pulses.prepared(rung.flipped, rung.state)
-            finals.append(_repeated(squares[rung.layer, rung.gated], rung.depth, start))
+            finals.append(repeated(squares[rung.layer, rung.gated], rung.depth, start))
         states = np.array(finals)[..., 0]
         if self._detuning is None:
             return states
@@ -206,13 +214,3 @@ class _Pulses:
             rows[:, 2, 0] += bias[:, 2]
             rows[:, 2, Z + 4 * Z] *= contrast[:, 2]
         return rows @ self._half_pulses([MEASURING_AXES[letter] for letter in reversed(basis)])
-
-
-def _repeated(squares: list[np.ndarray], depth: int, state: np.ndarray) -> np.ndarray:
-    """Apply a step ``depth`` times. ``squares`` holds its powers 1, 2, 4 … and is extended."""
-    while len(squares) < depth.bit_length():
-        squares.append(squares[-1] @ squares[-1])
-    for place in range(depth.bit_length()):
-        if depth >> place & 1:
-            state = squares[place] @ state
-    return state

@@ -59,6 +59,16 @@ def error_ptm(angles: np.ndarray, eigenvalues: np.ndarray, damping: np.ndarray) 
     return drift @ (eigenvalues[..., None] * rotation_ptm(angles))
 
 
+def repeated(squares: list[np.ndarray], depth: int, state: np.ndarray) -> np.ndarray:
+    """Apply a step ``depth`` times. ``squares`` holds its powers 1, 2, 4 … and is extended."""
+    while len(squares) < depth.bit_length():
+        squares.append(squares[-1] @ squares[-1])
+    for place in range(depth.bit_length()):
+        if depth >> place & 1:
+            state = squares[place] @ state
+    return state
+
+
 @cache
 def rotation_generators(num_qubits: int) -> np.ndarray:
     """Return the derivative of `rotation_ptm` by each angle, at zero."""

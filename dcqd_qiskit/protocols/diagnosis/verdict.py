@@ -23,15 +23,22 @@ def verdict(
     reported: float | None,
     *,
     with_rotations: bool,
+    is_imported: bool = False,
 ) -> str:
-    """Return how good the gate is, what costs most, and what a correction would gain."""
+    """Return how good the gate is, what costs most, and what a correction would gain.
+
+    The subject's name of a gate that ``is_imported`` says where it is from.
+    """
     qubits = " and ".join(map(str, subject.qubits))
     gate = f"The {subject.name} on qubit{'s' if subject.num_qubits > 1 else ''} {qubits}"
+    if is_imported:
+        gate = subject.name
     if not error.n > SIGMAS * error.s:
+        more = "shots or repetitions" if is_imported else "total_shots"
         limit = max(error.n, 0) + UPPER_LIMIT_SIGMAS * error.s
         return (
             f"{gate} has an error that these shots do not resolve: it is below {plain(limit, 2)} "
-            "with 95 % confidence. More total_shots would resolve it or lower that limit."
+            f"with 95 % confidence. More {more} would resolve it or lower that limit."
         )
     quality = f"{gate} has an error of {with_power(error)}{_beside_report(error, reported)}."
     cause, cost = max(budget.causes.items(), key=lambda item: item[1].n)
