@@ -4,7 +4,6 @@ The truth is the channel of each gate in Aer's noise model. Chips may follow a s
 ``accuracy:Boston,Kingston``.
 """
 
-import copy
 import resource
 import sys
 import time
@@ -40,9 +39,8 @@ def accuracy(chip):
     target = backend.target
     experiment = DeviceSurvey(backend)
     seconds = plan(experiment).qpu_seconds
-    reported = noise_of(target)
-    for seed, names in enumerate(([], [gate_name(target)], [gate_name(target), "sx", "x"])):
-        noise = copy.deepcopy(reported)
+    for seed, names in enumerate(([], [gate_name(target), "sx", "x"])):
+        noise = noise_of(target)
         rotate(noise, target, names, ANGLE, np.random.default_rng(seed))
         survey = execute(experiment, seed=seed, noise_model=noise)
         gates, qubits = survey.gates, survey.qubits

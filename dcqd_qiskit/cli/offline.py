@@ -1,64 +1,112 @@
 """`dcqd analyze` and `report`: what needs only stored counts."""
 
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from dcqd_qiskit.cli.console import Console
 from dcqd_qiskit.cli.flags import Commands, add_command
-from dcqd_qiskit.fitting.names import FITTERS
+from dcqd_qiskit.fitting.names import FITTERS, own_fitter
+
+if TYPE_CHECKING:
+    from dcqd_qiskit.results.estimate import Estimate
+    from dcqd_qiskit.storage.run_folder import RunFolder
 
 
 def add_parsers(commands: Commands) -> None:
     parser = add_command(commands, analyze, "fit a run folder or a counts file, offline")
     parser.add_argument("source", type=Path, metavar="FOLDER_OR_COUNTS_FILE")
+    _takes_fit_options(parser)
+
+    parser = add_command(commands, report, "write a report of a run or a counts file as a web page")
+    parser.add_argument("folder", type=Path, metavar="FOLDER_OR_COUNTS_FILE")
+    parser.add_argument(
+        "--out",
+        type=Path,
+        metavar="FILE",
+        help="default: FOLDER/report.html, or for a counts file NAME-report.html here",
+    )
+    _takes_fit_options(parser)
+
+
+def _takes_fit_options(parser: ArgumentParser) -> None:
     parser.add_argument("--target", metavar="TARGET", help="identity, a gate's name or FILE.qasm")
     parser.add_argument(
         "--calibration",
         metavar="FILE",
-        help="a saved calibration; counts taken without the process; partial_analyzer; or none",
+        help="a saved calibration; counts taken without the process; a confusion matrix; "
+        "partial_analyzer; or none",
     )
-    parser.add_argument(
+    parser.add_argument("--fitter", type=own_fitter, choices=FITTERS)
+    of_files = parser.add_argument_group("for a counts file")
+    of_files.add_argument(
         "--definitions", type=Path, metavar="FILE", help="JSON with your own inputs and effects"
     )
-    parser.add_argument("--fitter", type=str.lower, choices=FITTERS)
-
-    parser = add_command(commands, report, "write a run's report as one web page")
-    parser.add_argument("folder", type=Path, metavar="FOLDER")
-    parser.add_argument("--out", type=Path, metavar="FILE", help="default: FOLDER/report.html")
+    of_files.add_argument(
+        "--shots",
+        type=int,
+        metavar="N",
+        help="of each setting, for probabilities or where an outcome is not listed",
+    )
+    of_files.add_argument(
+        "--bits",
+        type=int,
+        nargs="+",
+        metavar="BIT",
+        help="which bits hold qubit 0, 1 and so on; bit 0 is the rightmost",
+    )
+    of_files.add_argument(
+        "--repetitions", type=int, metavar="K", help="how many times the process was applied"
+    )
+    of_files.add_argument("--gate", metavar="NAME", help="the gate of a pyGSTi data set to fit")
 
 
 def analyze(arguments: Namespace, console: Console) -> None:
-    from dcqd_qiskit.cli.submitting import show
+    estimate, folder = _estimate(arguments.source, arguments)
+    if folder is None:
+        from dcqd_qiskit.storage.result_file import estimate_json
+
+        console.result(str(estimate), estimate_json(estimate))
+    else:
+        from dcqd_qiskit.cli.submitting import show
+
+        show(folder, estimate, console, [])
+
+
+def report(arguments: Namespace, console: Console) -> None:
+    from dcqd_qiskit.reports.report import report_path, write_report
+
+    path = report_path(arguments.folder, arguments.out)
+    estimate, folder = _estimate(arguments.folder, arguments)
+    write_report(estimate, path, folder)
+    console.result(f"Wrote {path}", {"report": str(path)})
+
+
+def _estimate(source: Path, arguments: Namespace) -> tuple["Estimate", "RunFolder | None"]:
+    """The estimate of a counts file, or that of a run with its folder."""
     from dcqd_qiskit.designs.apparatus import Apparatus
-    from dcqd_qiskit.importers.counts_file import read_definitions
+    from dcqd_qiskit.importers.imported import estimate_imported
+    from dcqd_qiskit.importers.request import Request
+    from dcqd_qiskit.importers.sources import read_definitions
     from dcqd_qiskit.storage.processes import read_target
 
     word = (arguments.calibration or "").lower()
     words = {"none": "none", "partial_analyzer": Apparatus.partial_analyzer()}
-    options = {
-        "target": None if arguments.target is None else read_target(arguments.target, Path()),
-        "calibration": words.get(word, arguments.calibration),
-        "fitter": arguments.fitter,
-    }
-    if arguments.source.is_dir():
-        from dcqd_qiskit.runs.analyze import refit
-        from dcqd_qiskit.storage.run_folder import RunFolder
+    request = Request(
+        target=None if arguments.target is None else read_target(arguments.target, Path()),
+        calibration=words.get(word, arguments.calibration),
+        fitter=arguments.fitter,
+        shots=arguments.shots,
+        bits=arguments.bits,
+        repetitions=arguments.repetitions,
+        gate=arguments.gate,
+        **(read_definitions(arguments.definitions) if arguments.definitions else {}),
+    )
+    if not source.is_dir():
+        return estimate_imported(source, request), None
 
-        if arguments.definitions:
-            raise ValueError("A run folder records its own inputs and effects; leave them out.")
-        folder = RunFolder(arguments.source)
-        show(folder, refit(folder, **options), console, [])
-    else:
-        from dcqd_qiskit.importers.imported import estimate_imported
-        from dcqd_qiskit.storage.result_file import estimate_json
+    from dcqd_qiskit.runs.analyze import changes_of_run, refit
+    from dcqd_qiskit.storage.run_folder import RunFolder
 
-        definitions = read_definitions(arguments.definitions) if arguments.definitions else {}
-        estimate = estimate_imported(arguments.source, **options, **definitions)
-        console.result(str(estimate), estimate_json(estimate))
-
-
-def report(arguments: Namespace, console: Console) -> None:
-    from dcqd_qiskit.reports import report as reports
-
-    path = reports.report(arguments.folder, arguments.out)
-    console.result(f"Wrote {path}", {"report": str(path)})
+    folder = RunFolder(source)
+    return refit(folder, **changes_of_run(request)), folder

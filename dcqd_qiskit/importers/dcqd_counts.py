@@ -1,4 +1,4 @@
-"""From rows of DCQD counts to their table.
+"""From a table of DCQD to its counts by setting and outcome.
 
 A setting or outcome is a number, which a file may write in decimal, in base 4 with one digit per
 qubit, or in binary with two. An outcome may also be its Pauli label. A column is read in the one
@@ -11,27 +11,34 @@ from collections.abc import Sequence
 import numpy as np
 
 from dcqd_qiskit.checks import require_memory
-from dcqd_qiskit.importers.rows import FIT_BYTES_PER_ENTRY, Row
+from dcqd_qiskit.fitting.counts import Counts
+from dcqd_qiskit.importers.gaps import UNCOUNTED, Tally
+from dcqd_qiskit.importers.table import FIT_BYTES_PER_ENTRY, Table
 
-# The numbers that a column stands for, by the base that it is read in.
+# The numbers that a column's labels stand for, by the base that they are read in.
 Readings = dict[int, list[int]]
 
 
-def dcqd_table(rows: Sequence[Row], *, partial: bool) -> tuple[int, np.ndarray]:
+def dcqd_counts(table: Table, *, partial: bool, shots: int | None) -> tuple[int, Counts]:
     """Return the number of qubits and the counts. A partial analyzer's numbers are decimal."""
-    if stray := next((row for row in rows if len(row.setting) != 1), None):
-        raise ValueError(f"{stray.place}: an input and basis among the counts of DCQD settings.")
+    table.check_shots(shots)
     settings_per_qubit, outcomes_per_qubit = (8, 3) if partial else (4, 4)
     bases = (10,) if partial else (10, 4, 2)
-    settings = [re.sub(r"\s|\.0$", "", row.setting[0]) for row in rows]
-    outcomes = [row.outcome.upper() for row in rows]
+    settings = [re.sub(r"\s|\.0$", "", label) for label in table.labels("input")]
+    outcomes = [label.upper() for label in table.labels("outcome")]
+    outcome_bases = bases
     has_pauli_labels = not partial and all(re.fullmatch("[IXYZ]+", text) for text in outcomes)
     if has_pauli_labels:
         outcomes = [text.translate(str.maketrans("IXYZ", "0123")) for text in outcomes]
-    _check_digits(rows, settings, outcomes)
+        outcome_bases = (4,)
+    elif all(re.fullmatch("0X[0-9A-F]{1,4}", text) for text in outcomes):
+        outcomes = [str(int(text, 16)) for text in outcomes]
+        outcome_bases = (10,)
+    _check_digits(table, "input", settings)
+    _check_digits(table, "outcome", outcomes)
 
     setting_readings = _readings(settings, bases)
-    outcome_readings = _readings(outcomes, (4,) if has_pauli_labels else bases)
+    outcome_readings = _readings(outcomes, outcome_bases)
     # A reading in which no setting is missing is preferred to any other.
     complete = {
         base: numbers
@@ -52,27 +59,27 @@ def dcqd_table(rows: Sequence[Row], *, partial: bool) -> tuple[int, np.ndarray]:
     num_outcomes = outcomes_per_qubit**num_qubits
     require_memory(
         FIT_BYTES_PER_ENTRY * num_settings * num_outcomes,
-        f"{rows[0].place}: a fit of {num_qubits} qubits",
+        f"{table.place(0)}: a fit of {num_qubits} qubits",
         "Check the settings.",
     )
-    indices = (
-        _only_reading(
-            rows, "setting", settings, complete or setting_readings, num_qubits, num_settings
-        ),
-        _only_reading(rows, "outcome", outcomes, outcome_readings, num_qubits, num_outcomes),
-    )
-    table = np.zeros((num_settings, num_outcomes))
-    np.add.at(table, indices, [row.count for row in rows])
-    return num_qubits, table
+    readings = complete or setting_readings
+    rows = _only_reading(table, "input", settings, readings, num_qubits, num_settings)
+    columns = _only_reading(table, "outcome", outcomes, outcome_readings, num_qubits, num_outcomes)
+    # All settings have the one analyzer.
+    analyzers = np.zeros(num_settings, dtype=int)
+    settled = Tally(table, rows, columns, analyzers, num_outcomes).settle(shots)
+    if settled.exposure is not None:
+        raise ValueError(f"{table.name}: {UNCOUNTED}.")
+    return num_qubits, Counts(settled.counts, settled.counts.sum(axis=1), exact=settled.exact)
 
 
-def _check_digits(rows: Sequence[Row], settings: Sequence[str], outcomes: Sequence[str]) -> None:
-    for row, setting, outcome in zip(rows, settings, outcomes, strict=True):
+def _check_digits(table: Table, column: str, texts: Sequence[str]) -> None:
+    for label, text in zip(table.labels(column), texts, strict=True):
         # Sixteen binary digits are eight qubits, more than any fit takes.
-        if not re.fullmatch(r"\d{1,16} \d{1,16}", f"{setting} {outcome}", re.ASCII):
+        if not re.fullmatch(r"\d{1,16}", text, re.ASCII):
             raise ValueError(
-                f"{row.place}: the setting {row.setting[0]!r:.30} and outcome {row.outcome!r:.30} "
-                "must be numbers, or all outcomes Pauli labels."
+                f"{table.place_of(column, label)}: settings and outcomes must be numbers, or all "
+                f"outcomes Pauli labels, and {label!r:.30} is not."
             )
 
 
@@ -95,14 +102,14 @@ def _fewest_qubits(readings: Readings, per_qubit: int) -> int:
 
 
 def _only_reading(
-    rows: Sequence[Row],
+    table: Table,
     column: str,
     texts: Sequence[str],
     readings: Readings,
     num_qubits: int,
     limit: int,
-) -> list[int]:
-    """Return the numbers of a column, if all readings that stay below ``limit`` agree on them."""
+) -> np.ndarray:
+    """Return the number in each row, if all readings that stay below ``limit`` agree on them."""
     possible = {base: numbers for base, numbers in readings.items() if max(numbers) < limit}
     # Leading zeros show the width that was meant, and so the base.
     padded_widths = {len(text) for text in texts if text.startswith("0") and len(text) > 1}
@@ -114,13 +121,12 @@ def _only_reading(
     }
     possible = meant or possible
     if len({tuple(numbers) for numbers in possible.values()}) == 1:
-        return next(iter(possible.values()))
-    row, text = max(zip(rows, texts, strict=True), key=lambda pair: int(pair[1]))
+        return np.array(next(iter(possible.values())))[table.codes(column)]
+    label, text = max(zip(table.labels(column), texts, strict=True), key=lambda pair: int(pair[1]))
+    subject = f"{table.place_of(column, label)}: the {column.replace('input', 'setting')} {text}"
     if not possible:
-        raise ValueError(
-            f"{row.place}: the {column} {text} is too large for {num_qubits} qubit(s)."
-        )
+        raise ValueError(f"{subject} is too large for {num_qubits} qubit(s).")
     raise ValueError(
-        f"{row.place}: the {column} {text} could be in base {' or '.join(map(str, possible))}. "
+        f"{subject} could be in base {' or '.join(map(str, possible))}. "
         "Write settings with one digit per qubit, zeros included, and outcomes as Pauli labels."
     )

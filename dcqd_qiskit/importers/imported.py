@@ -1,136 +1,200 @@
 """Estimating from counts that were taken elsewhere."""
 
 import os
-from collections.abc import Sequence
-from pathlib import Path
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from dcqd_qiskit.designs.apparatus import Apparatus, record_of
-from dcqd_qiskit.designs.dcqd import dcqd_design
-from dcqd_qiskit.designs.design import site_map_of
-from dcqd_qiskit.designs.inputs import Inputs
-from dcqd_qiskit.designs.product import Readout
-from dcqd_qiskit.designs.site_map import SiteMap
-from dcqd_qiskit.fitting.counts import Counts
+from dcqd_qiskit.channels.target import as_target
+from dcqd_qiskit.designs.apparatus import Apparatus
 from dcqd_qiskit.fitting.names import DEFAULT_FITTER
-from dcqd_qiskit.importers.counts_file import read_counts_file
-from dcqd_qiskit.importers.dcqd_counts import dcqd_table
-from dcqd_qiskit.importers.rows import Row
-from dcqd_qiskit.importers.standard_counts import StandardCounts, standard_counts
-from dcqd_qiskit.results.process_estimate import ProcessEstimate
-from dcqd_qiskit.results.reconstruct import check_fit, estimate_process, review_fit
-from dcqd_qiskit.storage.apparatus_file import load_apparatus
+from dcqd_qiskit.importers import repeated
+from dcqd_qiskit.importers.arrays import table_of_array
+from dcqd_qiskit.importers.confusion import Confusion
+from dcqd_qiskit.importers.processes import estimate_dcqd, estimate_standard
+from dcqd_qiskit.importers.pygsti_file import DataSet
+from dcqd_qiskit.importers.pygsti_powers import gate_powers
+from dcqd_qiskit.importers.request import Request, reading_line, short_name
+from dcqd_qiskit.importers.sources import name_of, read_source
+from dcqd_qiskit.importers.standard_counts import StandardCounts
+from dcqd_qiskit.importers.table import Table
+from dcqd_qiskit.protocols.diagnosis.powers_estimate import diagnose_powers
+from dcqd_qiskit.protocols.diagnosis.powers_review import UndeterminedGateError
+from dcqd_qiskit.results.estimate import FidelityEstimate, name_estimate
+from dcqd_qiskit.results.reconstruct import check_fit
+
+# A choice: a fidelity below this more likely comes from a wrong guess at an order than from a gate.
+DOUBTFUL_FIDELITY = 0.75
+_POWERS_METHOD = "One gate fitted to its powers"
 
 
-class _Arranged(NamedTuple):
-    """A table of counts with its design, and with the uncorrected design if that differs."""
+def estimate_imported(source: Any, request: Request) -> FidelityEstimate:
+    """Return the estimate of a file or an object, with its warnings only listed."""
+    check_fit(1, request.fitter or DEFAULT_FITTER, request.bootstrap)
+    name = name_of(source)
+    content = read_source(source, name)
+    if isinstance(content, DataSet):
+        return _of_data_set(content, request)
+    if request.gate is not None:
+        raise ValueError(f"gate= chooses a gate of a pyGSTi data set, and {name} is none.")
+    table = content
+    if not isinstance(table, Table):
+        has_pair_inputs = isinstance(request.inputs, str | tuple)
+        is_dcqd = has_pair_inputs or isinstance(request.calibration, Apparatus)
+        table = table_of_array(name, table, is_dcqd=is_dcqd)
+    if request.target is None:
+        request = replace(request, target=table.target)
+    estimate = _of_table(table, request)
 
-    design: SiteMap
-    raw_design: SiteMap | None
-    table: np.ndarray
-
-
-def estimate_imported(
-    source: Any,
-    *,
-    target: Any = None,
-    calibration: Any = None,
-    fitter: str | None = None,
-    bootstrap: int | None = None,
-    inputs: Any = None,
-    effects: Any = None,
-    executor: Any = None,
-) -> ProcessEstimate:
-    """Return the estimate of a counts file or of Qiskit's data, with its warnings only listed."""
-    skip_calibration = isinstance(calibration, str) and calibration == "none"
-    if skip_calibration:
-        calibration = None
+    if request.target is None:
+        estimate.notes.insert(-1, "No target was given, so the fidelities are to the identity.")
+        if hasattr(source, "block_for_results"):
+            estimate.warnings.append(
+                "These data do not hold their experiment's target, as a composite's child does "
+                "not, so the fidelities are to the identity. Give the ideal process as target=."
+            )
+    elif table.is_unlabelled and estimate.process_fidelity.n < DOUBTFUL_FIDELITY:
+        estimate.warnings.append(
+            f"The fidelity is low, and {name} has no labels: it was taken for {table.layout}. If "
+            "its order is another, label the settings."
+        )
+    estimate.warnings += table.warnings
     if isinstance(source, str | os.PathLike):
-        arranged = _arrange_file(Path(source), calibration, inputs, effects)
-    elif hasattr(source, "block_for_results"):
-        from dcqd_qiskit.importers.qiskit_counts import qiskit_counts
-
-        counts, readout_counts, stated_target = qiskit_counts(source)
-        if skip_calibration or calibration is not None:
-            readout_counts = _readout_counts(calibration, None, None)
-        arranged = _arrange_standard(counts, readout_counts)
-        if target is None:
-            target = stated_target
-    else:
-        raise ValueError(
-            f"source must be a run folder, a counts file or ExperimentData, not {source!r:.60}."
-        )
-
-    design, raw_design, table = arranged
-    fitter = fitter or DEFAULT_FITTER
-    check_fit(design.num_qudits, fitter, bootstrap)
-    options: dict[str, Any] = {
-        "fitter": fitter,
-        "target": target,
-        "repetitions": 1,
-        "bootstrap": bootstrap,
-        "executor": executor,
-    }
-    estimate = estimate_process(design, Counts(table, table.sum(axis=1)), **options)
-    review_fit(estimate)
-    if raw_design is None:
-        estimate.notes.append(
-            "There was no calibration, so these values include the apparatus's errors."
-        )
-    else:
-        estimate.raw = estimate_process(raw_design, Counts(table, table.sum(axis=1)), **options)
-    if target is None:
-        estimate.notes.append("No target was given, so the fidelities are to the identity.")
+        name_estimate(estimate, process=f"The process in {short_name(name)}")
+    qubits = getattr(source, "metadata", {}).get("p_qubits") if table.omits_zeros else None
+    if qubits is not None and len(qubits) == estimate.num_qubits:
+        name_estimate(estimate, physical_qubits=tuple(map(int, qubits)))
     return estimate
 
 
-def _arrange_file(path: Path, calibration: Any, inputs: Any, effects: Any) -> _Arranged:
-    file = read_counts_file(path)
-    is_dcqd = len(file.rows[0].setting) == 1
-    if is_dcqd:
-        return _arrange_dcqd(file.rows, calibration, inputs)
-    counts = standard_counts(file, inputs, effects)
-    return _arrange_standard(counts, _readout_counts(calibration, inputs, effects))
-
-
-def _arrange_dcqd(rows: Sequence[Row], calibration: Any, inputs: Any) -> _Arranged:
-    is_path = isinstance(calibration, str | os.PathLike)
-    apparatus = load_apparatus(calibration) if is_path else calibration
-    record = record_of(apparatus) if isinstance(apparatus, Apparatus) else None
-    partial = record is not None and record.partial
-    num_qubits, table = dcqd_table(rows, partial=partial)
-    if inputs is None:
-        # The inputs are those that were run, never those that would have been best.
-        calibrated_inputs = record.provenance.inputs if record and record.provenance else None
-        inputs = calibrated_inputs or Inputs()
-    design = site_map_of(dcqd_design(num_qubits, apparatus=apparatus, inputs=inputs))
-    if apparatus is None:
-        return _Arranged(design, None, table)
-    ideal = Apparatus.partial_analyzer() if partial else None
-    raw_design = site_map_of(dcqd_design(num_qubits, apparatus=ideal, inputs=inputs))
-    return _Arranged(design, raw_design, table)
-
-
-def _readout_counts(calibration: Any, inputs: Any, effects: Any) -> StandardCounts | None:
-    if calibration is None:
-        return None
-    if not isinstance(calibration, str | os.PathLike):
+def _of_table(table: Table, request: Request) -> FidelityEstimate:
+    _take_shots_for_shots(table)
+    stated = table.rows["repetitions"].to_numpy()
+    if stated.min() < 0 <= stated.max():
         raise ValueError(
-            "Standard counts are calibrated by a counts file taken without the process."
+            f"{table.place(int(stated.argmin()))}: the repetitions are missing, which other lines "
+            "have. Write them on every line, with 0 for none."
         )
-    return standard_counts(read_counts_file(Path(calibration)), inputs, effects)
+    depths = sorted(set(np.unique(stated).tolist()) - {-1, 0})
+    if request.repetitions is not None and stated.max() >= 0:
+        if request.repetitions not in depths:
+            raise ValueError(
+                f"repetitions={request.repetitions} chooses among those of {table.name}, which "
+                f"has {depths!s:.100}."
+            )
+        depths = [request.repetitions]
+        kept = (stated == depths[0]) | ((stated == 0) & (not request.skips_calibration))
+        table.rows = table.rows[kept]
+        table.remarks.append(f"only the lines with 0 or {depths[0]} repetitions were used")
+    elif stated.max() == 0:
+        raise ValueError(f"{table.name} has no counts with 1 or more repetitions.")
+    depths = depths or [request.repetitions or 1]
+    if table.kind == "dcqd":
+        if len(depths) > 1:
+            raise _unfitted(table, "they are of DCQD", depths)
+        if (is_bare := table.rows["repetitions"] == 0).any():
+            table.rows = table.rows[~is_bare]
+            table.remarks.append("the lines with 0 repetitions were not used")
+        return estimate_dcqd(table, request, depths[0])
+    return _of_standard(table, request, depths)
 
 
-def _arrange_standard(counts: StandardCounts, calibration: StandardCounts | None) -> _Arranged:
-    raw_design, table = counts.arranged([Readout.ideal()] * counts.num_qubits)
-    if calibration is None:
-        return _Arranged(raw_design, None, table)
-    if calibration.num_qubits != counts.num_qubits:
+def _take_shots_for_shots(table: Table) -> None:
+    """Some programs call their shots repetitions."""
+    rows = table.rows
+    stated = rows["repetitions"]
+    if stated.min() > 1 and not rows["shots"].any():
+        setting = [rows[column] for column in ("input", "measurement", "repetitions")]
+        totals = (rows["count"] / rows["times"].clip(lower=1)).groupby(setting, observed=True)
+        if np.allclose(totals.transform("sum"), stated):
+            table.rows = rows.assign(shots=stated * rows["times"], repetitions=-1)
+            table.remarks.append("its repetitions are what the counts sum to, and so are the shots")
+
+
+def _of_standard(table: Table, request: Request, depths: list[int]) -> FidelityEstimate:
+    counts = request.standard_counts(table)
+    counts = replace(
+        counts, repetitions=np.where(counts.repetitions < 0, depths[0], counts.repetitions)
+    )
+    calibration = request.standard_calibration(table, counts.num_qubits)
+    if depths != [1]:
+        unitary = as_target(request.target, counts.num_qubits).unitary
+        parts = [counts]
+        if isinstance(calibration, StandardCounts):
+            parts.append(replace(calibration, repetitions=0 * calibration.repetitions))
+        reason = next(filter(None, (repeated.obstacle(part, unitary) for part in parts)), "")
+        if unitary is not None and not reason:
+            confusion = calibration if isinstance(calibration, Confusion) else None
+            try:
+                return _of_powers(table, request, parts, unitary, confusion)
+            except UndeterminedGateError:
+                if len(depths) > 1:
+                    raise
+                reason = "they do not determine it"
+        if len(depths) > 1:
+            raise _unfitted(table, reason, depths)
+        table.remarks.append(f"χ is of all repetitions, and no single gate was fitted: {reason}")
+    is_bare = counts.repetitions == 0
+    if is_bare.any() and (request.is_calibrated or request.skips_calibration):
+        table.remarks.append("the lines with 0 repetitions were not used")
+    elif is_bare.any():
+        calibration = replace(counts.of(is_bare), name="the lines with 0 repetitions")
+    return estimate_standard(table, request, counts.of(~is_bare), calibration, depths[0])
+
+
+def _of_powers(
+    table: Table,
+    request: Request,
+    parts: list[StandardCounts],
+    unitary: np.ndarray,
+    confusion: Confusion | None,
+) -> FidelityEstimate:
+    powers = repeated.powers_of_standard(parts, unitary, confusion)
+    qubits = tuple(range(powers.num_qubits))
+    estimate = diagnose_powers(f"The gate in {short_name(table.name)}", qubits, powers)
+    if confusion is not None:
+        table.remarks.append(confusion.remark)
+    table.remarks += [f"{short_name(part.name)} is taken for 0 repetitions" for part in parts[1:]]
+    _describe_powers(estimate, table, request, parts[0].settled.counts)
+    return estimate
+
+
+def _of_data_set(data: DataSet, request: Request) -> FidelityEstimate:
+    unused = ("inputs", "effects", "bits", "repetitions")
+    given = [name for name in unused if getattr(request, name) is not None]
+    if given or request.is_calibrated:
         raise ValueError(
-            f"The calibration is of {calibration.num_qubits} qubit(s), but the counts are of "
-            f"{counts.num_qubits}. Give the calibration that was taken with them."
+            f"A data set of pyGSTi states its own sequences, whose errors are fitted; leave out "
+            f"{given[0] if given else 'calibration'}."
         )
-    design, _ = counts.arranged(calibration.as_readout())
-    return _Arranged(design, raw_design, table)
+    gate = gate_powers(data, request.gate, request.target)
+    powers = repeated.powers_of_sequences(gate, request.shots)
+    numbers = [label.lstrip("Qq") for label in gate.qubits]
+    is_numbered = all(number.isdecimal() and len(number) < 10 for number in numbers)
+    qubits = tuple(map(int, numbers)) if is_numbered else tuple(range(len(numbers)))
+    process = f"{gate.name} in {short_name(data.name)}"
+    estimate = diagnose_powers(process, qubits, powers)
+    _describe_powers(estimate, gate.table, request, powers.counts)
+    estimate.warnings += gate.table.warnings
+    name_estimate(estimate, process=process, physical_qubits=qubits if data.line_labels else ())
+    return estimate
+
+
+def _describe_powers(
+    estimate: FidelityEstimate, table: Table, request: Request, counts: np.ndarray
+) -> None:
+    if request.fitter is not None or request.bootstrap is not None:
+        table.remarks.append("fitter and bootstrap do not apply to a gate's powers")
+    estimate.notes.append(
+        reading_line(table, counts, num_qubits=estimate.num_qubits, is_exact=False)
+    )
+    name_estimate(estimate, method=_POWERS_METHOD)
+
+
+def _unfitted(table: Table, reason: str, depths: list[int]) -> ValueError:
+    return ValueError(
+        f"One gate cannot be fitted to all the repetitions in {table.name}, because {reason}. To "
+        f"analyze one number of them, choose it with repetitions=, or --repetitions: "
+        f"{depths!s:.100}."
+    )

@@ -1,80 +1,61 @@
-"""Counts as JSON: a list of entries, or an object keyed by setting, perhaps under "counts"."""
+"""Parsing a user's JSON into plain lists and dictionaries, and never into other objects."""
 
 import json
 import re
-from pathlib import Path
+from collections import Counter
 from typing import Any
 
-from dcqd_qiskit.importers.rows import (
-    CountsFile,
-    Row,
-    column_name,
-    read_count,
-    read_label,
-    read_outcome,
-    setting_columns,
-)
+# A round limit. Parsed, a value takes up to 200 bytes.
+MAX_JSON_VALUES = 10_000_000
 
-# In a key such as "0+_XZ", the last separator parts the input from the basis.
-_LAST_SEPARATOR = re.compile(r"\s*[_,;]\s*(?=[^_,;]*$)")
+_COMMENTS = re.compile(r"(?:\s+|(?:#|//)[^\n]*+|/\*.*?\*/)*+", re.DOTALL)
+_OPENING = re.compile(r"\{|\[\s*[{\[\]]")
 
 
-def parse_json(path: Path, text: str) -> Any:
-    """Parse JSON, but refuse a repeated key, of which the parser would keep only the last."""
+class _RepeatedKeyError(Exception):
+    pass
 
-    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        keys = [key for key, _ in pairs]
-        if len(set(keys)) < len(keys):
-            repeated = next(key for key in keys if keys.count(key) > 1)
-            raise ValueError(f"{path}: the key {repeated!r} appears twice. List repeats as rows.")
-        return dict(pairs)
 
+def is_json(text: str) -> bool:
+    """Return whether a text opens as JSON does, after any comments."""
+    return _OPENING.match(text, _start(text)) is not None
+
+
+def parse_json(name: str, text: str) -> Any:
+    """Parse one document, or one to a line. A repeated key is refused, and not overwritten."""
+    if sum(map(text.count, ",[{")) > MAX_JSON_VALUES:
+        raise ValueError(
+            f"{name} has more than {MAX_JSON_VALUES:,} values, which is the limit for JSON. Write "
+            "the counts as CSV, or leave out the memory of single shots."
+        )
+    decoder = json.JSONDecoder(object_pairs_hook=_without_repeats)
+    documents: list[Any] = []
+    position = _start(text)
     try:
-        return json.loads(text, object_pairs_hook=without_repeats)
-    except (json.JSONDecodeError, RecursionError) as error:
-        raise ValueError(f"{path} is not valid JSON: {error}.") from None
+        while not documents or position < len(text):
+            document, end = decoder.raw_decode(text, position)
+            documents.append(document)
+            position = _start(text, end)
+            if position < len(text) and not (isinstance(document, dict) and text[position] == "{"):
+                raise json.JSONDecodeError("Extra data", text, position)
+    except _RepeatedKeyError as error:
+        raise ValueError(
+            f"{name}: the key {error.args[0]!r:.60} appears twice. List repeats as rows."
+        ) from None
+    except RecursionError:
+        raise ValueError(f"{name} is not valid JSON: it is nested too deeply.") from None
+    except ValueError as error:
+        raise ValueError(f"{name} is not valid JSON: {error}.") from None
+    return documents[0] if len(documents) == 1 else documents
 
 
-def read_json_counts(path: Path, text: str) -> CountsFile:
-    """Return the rows of a JSON file's text, and the inputs and effects that it defines."""
-    document = parse_json(path, text)
-    definitions = {}
-    if isinstance(document, dict):
-        if "format_version" in document:
-            raise ValueError(f"{path} is one file of a run folder. Give the folder itself.")
-        members = {key.lower(): value for key, value in document.items()}
-        if "counts" in members:
-            definitions = {key: members[key] for key in ("inputs", "effects") if key in members}
-            document = members["counts"]
-
-    rows = []
-    if isinstance(document, dict):
-        for key, counts in document.items():
-            rows += _read_entry(f"{path}, key {key!r}", _setting_of(key) | {"count": counts})
-    elif isinstance(document, list):
-        for number, entry in enumerate(document, start=1):
-            rows += _read_entry(f"{path}, entry {number}", entry)
-    return CountsFile(rows, **definitions)
+def _start(text: str, position: int = 0) -> int:
+    comments = _COMMENTS.match(text, position)
+    return comments.end() if comments else position
 
 
-def _setting_of(key: str) -> dict[str, str]:
-    parts = _LAST_SEPARATOR.split(key.strip())
-    names = ("prep", "basis") if len(parts) == 2 else ("setting",)
-    return dict(zip(names, parts, strict=True))
-
-
-def _read_entry(place: str, entry: Any) -> list[Row]:
-    record = {}
-    if isinstance(entry, dict):
-        record = {column_name(key): value for key, value in entry.items()}
-    counts = record.get("count")
-    if "outcome" in record:
-        counts = {record["outcome"]: counts}
-    names = setting_columns(record)
-    if not isinstance(counts, dict) or not set(names) <= set(record):
-        raise ValueError(f"{place}: expected prep and basis, or setting, with counts by outcome.")
-    setting = tuple(read_label(record[name]) for name in names)
-    return [
-        Row(place, setting, read_outcome(outcome), read_count(count, place))
-        for outcome, count in counts.items()
-    ]
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    members = dict(pairs)
+    if len(members) < len(pairs):
+        raise _RepeatedKeyError(Counter(key for key, _ in pairs).most_common(1)[0][0])
+    return members

@@ -1,67 +1,178 @@
-"""The counts in the ``ExperimentData`` of Qiskit's process tomography."""
+"""The table of circuits that Qiskit ran, whose metadata say what each one was."""
 
+import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-from qiskit_experiments.library.tomography.basis import PauliMeasurementBasis, PauliPreparationBasis
-
 from dcqd_qiskit.designs.product import EFFECTS, STATES
-from dcqd_qiskit.execution.job_counts import bit_counts
-from dcqd_qiskit.importers.standard_counts import CountsBySetting, Setting, StandardCounts
+from dcqd_qiskit.execution.private_parts import private_part
+from dcqd_qiskit.importers.columns import roles_of
+from dcqd_qiskit.importers.outcomes import MAX_WIDTH
+from dcqd_qiskit.importers.qiskit_results import CircuitResult, circuit_results
+from dcqd_qiskit.importers.records import Entry, table_of_entries
+from dcqd_qiskit.importers.table import Table
+
+# The states of Qiskit's PauliPreparationBasis and Pauli6PreparationBasis, and its bases, by index.
+PAULI_INPUTS = "01+r"
+PAULI_6_INPUTS = "01+-rl"
+PAULI_BASES = "ZXY"
 
 
-def qiskit_counts(data: Any) -> tuple[StandardCounts, StandardCounts | None, Any]:
-    """Return the counts, those of the readout calibration if there is one, and the target."""
-    experiment = data.experiment
-    if hasattr(experiment, "component_experiment"):  # MitigatedProcessTomography
-        experiment = experiment.component_experiment()[-1]
-    options = experiment.analysis.options if experiment is not None and experiment.analysis else {}
-    # ProcessTomography has no public way to read back the bases of its circuits.
-    preparation = getattr(experiment, "_prep_circ_basis", None) or PauliPreparationBasis()
-    measurement = getattr(experiment, "_meas_circ_basis", None) or PauliMeasurementBasis()
-
-    tables: CountsBySetting = {}
-    readout_tables: CountsBySetting = {}
-    for datum in data.block_for_results().data():
-        metadata = datum.get("metadata", {})
-        if len(metadata.get("composite_metadata", ())) == 1:
-            metadata = metadata["composite_metadata"][0]
-        if "state_label" in metadata:
-            prepared = tuple(metadata["state_label"][::-1])
-            setting = (prepared, ("Z",) * len(prepared))
-            _add_counts(readout_tables, setting, datum["counts"], range(len(prepared)))
-        else:
-            _add_counts(tables, _tomography_setting(metadata), datum["counts"], metadata["clbits"])
-    if not tables:
+def table_of_experiment(data: Any) -> Table:
+    """Return the table of an ``ExperimentData``, with its experiment's bases and target."""
+    name = "the ExperimentData"
+    results = circuit_results(name, data.block_for_results().data())
+    if not results:
         raise ValueError("The data hold no counts. Check data.status() and data.errors().")
+    experiment = data.experiment
+    while hasattr(experiment, "component_experiment"):  # a batch, or MitigatedProcessTomography
+        experiment = experiment.component_experiment()[-1]
+    table = table_of_results(name, results, experiment)
+    if experiment is not None and experiment.analysis:
+        table.target = experiment.analysis.options.get("target")
+    return table
 
-    input_names = {name for inputs, _ in tables for name in inputs}
-    basis_names = {name for _, bases in tables for name in bases}
-    states = {name: preparation.matrix([int(name)], [0]) for name in input_names}
-    effects = {name: measurement.matrix([int(name)], 0, [0]) for name in basis_names}
-    calibration = StandardCounts(readout_tables, STATES, EFFECTS) if readout_tables else None
-    return StandardCounts(tables, states, effects), calibration, options.get("target")
+
+def table_of_results(name: str, results: Sequence[CircuitResult], experiment: Any = None) -> Table:
+    """Return the table of some circuits, with that of any readout calibration among them."""
+    entries: dict[bool, list[Entry]] = {False: [], True: []}
+    numbers: dict[bool, list[int]] = {False: [], True: []}
+    components = set()
+    is_indexed = False
+    for number, result in enumerate(results):
+        place = f"{name}, circuit {number}"
+        metadata, component = _own_metadata(place, result.metadata)
+        try:
+            entry, is_calibration = _entry(place, result._replace(metadata=metadata), results)
+        except (TypeError, AttributeError, OverflowError):
+            raise ValueError(f"{place} has damaged metadata or counts.") from None
+        entries[is_calibration].append(entry)
+        numbers[is_calibration].append(number)
+        is_indexed |= "p_idx" in metadata
+        if not is_calibration:
+            components.add(component)
+    if len(components) > 1:
+        raise ValueError(f"{name} is of several experiments. Give each one's child data by itself.")
+
+    def table_of(is_calibration: bool) -> Table:
+        table = table_of_entries(
+            name,
+            entries[is_calibration],
+            lambda index: f"{name}, circuit {numbers[is_calibration][index]}",
+            "Qiskit's results",
+        )
+        table.omits_zeros = True
+        return table
+
+    table = table_of(False)
+    table.calibration = table_of(True) if entries[True] else None
+    if is_indexed:
+        _define_indices(table, experiment)
+    return table
 
 
-def _tomography_setting(metadata: Mapping[str, Any]) -> Setting:
+def _own_metadata(place: str, metadata: Mapping[str, Any]) -> tuple[Mapping[str, Any], str]:
+    """The metadata within those of any batches, and which experiment of them it is."""
+    component = ""
+    while isinstance(inner := metadata.get("composite_metadata"), list):
+        if len(inner) != 1 or not isinstance(inner[0], Mapping) or metadata.get("composite_clbits"):
+            raise ValueError(
+                f"{place} is of experiments that ran side by side. Give each one's child data."
+            )
+        component += str(metadata.get("composite_index"))
+        metadata = inner[0]
+    return metadata, component
+
+
+def _entry(
+    place: str, result: CircuitResult, results: Sequence[CircuitResult]
+) -> tuple[Entry, bool]:
+    """A circuit's setting and counts, and whether it calibrates the readout."""
+    metadata = result.metadata
+    label = str(metadata.get("label"))
+    if "p_idx" in metadata or "m_idx" in metadata:
+        return _indexed_entry(place, result), False
+    if "state_label" in metadata:
+        return _readout_entry(place, result, str(metadata["state_label"])), True
+    if setting := re.fullmatch(r"setting (\S+) ([XYZ]+)", label):
+        counts = _of_bits(place, result.counts, range(len(setting[2])))
+        return Entry(setting[1], setting[2], counts), False
+    if label in ("read 0", "read 1"):
+        labels = (str(other.metadata.get("label")).split() for other in results)
+        width = next((len(words[2]) for words in labels if len(words) == 3), 1)
+        return _readout_entry(place, result, label[-1] * width), True
+    values = list(metadata.values())
+    cells = {role: values[index] for role, index in roles_of(list(metadata)).items()}
+    if {"prep", "basis"} <= set(cells):
+        powers = cells.get("repetitions", "")
+        return Entry(cells["prep"], cells["basis"], result.counts, repetitions=powers), False
+    if "role" in metadata:
+        raise ValueError(
+            f"{place} is of this package's own experiments, whose counts alone do not say how "
+            "they were taken. Give the run's folder, or its ExperimentData itself."
+        )
+    raise ValueError(
+        f"{place}: its metadata do not say what was prepared and measured. Run circuits with "
+        'metadata such as {"prep": "0", "basis": "Z"}, or list the counts with their settings.'
+    )
+
+
+def _indexed_entry(place: str, result: CircuitResult) -> Entry:
     """Name each qubit's input and basis by its index in Qiskit's basis."""
+    metadata = result.metadata
     inputs = metadata.get("p_idx")
-    bases = metadata.get("m_idx", ())
+    bases = metadata.get("m_idx") or ()
     if not inputs or len(inputs) != len(bases) or metadata.get("cond_clbits"):
         raise ValueError(
-            "The data are not those of one ProcessTomography that prepares and measures the "
-            "same qubits without conditioning. For this package's own experiments use "
-            "experiment.analysis.estimate(data)."
+            f"{place} is not of a ProcessTomography that prepares and measures the same qubits "
+            "without conditioning."
         )
-    return tuple(str(int(index)) for index in inputs), tuple(str(int(index)) for index in bases)
+    own_bits = range(len(bases))
+    clbits = own_bits if result.is_tomography_register else metadata.get("clbits", own_bits)
+    words = (
+        " ".join(str(int(index)) for index in reversed(indices)) for indices in (inputs, bases)
+    )
+    return Entry(next(words), next(words), _of_bits(place, result.counts, clbits))
 
 
-def _add_counts(
-    tables: CountsBySetting, setting: Setting, counts: Mapping[Any, float], clbits: Sequence[int]
-) -> None:
-    """Add a circuit's counts to its setting's, reading qubit k from bit ``clbits[k]``."""
-    table = tables.setdefault(setting, np.zeros(2 ** len(clbits)))
-    for number, count in bit_counts(counts).items():
-        outcome = sum((number >> clbit & 1) << qubit for qubit, clbit in enumerate(clbits))
-        table[outcome] += count
+def _readout_entry(place: str, result: CircuitResult, prepared: str) -> Entry:
+    return Entry(
+        prepared, "Z" * len(prepared), _of_bits(place, result.counts, range(len(prepared)))
+    )
+
+
+def _of_bits(place: str, counts: Mapping[Any, Any], clbits: Sequence[int]) -> dict[str, float]:
+    """The counts with qubit k read from bit ``clbits[k]``."""
+    if len(clbits) > MAX_WIDTH or not all(0 <= clbit < MAX_WIDTH for clbit in clbits):
+        raise ValueError(f"{place} names classical bits that no circuit has.")
+    kept: Counter[str] = Counter()
+    for key, count in counts.items():
+        text = str(key).replace(" ", "")
+        if not re.fullmatch("0x[0-9a-fA-F]+|[01]+", text) and isinstance(key, str):
+            raise ValueError(f"{place}: the outcome {key!r:.40} is not a string of bits.")
+        number = int(text, 16 if text.startswith("0x") else 2) if isinstance(key, str) else int(key)
+        kept["".join(str(number >> int(clbit) & 1) for clbit in reversed(clbits))] += count
+    return dict(kept)
+
+
+def _define_indices(table: Table, experiment: Any) -> None:
+    """Give the table the states and effects that its indices stand for."""
+    inputs, bases = (
+        {word for label in table.labels(column) for word in label.split()}
+        for column in ("input", "measurement")
+    )
+    if experiment is not None:
+        # ProcessTomography has no public way to read back the bases of its circuits.
+        preparation = private_part(experiment, "qiskit-experiments", "_prep_circ_basis")
+        measurement = private_part(experiment, "qiskit-experiments", "_meas_circ_basis")
+        table.inputs = {word: preparation.matrix([int(word)], [0]) for word in inputs}
+        table.effects = {word: measurement.matrix([int(word)], 0, [0]) for word in bases}
+        return
+    letters = PAULI_INPUTS if inputs <= set("0123") else PAULI_6_INPUTS
+    table.inputs = {str(index): STATES[letter] for index, letter in enumerate(letters)}
+    table.effects = {str(index): EFFECTS[letter] for index, letter in enumerate(PAULI_BASES)}
+    table.remarks.append(
+        f"the indices are taken for Qiskit's Pauli bases, {' '.join(letters)} and Z X Y, unless "
+        "inputs= or effects= define them"
+    )

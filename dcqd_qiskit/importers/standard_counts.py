@@ -1,190 +1,234 @@
-"""From rows of standard tomography counts to a design and its table."""
+"""From a table of standard tomography to its counts by setting, and to their design."""
 
-import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, Literal
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
-from qiskit.exceptions import QiskitError
-from qiskit.quantum_info import DensityMatrix
+import pandas as pd
 
 from dcqd_qiskit.checks import require_memory
-from dcqd_qiskit.designs.product import EFFECTS, STATES, Readout, product_design
+from dcqd_qiskit.designs.product import EFFECTS, STATES, Distortion, Readout, product_design
+from dcqd_qiskit.designs.response import Site
 from dcqd_qiskit.designs.site_map import SiteMap
-from dcqd_qiskit.fitting.readout import fit_readout
-from dcqd_qiskit.importers.rows import FIT_BYTES_PER_ENTRY, CountsFile, Row
-
-# The names of a setting's input or basis on each qubit, qubit 0 first.
-Names = tuple[str, ...]
-Setting = tuple[Names, Names]
-CountsBySetting = dict[Setting, np.ndarray]
+from dcqd_qiskit.fitting.counts import Counts
+from dcqd_qiskit.fitting.poisson import PoissonCounts
+from dcqd_qiskit.fitting.weighted import MAX_QUBITS
+from dcqd_qiskit.importers import labels
+from dcqd_qiskit.importers.gaps import UNCOUNTED, Settled, Tally
+from dcqd_qiskit.importers.outcomes import outcome_numbers
+from dcqd_qiskit.importers.table import FIT_BYTES_PER_ENTRY, Table
 
 # Four inputs, three bases and two outcomes: the least that determines a process.
 _ENTRIES_PER_QUBIT = 4 * 3 * 2
-# People type a matrix to about three decimals, but round mirrored entries alike.
-_EIGENVALUE_TOLERANCE = 1e-3
-_HERMITIAN_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
 class StandardCounts:
-    """Counts by (inputs, bases), with the one-qubit states and outcome-0 effects that they name."""
+    """Counts by setting.
 
-    tables: CountsBySetting
-    states: dict[str, np.ndarray]
-    effects: dict[str, np.ndarray]
+    Attributes:
+        states: The one-qubit density matrices that were used; ``effects`` are those of outcome 0.
+        inputs: The index into ``states`` by setting and qubit; ``bases`` is that into ``effects``.
+        repetitions: By setting, or −1 where the source does not state them.
+    """
+
+    name: str
+    states: np.ndarray
+    effects: np.ndarray
+    inputs: np.ndarray
+    bases: np.ndarray
+    repetitions: np.ndarray
+    settled: Settled
 
     @property
     def num_qubits(self) -> int:
-        return len(next(iter(self.tables))[0])
+        return self.inputs.shape[1]
 
-    def as_readout(self) -> list[Readout]:
-        """Return each qubit's readout, taking these to be counts without a process."""
-        taken = {setting: table for setting, table in self.tables.items() if table.any()}
-        ideal_zeros = np.array([self._chances_of_zero(setting) for setting in taken])
-        return fit_readout(1 - ideal_zeros, np.array(list(taken.values())))
+    def of(self, chosen: np.ndarray) -> Self:
+        """Return the counts of some of the settings."""
+        return replace(
+            self,
+            inputs=self.inputs[chosen],
+            bases=self.bases[chosen],
+            repetitions=self.repetitions[chosen],
+            settled=self.settled.of(chosen),
+        )
 
-    def arranged(self, readouts: Sequence[Readout]) -> tuple[SiteMap, np.ndarray]:
+    def arranged(
+        self, readouts: Sequence[Readout | Distortion] | None = None
+    ) -> tuple[SiteMap, Counts]:
         """Return the design of every combination, and its counts: zero where none were taken."""
-        inputs = sorted({name for names, _ in self.tables for name in names})
-        bases = sorted({name for _, names in self.tables for name in names})
-        per_qubit = len(inputs) * len(bases)
+        count = self.num_qubits
+        per_qubit = len(self.states) * len(self.effects)
         require_memory(
-            FIT_BYTES_PER_ENTRY * (2 * per_qubit) ** self.num_qubits,
-            f"A fit of {self.num_qubits} qubits with {per_qubit} settings each",
+            FIT_BYTES_PER_ENTRY * (2 * per_qubit) ** count,
+            f"A fit of {count} qubits with {per_qubit} settings each",
             "Use fewer qubits.",
         )
-        states = [self.states[name] for name in inputs]
-        effects = [self.effects[name] for name in bases]
-        design = product_design(states, effects, readouts)
-        counts = np.zeros(design.shape)
-        place_values = per_qubit ** np.arange(self.num_qubits)
-        for setting, table in self.tables.items():
-            digits = [
-                inputs.index(state) * len(bases) + bases.index(basis)
-                for state, basis in zip(*setting, strict=True)
-            ]
-            counts[digits @ place_values] = table
+        readouts = readouts or [Readout.ideal()] * count
+        design = product_design(list(self.states), list(self.effects), readouts)
+        if self.settled.exposure is not None:
+            return self._as_poisson(design, self.settled.exposure)
+        table = np.zeros(design.shape)
+        digits = self.inputs * len(self.effects) + self.bases
+        np.add.at(table, digits @ per_qubit ** np.arange(count), self.settled.counts)
+        return design, Counts(table, table.sum(axis=1), exact=self.settled.exact)
+
+    def _as_poisson(self, by_basis: SiteMap, exposure: np.ndarray) -> tuple[SiteMap, Counts]:
+        """A row is then an input, and a column one outcome of one basis."""
+        count = self.num_qubits
+        if count > MAX_QUBITS:
+            raise ValueError(
+                f"{self.name}: {UNCOUNTED}. Poisson fits are of up to {MAX_QUBITS} qubits."
+            )
+        shape = (len(self.states), 2 * len(self.effects), 16)
+        design = SiteMap(
+            tuple(
+                Site(site.matrix.reshape(shape), site.deviations.reshape(-1, *shape), site.name)
+                for site in by_basis.sites
+            )
+        )
+        places = np.arange(count)
+        bits = np.arange(2**count)[:, None] >> places & 1
+        rows = self.inputs @ shape[0] ** places
+        columns = (2 * self.bases[:, None] + bits) @ shape[1] ** places
+        tables = np.zeros((2, *design.shape))
+        for table, values in zip(tables, (self.settled.counts, exposure), strict=True):
+            np.add.at(table, (rows[:, None], columns), values)
+        counts = PoissonCounts.of(design, *tables)
+        brightness = counts.brightness[tables[1].any(axis=1)]
+        if not (brightness > 0).all():
+            raise ValueError(
+                f"{self.name}: {UNCOUNTED}. With one detector, count for every input projections "
+                "that together catch everything, such as both H and V, to show its brightness."
+            )
+        if self.settled.brightness is not None:
+            table = counts.table * self.settled.brightness / brightness.mean()
+            counts = replace(counts, table=table, shots=table.sum(axis=1), exact=self.settled.exact)
         return design, counts
 
-    def _chances_of_zero(self, setting: Setting) -> list[float]:
-        return [
-            np.vdot(self.effects[basis], self.states[state]).real
-            for state, basis in zip(*setting, strict=True)
-        ]
 
-
-def standard_counts(file: CountsFile, inputs: Any = None, effects: Any = None) -> StandardCounts:
-    """Interpret the rows. Repeated settings add up."""
-    known_states = STATES | _defined("inputs", file.inputs) | _defined("inputs", inputs)
-    known_effects = {basis.lower(): effect for basis, effect in EFFECTS.items()}
-    known_effects |= _defined("effects", file.effects) | _defined("effects", effects)
-    first_row = file.rows[0]
-    num_qubits = len(_names(first_row, "basis", known_effects))
+def standard_counts(
+    table: Table,
+    *,
+    inputs: Any = None,
+    effects: Any = None,
+    shots: int | None = None,
+    bits: Sequence[int] | None = None,
+) -> StandardCounts:
+    """Interpret a table's labels. Repeated settings add up."""
+    if table.kind not in ("standard", "projections"):
+        raise ValueError(f"{table.name} does not name product inputs and their measurements.")
+    table.check_shots(shots)
+    own_states = labels.defined("inputs", table.inputs) | labels.defined("inputs", inputs)
+    own_effects = labels.defined("effects", table.effects) | labels.defined("effects", effects)
+    measured, flips = _measurements(table, own_effects)
+    num_qubits = len(measured[0])
     require_memory(
         FIT_BYTES_PER_ENTRY * _ENTRIES_PER_QUBIT**num_qubits,
-        f"{first_row.place}: a fit of {num_qubits} qubits",
+        f"{table.place(0)}: a fit of {num_qubits} qubits",
         "Use fewer qubits.",
     )
-    input_labels = {row.setting[0] for row in file.rows}
-    settings: dict[tuple[str, ...], Setting] = {}
-    tables: CountsBySetting = {}
-    for row in file.rows:
-        if row.setting not in settings:
-            written = _names(row, "input", known_states)
-            restored = _restore_zeros(row, written, num_qubits, input_labels)
-            settings[row.setting] = (restored, _names(row, "basis", known_effects))
-        setting = settings[row.setting]
-        names_fit = all(len(names) == num_qubits for names in setting)
-        outcome_fits = re.fullmatch("[01]+", row.outcome) and len(row.outcome) <= num_qubits
-        if not (names_fit and outcome_fits):
+    prepared = _inputs(table, own_states, num_qubits)
+    for column, names in (("input", prepared), ("measurement", measured)):
+        _check_widths(table, column, names, num_qubits)
+    if table.kind == "standard":
+        outcomes = outcome_numbers(table, num_qubits, bits)[table.codes("outcome")]
+    elif bits is None:
+        outcomes = flips[table.codes("measurement")]
+    else:
+        raise ValueError(f"{table.name} has projections, and no bits to choose from.")
+    _mention_handedness(table, own_states)
+
+    state_names, input_digits, input_codes = _digits(prepared, table.codes("input"))
+    basis_names, basis_digits, basis_codes = _digits(measured, table.codes("measurement"))
+    powers = table.rows["repetitions"].to_numpy().astype(np.int64) + 1
+    sizes = (powers.max() + 1, len(input_digits), len(basis_digits))
+    settings, keys = pd.factorize(np.ravel_multi_index((powers, input_codes, basis_codes), sizes))
+    setting_powers, setting_inputs, setting_bases = np.unravel_index(keys, sizes)
+    require_memory(
+        FIT_BYTES_PER_ENTRY * len(keys) * 2**num_qubits,
+        f"A fit of {table.name}",
+        "Use fewer qubits.",
+    )
+    tally = Tally(table, settings, outcomes, setting_bases, 2**num_qubits)
+    known_effects = {basis.lower(): effect for basis, effect in EFFECTS.items()} | own_effects
+    return StandardCounts(
+        name=table.name,
+        states=np.array([(STATES | own_states)[name] for name in state_names]),
+        effects=np.array([known_effects[name] for name in basis_names]),
+        inputs=input_digits[setting_inputs],
+        bases=basis_digits[setting_bases],
+        repetitions=setting_powers - 1,
+        settled=tally.settle(shots),
+    )
+
+
+def _measurements(table: Table, own: Mapping[str, Any]) -> tuple[list[labels.Names], np.ndarray]:
+    """The bases of each label and, if it is a projection, the outcome that it counts."""
+    own_names = {name: name for name in own}
+    if table.kind == "standard":
+        return _names(table, "measurement", labels.BASIS_NAMES | own_names), np.zeros(0, dtype=int)
+    projections = labels.PROJECTIONS | {name: (name, 0) for name in own}
+    states = _names(table, "measurement", labels.STATE_NAMES | own_names)
+    bases = [tuple(projections[name][0] for name in names) for names in states]
+    flips = [
+        sum(projections[name][1] << k for k, name in enumerate(names[:32])) for names in states
+    ]
+    return bases, np.array(flips)
+
+
+def _inputs(table: Table, own: Mapping[str, Any], num_qubits: int) -> list[labels.Names]:
+    written = table.labels("input")
+    prepared = _names(table, "input", labels.STATE_NAMES | {name: name for name in own})
+    for index, label in enumerate(written):
+        if label.lstrip("-").isdigit():
+            try:
+                prepared[index] = labels.restore_zeros(prepared[index], num_qubits, written)
+            except ValueError as error:
+                raise ValueError(f"{table.place_of('input', label)}: {error}") from None
+    return prepared
+
+
+def _names(table: Table, column: str, known: Mapping[str, str]) -> list[labels.Names]:
+    all_names = []
+    for label in table.labels(column):
+        names = labels.split_label(label, known)
+        if names is None:
+            kind = "basis" if table.kind == "standard" else "projection"
+            kind, option = ("input", "inputs") if column == "input" else (kind, "effects")
+            usual = "X Y Z" if kind == "basis" else "0 1 + - r l, H V D A R L, +i -i"
             raise ValueError(
-                f"{row.place}: the first row is of {num_qubits} qubit(s), but this has the input "
-                f"{row.setting[0]!r}, basis {row.setting[1]!r} and outcome {row.outcome!r}. "
-                "Give one letter, and one bit, for each qubit."
+                f"{table.place_of(column, label)}: the {kind} {label!r:.40} is not made of "
+                f"{usual}. Define your own with {option}=, or --definitions."
             )
-        table = tables.setdefault(setting, np.zeros(2**num_qubits))
-        table[int(row.outcome, 2)] += row.count
-    return StandardCounts(tables, known_states, known_effects)
+        all_names.append(names)
+    return all_names
 
 
-def _names(row: Row, kind: Literal["input", "basis"], known: Mapping[str, np.ndarray]) -> Names:
-    """Split a label into the names of its qubits: words if it has such, and letters otherwise."""
-    if len(row.setting) != 2:
-        raise ValueError(f"{row.place}: a DCQD setting among the counts of standard tomography.")
-    label = row.setting[0 if kind == "input" else 1]
-    words = label.lower().split()
-    names = words if all(word in known for word in words) else list("".join(words))
-    if not names or any(name not in known for name in names):
-        option = "inputs" if kind == "input" else "effects"
-        raise ValueError(
-            f"{row.place}: the {kind} {label!r:.40} is not made of {' '.join(known)}. "
-            f"Define your own with {option}=, or --definitions."
+def _check_widths(table: Table, column: str, names: list[labels.Names], num_qubits: int) -> None:
+    for label, of_label in zip(table.labels(column), names, strict=True):
+        if len(of_label) != num_qubits:
+            raise ValueError(
+                f"{table.place_of(column, label)}: the first row is of {num_qubits} qubit(s), but "
+                f"this has the {column} {label!r:.40}. Give one letter for each qubit."
+            )
+
+
+def _mention_handedness(table: Table, own_states: Mapping[str, Any]) -> None:
+    columns = ("input", "measurement", "outcome")
+    text = " ".join(label for column in columns for label in table.labels(column)).lower()
+    if not own_states and {"h", "v"} <= set(text) and {"r", "l"} & set(text):
+        table.remarks.append(
+            "H is |0⟩, and R is (H + iV)/√2 = |+i⟩; with the other handedness, swap R and L"
         )
-    return tuple(names[::-1])
 
 
-def _restore_zeros(row: Row, names: Names, num_qubits: int, all_labels: set[str]) -> Names:
-    """Put back the zeros that a spreadsheet took from an input label that looked like a number."""
-    label = "".join(names[::-1])
-    if len(names) >= num_qubits or not re.fullmatch("-?[01]+", label):
-        return names
-    for sign in _signs_it_may_have_lost(label):
-        # A label that kept such a sign shows that the spreadsheet left them alone.
-        signed_number = f"[{sign}]0{{{num_qubits - 1}}}|\\+[01]{{{num_qubits - 1}}}"
-        signs_were_kept = any(re.fullmatch(signed_number, other) for other in all_labels)
-        sign_is_used = any(sign in other for other in all_labels)
-        if sign_is_used and not signs_were_kept:
-            raise ValueError(
-                f"{row.place}: the input {label!r} has lost letters, and could be "
-                f"{label.zfill(num_qubits)!r} or {sign + label.zfill(num_qubits - 1)!r}. "
-                "Export the file again with that column formatted as text."
-            )
-    return tuple(label.zfill(num_qubits)[::-1])
-
-
-def _signs_it_may_have_lost(label: str) -> str:
-    """A spreadsheet drops the sign of +01, and that of -00."""
-    if label == "0":
-        return "+-"
-    return "" if label.startswith("-") else "+"
-
-
-def _defined(option: Literal["inputs", "effects"], definitions: Any) -> dict[str, np.ndarray]:
-    """Return a user's states or effects by lower-case label."""
-    if not isinstance(definitions, Mapping | None):
-        raise ValueError(f"{option} must map each label to a one-qubit state or matrix.")
-    is_state = option == "inputs"
-    matrices = {}
-    for label, value in (definitions or {}).items():
-        matrix = _one_qubit_matrix(value, is_state=is_state)
-        if matrix is None:
-            wanted = "state" if is_state else "effect of outcome 0, with eigenvalues from 0 to 1"
-            raise ValueError(
-                f"{option}[{label!r}] is not a one-qubit {wanted}. Give a vector or a 2 × 2 matrix."
-            )
-        matrices[str(label).lower()] = matrix
-    return matrices
-
-
-def _one_qubit_matrix(value: Any, *, is_state: bool) -> np.ndarray | None:
-    """Return a normalized state or an effect as a matrix, or ``None`` if the value is neither."""
-    try:
-        if isinstance(value, list | tuple):
-            # JSON has no complex numbers, so they may be text such as "0.5-0.5j".
-            value = np.array(value, dtype=complex)
-        matrix = DensityMatrix(value).data
-        eigenvalues = np.linalg.eigvalsh(matrix)
-    except (QiskitError, TypeError, ValueError):
-        return None
-    if matrix.shape != (2, 2) or not np.allclose(
-        matrix, matrix.conj().T, atol=_HERMITIAN_TOLERANCE
-    ):
-        return None
-    if eigenvalues[0] < -_EIGENVALUE_TOLERANCE or eigenvalues[1] > 1 + _EIGENVALUE_TOLERANCE:
-        return None
-    if not is_state:
-        return matrix
-    trace = eigenvalues.sum()
-    return None if abs(trace - 1) > _EIGENVALUE_TOLERANCE else matrix / trace
+def _digits(
+    names: list[labels.Names], codes: np.ndarray
+) -> tuple[list[str], np.ndarray, np.ndarray]:
+    """The one-qubit names; each distinct label as indices into them; and each row's label."""
+    used, indices = np.unique(np.array(names), return_inverse=True)
+    digits, merged = np.unique(indices.reshape(len(names), -1), axis=0, return_inverse=True)
+    return used.tolist(), digits, merged[codes]

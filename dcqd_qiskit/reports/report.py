@@ -1,37 +1,42 @@
-"""`report`: one HTML file about a run, with the verdict first.
+"""`report`: one HTML file about a run or an estimate, with the verdict first.
 
 A protocol's folder may have a report.py. Its ``verdict(estimate) -> list[str]`` then replaces
 `standard_verdict`, and its ``sections(estimate) -> Sections`` replaces `standard_sections`. It may
 have either or both. The warnings, the notes and the provenance are always added.
 """
 
-import json
+import os
 from pathlib import Path
 
 from markupsafe import Markup
 
 from dcqd_qiskit.checks import checks_keywords
 from dcqd_qiskit.framework.setup import Setup
+from dcqd_qiskit.importers.imported import estimate_imported
+from dcqd_qiskit.importers.request import Request
 from dcqd_qiskit.plotting import page
 from dcqd_qiskit.plotting.plot import protocol_module
+from dcqd_qiskit.reports.provenance import setting_text
 from dcqd_qiskit.reports.sections import standard_sections
 from dcqd_qiskit.reports.verdict import standard_verdict
-from dcqd_qiskit.results.estimate import Estimate
+from dcqd_qiskit.results.estimate import Estimate, origin_of, repetitions_of
+from dcqd_qiskit.results.origin import qubit_words
+from dcqd_qiskit.runs.accounting import device_tables
 from dcqd_qiskit.runs.analyze import refit
 from dcqd_qiskit.storage.files import StrPath, write_bytes
-from dcqd_qiskit.storage.run_folder import RunFolder
-
-# More would not fit on the title's line.
-MAX_QUBITS_IN_TITLE = 8
+from dcqd_qiskit.storage.run_folder import RunFolder, package_versions
+from dcqd_qiskit.tables import as_html, heading_of
 
 
 @checks_keywords
-def report(folder: StrPath, out: StrPath | None = None) -> Path:
-    """Write the report of a run, as one web page that needs no other file and no network.
+def report(folder: StrPath | Estimate, out: StrPath | None = None) -> Path:
+    """Write a report, as one web page that needs no other file and no network.
 
     Args:
-        folder: The folder of a finished run.
-        out: The file to write, ending in .html. The default is report.html in the folder.
+        folder: The folder of a finished run, any estimate, or a counts file. To give that a target
+            or a calibration, pass what `analyze` returns.
+        out: The file to write, ending in .html. The default is report.html in the run's folder.
+            Without one it is in the current folder, as is NAME-report.html for a counts file.
 
     Returns:
         The path of the report.
@@ -48,33 +53,69 @@ def report(folder: StrPath, out: StrPath | None = None) -> Path:
         ...     report(folder).name
         'report.html'
     """
-    run_folder = RunFolder(folder)
-    path = run_folder.path / "report.html" if out is None else Path(out)
+    if isinstance(folder, Estimate):
+        has_run = folder.folder is not None and (folder.folder / "run.json").exists()
+        run = RunFolder(folder.folder) if folder.folder and has_run else None
+        return write_report(folder, report_path(run.path if run else Path(), out), run)
+    if not isinstance(folder, str | os.PathLike):
+        raise ValueError(
+            f"report takes a run folder, an estimate or a counts file, not {folder!r:.60}. For "
+            "other counts, pass what analyze() returns."
+        )
+    source = Path(folder)
+    if source.is_file():
+        path = report_path(source, out)
+        return write_report(estimate_imported(source, Request()), path)
+    run = RunFolder(source)
+    path = report_path(source, out)
+    return write_report(refit(run), path, run)
+
+
+def report_path(source: Path, out: StrPath | None) -> Path:
+    """Return where the report of a folder or of a counts file goes."""
+    default = source / "report.html" if source.is_dir() else Path(f"{source.stem}-report.html")
+    path = default if out is None else Path(out)
     if path.suffix.lower() not in (".html", ".htm"):
         raise ValueError(f"The report is a web page, so {path} should end in .html.")
-    estimate = refit(run_folder)
-    setup = run_folder.record.setup
+    if not path.parent.is_dir():
+        raise ValueError(f"The folder {path.parent} does not exist. Create it, or choose another.")
+    return path
+
+
+def write_report(estimate: Estimate, path: Path, run: RunFolder | None = None) -> Path:
+    """Write the report of an estimate, with the provenance of its run if it has one."""
+    setup = None if run is None else run.record.setup
     sections = {
         "Verdict": _verdict(estimate, setup),
         **_sections(estimate),
-        "Provenance": _provenance(run_folder),
+        "Provenance": _origin(estimate) if run is None else _provenance(run),
     }
-    html = page.document(_title(setup), sections, doubtful=bool(estimate.warnings))
+    html = page.document(_title(estimate, setup), sections, doubtful=bool(estimate.warnings))
     write_bytes(path, html.encode())
     return path
 
 
-def _title(setup: Setup) -> str:
-    qubits = setup.qubits()["physical_qubits"]
-    where = f"qubits {qubits}" if len(qubits) <= MAX_QUBITS_IN_TITLE else f"{len(qubits)} qubits"
-    return f"Run of {setup.protocol} on {setup.backend}, {where}"
+def _title(estimate: Estimate, setup: Setup | None) -> str:
+    if title := origin_of(estimate).title():
+        return title
+    if setup is None:
+        return f"A process on {estimate.num_qubits} qubit{'s' if estimate.num_qubits > 1 else ''}"
+    qubits = qubit_words(setup.qubits()["physical_qubits"])
+    return f"Run of {setup.protocol} on {qubits} of {setup.backend}"
 
 
-def _verdict(estimate: Estimate, setup: Setup) -> Markup:
+def _verdict(estimate: Estimate, setup: Setup | None) -> Markup:
     if protocol_verdict := getattr(protocol_module(estimate, "report"), "verdict", None):
         sentences = protocol_verdict(estimate)
-    else:
+    elif setup is not None:
         sentences = standard_verdict(estimate, setup.headline(), setup.reported_error)
+    else:
+        figures = estimate.figures()
+        has_gate_error = "error_per_gate" in figures
+        is_repeated = has_gate_error and repetitions_of(estimate) > 1
+        headline = "error_per_gate" if is_repeated else next(iter(figures))
+        reported = origin_of(estimate).reported_error if has_gate_error else None
+        sentences = standard_verdict(estimate, headline, reported)
     warnings = [f"Warning: {message}" for message in estimate.warnings]
     return page.paragraphs(*sentences, *(warnings or ["There are no warnings."]), *estimate.notes)
 
@@ -82,6 +123,14 @@ def _verdict(estimate: Estimate, setup: Setup) -> Markup:
 def _sections(estimate: Estimate) -> page.Sections:
     sections = getattr(protocol_module(estimate, "report"), "sections", standard_sections)
     return sections(estimate)
+
+
+def _origin(estimate: Estimate) -> Markup:
+    """The provenance of an estimate that has no run folder."""
+    rows = list(zip(("subject", "method"), heading_of(estimate), strict=False))
+    if not origin_of(estimate).title():
+        rows = [("method", line) for line in heading_of(estimate)]
+    return page.table([*rows, ("versions", _versions(package_versions()))])
 
 
 def _provenance(folder: RunFolder) -> Markup:
@@ -95,8 +144,12 @@ def _provenance(folder: RunFolder) -> Markup:
         *((name.replace("_", " "), str(qubits)) for name, qubits in record.setup.qubits().items()),
         ("shots", f"{total_shots:,}"),
         ("jobs", ", ".join(job_id for _, job_id in folder.counts())),
-        ("versions", ", ".join(f"{name} {version}" for name, version in record.versions.items())),
+        ("versions", _versions(record.versions)),
     ]
     for key, value in (record.config or record.options).items():
-        rows.append((f"config: {key}", value if isinstance(value, str) else json.dumps(value)))
-    return page.table(rows)
+        rows.append((f"config: {key}", setting_text(key, value)))
+    return page.table(rows) + as_html(device_tables(folder))
+
+
+def _versions(versions: dict[str, str]) -> str:
+    return ", ".join(f"{name} {version}" for name, version in versions.items())

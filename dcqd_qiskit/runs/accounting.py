@@ -14,8 +14,7 @@ def annotate(estimate: Estimate, folder: RunFolder) -> None:
     """Note the QPU time of a run on a device, and warn if its counts are of two calibrations."""
     if folder.record.access is None:
         return
-    if (usage := _usage_sentence(folder)) not in estimate.notes:
-        estimate.notes.append(usage)
+    estimate.notes.append(_usage_sentence(folder))
     devices = _devices(folder)
     if len(devices) > 1:
         first, last = devices[0], devices[-1]
@@ -25,8 +24,7 @@ def annotate(estimate: Estimate, folder: RunFolder) -> None:
             f"{largest_change(first, last)} For a result of one calibration, run it again; a "
             "session is not interrupted by one."
         )
-        if message not in estimate.warnings:
-            estimate.warnings.append(message)
+        estimate.warnings.append(message)
 
 
 def accounting_json(folder: RunFolder) -> dict[str, Any]:

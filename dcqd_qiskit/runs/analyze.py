@@ -1,12 +1,16 @@
 """From the counts in a run folder to an estimate, with no backend and no network."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias, cast
 
+import numpy as np
 from numpy.typing import ArrayLike
+from pandas import DataFrame
+from qiskit.primitives import PrimitiveResult
+from qiskit.result import Result
 from qiskit_experiments.framework import ExperimentData
 
 from dcqd_qiskit.channels.target import TargetLike
@@ -17,43 +21,62 @@ from dcqd_qiskit.fitting.outcomes import BitCounts
 from dcqd_qiskit.framework.analysis import SETUP_KEY, read_data
 from dcqd_qiskit.framework.setup import FitOptions, Setup
 from dcqd_qiskit.importers.imported import estimate_imported
+from dcqd_qiskit.importers.request import Request
 from dcqd_qiskit.results.estimate import Estimate
+from dcqd_qiskit.runs.accounting import annotate
 from dcqd_qiskit.storage.apparatus_file import load_apparatus
 from dcqd_qiskit.storage.files import StrPath
 from dcqd_qiskit.storage.run_folder import RunFolder
 
+# Counts in memory, as rows, by setting or as bare numbers, or Qiskit's results.
+CountsLike: TypeAlias = (
+    Sequence[object] | Mapping[Hashable, object] | np.ndarray | DataFrame | Result | PrimitiveResult
+)
+
 
 @checks_keywords
 def analyze(
-    source: StrPath | ExperimentData,
+    source: StrPath | ExperimentData | CountsLike,
     *,
     target: TargetLike | None = None,
-    calibration: Apparatus | StrPath | None = None,
+    calibration: Apparatus | StrPath | ExperimentData | CountsLike | None = None,
     fitter: Fitter | None = None,
     bootstrap: int | None = None,
     inputs: Mapping[str, ArrayLike] | tuple[complex, complex] | str | None = None,
     effects: Mapping[str, ArrayLike] | None = None,
     executor: Executor | None = None,
+    shots: int | None = None,
+    bits: Sequence[int] | None = None,
+    repetitions: int | None = None,
+    gate: str | None = None,
 ) -> Estimate:
     """Estimate, offline, from a run folder or from counts that were taken elsewhere.
 
     A run folder is left unchanged, and with no other argument gives the numbers of its run.
 
     Args:
-        source: A run folder; a CSV or JSON file of DCQD or standard counts; or the
-            ``ExperimentData`` of this package's experiments or of Qiskit's ``ProcessTomography``.
+        source: A run folder; a file of counts (CSV, JSON, .xlsx, .npy, or a data set of pyGSTi);
+            counts as lists, dictionaries, an array or a DataFrame; ``ExperimentData``; or Qiskit's
+            results. The last note of the estimate says how they were read.
         target: The ideal of one repetition. For a file the default is the identity.
-        calibration: For DCQD, an `Apparatus` or its file. For standard counts, a counts file taken
-            without the process, from which each qubit's readout is fitted. Or ``"none"``.
+        calibration: For DCQD, an `Apparatus` or its file. For standard counts, counts taken
+            without the process. For either, a confusion matrix. Or ``"none"``.
         fitter: As for `reconstruct`.
         bootstrap: As for `reconstruct`.
         inputs: For standard counts, your own one-qubit states by label. For DCQD counts, the
             angles or amplitudes that were used, as for `dcqd_design`.
         effects: For standard counts, your own one-qubit effects of outcome 0 by label.
         executor: Where bootstrap replicas and a survey's groups are fitted.
+        shots: The shots of each setting, for probabilities, intensities or mitigated counts, or
+            where one outcome is not listed.
+        bits: Which bit of an outcome holds qubit 0, qubit 1 and so on. Bit 0 is the rightmost.
+        repetitions: How many times the process was applied; or, if the counts have a column of
+            repetitions, the one number of them to use.
+        gate: The gate of a pyGSTi data set whose powers are fitted, such as ``"Gxpi2"``.
 
     Returns:
-        The estimate of the run's experiment; for counts from elsewhere, a `ProcessEstimate`.
+        The estimate of the run's experiment. For counts from elsewhere, a `ProcessEstimate`; or,
+        where a gate on one or two qubits was repeated, the `Diagnosis` of one gate.
 
     >>> from dcqd_qiskit import DCQD
     >>> data = DCQD("x").run(seed_simulator=1, analysis=None)
@@ -61,22 +84,38 @@ def analyze(
     >>> bool(estimate.figures()["process_fidelity"].nominal_value < 0.05)
     True
     """
-    options: dict[str, Any] = {
-        "target": target,
-        "calibration": calibration,
-        "fitter": fitter,
-        "bootstrap": bootstrap,
-        "executor": executor,
-    }
+    request = Request(
+        target,
+        calibration,
+        fitter,
+        bootstrap,
+        inputs,
+        effects,
+        executor,
+        shots,
+        bits,
+        repetitions,
+        gate,
+    )
     own_data = isinstance(source, ExperimentData) and SETUP_KEY in source.metadata
     if not (own_data or is_folder(source)):
-        return announced(estimate_imported(source, inputs=inputs, effects=effects, **options))
-    if inputs is not None or effects is not None:
-        raise ValueError("A run records its own inputs and effects; leave them out.")
+        return announced(estimate_imported(source, request))
+    options = changes_of_run(request)
     if isinstance(source, ExperimentData):
         setup, results = read_data(source.block_for_results())
         return announced(_fit(setup, results, FitOptions(), **options))
-    return announced(refit(RunFolder(source), **options))
+    return announced(refit(RunFolder(cast(StrPath, source)), **options))
+
+
+def changes_of_run(request: Request) -> dict[str, Any]:
+    """Return the arguments that apply to a run of this package, and refuse any other."""
+    if request.inputs is not None or request.effects is not None:
+        raise ValueError("A run records its own inputs and effects; leave them out.")
+    for name in ("shots", "bits", "repetitions", "gate"):
+        if getattr(request, name) is not None:
+            raise ValueError(f"A run records its own {name}; leave that out.")
+    names = ("target", "calibration", "fitter", "bootstrap", "executor")
+    return {name: getattr(request, name) for name in names}
 
 
 def announced(estimate: Estimate) -> Estimate:
@@ -103,12 +142,13 @@ def refit(folder: RunFolder, **changes: Any) -> Estimate:
             f"Only {num_collected} of the {len(record.jobs)} jobs of {folder.path} have been "
             f"collected. Run: dcqd resume {folder.path}"
         )
-    estimate = _fit(record.setup, results, record.fit, **changes)
+    estimate = _fit(record.setup.named_by(record.config), results, record.fit, **changes)
     if is_partial:
         estimate.notes.append(
             f"This uses the {num_collected} of {len(record.jobs)} jobs collected so far."
         )
     estimate.folder = folder.path
+    annotate(estimate, folder)
     return estimate
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dcqd_qiskit.results.estimate import Estimate
-from dcqd_qiskit.runs.accounting import accounting_json, annotate
+from dcqd_qiskit.runs.accounting import accounting_json
 from dcqd_qiskit.runs.analyze import refit
 from dcqd_qiskit.storage.apparatus_file import APPARATUS_FILE, save_apparatus
 from dcqd_qiskit.storage.files import FORMAT_VERSION, write_bytes, write_json
@@ -22,7 +22,6 @@ def finish(folder: RunFolder, executor: Executor | None = None) -> Estimate:
     from dcqd_qiskit.plotting.plot import plot
 
     estimate = refit(folder, executor=executor)
-    annotate(estimate, folder)
     figure = plot(estimate).png()
     arrays = io.BytesIO()
     np.savez(arrays, allow_pickle=False, format_version=FORMAT_VERSION, **estimate_arrays(estimate))

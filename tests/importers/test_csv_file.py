@@ -1,15 +1,14 @@
 """Columns that a spreadsheet wrote in exponent form."""
 
-from pathlib import Path
-
 import pytest
 
-from dcqd_qiskit.importers.csv_file import read_csv_counts
+from dcqd_qiskit.importers.csv_file import read_csv
+from dcqd_qiskit.importers.standard_counts import standard_counts
 
 
 def counts(text):
-    rows = read_csv_counts(Path("counts.csv"), text).rows
-    return {int(row.outcome, 2): row.count for row in rows}
+    (row,) = standard_counts(read_csv("counts.csv", text)).settled.counts
+    return {outcome: count for outcome, count in enumerate(row) if count}
 
 
 @pytest.mark.parametrize(
@@ -45,5 +44,5 @@ def test_a_column_that_holds_no_counts_is_still_passed_over():
 
 
 def test_a_gap_is_no_zero_in_a_table_that_writes_zero_in_exponent_form():
-    with pytest.raises(ValueError, match="count '' is not a whole number"):
-        counts("prep,basis,00,01,10,11\n0+,ZZ,500,0.00E+00,,5")
+    with pytest.raises(ValueError, match="line 2: an outcome of this setting has no count"):
+        counts("prep,basis,00,01,10,11\n0+,ZZ,500,0.00E+00,,5\n1+,ZZ,500,7,3,5")

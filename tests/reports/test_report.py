@@ -112,7 +112,7 @@ def test_reports_work_offline_in_chromium(reports, tmp_path):
         tab.on("request", lambda request: requests.append(request.url))
         for name, path in reports.items():
             tab.goto(path.as_uri())
-            assert tab.title().startswith("Run of")
+            assert "fake_boston" in tab.title()
             assert tab.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
             tab.screenshot(path=tmp_path / f"{name}.png", full_page=True)
         for descending in (True, False):

@@ -1,0 +1,96 @@
+"""Counts as a bare array, whose shape has to say what its settings are."""
+
+from collections.abc import Sequence
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from dcqd_qiskit.importers.table import MAX_ENTRIES, Kind, Table
+from dcqd_qiskit.importers.table_builder import MERGE_EVERY, TableBuilder
+
+# The order of the inputs, and of the projections of a grid, by how many there are for each qubit.
+INPUT_ORDERS = {4: "01+r", 6: "01+-rl"}
+GRID_ORDERS = {4: "HVDR", 6: "HVDARL"}
+MAX_QUBITS = 6
+# Three columns with no more rows than this may as well be the bases of each input.
+LEAST_DCQD_LINES = 6
+# Sums that should be equal may differ by this share, as rounded probabilities do.
+EQUAL_SHARE = 0.02
+# A source's brightness may vary from one input to the next by this share.
+STEADY_SHARE = 0.2
+
+
+def table_of_array(name: str, array: np.ndarray, *, is_dcqd: bool = False) -> Table:
+    """Return the table of an array. ``is_dcqd`` says that other arguments are those of DCQD."""
+    if array.size > MAX_ENTRIES:
+        raise ValueError(f"{name} has {array.size:,} entries, and the limit is {MAX_ENTRIES:,}.")
+    shape = array.shape
+    for count in range(1, MAX_QUBITS + 1):
+        bases = _words("XYZ", count)
+        bits = _words("01", count)
+        for size, letters in INPUT_ORDERS.items():
+            if shape in ((size**count, 3**count, 2**count), ((3 * size) ** count, 2**count)):
+                layout = f"an array by input ({' '.join(letters)}), basis (X Y Z) and outcome"
+                axes = (_words(letters, count), bases, bits)
+                return _table(name, array, axes, "standard", layout)
+        is_square = shape == (4**count, 4**count)
+        if shape == (8**count, 3**count) or (is_square and (is_dcqd or _is_level(array.sum(1)))):
+            settings, outcomes = ([str(k) for k in range(length)] for length in shape)
+            layout = "an array by setting and outcome"
+            return _table(name, array, (settings, [""], outcomes), "dcqd", layout)
+        if is_square and not _has_steady_brightness(array, count):
+            raise ValueError(
+                f"{name} could be DCQD counts with unequal shots, or a grid of inputs and "
+                "projections. Label its rows and columns, or for DCQD use reconstruct()."
+            )
+        for rows, columns in product(GRID_ORDERS, repeat=2):
+            if shape == (rows**count, columns**count):
+                inputs, projections = GRID_ORDERS[rows], GRID_ORDERS[columns]
+                layout = (
+                    f"a grid with inputs {' '.join(inputs)} as rows and projections "
+                    f"{' '.join(projections)} as columns"
+                )
+                axes = (_words(inputs, count), _words(projections, count), [""])
+                return _table(name, array, axes, "projections", layout)
+    if array.ndim == 2 and shape[1] == 3 and shape[0] > LEAST_DCQD_LINES:
+        builder = TableBuilder(name, lambda row: f"{name}, row {row}")
+        builder.add(np.arange(len(array)), array[:, 0], [("", array[:, 1], array[:, 2])])
+        return builder.table("dcqd", "rows of setting, outcome and count")
+    raise ValueError(
+        f"{name} has the shape {shape}, and no header that names its columns. Bare numbers must be "
+        "(inputs, bases, outcomes) such as (4, 3, 2), a 6 × 6 or 4 × 4 grid of inputs and "
+        "projections, or DCQD's (settings, outcomes)."
+    )
+
+
+def _words(letters: str, count: int) -> list[str]:
+    return list(map("".join, product(letters, repeat=count)))
+
+
+def _is_level(sums: np.ndarray, share: float = EQUAL_SHARE) -> bool:
+    return bool(np.ptp(sums) <= share * sums.max())
+
+
+def _has_steady_brightness(grid: np.ndarray, count: int) -> bool:
+    """Whether the projections on H and V add up to about the same for every input."""
+    is_h_or_v = [set(word) <= set("HV") for word in _words(GRID_ORDERS[4], count)]
+    return _is_level(grid[:, is_h_or_v].sum(axis=1), STEADY_SHARE)
+
+
+def _table(
+    name: str, array: np.ndarray, axes: Sequence[list[str]], kind: Kind, layout: str
+) -> Table:
+    def describe(place: int) -> str:
+        return f"{name}, entry {list(map(int, np.unravel_index(place, array.shape)))}"
+
+    builder = TableBuilder(name, describe)
+    flat = array.ravel()
+    for start in range(0, flat.size, MERGE_EVERY):
+        places = np.arange(start, min(start + MERGE_EVERY, flat.size))
+        indices = np.unravel_index(places, tuple(map(len, axes)))
+        inputs, measurements, outcomes = map(pd.Categorical.from_codes, indices, axes)
+        builder.add(places, inputs, [(measurements, outcomes, flat[places].astype(float))])
+    table = builder.table(kind, layout)
+    table.is_unlabelled = True
+    return table

@@ -1,0 +1,259 @@
+"""Counts as lists and dictionaries, in memory or from JSON, and as a DataFrame."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from dcqd_qiskit.importers.columns import read_header, roles_of
+from dcqd_qiskit.importers.sheet import BATCH_CELLS, Batch, read_lines, read_sheet
+from dcqd_qiskit.importers.table import EXPECTED_LAYOUTS, Kind, Table
+from dcqd_qiskit.importers.table_builder import TableBuilder
+
+# In a key such as "0+_XZ", the last separator parts the input from the basis.
+_LAST_SEPARATOR = re.compile(r"[_,;](?=[^_,;]*$)")
+_LISTS = (list, tuple, np.ndarray)
+
+
+class Entry(NamedTuple):
+    """The counts of one circuit. ``measurement`` is ``None`` for a setting of DCQD.
+
+    ``counts`` are by outcome, or in the order of the outcomes, or one number for a projection.
+    """
+
+    input: Any
+    measurement: Any
+    counts: Any
+    shots: Any = None
+    repetitions: Any = ""
+
+
+def read_frame(name: str, frame: pd.DataFrame) -> Table | np.ndarray:
+    """Return the table of a DataFrame; or its numbers, if nothing is labelled."""
+    if frame.columns.nlevels > 1:
+        raise ValueError(f"{name} has several levels of columns. {EXPECTED_LAYOUTS}")
+    has_labels = any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index)
+    sheet = frame
+    if has_labels:
+        names = [level or "" for level in frame.index.names]
+        sheet = frame.reset_index(names=names, allow_duplicates=True)
+    roles = roles_of(list(sheet.columns))
+    if "count" in roles and len(sheet) and _is_several(sheet.iloc[0, roles["count"]]):
+        return read_records(name, sheet.to_dict("records"))
+    header = read_header(list(sheet.columns), name)
+    if header is None:
+        return read_records(name, frame.to_numpy().tolist())
+    columns = [sheet.iloc[:, index] for index in range(sheet.shape[1])]
+    batch = Batch(np.arange(len(sheet)), columns)
+    return read_sheet(
+        name, header, -1, [batch], lambda row: name if row < 0 else f"{name}, row {row}"
+    )
+
+
+def read_records(name: str, document: Any) -> Table | np.ndarray:
+    """Return the table of nested lists and dictionaries; or their numbers, if that is all."""
+    if isinstance(document, Mapping):
+        return _of_mapping(name, document)
+    if not isinstance(document, _LISTS) or not len(document):
+        raise ValueError(f"{name} holds no counts. {EXPECTED_LAYOUTS}")
+
+    def describe(number: int) -> str:
+        return f"{name}, entry {number + 1}"
+
+    if isinstance(document[0], Mapping):
+        return _of_dictionaries(name, list(document), describe)
+    if (array := _as_array(document)) is not None:
+        return array
+    if stray := [k for k, row in enumerate(document) if not isinstance(row, _LISTS)][:1]:
+        raise ValueError(f"{describe(stray[0])} is no row of counts. {EXPECTED_LAYOUTS}")
+    if len(document[0]) in (2, 3) and _is_several(document[0][-1]):
+        entries = (
+            _keyed(describe(k), tuple(row[:-1]), *row[-1:]) for k, row in enumerate(document)
+        )
+        return table_of_entries(name, entries, describe, "a list of settings with their counts")
+    rows = [list(row) for row in document]
+    table = read_lines(name, enumerate(rows), describe)
+    if not isinstance(table, Table):
+        table = read_lines(name, enumerate([_headings_for(rows), *rows], start=-1), describe)
+    if not isinstance(table, Table):
+        raise ValueError(f"{name} has no header that names its columns. {EXPECTED_LAYOUTS}")
+    return table
+
+
+def table_of_entries(
+    name: str, entries: Iterable[Entry], describe: Callable[[int], str], layout: str
+) -> Table:
+    """Return the table of some circuits, each of which has the place of its index."""
+    builder = TableBuilder(name, describe)
+    kind: Kind | None = None
+    lines: list[tuple[Any, ...]] = []
+
+    def flush() -> None:
+        places, inputs, measurements, outcomes, counts, shots, powers = zip(*lines, strict=True)
+        cells = [(measurements, outcomes, counts)]
+        builder.add(np.array(places), inputs, cells, shots=shots, repetitions=powers)
+        lines.clear()
+
+    for place, entry in enumerate(entries):
+        kind = kind or _kind(entry)
+        if _kind(entry) != kind:
+            raise ValueError(f"{describe(place)} is of another kind of counts than the first.")
+        for outcome, count in _by_outcome(entry.counts):
+            setting = (place, entry.input, entry.measurement)
+            lines.append((*setting, outcome, count, entry.shots, entry.repetitions))
+            if len(lines) >= BATCH_CELLS:
+                flush()
+    if lines:
+        flush()
+    return builder.table(kind or "standard", layout)
+
+
+def _kind(entry: Entry) -> Kind:
+    if entry.measurement is None:
+        return "dcqd"
+    return "standard" if _is_several(entry.counts) else "projections"
+
+
+def _is_several(counts: Any) -> bool:
+    return isinstance(counts, (Mapping, *_LISTS))
+
+
+def _by_outcome(counts: Any) -> Iterable[tuple[Any, Any]]:
+    if isinstance(counts, Mapping):
+        return counts.items()
+    return (
+        [(hex(k), count) for k, count in enumerate(counts)]
+        if _is_several(counts)
+        else [("", counts)]
+    )
+
+
+def _as_array(document: Any) -> np.ndarray | None:
+    """Only numbers count: a label such as "01" must not turn into one."""
+    first = document
+    for _ in range(3):
+        if isinstance(first, _LISTS) and len(first):
+            if any(isinstance(item, str) for item in first):
+                return None
+            first = first[0]
+    try:
+        return np.array(document, dtype=float)
+    except (ValueError, TypeError, OverflowError):
+        return None
+
+
+def _headings_for(rows: Sequence[Sequence[Any]]) -> list[str]:
+    """The columns of rows that come without a header."""
+    width = len(rows[0])
+    if width == 3:
+        is_dcqd = all(str(row[0]).replace(".", "").isdigit() for row in rows if row)
+        return ["setting", "outcome", "count"] if is_dcqd else ["input", "projection", "count"]
+    if width == 4 and all(len(row) > 2 and _may_be_outcome(row[2], row[1]) for row in rows):
+        return ["prep", "basis", "outcome", "count"]
+    is_wide = width >= 4 and (width - 2).bit_count() == 1
+    return ["prep", "basis", *map(hex, range(width - 2))] if is_wide else []
+
+
+def _may_be_outcome(cell: Any, basis: Any) -> bool:
+    """Of one qubit, four cells are also its two counts, which are not all 0 and 1."""
+    return len(str(basis)) > 1 or str(cell).lower() in ("0", "1", "0x0", "0x1")
+
+
+def _of_dictionaries(name: str, rows: Sequence[Any], describe: Callable[[int], str]) -> Table:
+    known_roles = cache(roles_of)
+    if "count" not in known_roles(tuple(rows[0])) and all(isinstance(row, Mapping) for row in rows):
+        keys = list(dict.fromkeys(key for row in rows for key in row))
+        if header := read_header(keys, name):
+            batch = Batch(np.arange(len(rows)), [[row.get(key) for row in rows] for key in keys])
+            return read_sheet(name, header, 0, [batch], describe)
+    unread: dict[Any, None] = {}
+
+    def entries() -> Iterator[Entry]:
+        for number, row in enumerate(rows):
+            keys = tuple(row) if isinstance(row, Mapping) else ()
+            roles = known_roles(keys)
+            cells = {role: row[keys[index]] for role, index in roles.items()}
+            if "count" not in cells or not ("setting" in cells or {"prep", "basis"} <= set(cells)):
+                raise ValueError(
+                    f"{describe(number)}: expected prep and basis, or setting, with counts by "
+                    "outcome."
+                )
+            if len(keys) > len(roles):
+                unread.update((key, None) for k, key in enumerate(keys) if k not in roles.values())
+            counts = cells["count"]
+            if "outcome" in cells and not _is_several(counts):
+                counts = {str(cells["outcome"]): counts}
+            prepared = cells.get("setting", cells.get("prep"))
+            basis = None if "setting" in cells else cells["basis"]
+            yield Entry(prepared, basis, counts, cells.get("shots"), cells.get("repetitions", ""))
+
+    table = table_of_entries(name, entries(), describe, "a list of settings with their counts")
+    _mention_unread(table, unread)
+    return table
+
+
+def _of_mapping(name: str, document: Mapping[Any, Any]) -> Table | np.ndarray:
+    if "format_version" in document:
+        raise ValueError(f"{name} is one file of a run folder. Give the folder itself.")
+    roles = roles_of(list(document))
+    if "setting" in roles or {"prep", "basis"} <= set(roles):
+        try:
+            return read_frame(name, pd.DataFrame(dict(document)))
+        except ValueError as error:
+            raise ValueError(str(error) if name in str(error) else f"{name}: {error}.") from None
+    members = {str(key).lower(): value for key, value in document.items()}
+    if "counts" not in members:
+        return _of_keys(name, document)
+    counts = members.pop("counts")
+    table = _of_keys(name, counts) if isinstance(counts, Mapping) else read_records(name, counts)
+    if isinstance(table, Table):
+        table.inputs = members.pop("inputs", {})
+        table.effects = members.pop("effects", {})
+        _mention_unread(table, members)
+    elif members:
+        raise ValueError(f"{name} has bare numbers as its counts. Give them alone, or by setting.")
+    return table
+
+
+def _of_keys(name: str, document: Mapping[Any, Any]) -> Table:
+    """Counts by a key such as "0_Z" or ("0", "Z"), or by input and then by measurement."""
+    keyed: list[tuple[Any, Any]] = []
+    for key, value in document.items():
+        if len(_parts(key)) == 1 and isinstance(value, Mapping) and _is_nested(key, value):
+            keyed += [((key, inner), counts) for inner, counts in value.items()]
+        else:
+            keyed.append((key, value))
+
+    def describe(place: int) -> str:
+        return f"{name}, key {keyed[place][0]!r:.60}"
+
+    entries = (_keyed(describe(place), *item) for place, item in enumerate(keyed))
+    return table_of_entries(name, entries, describe, "counts keyed by setting")
+
+
+def _is_nested(key: Any, value: Mapping[Any, Any]) -> bool:
+    """Whether the inner keys are bases or projections, and not the outcomes of DCQD."""
+    is_outcome = re.compile(r"(?i)[\d\sixyz_|⟩>.]+|0[xb]\w+").fullmatch
+    return any(map(_is_several, value.values())) or not all(map(is_outcome, map(str, value)))
+
+
+def _parts(key: Any) -> Sequence[Any]:
+    if isinstance(key, tuple):
+        return key
+    parts = _LAST_SEPARATOR.split(str(key).strip()[:1000].removeprefix("(").removesuffix(")"))
+    return [part.strip().strip("'\"") for part in parts]
+
+
+def _keyed(place: str, key: Any, counts: Any = None) -> Entry:
+    parts = _parts(key)
+    if len(parts) not in (1, 2) or (len(parts) == 1 and not _is_several(counts)):
+        raise ValueError(f"{place}: expected prep and basis, or setting, with counts by outcome.")
+    return Entry(parts[0], parts[1] if len(parts) == 2 else None, counts)
+
+
+def _mention_unread(table: Table, keys: Iterable[Any]) -> None:
+    if named := ", ".join(f"{key!r:.40}" for key, _ in zip(keys, range(10), strict=False)):
+        table.remarks.append(f"not read: {named}")

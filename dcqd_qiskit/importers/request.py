@@ -1,0 +1,145 @@
+"""`Request`: what the user says about counts from elsewhere, and the line on how they were read."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dcqd_qiskit.checks import qubit_indices, whole_number
+from dcqd_qiskit.importers.arrays import table_of_array
+from dcqd_qiskit.importers.cells import MAX_COUNT
+from dcqd_qiskit.importers.confusion import (
+    Confusion,
+    confusion_array,
+    has_confusion_shape,
+    read_confusion,
+)
+from dcqd_qiskit.importers.sources import Content, name_of, read_source
+from dcqd_qiskit.importers.standard_counts import StandardCounts, standard_counts
+from dcqd_qiskit.importers.table import MAX_POWER, Table
+
+
+@dataclass
+class Request:
+    """The arguments of `analyze`."""
+
+    target: Any = None
+    calibration: Any = None
+    fitter: str | None = None
+    bootstrap: int | None = None
+    inputs: Any = None
+    effects: Any = None
+    executor: Any = None
+    shots: int | None = None
+    bits: Sequence[int] | None = None
+    repetitions: int | None = None
+    gate: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.shots is not None:
+            self.shots = whole_number("shots", self.shots, most=MAX_COUNT)
+        if self.repetitions is not None:
+            self.repetitions = whole_number("repetitions", self.repetitions, most=MAX_POWER)
+        if self.bits is not None:
+            self.bits = qubit_indices("bits", self.bits)
+
+    @property
+    def is_calibrated(self) -> bool:
+        """Whether a calibration is given."""
+        return self.calibration is not None and not self.skips_calibration
+
+    @property
+    def skips_calibration(self) -> bool:
+        return isinstance(self.calibration, str) and self.calibration == "none"
+
+    def standard_counts(self, table: Table) -> StandardCounts:
+        return standard_counts(
+            table, inputs=self.inputs, effects=self.effects, shots=self.shots, bits=self.bits
+        )
+
+    def standard_calibration(
+        self, table: Table, num_qubits: int
+    ) -> StandardCounts | Confusion | None:
+        """Return the calibration that is given, or else the one that came with a table."""
+        if not self.is_calibrated:
+            if table.calibration is None or self.skips_calibration:
+                return None
+            return _of_width(standard_counts(table.calibration), num_qubits)
+        name = calibration_name(self.calibration)
+        content: Content | None = confusion_array(self.calibration)
+        if content is None:
+            if hasattr(self.calibration, "save"):
+                raise ValueError(
+                    "Standard counts are calibrated by a counts file taken without the process, "
+                    "or by a confusion matrix."
+                )
+            content = read_source(self.calibration, name)
+        if isinstance(content, np.ndarray):
+            is_square = content.ndim >= 2 and content.shape[-1] == content.shape[-2]
+            is_grid = table.kind == "projections" and not has_confusion_shape(
+                content, num_qubits, 2
+            )
+            if is_square and not is_grid:
+                return read_confusion(name, content, num_qubits, 2)
+            content = table_of_array(name, content)
+        if not isinstance(content, Table):
+            raise ValueError(f"{name} is a data set of pyGSTi, which is no calibration.")
+        counts = standard_counts(
+            content,
+            inputs=self.inputs,
+            effects=self.effects,
+            shots=self.shots if _may_need_shots(content, table) else None,
+            bits=self.bits if _is_as_wide(content, table) else None,
+        )
+        if (counts.repetitions > 0).any():
+            raise ValueError(f"{name} has repetitions of a process, and so is no calibration.")
+        table.warnings += content.warnings
+        return _of_width(counts, num_qubits)
+
+
+def _may_need_shots(calibration: Table, table: Table) -> bool:
+    """Whole counts of every outcome state their own shots, which may differ from the process's."""
+    if calibration.cells.num_fractions or calibration.rows["count"].max() <= 1:
+        return True
+    return len(calibration.labels("outcome")) == len(table.labels("outcome")) == 1
+
+
+def _is_as_wide(calibration: Table, table: Table) -> bool:
+    """Whether its outcomes, too, have more bits than there are qubits."""
+    num_qubits = len(calibration.labels("measurement")[0].replace(" ", ""))
+    widths = [max(map(len, each.labels("outcome"))) for each in (calibration, table)]
+    return widths[0] > num_qubits or widths[0] == widths[1]
+
+
+def _of_width(calibration: StandardCounts, num_qubits: int) -> StandardCounts:
+    if calibration.num_qubits != num_qubits:
+        raise ValueError(
+            f"The calibration is of {calibration.num_qubits} qubit(s), but the counts are of "
+            f"{num_qubits}. Give the calibration that was taken with them."
+        )
+    return calibration
+
+
+def calibration_name(calibration: Any) -> str:
+    return name_of(calibration) if isinstance(calibration, str | Path) else "the calibration"
+
+
+def short_name(name: str) -> str:
+    """Return a source's name without the folders of its path."""
+    return Path(name).name
+
+
+def reading_line(table: Table, counts: np.ndarray, *, num_qubits: int, is_exact: bool) -> str:
+    """Return the note that says how a table was read, given its counts with a setting to a row."""
+    totals = counts.sum(axis=1)
+    totals = totals[totals > 0]
+    size = f"{num_qubits} qubit{'s' if num_qubits > 1 else ''}, {len(totals):,} settings"
+    if not is_exact:
+        size += f", {totals.sum():,.0f} counts"
+    order = (
+        ["the rightmost letter is qubit 0"] if num_qubits > 1 and table.kind != "sequences" else []
+    )
+    parts = [f"Read {short_name(table.name)} as {table.layout}: {size}", *order, *table.remarks]
+    return "; ".join(parts) + "."

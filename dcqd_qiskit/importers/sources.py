@@ -1,0 +1,147 @@
+"""The one way in: a file or an object of any kind, told by its content, and what it holds."""
+
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dcqd_qiskit.importers.columns import roles_of
+from dcqd_qiskit.importers.csv_file import read_csv
+from dcqd_qiskit.importers.json_file import is_json, parse_json
+from dcqd_qiskit.importers.npy_file import NPY_MAGIC, read_npy
+from dcqd_qiskit.importers.pygsti_file import DataSet, is_data_set, read_data_set
+from dcqd_qiskit.importers.qiskit_counts import table_of_experiment, table_of_results
+from dcqd_qiskit.importers.qiskit_results import circuit_results, may_be_results
+from dcqd_qiskit.importers.records import read_frame, read_records
+from dcqd_qiskit.importers.table import EXPECTED_LAYOUTS, MAX_ENTRIES, Table
+from dcqd_qiskit.importers.xlsx_file import read_xlsx
+from dcqd_qiskit.storage.files import read_text
+
+# A round limit that catches the wrong file before it fills the memory.
+MAX_COUNTS_BYTES = 200_000_000
+# Far more than any list of one-qubit states takes.
+MAX_DEFINITIONS_BYTES = 1_000_000
+# How the files begin that are not read.
+_OTHER_FORMATS = {
+    (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): "a pickle, which could run code",
+    (b"\xd0\xcf\x11\xe0",): "an old .xls workbook, or one with a password",
+    (b"\x89HDF",): "an HDF5 file",
+    (b"MATLAB ",): "a MATLAB file",
+    (b"\x1f\x8b",): "compressed",
+    (b"PAR1",): "a Parquet file",
+}
+
+# Bare numbers and a data set of gate sequences become a table once more is known of them.
+Content = Table | np.ndarray | DataSet
+
+
+def name_of(source: Any) -> str:
+    """Return what messages call a source."""
+    if isinstance(source, str | os.PathLike):
+        return str(source)
+    return "the array" if isinstance(source, np.ndarray) else f"the {type(source).__name__}"
+
+
+def read_source(source: Any, name: str) -> Content:
+    """Return what a file or an object holds. ``name`` is what messages call an object."""
+    if isinstance(source, str | os.PathLike):
+        return _read_file(Path(source))
+    if hasattr(source, "block_for_results"):
+        return table_of_experiment(source)
+    return _read_object(name, source)
+
+
+def read_definitions(path: Path) -> dict[str, Any]:
+    """Return the ``inputs`` and ``effects`` of a JSON file."""
+    document = parse_json(str(path), read_text(path, max_bytes=MAX_DEFINITIONS_BYTES))
+    if not isinstance(document, dict) or not document or set(document) - {"inputs", "effects"}:
+        raise ValueError(f'{path} must be a JSON object with the keys "inputs" and "effects".')
+    return document
+
+
+def _read_file(path: Path) -> Content:
+    name = str(path)
+    opening = b""
+    if path.is_file() and path.stat().st_size <= MAX_COUNTS_BYTES:
+        with path.open("rb") as file:
+            opening = file.read(8)
+    if opening.startswith(NPY_MAGIC):
+        return _read_object(name, read_npy(name, path.read_bytes()))
+    if opening.startswith(b"PK\x03\x04"):
+        return read_xlsx(path)
+    for openings, description in _OTHER_FORMATS.items():
+        if opening.startswith(openings) and path.suffix.lower() not in (".csv", ".txt"):
+            raise ValueError(
+                f"{name} is {description}, and is not read. Save the counts as CSV, JSON, .xlsx or "
+                ".npy, or load them yourself and pass them to analyze()."
+            )
+    text = read_text(path, max_bytes=MAX_COUNTS_BYTES)
+    if is_data_set(text):
+        return read_data_set(name, text)
+    if is_json(text):
+        document = parse_json(name, text)
+        del text
+        return _read_object(name, document)
+    content = read_csv(name, text)
+    if content is not None:
+        return content
+    if late_json := re.search(r'(?m)^[ \t]*(?:\[\s*)?\{\s*"', text[:10_000]):
+        line = text.count("\n", 0, late_json.start()) + 1
+        raise ValueError(
+            f"{name} looks like JSON from line {line} on, but has other text before that. Remove "
+            "that text, or begin each of its lines with #."
+        )
+    raise ValueError(f"{name} has no header that names its columns. {EXPECTED_LAYOUTS}")
+
+
+def _read_object(name: str, source: Any) -> Table | np.ndarray:
+    if isinstance(source, pd.Series):
+        source = source.reset_index(name="count")
+    if isinstance(source, pd.DataFrame):
+        return read_frame(name, source)
+    if isinstance(source, np.ndarray):
+        return _read_array(name, source)
+    is_qiskits = may_be_results(source) and not _names_settings(source)
+    if is_qiskits and (results := circuit_results(name, source)):
+        return table_of_results(name, results)
+    if isinstance(source, Mapping | list | tuple):
+        return read_records(name, source)
+    raise ValueError(
+        "source must be a run folder, a counts file, counts as lists, an array or a DataFrame, or "
+        f"Qiskit's results with counts, not {source!r:.60}."
+    )
+
+
+def _names_settings(source: Any) -> bool:
+    """Whether it is in one of this package's layouts, and only has some metadata besides."""
+    first = source[0] if isinstance(source, list | tuple) else source
+    if not isinstance(first, Mapping):
+        return False
+    roles = roles_of(list(first))
+    return bool({"prep", "setting"} & set(roles)) or (first is source and "count" in roles)
+
+
+def _read_array(name: str, array: np.ndarray) -> Table | np.ndarray:
+    if array.size > MAX_ENTRIES:
+        raise ValueError(f"{name} has {array.size:,} entries, and the limit is {MAX_ENTRIES:,}.")
+    if array.dtype.kind in "iuf":
+        return array
+    if (
+        array.dtype.names
+        and array.ndim == 1
+        and all(not array.dtype[k].shape for k in array.dtype.names)
+    ):
+        columns = {field: array[field] for field in array.dtype.names}
+        texts = {
+            key: cells.astype(str) for key, cells in columns.items() if cells.dtype.kind == "S"
+        }
+        return read_frame(name, pd.DataFrame(columns | texts))
+    if array.dtype.kind in "USO" and array.ndim == 2:
+        return read_records(
+            name, (array.astype(str) if array.dtype.kind == "S" else array).tolist()
+        )
+    raise ValueError(f"{name} holds {array.dtype!s:.60} values, but counts are real numbers.")
