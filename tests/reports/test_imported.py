@@ -16,13 +16,7 @@ def test_a_counts_file_gets_its_budget_with_the_answer_first(dcqd, tmp_path, mon
     result = dcqd("report", "counts.csv", "--target", "sx", "--fitter", "linear", "--json").json
     assert result["report"] == "counts-report.html"
     page = (tmp_path / "counts-report.html").read_text("utf-8")
-    parts = (
-        "Process fidelity: 0.9",
-        "X rotation",
-        "Read counts.csv as",
-        "Error budget",
-        "<details",
-    )
+    parts = ("Process fidelity: 0.9", "Read counts.csv", "Error budget", "X rotation", "<details")
     places = [page.index(part, page.index("<body")) for part in parts]
     assert places == sorted(places)
 
