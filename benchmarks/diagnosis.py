@@ -17,6 +17,7 @@ from dcqd_qiskit.channels.bases import pauli_labels
 from tests.transmons import CoherentLeakage, Drift, Faults, Jump, TransmonSampler, named_effects
 
 AXES = pauli_labels(2)[1:]
+SHOT_SEEDS = 10
 # Deep enough to resolve a milliradian, and not so deep that an angle wraps.
 BELL_REPETITIONS = {"cz": 64, "ecr": 8}
 
@@ -140,17 +141,17 @@ def correction():
     print(f"covered {covered(z_scores)}")
 
 
-def _p_value(name, rotations, seed):
-    runs = diagnoses(case_of(name, seed), {"": Faults()}, seed, rotations=rotations)
-    diagnosis, _ = runs[""]
-    return diagnosis.goodness_of_fit.p_value, bool(diagnosis.warnings)
+def _p_values(name, rotations, seed):
+    faults = dict.fromkeys(range(SHOT_SEEDS), Faults())
+    runs = diagnoses(case_of(name, seed), faults, seed, rotations=rotations).values()
+    return [(diagnosis.goodness_of_fit.p_value, bool(diagnosis.warnings)) for diagnosis, _ in runs]
 
 
-def p_values(seeds=200):
-    """The p-values under a right model."""
+def p_values(twirls=21):
+    """The p-values under a right model, with new shots ten times for each twirl."""
     for name, rotations in (("ecr", True), ("cz", False)):
-        runs = in_parallel(_p_value, [name] * seeds, [rotations] * seeds, range(seeds))
-        values, warned = np.array(runs).T
+        runs = in_parallel(_p_values, [name] * twirls, [rotations] * twirls, range(twirls))
+        values, warned = np.vstack(runs).T
         print(
             f"{name}, rotations={rotations}: mean {values.mean():.2f}, below 0.05 in "
             f"{np.mean(values < 0.05):.1%}, Kolmogorov–Smirnov p = "

@@ -4,6 +4,7 @@ The truth is the channel of each gate in Aer's noise model. Chips may follow a s
 ``accuracy:Boston,Kingston``.
 """
 
+import copy
 import resource
 import sys
 import time
@@ -39,8 +40,9 @@ def accuracy(chip):
     target = backend.target
     experiment = DeviceSurvey(backend)
     seconds = plan(experiment).qpu_seconds
-    for seed, names in enumerate(([], [gate_name(target), "sx", "x"])):
-        noise = noise_of(target)
+    reported = noise_of(target)
+    for seed, names in enumerate(([], [gate_name(target)], [gate_name(target), "sx", "x"])):
+        noise = copy.deepcopy(reported)
         rotate(noise, target, names, ANGLE, np.random.default_rng(seed))
         survey = execute(experiment, seed=seed, noise_model=noise)
         gates, qubits = survey.gates, survey.qubits

@@ -61,16 +61,18 @@ def diagnoses(
     experiment = GateDiagnosis(process, case.backend, case.qubits, **options)
     run = prepare(experiment, seed_simulator=seed)
     results = {}
+    last = None
     for index, (effect, faults) in enumerate(effects.items()):
-        sampler = TransmonSampler(case.backend, faults)
+        if faults != last:
+            sampler = TransmonSampler(case.backend, faults)
+            exact, truth = sampler.probabilities(run.circuits), sampler.truth(process, case.qubits)
+            last = faults
         rng = np.random.default_rng([seed, index, 1])
         counts = [
             (circuit.name, dict(enumerate(rng.multinomial(run.shots, chances / chances.sum()))))
-            for circuit, chances in zip(
-                run.circuits, sampler.probabilities(run.circuits), strict=True
-            )
+            for circuit, chances in zip(run.circuits, exact, strict=True)
         ]
-        results[effect] = run.setup.analyze(counts, run.fit), sampler.truth(process, case.qubits)
+        results[effect] = run.setup.analyze(counts, run.fit), truth
     return results
 
 

@@ -11,9 +11,9 @@ from qiskit.circuit.classical import expr
 from dcqd_qiskit.channels.gate_names import plain_name
 from dcqd_qiskit.circuits.tiles import count_instructions, has_tiles
 
-# Our own bound, on the memory that a job takes to send. It holds one layer of a survey of a Heron
-# chip, which has 11 million. Made of a few pieces that recur, each is 1 to 2 bytes of payload.
-MAX_JOB_INSTRUCTIONS = 12_000_000
+# Our own bound, on the memory that a job takes to send: about 400 bytes for each. Made of a few
+# pieces that recur, each is 1 to 2 bytes of payload.
+MAX_JOB_INSTRUCTIONS = 10_000_000
 # A tenth short of the service's 50 MB, since a job's size is estimated from one circuit.
 MAX_PAYLOAD_BYTES = 45_000_000
 # Fewer instructions fit even if none is compressed: QPY takes about 60 bytes for one with an angle.

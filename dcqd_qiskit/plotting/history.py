@@ -36,5 +36,6 @@ def history_figure(history: History) -> Canvas:
     locator = AutoDateLocator(zone)
     column[-1].xaxis.set_major_locator(locator)
     column[-1].xaxis.set_major_formatter(ConciseDateFormatter(locator, zone))
-    column[-1].set_xlabel("when the run was made (bars: ± 1σ; ringed: a change)")
+    column[-1].set_xlabel("time of the run")
+    figure.suptitle("Bars: ± 1σ. Ringed: a change beyond the noise.")
     return titled(figure, heading_of(history)[0])

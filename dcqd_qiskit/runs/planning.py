@@ -18,7 +18,7 @@ from dcqd_qiskit.framework.options import BackendLike, Mode, Seed
 from dcqd_qiskit.framework.prepared import PreparedRun
 from dcqd_qiskit.framework.setup import FitOptions
 from dcqd_qiskit.runs.dry_run import dry_run_seconds
-from dcqd_qiskit.runs.schemes import compared_schemes
+from dcqd_qiskit.runs.schemes import compared_schemes, scheme_row
 from dcqd_qiskit.tables import Tables, Tabular, listing
 
 # From this many qubits a physical fit takes seconds, so a plan uses the linear one. The fitter
@@ -128,15 +128,7 @@ class Plan(Tabular):
             *self._account_rows(),
             (self.figure.replace("_", " "), f"expect ± {expected}" if expected else "undetermined"),
         ]
-        schemes = [
-            (
-                scheme["scheme"],
-                f"{scheme['settings']:,} settings",
-                f"{scheme['qubits']} qubits",
-                scheme["needs"],
-            )
-            for scheme in compared_schemes(self._setup)
-        ]
+        schemes = list(map(scheme_row, compared_schemes(self._setup)))
         notes = [(note,) for note in self._notes()]
         return {
             f"Plan for {self.backend}": rows,

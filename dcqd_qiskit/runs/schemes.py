@@ -36,3 +36,13 @@ def compared_schemes(setup: Setup) -> list[dict[str, Any]]:
         }
         for name, width, settings, needs in schemes
     ]
+
+
+def scheme_row(scheme: dict[str, Any]) -> tuple[str, ...]:
+    """Return one of `compared_schemes` as a row of a table."""
+    settings = _counted(scheme["settings"], "setting")
+    return scheme["scheme"], settings, _counted(scheme["qubits"], "qubit"), scheme["needs"]
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"

@@ -39,7 +39,7 @@ def test_a_snapshots_gate_has_depolarizing_and_decay(tmp_path):
     assert within(budget.coherence_share, limit / infidelity)
     assert within(budget.terms[0].infidelity, infidelity - limit)
     page = report(tmp_path / "a").read_text("utf-8")
-    assert "Largest error: depolarizing" in page
+    assert "Largest error of one repetition: depolarizing" in page
     for text in (str(estimate), str(budget), page):
         assert "depolarizing" in text
         assert "T1 and T2 explain" in text

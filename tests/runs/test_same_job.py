@@ -9,7 +9,7 @@ from qiskit_aer.noise import NoiseModel, depolarizing_error
 from qiskit_aer.primitives import SamplerV2 as AerSampler
 from qiskit_ibm_runtime import QiskitRuntimeService, SamplerV2
 
-from dcqd_qiskit import DCQDWarning, RunError, execute, plan, resume
+from dcqd_qiskit import DCQDWarning, RunError, characterize, execute, plan, resume
 from dcqd_qiskit.storage.run_folder import RunFolder
 from tests.runs.remote import collected, sampler_with, small, statuses, submitted
 from tests.standin import DEVICE
@@ -120,6 +120,8 @@ def test_a_simulation_resumes_only_with_its_own_sampler(tmp_path):
 def test_a_noiseless_sampler_does_not_pass_over_a_noisy_backend_in_silence(sampler):
     with pytest.warns(DCQDWarning, match="noise of fake_manila is not simulated"):
         planned = plan(small("fake_manila"), sampler=sampler)
+    with pytest.raises(DCQDWarning, match="noise of fake_manila is not simulated"):
+        characterize("x", "fake_manila", sampler=sampler)
     assert planned.shots == (300 if isinstance(sampler, AerSampler) else 4000)
     assert plan(small(None), sampler=sampler).backend == "aer_simulator"
 

@@ -24,8 +24,7 @@ def circuit_with(build, qubits=1, bits=0):
     [
         (circuit_with(lambda c: c.measure_all()), {}, "remove_final_measurements"),
         (circuit_with(lambda c: c.rx(Parameter("t"), 0)), {}, r"\(t\).*assign_parameters"),
-        (circuit_with(lambda c: c.cz(5, 6), 156), {}, r"GB.*physical_qubits=\[5, 6\]"),
-        (circuit_with(lambda c: c.cx(0, 1), 5), {"backend": "fake_manila"}, r"only on \[0, 1\]"),
+        (circuit_with(lambda c: c.cz(5, 6), 156), {"physical_qubits": [1, 2]}, r"only on \[5, 6\]"),
         (QuantumCircuit(9), {}, r"9 qubits.*[\d,]+ GB.*populations"),
         (CZGate(), {"physical_qubits": [1]}, "names 1 qubit"),
         (CZGate(), {"physical_qubits": [1, 1]}, "twice"),

@@ -15,6 +15,7 @@ from pydantic import Field
 from dcqd_qiskit.channels.arrays import Record
 from dcqd_qiskit.designs.sequences import PAIR_GATES
 from dcqd_qiskit.designs.twirl import PauliAction
+from dcqd_qiskit.execution.limits import MAX_JOB_INSTRUCTIONS
 from dcqd_qiskit.fitting.outcomes import BitCounts, unpack_bits
 from dcqd_qiskit.protocols.diagnosis.design import DEEPEST_DECAY, mirrored, whole_periods
 from dcqd_qiskit.protocols.diagnosis.sequences import Outline, measured_paulis
@@ -28,8 +29,11 @@ TWIRL_PULSES = 1.5
 TWIRL_WAITS = 0.5
 # From a process infidelity of two qubits to the mean rate at which their Paulis decay.
 TO_RATE = 16 / 15
-# Keeps the job of a layer of 60 gates within 10 million instructions.
-MAX_DEPTH = 250
+# No circuit has more steps than this, which keeps one gate's share of a job small.
+MAX_DEPTH = 300
+# The instructions of one gate's circuits for each step of the deepest, with 2 % to spare. A wide
+# layer is run less deep, so that it stays one job.
+INSTRUCTIONS_PER_DEPTH = 750
 # Twirls that are better than the gate are still run no deeper than this many times as far.
 MAX_REFERENCE_RATIO = 1.3
 # (gated, share of the deepest depth, circuits or None for one of each basis). Each depth is a sixth
@@ -97,7 +101,8 @@ def layer_outlines(
     # A pulse's process infidelity is 1.5 times its error, and a wait is taken to be half as bad.
     slots = TWIRL_PULSES + TWIRL_WAITS / 2
     twirl_rates = [TO_RATE * 1.5 * slots * sum(subject.pulse_errors) for subject in subjects]
-    deepest = min(DEEPEST_DECAY / np.median(np.add(gate_rates, twirl_rates)), MAX_DEPTH)
+    longest = min(MAX_DEPTH, MAX_JOB_INSTRUCTIONS / INSTRUCTIONS_PER_DEPTH / len(subjects))
+    deepest = min(DEEPEST_DECAY / np.median(np.add(gate_rates, twirl_rates)), longest)
     least_rate = DEEPEST_DECAY / (MAX_REFERENCE_RATIO * deepest)
     reference = DEEPEST_DECAY / max(np.median(twirl_rates), least_rate)
     of_gates = _best_bases(frozenset(subject.name for subject in subjects))

@@ -34,7 +34,7 @@ def test_gates_that_are_spaced_apart_do_not_touch():
 
 
 def test_a_heron_takes_thirty_seconds():
-    assert 27 < plan(DeviceSurvey(fake("Kingston"))).qpu_seconds <= 30
+    assert 27 < plan(DeviceSurvey(fake("Pittsburgh"))).qpu_seconds <= 30
 
 
 @pytest.mark.parametrize(("method", "seconds"), [("twirled", 5), ("twirled", 40), ("dcqd", 40)])
