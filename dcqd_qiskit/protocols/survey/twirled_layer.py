@@ -33,15 +33,15 @@ TO_RATE = 16 / 15
 MAX_DEPTH = 300
 # The instructions of one gate's circuits for each step of the deepest, with 2 % to spare. A wide
 # layer is run less deep, so that it stays one job.
-INSTRUCTIONS_PER_DEPTH = 750
+INSTRUCTIONS_PER_DEPTH = 620
 # Twirls that are better than the gate are still run no deeper than this many times as far.
-MAX_REFERENCE_RATIO = 1.3
+MAX_REFERENCE_RATIO = 1.7
 # (gated, share of the deepest depth, circuits or None for one of each basis). Each depth is a sixth
 # of the next, so one suits any gate up to some 200 times worse than the median. Only the deepest,
 # where rotations scatter the draws and leakage shows, needs more.
 DEPTHS = (
     (True, 1, 40),
-    (False, 1, 36),
+    (False, 1, 18),
     (True, 1 / 6, None),
     (True, 1 / 36, None),
     (False, 1 / 12, None),
