@@ -51,7 +51,7 @@ def delay_name(seconds: float) -> str:
 
 def times_words(seconds: Sequence[float]) -> str:
     """Return one time, or the range of several."""
-    ends = dict.fromkeys(show_exact(time, "s") for time in (min(seconds), max(seconds)))
+    ends = dict.fromkeys(show_exact(time, "s", digits=4) for time in (min(seconds), max(seconds)))
     return " to ".join(ends)
 
 

@@ -84,9 +84,11 @@ class Described(Tabular, ABC):
 
     def _row(self, table: str, name: str, value: UFloat) -> Row:
         """A figure or a detail, with its words and its unit."""
+        if table != FIGURES:
+            return Row(table, name, value, name.replace("_", " "), self._UNITS.get(table, ""))
         corrected = name.removeprefix("raw_")
         label = self._LABELS.get(corrected, corrected.replace("_", " "))
-        unit = self._UNITS.get(corrected, self._UNITS.get(table, ""))
+        unit = self._UNITS.get(corrected, "")
         return Row(table, name, value, label if name == corrected else f"raw {label}", unit)
 
     def _further_rows(self) -> list[Row]:

@@ -160,7 +160,7 @@ def _fit_pattern(
         return to_sites(channel.ptm(values) @ target_ptm, (4, 4), design.num_qudits)
 
     def predict(values: np.ndarray) -> np.ndarray:
-        return design.predict(process(values))[measured]
+        return linear.counts.shares(design.predict(process(values)))[measured]
 
     def residuals(root: np.ndarray, values: np.ndarray) -> np.ndarray:
         return solve_triangular(root, (observed - predict(values)).ravel(), lower=True)

@@ -51,9 +51,9 @@ def _misfit_warnings(fit: Fit) -> list[str]:
     return [
         f"No physical process explains these counts (deviance {test.deviance:.0f}, "
         f"expected {test.expected:.0f}, p = {test.p_value:.1g}), so values and error bars "
-        "are unreliable. The apparatus is not as assumed, or it drifted: calibrate it "
-        "(with DCQD: calibration='reference' or 'full'). Or the gate leaks, which diagnose() "
-        "measures."
+        "are unreliable. The apparatus is not as assumed, or it drifted: calibrate it if you "
+        "have not (with DCQD: calibration='reference' or 'full'). Or the gate leaks, which "
+        "diagnose() measures."
     ]
 
 

@@ -26,7 +26,9 @@ def test_every_config_plans_runs_and_refits_to_the_same_numbers(config, dcqd, tm
     planned = dcqd("plan", config, "--json").json
     run = dcqd("run", config, "--out", tmp_path / "run", "--json")
     assert (run.code, run.json["warnings"]) == (0, [])
-    parts = run.json.get("gates") or run.json.get("points") or [run.json]
+    parts = run.json.get("gates", [run.json])
+    if points := run.json.get("points"):
+        parts = [points[len(points) // 2]]
     found = [each[planned["figure"]]["stderr"] for each in parts]
     assert planned["predicted_stderr"] == pytest.approx(np.median(found), rel=0.3)
     again = dcqd("analyze", tmp_path / "run", "--json").json

@@ -19,6 +19,7 @@ from dcqd_qiskit import (
     LocalNoise,
     characterize,
     dcqd_design,
+    diagnose,
     execute,
     load_apparatus,
     plot,
@@ -140,6 +141,9 @@ def test_local_noise_says_that_its_largest_term_is_a_coupling():
 @pytest.mark.parametrize(
     ("run", "name", "words"),
     [
+        ("dcqd_idle", "delay of ", "relaxation of qubit 1"),
+        ("dcqd_populations", "cx", "Largest errors, of all 4 repetitions"),
+        ("dense_coding", "delay of ", " bits"),
         ("hamiltonian", "", "kHz"),
         ("relaxation", "idling for ", " µs"),
     ],
@@ -175,3 +179,9 @@ def test_the_labels_of_three_qubits_are_few_enough_to_read():
     estimate = reconstruct(design, np.ones(design.shape) * 10, "linear")
     labels = [label.get_text() for label in plot(estimate).axes[0].get_yticklabels()]
     assert (len(labels), labels[1]) == (16, "IX·")
+
+
+def test_the_cost_of_rotations_is_no_angle():
+    frame = diagnose("x", "fake_manila", [1], total_shots=40_000, seed=1).to_dataframe()
+    assert set(frame.query("table == 'rotations'").unit) == {"rad"}
+    assert list(frame.query("name == 'rotations'").unit) == [""]
