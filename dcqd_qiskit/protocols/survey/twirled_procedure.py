@@ -41,7 +41,7 @@ from dcqd_qiskit.protocols.survey.twirled_layer import (
 from dcqd_qiskit.protocols.survey.twirled_run import QubitReport, TwirledRun
 
 # The most that keeps the three layers of every Heron snapshot within 30 QPU seconds.
-DEFAULT_SHOTS = 335
+DEFAULT_SHOTS = 330
 # With fewer, a circuit's parities are too far from Gaussian for the fit's error bars.
 MIN_SHOTS = 20
 # Each layer is a job, so that a failure loses no other. A budget has to pay for that: it gets one
