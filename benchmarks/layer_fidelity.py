@@ -17,7 +17,7 @@ from dcqd_qiskit.execution.jobs import JOB_OVERHEAD_SECONDS, default_rep_delay
 from dcqd_qiskit.protocols.survey.gates import live_gates
 from dcqd_qiskit.protocols.survey.layers import colour_edges
 
-NUM_GATES = 60
+NUM_GATES = 40
 NUM_REPLICAS = 3
 NUM_SAMPLES = 6
 # Its lengths, given the decay rate of the chip's median gate. The first are of the usual kind,

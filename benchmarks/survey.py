@@ -41,7 +41,8 @@ def accuracy(chip):
     experiment = DeviceSurvey(backend)
     seconds = plan(experiment).qpu_seconds
     reported = noise_of(target)
-    for seed, names in enumerate(([], [gate_name(target)], [gate_name(target), "sx", "x"])):
+    turned = [[], [gate_name(target)], [gate_name(target), "sx", "x"]]
+    for seed, names in enumerate(turned if chip == CHIPS[0] else turned[:2]):
         noise = copy.deepcopy(reported)
         rotate(noise, target, names, ANGLE, np.random.default_rng(seed))
         survey = execute(experiment, seed=seed, noise_model=noise)

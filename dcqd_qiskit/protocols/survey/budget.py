@@ -53,4 +53,6 @@ def bell_seconds(
         for circuits, members in groups.items()
         if members
     )
-    return JOB_OVERHEAD_SECONDS + num_circuits * shots * (rep_delay or default_rep_delay(device))
+    of_shots = num_circuits * shots * (rep_delay or default_rep_delay(device))
+    # A job is billed by whole seconds.
+    return JOB_OVERHEAD_SECONDS + max(of_shots, 1)

@@ -10,7 +10,7 @@ from itertools import combinations, product
 from typing import Annotated
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, NonNegativeInt
 
 from dcqd_qiskit.channels.arrays import Record
 from dcqd_qiskit.designs.sequences import PAIR_GATES
@@ -31,9 +31,11 @@ TWIRL_WAITS = 0.5
 TO_RATE = 16 / 15
 # No circuit has more steps than this, which keeps one gate's share of a job small.
 MAX_DEPTH = 300
-# The instructions of one gate's circuits for each step of the deepest, with 2 % to spare. A wide
-# layer is run less deep, so that it stays one job.
+# The instructions of one gate's circuits for each step of the deepest, with 2 % to spare. Many
+# gates are run less deep, so that their job need not be divided.
 INSTRUCTIONS_PER_DEPTH = 620
+# And those that do not grow with the depth.
+FIXED_INSTRUCTIONS = 1500
 # Twirls that are better than the gate are still run no deeper than this many times as far.
 MAX_REFERENCE_RATIO = 1.7
 # (gated, share of the deepest depth, circuits or None for one of each basis). Each depth is a sixth
@@ -69,11 +71,13 @@ class TwirledLayer(Record):
 
     Attributes:
         outlines: Its circuits by label, in the order in which they run.
+        job: The number of the job that it belongs to.
         is_apart: Whether it repeats gates of other layers with more space between them.
     """
 
     gates: tuple[LayerGate, ...]
     outlines: dict[str, Outline]
+    job: NonNegativeInt
     is_apart: bool = False
 
     def outlines_of(self, gate: LayerGate) -> list[Outline]:
@@ -95,13 +99,18 @@ class TwirledLayer(Record):
 
 
 def layer_outlines(
-    number: int, subjects: Sequence[Subject], gate_rates: Sequence[float], rng: np.random.Generator
+    number: int,
+    subjects: Sequence[Subject],
+    gate_rates: Sequence[float],
+    gates_in_job: float,
+    rng: np.random.Generator,
 ) -> dict[str, Outline]:
     """Return a layer's circuits, given the decay rate that is expected of each gate."""
     # A pulse's process infidelity is 1.5 times its error, and a wait is taken to be half as bad.
     slots = TWIRL_PULSES + TWIRL_WAITS / 2
     twirl_rates = [TO_RATE * 1.5 * slots * sum(subject.pulse_errors) for subject in subjects]
-    longest = min(MAX_DEPTH, MAX_JOB_INSTRUCTIONS / INSTRUCTIONS_PER_DEPTH / len(subjects))
+    room = MAX_JOB_INSTRUCTIONS / gates_in_job - FIXED_INSTRUCTIONS
+    longest = min(MAX_DEPTH, room / INSTRUCTIONS_PER_DEPTH)
     deepest = min(DEEPEST_DECAY / np.median(np.add(gate_rates, twirl_rates)), longest)
     least_rate = DEEPEST_DECAY / (MAX_REFERENCE_RATIO * deepest)
     reference = DEEPEST_DECAY / max(np.median(twirl_rates), least_rate)

@@ -92,16 +92,20 @@ class TwirledSurveyProcedure(Procedure):
     def describe(self, options: RunOptions) -> SurveySetup:
         seed = self._twirl_seed if options.seed_simulator is None else options.seed_simulator
         rng = random_stream(seed, 0)
-        layers = [
-            self._layer(number, gates, rng, is_apart=number >= len(self._layers))
-            for number, gates in enumerate([*self._layers, *self._layers_apart])
-        ]
+        arranged = [*self._layers, *self._layers_apart]
         budget = self.most_seconds(options)
+        affordable = len(arranged) if budget is None else 1 + int(budget // SECONDS_PER_JOB)
+        num_jobs = min(len(arranged), affordable)
+        jobs = [number * num_jobs // len(arranged) for number in range(len(arranged))]
+        gates_in_job = np.bincount(jobs, list(map(len, arranged)))
+        layers = [
+            self._layer(number, gates, job, gates_in_job[job], rng)
+            for number, (gates, job) in enumerate(zip(arranged, jobs, strict=True))
+        ]
         run = TwirledRun(
             layers=tuple(layers),
             reports={qubit: self._report(qubit) for qubit in self.qubits},
             seed=seed,
-            num_jobs=min(len(layers), len(layers) if budget is None else _affordable(budget)),
             spacing=self._spacing,
         )
         drawn = {*self.qubits, *(qubit for qubits, _ in self._skipped for qubit in qubits)}
@@ -115,7 +119,12 @@ class TwirledSurveyProcedure(Procedure):
         )
 
     def _layer(
-        self, number: int, gates: list[LiveGate], rng: np.random.Generator, *, is_apart: bool
+        self,
+        number: int,
+        gates: list[LiveGate],
+        job: int,
+        gates_in_job: float,
+        rng: np.random.Generator,
     ) -> TwirledLayer:
         subjects = list(map(self._subject, gates))
         gate_rates = [
@@ -123,7 +132,7 @@ class TwirledSurveyProcedure(Procedure):
             for gate, subject in zip(gates, subjects, strict=True)
             for limit in [subject.coherence_limit(subject.duration)]
         ]
-        outlines = layer_outlines(number, subjects, gate_rates, rng)
+        outlines = layer_outlines(number, subjects, gate_rates, gates_in_job, rng)
         members = [
             LayerGate(
                 subject=subject,
@@ -132,7 +141,8 @@ class TwirledSurveyProcedure(Procedure):
             )
             for gate, subject in zip(gates, subjects, strict=True)
         ]
-        return TwirledLayer(gates=tuple(members), outlines=outlines, is_apart=is_apart)
+        is_apart = number >= len(self._layers)
+        return TwirledLayer(gates=tuple(members), outlines=outlines, job=job, is_apart=is_apart)
 
     def _subject(self, gate: LiveGate) -> Subject:
         errors, durations = zip(*(pulse_report(self.device, q) for q in gate.qubits), strict=True)
@@ -168,10 +178,7 @@ class TwirledSurveyProcedure(Procedure):
         circuits = {}
         for number, layer in enumerate(run.layers):
             for circuit in builder.circuits(layer, rng):
-                circuit.metadata |= {
-                    "layer": number,
-                    "job": number * run.num_jobs // len(run.layers),
-                }
+                circuit.metadata |= {"layer": number, "job": layer.job}
                 circuits[circuit.name] = circuit
         return circuits
 
@@ -180,27 +187,24 @@ class TwirledSurveyProcedure(Procedure):
 
     def most_seconds(self, options: RunOptions) -> float | None:
         budget = own_budget(self._qpu_seconds, options)
-        # So few shots cost less than the overhead of the jobs, whatever the method.
-        if not self._by_default or (options.shots or 0) < 2 * MIN_SHOTS:
+        if not self._by_default or options.shots is None:
             return budget
         return bell_seconds(
-            self.device, self._gates, self._spacing, options.shots or 0, options.rep_delay
+            self.device, self._gates, self._spacing, options.shots, options.rep_delay
         )
 
     def check_shots(self, setup: Any, shots: int) -> None:
         check_budget(self._qpu_seconds, shots, MIN_SHOTS)
         if shots < MIN_SHOTS:
-            least = MIN_SHOTS * len(setup.labels())
-            warn(
+            message = (
                 f"Each circuit gets {shots} shots, too few for fair error bars. Give total_shots "
-                f"of at least {least:,}."
+                f"of at least {MIN_SHOTS * len(setup.labels()):,}."
             )
+            if not shots:
+                raise ValueError(message)
+            warn(message)
 
     def representative(self) -> Procedure:
         """Return the survey of the gate with the median reported error, at its layer's depths."""
         chosen = sorted(self._gates, key=lambda gate: gate.error)[len(self._gates) // 2]
         return OneGate(self, chosen.qubits)
-
-
-def _affordable(seconds: float) -> int:
-    return 1 + int(seconds // SECONDS_PER_JOB)

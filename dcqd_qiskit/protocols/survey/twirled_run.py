@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, Self
 
 import numpy as np
-from pydantic import NonNegativeInt, PositiveInt
+from pydantic import NonNegativeInt
 
 from dcqd_qiskit.channels.arrays import Record
 from dcqd_qiskit.error_bars import uncertain
@@ -46,14 +46,12 @@ class TwirledRun(Record):
 
     Attributes:
         seed: What the twirls were drawn from.
-        num_jobs: How many jobs the layers are shared among.
         spacing: The unused qubits between the gates of a layer that is not ``is_apart``.
     """
 
     layers: tuple[TwirledLayer, ...]
     reports: dict[int, QubitReport]
     seed: NonNegativeInt
-    num_jobs: PositiveInt
     spacing: NonNegativeInt
 
     def labels(self) -> list[str]:

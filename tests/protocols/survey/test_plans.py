@@ -67,6 +67,16 @@ def test_bad_options_are_explained(options, run_options, message):
         plan(DeviceSurvey(fake("Boston"), [5, 6], **options), **run_options)
 
 
+def test_a_small_budget_runs_a_whole_chip_as_one_job():
+    planned = plan(DeviceSurvey(fake("Boston"), qpu_seconds=6))
+    assert (planned.num_jobs, planned.qpu_seconds) == (1, 6)
+
+
+def test_a_script_with_very_few_shots_still_runs_and_is_warned():
+    with pytest.warns(DCQDWarning, match="too few for fair error bars"):
+        assert plan(DeviceSurvey(fake("Boston"), [5, 6]), 10).shots == 10
+
+
 def test_a_qubit_that_is_not_operational_is_listed():
     class Broken(FakeManilaV2):
         def _set_props_dict_from_json(self):
