@@ -1,0 +1,136 @@
+"""Exact probabilities of a circuit that measures on its way.
+
+Each *history* of recorded bits is a circuit without measurements or branches: a measurement is
+the part of a channel that gives its bit, misreadings included, and a branch is the side that was
+taken. Its density matrix has the history's probability as its trace.
+"""
+
+from collections.abc import Callable, Iterator, Sequence, Set
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit import CircuitInstruction, Clbit, Instruction
+from qiskit.circuit.library import IGate
+from qiskit_aer.library import SaveProbabilities
+
+from dcqd_qiskit.channels.conditions import holds
+from dcqd_qiskit.channels.sites import apply_sites, place_digits
+
+# Choices, past which a few thousand sampled shots are about as quick: the measurements on the
+# way, and the entries of all the histories' density matrices together.
+MAX_MEASUREMENTS = 6
+MAX_ENTRIES = 4**10
+# A million outcomes to list.
+MAX_BITS = 20
+
+# A noise model goes by the label, so this gets the errors that Aer puts before a measurement.
+_DISTURBANCE = IGate(label="measure")
+
+_History = tuple[list[CircuitInstruction], frozenset[Clbit]]
+
+
+class _NotExactError(Exception):
+    """The circuit has to be sampled."""
+
+
+def history_probabilities(
+    circuit: QuantumCircuit,
+    confusion: Callable[[int], np.ndarray],
+    known: Set[str],
+    run: Callable[[list[QuantumCircuit]], Any],
+) -> np.ndarray | None:
+    """Return the chance of each number that the bits can hold, or ``None`` if that is too dear.
+
+    Args:
+        circuit: It ends in a readout.
+        confusion: Gives P(read | held) of a qubit.
+        known: The instructions of Aer's density-matrix method.
+        run: Runs circuits by that method, with the noise.
+    """
+    body, readout = _split(circuit)
+    num_qubits = len({qubit for item in circuit.data for qubit in item.qubits})
+    num_measurements = sum(item.name == "measure" for item in body)
+    is_large = num_measurements > MAX_MEASUREMENTS or circuit.num_clbits > MAX_BITS
+    if not readout or is_large or 2**num_measurements * 4**num_qubits > MAX_ENTRIES:
+        return None
+    try:
+        histories = list(_Brancher(circuit, confusion, known).histories(body))
+    except _NotExactError:
+        return None
+
+    qubits = [circuit.find_bit(item.qubits[0]).index for item in readout]
+    ending = [CircuitInstruction(_DISTURBANCE, item.qubits) for item in readout]
+    circuits = []
+    for items, _ in histories:
+        straight = QuantumCircuit(circuit.qubits)
+        for item in items + ending:
+            straight._append(item)
+        straight.append(SaveProbabilities(len(qubits)), qubits)
+        circuits.append(straight)
+    result = run(circuits)
+
+    last_bits = [item.clbits[0] for item in readout]
+    worths = {bit: 1 << index for index, bit in enumerate(circuit.clbits)}
+    keys = place_digits(len(qubits), 2) @ np.array([worths[bit] for bit in last_bits])
+    confusions = [confusion(qubit) for qubit in qubits]
+    probabilities = np.zeros(2**circuit.num_clbits)
+    for index, (_, ones) in enumerate(histories):
+        held = result.data(index)["probabilities"].clip(min=0)
+        recorded = sum(worths[bit] for bit in ones.difference(last_bits))
+        probabilities[keys + recorded] += apply_sites(confusions, held)
+    return probabilities / probabilities.sum()
+
+
+def _split(circuit: QuantumCircuit) -> tuple[list[CircuitInstruction], list[CircuitInstruction]]:
+    """The body, and the last measurements as far as they share no qubit or bit."""
+    body = list(circuit.data)
+    readout: list[CircuitInstruction] = []
+    used: set[Any] = set()
+    while body and body[-1].name == "measure" and not used & {*body[-1].qubits, *body[-1].clbits}:
+        readout.append(body.pop())
+        used |= {*readout[-1].qubits, *readout[-1].clbits}
+    return body, readout
+
+
+class _Brancher:
+    def __init__(
+        self, circuit: QuantumCircuit, confusion: Callable[[int], np.ndarray], known: Set[str]
+    ) -> None:
+        self._circuit = circuit
+        self._confusion = confusion
+        self._known = known
+
+    def histories(
+        self, items: Sequence[CircuitInstruction], ones: frozenset[Clbit] = frozenset()
+    ) -> Iterator[_History]:
+        """Yield the instructions of each history, and the bits that read 1 at its end."""
+        done: list[CircuitInstruction] = []
+        for index, item in enumerate(items):
+            if item.name == "measure":
+                for value, bits in enumerate((ones - {*item.clbits}, ones | {*item.clbits})):
+                    for later, last in self.histories(items[index + 1 :], bits):
+                        yield [*done, *self._reading(item, value), *later], last
+                return
+            steps = _taken_side(item, ones) if item.name == "if_else" else [item]
+            if any(step.name not in self._known or step.clbits for step in steps):
+                raise _NotExactError
+            done += steps
+        yield done, ones
+
+    def _reading(self, item: CircuitInstruction, value: int) -> list[CircuitInstruction]:
+        chances = self._confusion(self._circuit.find_bit(item.qubits[0]).index)[value]
+        operators = [np.diag(row).astype(complex) for row in np.diag(np.sqrt(chances))]
+        steps = (_DISTURBANCE, Instruction("kraus", 1, 0, operators))
+        return [CircuitInstruction(step, item.qubits) for step in steps]
+
+
+def _taken_side(item: CircuitInstruction, ones: Set[Clbit]) -> list[CircuitInstruction]:
+    try:
+        block = item.operation.params[0 if holds(item.operation.condition, ones) else 1]
+    except ValueError:
+        raise _NotExactError from None
+    if block is None:
+        return []
+    wires = dict(zip(block.qubits, item.qubits, strict=True))
+    return [step.replace(qubits=[wires[qubit] for qubit in step.qubits]) for step in block.data]
