@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
+from dcqd_qiskit.importers.gaps import ROUNDING, STEADY_SHARE
 from dcqd_qiskit.importers.table import MAX_ENTRIES, Kind, Table
 from dcqd_qiskit.importers.table_builder import MERGE_EVERY, TableBuilder
 
@@ -15,10 +16,6 @@ GRID_ORDERS = {4: "HVDR", 6: "HVDARL"}
 MAX_QUBITS = 6
 # Three columns with no more rows than this may as well be the bases of each input.
 LEAST_DCQD_LINES = 6
-# Sums that should be equal may differ by this share, as rounded probabilities do.
-EQUAL_SHARE = 0.02
-# A source's brightness may vary from one input to the next by this share.
-STEADY_SHARE = 0.2
 
 
 def table_of_array(name: str, array: np.ndarray, *, is_dcqd: bool = False) -> Table:
@@ -68,7 +65,7 @@ def _words(letters: str, count: int) -> list[str]:
     return list(map("".join, product(letters, repeat=count)))
 
 
-def _is_level(sums: np.ndarray, share: float = EQUAL_SHARE) -> bool:
+def _is_level(sums: np.ndarray, share: float = ROUNDING) -> bool:
     return bool(np.ptp(sums) <= share * sums.max())
 
 

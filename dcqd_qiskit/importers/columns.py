@@ -19,12 +19,13 @@ HEADINGS = {
     "shots": ("shots", "total"),
     "repetitions": ("repetitions", "repetition", "reps"),
 }
+_NO_COUNTS = ("probability", "probabilities", "prob", "intensity", "intensities")
 # These serve where none of those is there, the earlier ones first.
 OTHER_HEADINGS = {
     "prep": ("inputstate", "prepstate", "inputs", "state", "in"),
     "basis": ("measbasis", "measurementbasis", "projection", "projector", "analyzer", "analyser"),
     "outcome": ("bitstring", "bits", "result"),
-    "count": ("coincidences", "clicks", "probability", "probabilities", "prob", "intensity"),
+    "count": ("coincidences", "clicks", *_NO_COUNTS),
 }
 _OUTCOME = re.compile(r"\d+|[ixyz]+|0x[0-9a-f]+")
 # As in counts_01, n0 or P(1).
@@ -92,6 +93,11 @@ def read_header(cells: Sequence[Any], place: str) -> Header | None:
     raise ValueError(f"{place}: there are no counts. {EXPECTED_LAYOUTS}")
 
 
+def names_no_counts(heading: Any) -> bool:
+    """Return whether a heading says that its values are no counts, even if they are whole."""
+    return _word(heading) in _NO_COUNTS
+
+
 def _word(heading: Any) -> str:
     return re.sub(r"[\s_#]", "", read_label(heading).lower())
 
@@ -112,15 +118,16 @@ def _check_unique(place: str, headings: Sequence[str], outcomes: dict[int, str])
 
 
 def _grid_header(headings: list[str], roles: dict[str, int]) -> Header | None:
-    """A grid has a state at the head of each column of counts, and at the start of each line."""
-    states = {index: text for index, text in enumerate(headings) if index and is_projection(text)}
+    """A grid has a state at the head of each column of counts, and in one cell of each line."""
+    states = {index: text for index, text in enumerate(headings) if is_projection(text)}
     if len(states) < LEAST_PROJECTIONS or all(text.isdigit() for text in states.values()):
         return None
     kept = {role: roles[role] for role in ("shots", "repetitions") if role in roles}
-    before = [index for index in range(min(states)) if index not in kept.values()]
-    if not before:
+    others = [k for k in range(len(headings)) if k not in states and k not in kept.values()]
+    if not others:
         return None
-    labels = roles.get("prep", roles.get("basis", before[-1]))
+    nearest = max((index for index in others if index < min(states)), default=others[0])
+    labels = roles.get("prep", roles.get("basis", nearest))
     # A corner such as "projection \\ input" names the rows first.
     corner = re.split(r"[\\/]", headings[labels])[0]
     is_transposed = "basis" in roles_of([corner]) or _word(corner) in ("out", "output")

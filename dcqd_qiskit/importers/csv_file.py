@@ -7,13 +7,12 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import pandas as pd
 
+from dcqd_qiskit.importers.bare_numbers import Line, bare_numbers
 from dcqd_qiskit.importers.columns import Header, read_header
 from dcqd_qiskit.importers.sheet import (
     MAX_COLUMNS,
     MAX_HEADER_LINE,
     Batch,
-    Line,
-    bare_numbers,
     batches_of,
     read_sheet,
 )
@@ -46,8 +45,8 @@ def read_csv(name: str, text: str) -> Table | np.ndarray | None:
     if len(text) > BLOCK_LENGTH:
         return None
     # A decimal comma goes with a semicolon or a tab, so those come first.
-    delimiter = next((mark for mark in ";\t|," if mark in top[len(top) // 2]), " ")
-    return bare_numbers(cells for _, cells in _lines([text], 0, delimiter, describe))
+    delimiter = next((mark for mark in ";\t|," if mark in text.rstrip().rpartition("\n")[2]), " ")
+    return bare_numbers(_lines([text], 0, delimiter, describe), describe)
 
 
 def _cells(line: str, delimiter: str) -> list[str]:

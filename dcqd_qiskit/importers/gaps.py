@@ -21,6 +21,8 @@ LEAST_FRACTIONS = 0.1
 MOST_NEGATIVE = 0.2
 # Of fewer inputs than span one qubit, chance may well leave out an outcome of several qubits.
 SPANNING_INPUTS = 4
+# A choice: a source's brightness may vary from one input to the next by this share.
+STEADY_SHARE = 0.2
 UNCOUNTED = (
     "some outcomes are not listed, and the totals do not show that they never came. Give shots=, "
     "or --shots, or write the missing counts, zeros too"
@@ -120,9 +122,10 @@ class Tally:
     def _are_counts(self, shots: np.ndarray | None) -> bool:
         """Whether the values are numbers of shots, and not probabilities or intensities."""
         cells = self._table.cells
-        is_whole = not cells.num_fractions
+        is_whole = not (cells.num_fractions or cells.are_relative)
         has_slip = 0 < cells.num_fractions < LEAST_FRACTIONS * cells.num_counted
-        if has_slip and shots is None and (self._values.max(axis=1) > self._goes).any():
+        may_be_counts = shots is None and (self._values.max(axis=1) > self._goes).any()
+        if has_slip and may_be_counts and not cells.are_relative:
             raise ValueError(f"{cells.first_fraction} {_NO_COUNT}")
         floors = -MOST_NEGATIVE * self._totals.clip(min=0)
         if cells.first_negative and (is_whole or (self._values.min(axis=1) < floors).any()):
@@ -198,9 +201,9 @@ class Tally:
         """Refuse a setting that looks as if it had lost a count."""
         sums = self._totals / self._goes
         usual = sums[self._complete]
-        is_fixed = len(usual) >= SPANNING_INPUTS and np.ptp(usual) <= tolerance
-        if is_fixed and (self._table.kind != "dcqd" or self._writes_zeros):
-            doubtful = gaps & (sums < usual[0] - tolerance)
+        is_steady = len(usual) >= SPANNING_INPUTS and np.ptp(usual) <= STEADY_SHARE * usual.max()
+        if is_steady and (self._table.kind != "dcqd" or self._writes_zeros):
+            doubtful = gaps & (sums < usual.min() - 2 * np.ptp(usual) - tolerance)
         else:
             doubtful = gaps & self._writes_zeros & ~np.isin(sums, usual)
         if doubtful.any():

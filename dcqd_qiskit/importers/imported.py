@@ -44,12 +44,15 @@ def estimate_imported(source: Any, request: Request) -> FidelityEstimate:
         is_dcqd = has_pair_inputs or isinstance(request.calibration, Apparatus)
         table = table_of_array(name, table, is_dcqd=is_dcqd)
     if request.target is None:
+        if table.target is not None and (request.repetitions or 1) > 1:
+            raise ValueError("With repetitions=, give the ideal of one repetition as target=.")
         request = replace(request, target=table.target)
     estimate = _of_table(table, request)
 
+    is_experiment = hasattr(source, "block_for_results")
     if request.target is None:
         estimate.notes.insert(-1, "No target was given, so the fidelities are to the identity.")
-        if hasattr(source, "block_for_results"):
+        if is_experiment:
             estimate.warnings.append(
                 "These data do not hold their experiment's target, as a composite's child does "
                 "not, so the fidelities are to the identity. Give the ideal process as target=."
@@ -62,7 +65,7 @@ def estimate_imported(source: Any, request: Request) -> FidelityEstimate:
     estimate.warnings += table.warnings
     if isinstance(source, str | os.PathLike):
         name_estimate(estimate, process=f"The process in {short_name(name)}")
-    qubits = getattr(source, "metadata", {}).get("p_qubits") if table.omits_zeros else None
+    qubits = source.metadata.get("p_qubits") if is_experiment else None
     if qubits is not None and len(qubits) == estimate.num_qubits:
         name_estimate(estimate, physical_qubits=tuple(map(int, qubits)))
     return estimate

@@ -1,12 +1,14 @@
 """The table of circuits that Qiskit ran, whose metadata say what each one was."""
 
 import re
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from math import isnan
 from typing import Any
 
 from dcqd_qiskit.designs.product import EFFECTS, STATES
 from dcqd_qiskit.execution.private_parts import private_part
+from dcqd_qiskit.importers.cells import read_number
 from dcqd_qiskit.importers.columns import roles_of
 from dcqd_qiskit.importers.outcomes import MAX_WIDTH
 from dcqd_qiskit.importers.qiskit_results import CircuitResult, circuit_results
@@ -146,8 +148,11 @@ def _of_bits(place: str, counts: Mapping[Any, Any], clbits: Sequence[int]) -> di
     """The counts with qubit k read from bit ``clbits[k]``."""
     if len(clbits) > MAX_WIDTH or not all(0 <= clbit < MAX_WIDTH for clbit in clbits):
         raise ValueError(f"{place} names classical bits that no circuit has.")
-    kept: Counter[str] = Counter()
-    for key, count in counts.items():
+    kept: defaultdict[str, float] = defaultdict(float)
+    for key, cell in counts.items():
+        count = read_number(cell)
+        if count is None or isnan(count):
+            raise ValueError(f"{place}: the count {cell!r:.40} is not a number of shots.")
         text = str(key).replace(" ", "")
         if not re.fullmatch("0x[0-9a-fA-F]+|[01]+", text) and isinstance(key, str):
             raise ValueError(f"{place}: the outcome {key!r:.40} is not a string of bits.")

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from dcqd_qiskit.importers.columns import read_header, roles_of
-from dcqd_qiskit.importers.sheet import BATCH_CELLS, Batch, read_lines, read_sheet
+from dcqd_qiskit.importers.columns import names_no_counts, read_header, roles_of
+from dcqd_qiskit.importers.sheet import BATCH_CELLS, MAX_HEADER_LINE, Batch, read_lines, read_sheet
 from dcqd_qiskit.importers.table import EXPECTED_LAYOUTS, Kind, Table
 from dcqd_qiskit.importers.table_builder import TableBuilder
 
@@ -46,8 +46,8 @@ def read_frame(name: str, frame: pd.DataFrame) -> Table | np.ndarray:
     header = read_header(list(sheet.columns), name)
     if header is None:
         return read_records(name, frame.to_numpy().tolist())
-    columns = [sheet.iloc[:, index] for index in range(sheet.shape[1])]
-    batch = Batch(np.arange(len(sheet)), columns)
+    filled = np.flatnonzero(sheet.notna().any(axis=1))
+    batch = Batch(filled, [sheet.iloc[filled, index] for index in range(sheet.shape[1])])
     return read_sheet(
         name, header, -1, [batch], lambda row: name if row < 0 else f"{name}, row {row}"
     )
@@ -75,9 +75,9 @@ def read_records(name: str, document: Any) -> Table | np.ndarray:
         )
         return table_of_entries(name, entries, describe, "a list of settings with their counts")
     rows = [list(row) for row in document]
-    table = read_lines(name, enumerate(rows), describe)
-    if not isinstance(table, Table):
-        table = read_lines(name, enumerate([_headings_for(rows), *rows], start=-1), describe)
+    has_header = any(read_header(row, name) for row in rows[:MAX_HEADER_LINE])
+    lines = enumerate(rows) if has_header else enumerate([_headings_for(rows), *rows], start=-1)
+    table = read_lines(name, lines, describe)
     if not isinstance(table, Table):
         raise ValueError(f"{name} has no header that names its columns. {EXPECTED_LAYOUTS}")
     return table
@@ -191,6 +191,7 @@ def _of_dictionaries(name: str, rows: Sequence[Any], describe: Callable[[int], s
             yield Entry(prepared, basis, counts, cells.get("shots"), cells.get("repetitions", ""))
 
     table = table_of_entries(name, entries(), describe, "a list of settings with their counts")
+    table.cells.are_relative = names_no_counts(list(rows[0])[known_roles(tuple(rows[0]))["count"]])
     _mention_unread(table, unread)
     return table
 

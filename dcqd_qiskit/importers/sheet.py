@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from dcqd_qiskit.importers.bare_numbers import Line, bare_numbers
 from dcqd_qiskit.importers.cells import is_blank, may_be_count, read_label, read_number
-from dcqd_qiskit.importers.columns import Header, read_header
+from dcqd_qiskit.importers.columns import Header, names_no_counts, read_header
 from dcqd_qiskit.importers.table import Kind, Table
 from dcqd_qiskit.importers.table_builder import Cells, TableBuilder
 
@@ -23,8 +24,6 @@ FEW_VALUES = 64
 # The most columns that a message names.
 MAX_NAMED = 6
 
-# A line's number and its cells.
-Line = tuple[int, Sequence[Any]]
 
 
 class Batch(NamedTuple):
@@ -42,8 +41,8 @@ def read_lines(
     for number, cells in islice(lines, MAX_HEADER_LINE):
         if header := read_header(cells[:MAX_COLUMNS], describe(number)):
             return read_sheet(name, header, number, batches_of(lines, header, describe), describe)
-        top.append(cells)
-    return bare_numbers(chain(top, (cells for _, cells in lines)))
+        top.append((number, cells))
+    return bare_numbers(chain(top, lines), describe)
 
 
 def batches_of(
@@ -105,6 +104,8 @@ def read_sheet(
     unread = {index: values for index, values in unread.items() if values}
     table = builder.table(_kind(header), _layout_in_words(header))
     table.is_wide = header.layout == "wide"
+    if "count" in header.roles:
+        table.cells.are_relative = names_no_counts(header.headings[header.roles["count"]])
     if table.is_wide:
         table.needs_shots = _suspect_column(describe(header_line), header, unread)
     if unread:
@@ -181,29 +182,3 @@ def _suspect_column(place: str, header: Header, unread: dict[int, set[Any]]) -> 
                 "and some outcomes have no column. Name it by its bits, or remove it."
             )
     return ""
-
-
-def bare_numbers(lines: Iterable[Sequence[Any]]) -> np.ndarray | None:
-    """Return a sheet of nothing but numbers, below any comments and beside any bit strings."""
-    rows: list[list[Any]] = []
-    for cells in lines:
-        filled = [cell for cell in cells if not is_blank(cell)]
-        if filled and not str(filled[0]).lstrip().startswith("#"):
-            rows.append(filled)
-            is_text = any(read_number(cell) is None for cell in filled[1:])
-            if is_text or len(rows) * len(filled) > BATCH_CELLS:
-                return None
-    if len(rows) < 2:
-        return None
-    # A confusion matrix may have the same bit strings at the head of its rows and its columns.
-    row_labels = [read_label(row[0]) for row in rows[1:]]
-    headings = [read_label(cell) for cell in rows[0]]
-    if headings[-len(row_labels) :] == row_labels and len(rows[1]) == len(rows):
-        is_in_order = [label.lstrip("0") or "0" for label in row_labels] == [
-            f"{number:b}" for number in range(len(row_labels))
-        ]
-        rows = [row[1:] for row in rows[1:]] if is_in_order else rows
-    numbers = [[read_number(cell) for cell in row] for row in rows]
-    if len(set(map(len, numbers))) > 1 or any(None in row for row in numbers):
-        return None
-    return np.array(numbers)

@@ -80,6 +80,8 @@ def _read_file(path: Path) -> Content:
                 ".npy, or load them yourself and pass them to analyze()."
             )
     text = read_text(path, max_bytes=MAX_COUNTS_BYTES)
+    if not text or text.isspace():
+        raise ValueError(f"{name} is empty, and holds no counts.")
     if is_data_set(text):
         return read_data_set(name, text)
     if is_json(text):
@@ -95,7 +97,11 @@ def _read_file(path: Path) -> Content:
             f"{name} looks like JSON from line {line} on, but has other text before that. Remove "
             "that text, or begin each of its lines with #."
         )
-    raise ValueError(f"{name} has no header that names its columns. {EXPECTED_LAYOUTS}")
+    first_line = text[:10_000].strip().partition("\n")[0]
+    raise ValueError(
+        f"{name} has no header that names its columns: it begins with {first_line!r:.80}. "
+        f"{EXPECTED_LAYOUTS}"
+    )
 
 
 def _read_object(name: str, source: Any) -> Table | np.ndarray:

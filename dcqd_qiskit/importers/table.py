@@ -29,13 +29,16 @@ EXPECTED_LAYOUTS = (
 class CellSummary:
     """What the cells of counts were like before they were added up.
 
-    The last two fields name a cell and its value, if there is such a one.
+    Attributes:
+        first_fraction: The place and the value of such a cell, if any; likewise ``first_negative``.
+        are_relative: Whether their heading calls them probabilities or intensities.
     """
 
     num_counted: int = 0
     num_fractions: int = 0
     first_fraction: str = ""
     first_negative: str = ""
+    are_relative: bool = False
 
 
 @dataclass(eq=False)

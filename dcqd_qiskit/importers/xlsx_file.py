@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from dcqd_qiskit.importers.sheet import Line, read_lines
+from dcqd_qiskit.importers.bare_numbers import BareNumbersError, Line
+from dcqd_qiskit.importers.sheet import read_lines
 from dcqd_qiskit.importers.table import EXPECTED_LAYOUTS, Table
 
 # Round limits. Workbooks of this size hold about a million cells, and take half a minute to read.
@@ -37,7 +38,7 @@ def read_xlsx(path: Path) -> Table | np.ndarray:
             raise _damaged(path, error) from None
         if len(workbook.worksheets) > MAX_SHEETS:
             raise ValueError(f"{path} has more than {MAX_SHEETS} sheets, which is the limit.")
-        cells = _Cells(path)
+        cells = _Cells(path, is_only_sheet=len(workbook.worksheets) == 1)
         contents = {sheet.title: cells.content(sheet) for sheet in workbook.worksheets}
     tables = {title: table for title, table in contents.items() if isinstance(table, Table)}
     arrays = [array for array in contents.values() if isinstance(array, np.ndarray)]
@@ -115,7 +116,8 @@ def _check_sizes(path: Path, sizes: list[tuple[str, int]]) -> None:
 class _Cells:
     """Reads the sheets of one workbook. Empty cells count too, since a sheet may name any row."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, *, is_only_sheet: bool) -> None:
+        self._is_only_sheet = is_only_sheet
         self._path = path
         self._count = 0
 
@@ -123,7 +125,12 @@ class _Cells:
         def describe(row: int) -> str:
             return f"{self._path}, sheet {sheet.title!r}, row {row}"
 
-        return read_lines(str(self._path), self._lines(sheet), describe)
+        try:
+            return read_lines(str(self._path), self._lines(sheet), describe)
+        except BareNumbersError:
+            if self._is_only_sheet:
+                raise
+            return None
 
     def _lines(self, sheet: Any) -> Iterator[Line]:
         width = 0

@@ -114,6 +114,11 @@ def changes_of_run(request: Request) -> dict[str, Any]:
     for name in ("shots", "bits", "repetitions", "gate"):
         if getattr(request, name) is not None:
             raise ValueError(f"A run records its own {name}; leave that out.")
+    if not isinstance(request.calibration, Apparatus | str | os.PathLike | None):
+        raise ValueError(
+            'A run is calibrated by its own circuits, an Apparatus or its file, or "none". '
+            "Confusion matrices and other counts are for counts from elsewhere."
+        )
     names = ("target", "calibration", "fitter", "bootstrap", "executor")
     return {name: getattr(request, name) for name in names}
 

@@ -108,6 +108,18 @@ def test_one_detector_and_a_perfect_gate(is_wide, tmp_path):
     assert "Poisson counts" in estimate.notes[-1]
 
 
+def test_one_detector_that_changes_its_outcome_with_the_input_is_refused():
+    outcomes = {"H": ("Z", 0), "V": ("Z", 1), "D": ("X", 0), "A": ("X", 1), "R": ("Y", 0), "L": ("Y", 1)}
+    counted = one_detector(CHANNEL, "01", "HVDR", 0) + one_detector(CHANNEL, "+r", "HVAL", 1)
+    with pytest.raises(ValueError, match="the totals do not show that it is 0"):
+        fit([(state, *outcomes[projection], count) for state, projection, count in counted])
+
+
+def test_whole_numbers_that_are_called_intensities_get_no_error_bars(tmp_path):
+    content = as_csv("input,projection,intensity", one_detector(CHANNEL, "HVDR", "HVDR", 0))
+    assert np.isnan(fit(saved(tmp_path, content)).process_fidelity.s)
+
+
 def test_the_error_bars_of_poisson_counts_cover():
     fits = [fit(one_detector(CHANNEL, "HVDR", "HVDR", seed)) for seed in range(60)]
     assert has_unit_scatter([sigmas(each.process_fidelity, FIDELITY) for each in fits])
@@ -146,6 +158,7 @@ def test_a_grid_in_every_form(letters, tmp_path):
         numbers,
         grid.to_dict("index"),
         saved(tmp_path, grid.iloc[::-1, ::-1].to_csv(), "reversed.csv"),
+        grid.assign(input=grid.index).reset_index(drop=True),
         saved(tmp_path, grid.T.to_csv(index_label="projection \\ input"), "transposed.csv"),
         saved(tmp_path, grid.to_csv(header=False, index=False), "bare.csv"),
     ]

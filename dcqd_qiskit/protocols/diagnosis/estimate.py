@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 from qiskit.quantum_info import Choi
-from scipy.stats import combine_pvalues
+from scipy.special import chdtrc
 from uncertainties import UFloat
 
 from dcqd_qiskit.channels.bases import pauli_labels
@@ -114,7 +114,7 @@ class Diagnosis(FidelityEstimate):
         return GoodnessOfFit(
             deviance=sum(test.deviance for test in self._tests),
             expected=sum(test.expected for test in self._tests),
-            p_value=float(combine_pvalues(p_values).pvalue),
+            p_value=float(chdtrc(2 * len(p_values), -2 * np.log(p_values).sum())),
         )
 
     @cached_property
