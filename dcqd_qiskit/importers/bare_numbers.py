@@ -39,13 +39,17 @@ def bare_numbers(lines: Iterable[Line], describe: Callable[[int], str]) -> np.nd
     flawed = [k for k, row in enumerate(values) if None in row]
     if len(flawed) == 1 and values[flawed[0]].count(None) == 1:
         cell = rows[flawed[0]][values[flawed[0]].index(None)]
-        raise BareNumbersError(f"{describe(line_numbers[flawed[0]])}: {cell!r:.40} is not a number.")
+        raise BareNumbersError(
+            f"{describe(line_numbers[flawed[0]])}: {cell!r:.40} is not a number."
+        )
     if flawed:
         return None
     width = max(map(len, rows))
     for number, row in zip(line_numbers, rows, strict=True):
         if len(row) < width:
-            raise BareNumbersError(f"{describe(number)} has {len(row)} numbers, but others have {width}.")
+            raise BareNumbersError(
+                f"{describe(number)} has {len(row)} numbers, but others have {width}."
+            )
     return np.array(values)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from dcqd_qiskit.importers.bare_numbers import Line, bare_numbers
-from dcqd_qiskit.importers.cells import is_blank, may_be_count, read_label, read_number
+from dcqd_qiskit.importers.cells import is_blank, may_be_count, read_label
 from dcqd_qiskit.importers.columns import Header, names_no_counts, read_header
 from dcqd_qiskit.importers.table import Kind, Table
 from dcqd_qiskit.importers.table_builder import Cells, TableBuilder
@@ -23,7 +23,6 @@ BATCH_CELLS = 2**18
 FEW_VALUES = 64
 # The most columns that a message names.
 MAX_NAMED = 6
-
 
 
 class Batch(NamedTuple):

@@ -109,7 +109,14 @@ def test_one_detector_and_a_perfect_gate(is_wide, tmp_path):
 
 
 def test_one_detector_that_changes_its_outcome_with_the_input_is_refused():
-    outcomes = {"H": ("Z", 0), "V": ("Z", 1), "D": ("X", 0), "A": ("X", 1), "R": ("Y", 0), "L": ("Y", 1)}
+    outcomes = {
+        "H": ("Z", 0),
+        "V": ("Z", 1),
+        "D": ("X", 0),
+        "A": ("X", 1),
+        "R": ("Y", 0),
+        "L": ("Y", 1),
+    }
     counted = one_detector(CHANNEL, "01", "HVDR", 0) + one_detector(CHANNEL, "+r", "HVAL", 1)
     with pytest.raises(ValueError, match="the totals do not show that it is 0"):
         fit([(state, *outcomes[projection], count) for state, projection, count in counted])

@@ -14,6 +14,7 @@ from dcqd_qiskit import DCQDWarning, Diagnosis, ProcessEstimate, analyze, dcqd_d
 from tests.importers.simulate import (
     DATA,
     as_csv,
+    chances,
     density,
     drawn,
     evolved,
@@ -47,8 +48,8 @@ def ladder(channel, depths, shots, seed, *, spoilt=True):
     confusion = reduce(np.kron, [CONFUSION] * count) if spoilt else None
     rows = []
     for depth in depths:
-        chances = probability_rows(before.compose(channel.power(depth)), confusion=confusion)
-        rows += [(depth, *row) for row in drawn(chances, shots, [seed, depth])]
+        probabilities = probability_rows(before.compose(channel.power(depth)), confusion=confusion)
+        rows += [(depth, *row) for row in drawn(probabilities, shots, [seed, depth])]
     return pd.DataFrame(rows, columns=["repetitions", "prep", "basis", *words("01", count)])
 
 
@@ -62,10 +63,12 @@ def data_set(gates, germs, powers, shots, seed, fiducials=FIDUCIALS):
     lines = []
     for germ, power, before, after in product(germs, powers, fiducials, fiducials):
         channel = whole(after) @ np.linalg.matrix_power(whole(germ), power) @ whole(before)
-        chances = CONFUSION @ evolved(channel, density("0")).diagonal().real
+        probabilities = CONFUSION @ evolved(channel, density("0")).diagonal().real
         middle = f"({''.join(germ)})^{power}" if power else ""
         text = "".join(before) + middle + "".join(after)
-        lines.append((text or "{}", *rng.multinomial(shots, chances / chances.sum()).tolist()))
+        lines.append(
+            (text or "{}", *rng.multinomial(shots, probabilities / probabilities.sum()).tolist())
+        )
     return lines
 
 
@@ -134,6 +137,29 @@ def test_rotations_about_any_axis(gate, angles):
     assert within(estimate.error_per_gate, error_of(channel, gate))
     assert estimate.error_per_gate.s < 0.2 * estimate.error_per_gate.n
     assert all(within(angle, angles.get(axis, 0)) for axis, angle in estimate.rotations.items())
+
+
+@pytest.mark.slow
+def test_the_error_bars_cover_where_each_input_and_basis_has_its_own_error():
+    channel = faulty(SXGate(), {"X": 0.02}, 1e-3)
+    fits = []
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        turns = {
+            name: faulty(IGate(), dict(zip("XYZ", rng.normal(0, 0.04, 3), strict=True)), 0)
+            for name in "01+rXYZ"
+        }
+        rows = []
+        for depth in (0, 1, 3, 9, 27, 81):
+            repeated = channel.power(depth).data
+            for prep, basis in product("01+r", "XYZ"):
+                whole = turns[basis].data @ repeated @ turns[prep].data
+                rows.append(
+                    (depth, prep, basis, *rng.multinomial(4000, chances(whole, prep, basis)))
+                )
+        fits.append(analyze([("repetitions", "prep", "basis", 0, 1), *rows], target="sx"))
+    assert has_unit_scatter([sigmas(f.error_per_gate, error_of(channel, SXGate())) for f in fits])
+    assert has_unit_scatter([sigmas(fit.rotations["Z"], 0) for fit in fits])
 
 
 def test_two_qubits():
@@ -272,8 +298,10 @@ def test_a_two_qubit_data_set_has_its_first_qubit_on_the_left(tmp_path):
     for power in (1, 4, 16):
         repeated = channel.power(power).data
         for (before, first), (after, last) in product(inputs, measurements):
-            chances = evolved(last @ repeated @ first, density("00")).diagonal().real.clip(min=0)
-            counts = rng.multinomial(300, chances / chances.sum())
+            probabilities = (
+                evolved(last @ repeated @ first, density("00")).diagonal().real.clip(min=0)
+            )
+            counts = rng.multinomial(300, probabilities / probabilities.sum())
             lines.append((f"{before}(Gcnot:Q7:Q3)^{power}{after}@(Q3,Q7)", *counts))
     text = as_data_set("00 count, 01 count, 10 count, 11 count", lines)
     estimate = analyze(saved(tmp_path, text), gate="Gcnot", target="cx")

@@ -195,7 +195,11 @@ def test_an_assumed_order_that_gives_a_low_fidelity_draws_a_warning():
     [
         ("counts.json", 'Run 7\n{"0_Z": {"0": 1}}', "looks like JSON from line 2"),
         ("counts.json", '{"0_Z": {"0": [1]}}', "the count is a list"),
-        ("counts.json", '[{"counts": {"0": NaN}, "metadata": {"p_idx": [0], "m_idx": [0]}}]', "count nan"),
+        (
+            "counts.json",
+            '[{"counts": {"0": NaN}, "metadata": {"p_idx": [0], "m_idx": [0]}}]',
+            "count nan",
+        ),
         ("counts.csv", "Run 7\n1,2\n3,n/a\n\n", "line 3: 'n/a' is not a number"),
         ("counts.pkl", pickle.dumps(ROWS), "a pickle, which could run code"),
         ("counts.xlsx", b"PK\x03\x04 and no more", "no readable .xlsx"),

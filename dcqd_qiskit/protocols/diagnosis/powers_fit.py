@@ -1,6 +1,7 @@
 """Fitting one gate to its powers, by the climb of a diagnosis's ladder."""
 
 from dataclasses import dataclass
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -17,12 +18,12 @@ from dcqd_qiskit.protocols.diagnosis.ladder_climb import (
     finish,
 )
 from dcqd_qiskit.protocols.diagnosis.parity_fit import Parities, Priors, data_part
-from dcqd_qiskit.protocols.diagnosis.powers_model import OWN_ERRORS, Powers, PowersModel
+from dcqd_qiskit.protocols.diagnosis.powers_model import OWN_LOSSES, OWN_TURNS, Powers, PowersModel
 
 # The size of each input's and each measurement's own errors during the climb: about the worst
 # that a working experiment has. After it, the sizes among which the counts choose.
 FIRST_OWN_ERROR = 0.05
-OWN_ERROR_SIZES = np.geomspace(1e-3, 0.15, 12)
+OWN_ERROR_SIZES = np.geomspace(1e-3, 0.15, 9)
 # A choice: a state that has shrunk to this length has too little phase left to mislead a fit.
 FADED = 0.2
 # Noise is taken to be this many σ less than fitted, in judging whether a state has faded.
@@ -56,7 +57,7 @@ class PowersFit:
 
 def fit_powers(powers: Powers) -> PowersFit:
     """Climb by powers of two, and then fit again with the errors of inputs that the counts show."""
-    ladder = _Ladder(powers, powers.priors(FIRST_OWN_ERROR, None))
+    ladder = _Ladder(powers, powers.priors(FIRST_OWN_ERROR, FIRST_OWN_ERROR, None))
     depths = powers.depths[powers.depths > 0]
     first, *deeper = np.unique(2 ** np.ceil(np.log2(depths)).astype(int)).tolist()
     stage = Stage(ladder, powers.depths <= first)
@@ -64,7 +65,8 @@ def fit_powers(powers: Powers) -> PowersFit:
 
     fit = stage.fit(fit.parameters)
     rate, rate_stderr = _mean_rate(powers, ladder.priors, fit)
-    priors = powers.priors(_own_error(stage, fit), abs(rate) + rate_stderr)
+    own_turn, own_loss = _own_errors(stage, fit)
+    priors = powers.priors(own_turn, own_loss, abs(rate) + rate_stderr)
     start = fit.parameters * ladder.priors.widths / priors.widths
     final = Stage(_Ladder(powers, priors), stage.used)
     # The weights follow the model, so they need one round to settle.
@@ -126,12 +128,13 @@ def _mean_rate(powers: Powers, priors: Priors, fit: LeastSquaresFit) -> tuple[fl
     return gradient @ fit.parameters, np.sqrt(gradient @ fit.covariance @ gradient)
 
 
-def _own_error(stage: Stage, fit: LeastSquaresFit) -> float:
-    """The RMS of `OWN_ERROR_SIZES`, each weighted by how likely it makes the counts."""
+def _own_errors(stage: Stage, fit: LeastSquaresFit) -> np.ndarray:
+    """The RMS of the sizes of turns and of losses, weighted by how likely they make the counts."""
     priors = stage.ladder.priors
-    is_own = np.zeros(len(fit.parameters), dtype=bool)
-    for name in OWN_ERRORS:
-        is_own[priors.slices[name]] = True
+    is_turn, is_loss = (
+        priors.point(**dict.fromkeys(names, 1)) > 0 for names in (OWN_TURNS, OWN_LOSSES)
+    )
+    is_own = is_turn | is_loss
     residuals, slopes = data_part(fit, (-1,))
     # A misfit would otherwise pass for evidence.
     scale = max(stage.misfit(fit), 1) ** -0.5
@@ -139,13 +142,14 @@ def _own_error(stage: Stage, fit: LeastSquaresFit) -> float:
     unexplained = slopes @ (fit.parameters * is_own) - scale * residuals
     information = slopes.T @ slopes
     pull = slopes.T @ unexplained
+    sizes = np.array(list(product(OWN_ERROR_SIZES, repeat=2)))
     evidences = []
-    for size in OWN_ERROR_SIZES:
-        widths = np.where(is_own, size / FIRST_OWN_ERROR, 1)
+    for turn, loss in sizes / FIRST_OWN_ERROR:
+        widths = np.select([is_turn, is_loss], [turn, loss], 1.0)
         root = np.linalg.cholesky(np.eye(len(widths)) + information * np.outer(widths, widths))
         gain = np.linalg.solve(root, widths * pull)
         evidences.append(gain @ gain / 2 - np.log(root.diagonal()).sum())
-    return float(np.sqrt(softmax(evidences) @ OWN_ERROR_SIZES**2))
+    return np.sqrt(softmax(evidences) @ sizes**2)
 
 
 def _signals(powers: Powers, used: np.ndarray, fit: LadderFit) -> Signals:

@@ -25,8 +25,9 @@ LEAST_TURN = 0.3
 ROUND_OFF = 1e-9
 # The width of a parameter that is held at zero.
 FIXED = 1e-9
-# The blocks of the errors that each input and each measurement has by itself.
-OWN_ERRORS = ("input_turn", "input_loss", "effect_turn", "effect_loss", "effect_bias", "joint_read")
+# The blocks of the errors that each input and each measurement has by itself, in two groups.
+OWN_TURNS = ("input_turn", "effect_turn")
+OWN_LOSSES = ("input_loss", "effect_loss", "effect_bias", "joint_read")
 
 # What is fitted besides the gate: all inputs and effects, only the readout, or nothing.
 Freedom = Literal["all", "readout", "none"]
@@ -83,13 +84,14 @@ class Powers:
         cancelled = null_space((averaged @ dagger(averaged)).real, rcond=ROUND_OFF)
         return null_space(cancelled.T).T, cancelled.T
 
-    def priors(self, own_error: float, noise: float | None) -> Priors:
+    def priors(self, own_turn: float, own_loss: float, noise: float | None) -> Priors:
         """Return the parameters, in radians and per gate.
 
-        ``own_error`` is the size of `OWN_ERRORS`, and ``noise`` that of the rates, once known.
+        The arguments are the sizes of `OWN_TURNS`, of `OWN_LOSSES` and, once known, of the rates.
         """
         count = self.num_qubits
-        own = own_error if self.freedom == "all" else FIXED
+        turn = own_turn if self.freedom == "all" else FIXED
+        loss = own_loss if self.freedom == "all" else FIXED
         readout = FIXED if self.freedom == "none" else 1.0
         num_states = self.state_sources.max() + 1
         num_effects = self.effect_sources.max() + 1
@@ -104,13 +106,13 @@ class Powers:
                 "damping": (3 * count, largest_rate / 3 if noise is None else 2 * noise),
                 "readout_loss": (count, 0.3 * readout),
                 "readout_bias": (count, 0.2 * readout),
-                "input_turn": (3 * num_states, own),
-                "input_loss": (num_states, own),
-                "effect_turn": (3 * num_effects, own),
-                "effect_loss": (num_effects, own),
-                "effect_bias": (num_effects, own),
+                "input_turn": (3 * num_states, turn),
+                "input_loss": (num_states, loss),
+                "effect_turn": (3 * num_effects, turn),
+                "effect_loss": (num_effects, loss),
+                "effect_bias": (num_effects, loss),
                 # What correlation adds to the loss and the bias of the parity of two bits.
-                "joint_read": (2 * (count - 1), own_error * readout),
+                "joint_read": (2 * (count - 1), own_loss * readout),
             }
         )
 
