@@ -16,9 +16,9 @@ from qiskit.quantum_info import Operator
 
 from dcqd_qiskit.channels.target import as_target
 from dcqd_qiskit.checks import suggestion
+from dcqd_qiskit.importers.entries import Entry, table_of_entries
 from dcqd_qiskit.importers.pygsti_file import MAX_DISTINCT_LAYERS, DataSet, gates_in
 from dcqd_qiskit.importers.pygsti_gates import base_name, gate_qubits, layer_unitary
-from dcqd_qiskit.importers.records import Entry, table_of_entries
 from dcqd_qiskit.importers.table import Table
 
 # Twice the longest sequences that pyGSTi's standard experiments prepare or measure with.

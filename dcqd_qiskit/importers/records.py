@@ -3,32 +3,18 @@
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from dcqd_qiskit.importers.columns import names_no_counts, read_header, roles_of
-from dcqd_qiskit.importers.sheet import BATCH_CELLS, MAX_HEADER_LINE, Batch, read_lines, read_sheet
-from dcqd_qiskit.importers.table import EXPECTED_LAYOUTS, Kind, Table
-from dcqd_qiskit.importers.table_builder import TableBuilder
+from dcqd_qiskit.importers.entries import LISTS, Entry, is_several, table_of_entries
+from dcqd_qiskit.importers.sheet import MAX_HEADER_LINE, Batch, read_lines, read_sheet
+from dcqd_qiskit.importers.table import EXPECTED_LAYOUTS, Table
 
 # In a key such as "0+_XZ", the last separator parts the input from the basis.
 _LAST_SEPARATOR = re.compile(r"[_,;](?=[^_,;]*$)")
-_LISTS = (list, tuple, np.ndarray)
-
-
-class Entry(NamedTuple):
-    """The counts of one circuit. ``measurement`` is ``None`` for a setting of DCQD.
-
-    ``counts`` are by outcome, or in the order of the outcomes, or one number for a projection.
-    """
-
-    input: Any
-    measurement: Any
-    counts: Any
-    shots: Any = None
-    repetitions: Any = ""
 
 
 def read_frame(name: str, frame: pd.DataFrame) -> Table | np.ndarray:
@@ -41,7 +27,7 @@ def read_frame(name: str, frame: pd.DataFrame) -> Table | np.ndarray:
         names = [level or "" for level in frame.index.names]
         sheet = frame.reset_index(names=names, allow_duplicates=True)
     roles = roles_of(list(sheet.columns))
-    if "count" in roles and len(sheet) and _is_several(sheet.iloc[0, roles["count"]]):
+    if "count" in roles and len(sheet) and is_several(sheet.iloc[0, roles["count"]]):
         return read_records(name, sheet.to_dict("records"))
     header = read_header(list(sheet.columns), name)
     if header is None:
@@ -57,7 +43,7 @@ def read_records(name: str, document: Any) -> Table | np.ndarray:
     """Return the table of nested lists and dictionaries; or their numbers, if that is all."""
     if isinstance(document, Mapping):
         return _of_mapping(name, document)
-    if not isinstance(document, _LISTS) or not len(document):
+    if not isinstance(document, LISTS) or not len(document):
         raise ValueError(f"{name} holds no counts. {EXPECTED_LAYOUTS}")
 
     def describe(number: int) -> str:
@@ -67,9 +53,9 @@ def read_records(name: str, document: Any) -> Table | np.ndarray:
         return _of_dictionaries(name, list(document), describe)
     if (array := _as_array(document)) is not None:
         return array
-    if stray := [k for k, row in enumerate(document) if not isinstance(row, _LISTS)][:1]:
+    if stray := [k for k, row in enumerate(document) if not isinstance(row, LISTS)][:1]:
         raise ValueError(f"{describe(stray[0])} is no row of counts. {EXPECTED_LAYOUTS}")
-    if len(document[0]) in (2, 3) and _is_several(document[0][-1]):
+    if len(document[0]) in (2, 3) and is_several(document[0][-1]):
         entries = (
             _keyed(describe(k), tuple(row[:-1]), *row[-1:]) for k, row in enumerate(document)
         )
@@ -83,59 +69,11 @@ def read_records(name: str, document: Any) -> Table | np.ndarray:
     return table
 
 
-def table_of_entries(
-    name: str, entries: Iterable[Entry], describe: Callable[[int], str], layout: str
-) -> Table:
-    """Return the table of some circuits, each of which has the place of its index."""
-    builder = TableBuilder(name, describe)
-    kind: Kind | None = None
-    lines: list[tuple[Any, ...]] = []
-
-    def flush() -> None:
-        places, inputs, measurements, outcomes, counts, shots, powers = zip(*lines, strict=True)
-        cells = [(measurements, outcomes, counts)]
-        builder.add(np.array(places), inputs, cells, shots=shots, repetitions=powers)
-        lines.clear()
-
-    for place, entry in enumerate(entries):
-        kind = kind or _kind(entry)
-        if _kind(entry) != kind:
-            raise ValueError(f"{describe(place)} is of another kind of counts than the first.")
-        for outcome, count in _by_outcome(entry.counts):
-            setting = (place, entry.input, entry.measurement)
-            lines.append((*setting, outcome, count, entry.shots, entry.repetitions))
-            if len(lines) >= BATCH_CELLS:
-                flush()
-    if lines:
-        flush()
-    return builder.table(kind or "standard", layout)
-
-
-def _kind(entry: Entry) -> Kind:
-    if entry.measurement is None:
-        return "dcqd"
-    return "standard" if _is_several(entry.counts) else "projections"
-
-
-def _is_several(counts: Any) -> bool:
-    return isinstance(counts, (Mapping, *_LISTS))
-
-
-def _by_outcome(counts: Any) -> Iterable[tuple[Any, Any]]:
-    if isinstance(counts, Mapping):
-        return counts.items()
-    return (
-        [(hex(k), count) for k, count in enumerate(counts)]
-        if _is_several(counts)
-        else [("", counts)]
-    )
-
-
 def _as_array(document: Any) -> np.ndarray | None:
     """Only numbers count: a label such as "01" must not turn into one."""
     first = document
     for _ in range(3):
-        if isinstance(first, _LISTS) and len(first):
+        if isinstance(first, LISTS) and len(first):
             if any(isinstance(item, str) for item in first):
                 return None
             first = first[0]
@@ -184,7 +122,7 @@ def _of_dictionaries(name: str, rows: Sequence[Any], describe: Callable[[int], s
             if len(keys) > len(roles):
                 unread.update((key, None) for k, key in enumerate(keys) if k not in roles.values())
             counts = cells["count"]
-            if "outcome" in cells and not _is_several(counts):
+            if "outcome" in cells and not is_several(counts):
                 counts = {str(cells["outcome"]): counts}
             prepared = cells.get("setting", cells.get("prep"))
             basis = None if "setting" in cells else cells["basis"]
@@ -238,7 +176,7 @@ def _of_keys(name: str, document: Mapping[Any, Any]) -> Table:
 def _is_nested(key: Any, value: Mapping[Any, Any]) -> bool:
     """Whether the inner keys are bases or projections, and not the outcomes of DCQD."""
     is_outcome = re.compile(r"(?i)[\d\sixyz_|⟩>.]+|0[xb]\w+").fullmatch
-    return any(map(_is_several, value.values())) or not all(map(is_outcome, map(str, value)))
+    return any(map(is_several, value.values())) or not all(map(is_outcome, map(str, value)))
 
 
 def _parts(key: Any) -> Sequence[Any]:
@@ -250,7 +188,7 @@ def _parts(key: Any) -> Sequence[Any]:
 
 def _keyed(place: str, key: Any, counts: Any = None) -> Entry:
     parts = _parts(key)
-    if len(parts) not in (1, 2) or (len(parts) == 1 and not _is_several(counts)):
+    if len(parts) not in (1, 2) or (len(parts) == 1 and not is_several(counts)):
         raise ValueError(f"{place}: expected prep and basis, or setting, with counts by outcome.")
     return Entry(parts[0], parts[1] if len(parts) == 2 else None, counts)
 
