@@ -1,7 +1,8 @@
 """Calibrated gate errors on 20 edges of three snapshots, beside MitigatedProcessTomography.
 
 Every run has 10⁶ shots, calibration included. The truth is Aer's exact channel. The edges are
-drawn at random from those whose two qubits each have a working neighbour to spare.
+drawn at random from those whose two qubits each have a working neighbour to spare. With the
+argument ``ours``, the slow peer is left out.
 """
 
 import logging
@@ -17,30 +18,12 @@ from benchmarks import peer
 from dcqd_qiskit import DCQD, DCQDWarning, execute
 from dcqd_qiskit.fitting.generator import depolarizing_root
 from tests.truth import (
-    chi_of,
-    exact_channel,
     exact_gate_error,
     fake,
-    planted_noise,
-    rotation,
-    z_scores,
 )
 
 SHOTS = 10**6
 DEVICES = {"Boston": (CZGate(), 7), "Kingston": (CZGate(), 7), "Sherbrooke": (ECRGate(), 6)}
-FAULTS = {
-    "none": {},
-    "readout 5 % against 0.5 %": {"readout": (0.005, 0.05)},
-    "pair gate turned 0.03 rad": {"pair_error": rotation("XZ", 0.03)},
-    "preparation error 1 %": {"excited": 0.01},
-    "ancilla detuned 10 kHz": {"detuning": 10e3},
-    "all four": {
-        "readout": (0.005, 0.05),
-        "pair_error": rotation("ZZ", 0.03),
-        "excited": 0.01,
-        "detuning": 10e3,
-    },
-}
 
 
 def edges():
@@ -62,16 +45,10 @@ def edges():
     return chosen
 
 
-def ours(edge, seed, faults=None, **options):
-    experiment = DCQD(*edge, **options)
-    if faults:
-        options = {
-            "noise_model": planted_noise(edge[1], edge[2], experiment.physical_qubits[2:], **faults)
-        }
+def ours(edge, seed, **options):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DCQDWarning)
-        shots = SHOTS // len(experiment.circuits())
-        return execute(experiment, shots, seed, **(options if faults else {}))
+        return execute(DCQD(*edge, **options), seed=seed, total_shots=SHOTS)
 
 
 def theirs(edge, repetitions, seeds):
@@ -100,7 +77,7 @@ def summary(name, values, truths, stderrs=None, extra=""):
     return rms
 
 
-def against_peer(chosen, seeds):
+def against_peer(chosen, seeds, with_peer):
     truths = np.repeat([exact_gate_error(b, g, q) for g, b, q in chosen], len(seeds))
     print("| method | median deviation | RMS error | covered |")
     for repetitions, elements in ((16, "populations"), (1, "all")):
@@ -113,6 +90,8 @@ def against_peer(chosen, seeds):
         rms = summary(
             f"DCQD, {repetitions} ×, {elements}", [f.n for f in found], truths, [f.s for f in found]
         )
+        if not with_peer:
+            continue
         results = [
             theirs(edge, repetitions, 100 * i + np.array(seeds)) for i, edge in enumerate(chosen)
         ]
@@ -127,27 +106,6 @@ def against_peer(chosen, seeds):
             )
 
 
-def under_faults(chosen, seeds):
-    print("| fault | median deviation | RMS error | covered | warned | χ covered, 1 × | warned |")
-    for name, faults in FAULTS.items():
-        runs = [(edge, 100 * index + seed) for index, edge in enumerate(chosen) for seed in seeds]
-        fits = [ours(*run, faults, repetitions=16, elements="populations") for run in runs]
-        wholes = [(run[0], ours(*run, faults)) for run in runs[:: len(seeds)]]
-        scores = [z_scores(fit, chi_of(exact_channel(b, g, q))) for (g, b, q), fit in wholes]
-        extra = (
-            f" {np.mean([bool(fit.warnings) for fit in fits]):.0%} |"
-            f" {np.mean(np.abs(np.concatenate(scores)) < 1.96):.1%} |"
-            f" {np.mean([bool(fit.warnings) for _, fit in wholes]):.0%} |"
-        )
-        truths = np.array([exact_gate_error(b, g, q) for (g, b, q), _ in runs])
-        figures = [fit.error_per_gate for fit in fits]
-        summary(name, [f.n for f in figures], truths, [f.s for f in figures], extra)
-
-
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    parts = sys.argv[1:] or ["peer", "faults"]
-    if "peer" in parts:
-        against_peer(edges(), range(3))
-    if "faults" in parts:
-        under_faults(edges(), range(3))
+    against_peer(edges(), range(3), with_peer=sys.argv[1:] != ["ours"])

@@ -16,7 +16,11 @@ from qiskit.transpiler import generate_preset_pass_manager
 
 from benchmarks.chips import CHIPS, gate_name, moved, noise_of, rotate, true_error
 from benchmarks.layer_fidelity import SETTINGS, peer_deviations
+from benchmarks.transmon_runs import CASES
 from dcqd_qiskit import DCQDWarning, DeviceSurvey, execute, plan
+from dcqd_qiskit.circuits.tiles import written_out
+from dcqd_qiskit.framework.experiment import prepare
+from tests.transmons import TransmonSampler, named_effects
 from tests.truth import fake
 
 ANGLE = 0.02
@@ -24,6 +28,7 @@ LAYOUT_QUBITS = 20
 LAYOUT_LAYERS = 10
 # The transpiler's search for a layout is random, and is given this many seeds.
 LAYOUT_SEEDS = 5
+TRANSMON_SEEDS = 20
 
 
 def scores(figures, truths):
@@ -118,6 +123,25 @@ def stale(chip):
     )
 
 
+def transmons(chip):
+    """One gate on the simulator of transmons: bias and coverage, by effect."""
+    backend = fake(chip)
+    (case,) = [case for case in (*CASES["cz"], *CASES["ecr"]) if case.device == chip][:1]
+    run = prepare(DeviceSurvey(backend, case.qubits), seed_simulator=0)
+    rng = np.random.default_rng(0)
+    for effect, faults in named_effects(backend, case.name, case.qubits).items():
+        sampler = TransmonSampler(backend, faults)
+        exact = sampler.probabilities(written_out(run.circuits))
+        truth = sampler.truth(case.gate, case.qubits).error
+        errors = []
+        for _ in range(TRANSMON_SEEDS):
+            counts = [dict(enumerate(rng.multinomial(run.shots, p / p.sum()))) for p in exact]
+            survey = run.setup.analyze(zip(run.setup.labels(), counts, strict=True), run.fit)
+            errors.append(survey.gates[0].error_per_gate)
+        bias = np.mean([error.n for error in errors]) / truth - 1
+        print(f"{chip}, {effect} | {bias:+.1%} | {scores(errors, [truth] * len(errors))}")
+
+
 def speed(chip):
     """Simulating and analyzing, beside the survey by Bell pairs. Peaks are of the whole process."""
     for method in ("twirled", "dcqd"):
@@ -127,11 +151,17 @@ def speed(chip):
         print(f"{chip}, {method}: {time.process_time() - start:.0f} s, {peak:.0f} MB", flush=True)
 
 
-SECTIONS = {section.__name__: section for section in (speed, accuracy, peer, stale)}
+SECTIONS = {section.__name__: section for section in (speed, accuracy, peer, stale, transmons)}
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", DCQDWarning)
-    for argument in sys.argv[1:] or ["speed:Boston", "accuracy", "peer", "stale"]:
+    for argument in sys.argv[1:] or [
+        "speed:Boston",
+        "accuracy",
+        "peer",
+        "stale",
+        "transmons:Boston",
+    ]:
         section, _, chips = argument.partition(":")
         print(f"\n{section}: {SECTIONS[section].__doc__}", flush=True)
         for each in chips.split(",") if chips else CHIPS:
