@@ -36,7 +36,8 @@ from dcqd_qiskit import (
     reconstruct,
 )
 from dcqd_qiskit.channels.forms import convert, kraus_to_choi, trace_output
-from dcqd_qiskit.fitting.likelihood import ChoiModel, maximize_likelihood
+from dcqd_qiskit.fitting.likelihood import maximize_likelihood
+from dcqd_qiskit.fitting.models import ChoiModel
 from tests.truth import chi_of, sample
 
 PEER_SHOTS = 1024

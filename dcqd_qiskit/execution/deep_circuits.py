@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit, QuantumRegister
-from qiskit.circuit import CircuitInstruction
+from qiskit.circuit import CircuitInstruction, Qubit
 from qiskit.circuit.library import UnitaryGate
 from qiskit.quantum_info import Choi, SuperOp
 from qiskit_aer.library import SaveDensityMatrix
@@ -22,9 +22,9 @@ MIN_INSTRUCTIONS = 5000
 # twirled circuit recur, and each is multiplied out once.
 LONGEST_RUN = 12
 
-BELL = np.array([[1, 1, 0, 0], [0, 0, 1, -1], [0, 0, 1, 1], [1, -1, 0, 0]]) / np.sqrt(2)
+_BELL = np.array([[1, 1, 0, 0], [0, 0, 1, -1], [0, 0, 1, 1], [1, -1, 0, 0]]) / np.sqrt(2)
 # A noise model goes by the label, and has no errors for this one.
-_BELL_PAIR = UnitaryGate(BELL, label="perfect Bell pair")
+_BELL_PAIR = UnitaryGate(_BELL, label="perfect Bell pair")
 
 
 def are_deep(circuits: Sequence[QuantumCircuit], num_qubits: int) -> bool:
@@ -89,24 +89,31 @@ class DeepCircuits:
         return self._products[run]
 
     def _learn_channels(self, like: QuantumCircuit) -> None:
-        """Each new instruction acts on halves of Bell pairs, which leaves its Choi matrix."""
-        probes = [self._probe(item, like) for item in self._items[len(self._channels) :]]
+        wires = [like.qubits[qubit] for qubit in self._qubits]
+        probes = [choi_probe([item], wires, like) for item in self._items[len(self._channels) :]]
         if probes:
             result = self._run(probes)
-            size = 2 ** len(self._qubits)
-            for index in range(len(probes)):
-                choi = size * np.asarray(result.data(index)["density_matrix"])
-                self._channels.append(SuperOp(Choi(choi)).data)
+            self._channels += [SuperOp(Choi(choi_of(result, k))).data for k in range(len(probes))]
 
-    def _probe(self, item: CircuitInstruction, like: QuantumCircuit) -> QuantumCircuit:
-        partners = QuantumRegister(len(self._qubits), "partner")
-        circuit = QuantumCircuit(*like.qregs, partners)
-        wires = [circuit.qubits[qubit] for qubit in self._qubits]
-        for wire, partner in zip(wires, partners, strict=True):
-            circuit.append(_BELL_PAIR, [wire, partner], copy=False)
+
+def choi_probe(
+    items: Iterable[CircuitInstruction], wires: Sequence[Qubit], like: QuantumCircuit
+) -> QuantumCircuit:
+    """Return a circuit in which ``items`` act on halves of Bell pairs, for `choi_of`."""
+    partners = QuantumRegister(len(wires), "partner")
+    circuit = QuantumCircuit(*like.qregs, partners)
+    for wire, partner in zip(wires, partners, strict=True):
+        circuit.append(_BELL_PAIR, [wire, partner], copy=False)
+    for item in items:
         circuit._append(item)
-        circuit.append(SaveDensityMatrix(2 * len(wires)), [*wires, *partners])
-        return circuit
+    circuit.append(SaveDensityMatrix(2 * len(wires)), [*wires, *partners])
+    return circuit
+
+
+def choi_of(result: Any, index: int) -> np.ndarray:
+    """Return the Choi matrix that a probe has left in Aer's result."""
+    state = np.asarray(result.data(index)["density_matrix"])
+    return state * len(state) ** 0.5
 
 
 def instruction_key(item: CircuitInstruction) -> Hashable:

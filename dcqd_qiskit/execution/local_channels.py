@@ -8,13 +8,11 @@ from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import numpy as np
-from qiskit import QuantumCircuit, QuantumRegister
+from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction
-from qiskit.circuit.library import UnitaryGate
-from qiskit_aer.library import SaveDensityMatrix
 
 from dcqd_qiskit.channels.sites import to_sites
-from dcqd_qiskit.execution.deep_circuits import BELL, MAX_QUBITS, instruction_key
+from dcqd_qiskit.execution.deep_circuits import MAX_QUBITS, choi_of, choi_probe, instruction_key
 
 # Two Bell pairs. Larger states were not timed.
 MOST_QUBITS = 4
@@ -81,28 +79,16 @@ class LocalChannels:
         return keys
 
     def _learn_channels(self) -> None:
-        """Each instruction acts on halves of Bell pairs, which leaves its Choi matrix."""
-        result = self._run([self._probe(item) for item in self._items.values()])
+        probes = [choi_probe([item], item.qubits, self._like) for item in self._items.values()]
+        result = self._run(probes)
         for index, (key, item) in enumerate(self._items.items()):
             count = len(item.qubits)
             size = 2**count
-            choi = size * np.asarray(result.data(index)["density_matrix"])
-            by_output = choi.reshape((size,) * 4).transpose(1, 3, 0, 2)
+            by_output = choi_of(result, index).reshape((size,) * 4).transpose(1, 3, 0, 2)
             inputs_in_sites = np.moveaxis(to_sites(by_output, (2, 2), count), -1, 0)
             channel = to_sites(inputs_in_sites, (2, 2), count).T
             places = [self._like.find_bit(wire).index for wire in reversed(item.qubits)]
             self._channels[key] = [self._qubits.index(place) for place in places], channel
-
-    def _probe(self, item: CircuitInstruction) -> QuantumCircuit:
-        partners = QuantumRegister(len(item.qubits), "partner")
-        circuit = QuantumCircuit(*self._like.qregs, partners)
-        # A noise model goes by the label, and has no errors for this one.
-        pair = UnitaryGate(BELL, label="perfect Bell pair", check_input=False)
-        for wire, partner in zip(item.qubits, partners, strict=True):
-            circuit.append(pair, [wire, partner])
-        circuit._append(item)
-        circuit.append(SaveDensityMatrix(2 * len(partners)), [*item.qubits, *partners])
-        return circuit
 
 
 def _applied(channel: np.ndarray, state: np.ndarray, axes: list[int]) -> np.ndarray:

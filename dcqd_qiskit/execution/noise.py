@@ -72,7 +72,12 @@ class QubitNoise:
         """Whether each measurement's only error is a flip of its own bit."""
         model = self.model
         disturbed = "measure" in {*model._local_quantum_errors, *model._default_quantum_errors}
-        return not disturbed and all(len(key) == 1 for key in model._local_readout_errors)
+        return not disturbed and self.readouts_are_independent
+
+    @property
+    def readouts_are_independent(self) -> bool:
+        """Whether no readout error is of several qubits together."""
+        return all(len(key) == 1 for key in self.model._local_readout_errors)
 
     @property
     def is_by_instruction(self) -> bool:

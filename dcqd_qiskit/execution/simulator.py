@@ -4,7 +4,7 @@ Where Aer can give a circuit's exact probabilities, the counts are drawn from th
 same distribution as Aer's own sampling, at a cost that does not grow with the shots.
 """
 
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -16,8 +16,10 @@ from dcqd_qiskit.channels.ideal import NOISE_INSTRUCTIONS
 from dcqd_qiskit.channels.sites import apply_sites
 from dcqd_qiskit.checks import RunError
 from dcqd_qiskit.execution.deep_circuits import DeepCircuits, are_deep
+from dcqd_qiskit.execution.histories import history_probabilities
 from dcqd_qiskit.execution.local_channels import LocalChannels, repeat_few_instructions
 from dcqd_qiskit.execution.noise import QubitNoise, noise_on
+from dcqd_qiskit.execution.shared_process import SharedProcess, may_share, shared_processes
 
 # A density matrix of 12 qubits takes 268 MB, and 20 qubits have a million outcomes to list.
 MAX_EXACT_QUBITS = {"density_matrix": 12, "statevector": 20}
@@ -27,6 +29,8 @@ BATCH_SIZE = 64
 ROUGH_SHOTS = 1000
 
 _MIXING_INSTRUCTIONS = {"reset", "initialize", *NOISE_INSTRUCTIONS}
+
+_Shortcut = DeepCircuits | LocalChannels | SharedProcess
 
 
 class Simulation:
@@ -43,16 +47,13 @@ class Simulation:
             self._noise = noise_on(backend, self._qubits, noise)
         distinct = [self._noise.for_aer(circuit) for circuit in distinct]
         self._aer = backend if isinstance(backend, AerSimulator) else AerSimulator()
-        self._deep: DeepCircuits | LocalChannels | None = None
-        qubits = sorted(self._qubits)
-        if are_deep(distinct, len(qubits)) and self._takes_channels(distinct):
-            self._deep = DeepCircuits(qubits, self._run_probes)
-        elif repeat_few_instructions(distinct, len(qubits)) and self._takes_channels(distinct):
-            self._deep = LocalChannels(distinct, qubits, self._run_probes)
-        else:
-            distinct = self._noise.add_pass_noise(distinct)
         self._circuits = {circuit.name: circuit for circuit in distinct}
+        self._shortcuts = self._find_shortcuts(distinct)
+        whole = [circuit for circuit in distinct if circuit.name not in self._shortcuts]
+        self._whole = [circuit.name for circuit in whole]
+        self._circuits |= zip(self._whole, self._noise.add_pass_noise(whole), strict=True)
         self._exact: dict[str, np.ndarray | None] = {}
+        self._branched: set[str] = set()
 
     def sample(self, name: str, shots: int, rng: np.random.Generator) -> dict[int, int]:
         """Return a circuit's counts, keyed by the number whose bit k is classical bit k."""
@@ -71,15 +72,42 @@ class Simulation:
             return {key: count / ROUGH_SHOTS for key, count in counts.items()}
         return dict(enumerate(probabilities.tolist()))
 
+    def _find_shortcuts(self, circuits: list[QuantumCircuit]) -> dict[str, _Shortcut]:
+        """Return, by name, a quicker way for each circuit that need not go to Aer whole."""
+        qubits = sorted(self._qubits)
+        shortcuts: dict[str, _Shortcut] = {}
+        if may_share(circuits, len(qubits)) and self._takes_channels(circuits):
+            shortcuts |= shared_processes(circuits, self._run_probes)
+        rest = [circuit for circuit in circuits if circuit.name not in shortcuts]
+        names = [circuit.name for circuit in rest]
+        if are_deep(rest, len(qubits)) and self._takes_channels(rest):
+            shortcuts |= dict.fromkeys(names, DeepCircuits(qubits, self._run_probes))
+        elif rest and repeat_few_instructions(rest, len(qubits)) and self._takes_channels(rest):
+            shortcuts |= dict.fromkeys(names, LocalChannels(rest, qubits, self._run_probes))
+        return shortcuts
+
     def _probabilities(self, name: str) -> np.ndarray | None:
-        if name not in self._exact and self._deep is not None:
+        if self._without_histories(name) is None and name not in self._branched:
+            self._branched.add(name)
+            self._exact[name] = self._by_histories(self._circuits[name])
+        return self._exact[name]
+
+    def _by_histories(self, circuit: QuantumCircuit) -> np.ndarray | None:
+        """The probabilities of a circuit that measures on its way, or disturbs as it measures."""
+        automatic = self._aer.options.method in ("automatic", "density_matrix")
+        if not (automatic and self._noise.readouts_are_independent):
+            return None
+        run = partial(self._run, method="density_matrix", shots=1)
+        known = _instructions_of("density_matrix")
+        return history_probabilities(circuit, self._noise.confusion, known, run)
+
+    def _without_histories(self, name: str) -> np.ndarray | None:
+        if name not in self._exact and name in self._shortcuts:
             circuit = self._circuits[name]
             measured = _measured_qubits(circuit) or []
-            self._store(name, self._deep.probabilities(circuit, measured), measured)
+            self._store(name, self._shortcuts[name].probabilities(circuit, measured), measured)
         elif name not in self._exact:
-            others = [
-                other for other in self._circuits if other not in self._exact and other != name
-            ]
+            others = [other for other in self._whole if other not in self._exact and other != name]
             self._solve([name, *others[: BATCH_SIZE - 1]])
         return self._exact[name]
 

@@ -17,9 +17,10 @@ import numpy as np
 from dcqd_qiskit.channels.forms import TINY, Form, convert
 from dcqd_qiskit.designs.site_map import SiteMap
 from dcqd_qiskit.fitting.counts import Counts
-from dcqd_qiskit.fitting.fitters import fit_physical
-from dcqd_qiskit.fitting.likelihood import maximize_likelihood, model_of
+from dcqd_qiskit.fitting.fitters import LOW_RANK_SIZE, fit_physical, rank_of
+from dcqd_qiskit.fitting.likelihood import maximize_likelihood
 from dcqd_qiskit.fitting.linear import LinearFit
+from dcqd_qiskit.fitting.models import model_of
 from dcqd_qiskit.fitting.projection import project
 from dcqd_qiskit.progress import ticker
 
@@ -100,8 +101,9 @@ def _refit(
         return np.array([fit_physical(kind(design, replica), fitter).choi for replica in kept])
     model = model_of(design, counts)
     tolerance = TOLERANCE_FACTOR * len(start) ** TOLERANCE_POWER
+    rank = min(2 * rank_of(start) + 16, len(start)) if len(start) >= LOW_RANK_SIZE else None
     return maximize_likelihood(
-        model, tables, start, tolerance=tolerance, gaussian=fitter == "lstsq"
+        model, tables, start, tolerance=tolerance, rank=rank, gaussian=fitter == "lstsq"
     ).choi
 
 

@@ -4,13 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dcqd_qiskit.fitting.likelihood import maximize_likelihood, model_of
+from dcqd_qiskit.fitting.likelihood import maximize_likelihood
 from dcqd_qiskit.fitting.linear import LinearFit
-from dcqd_qiskit.fitting.projection import project
+from dcqd_qiskit.fitting.models import model_of
+from dcqd_qiskit.fitting.projection import TOLERANCE, project
 
 # Choices of speed, which leave the optimum alone. From this size of χ (four qubits) a fit starts
-# with a quarter of the columns, and gets more if it uses over this share of them.
+# from a rough projection, with so many times its rank as columns: at four and five qubits the
+# maximum had up to 3.8 times that rank. It gets more if it uses over this share of them.
 LOW_RANK_SIZE = 256
+COLUMNS_PER_RANK = 5
+LEAST_RANK = 8
 FULL_SHARE = 0.9
 # The share of the trace that eigenvalues may hold together and still not count for the rank.
 NEGLIGIBLE_TRACE = 1e-6
@@ -33,19 +37,19 @@ def fit_physical(linear: LinearFit, fitter: str) -> PhysicalFit:
     """Run the ``"projected"``, ``"lstsq"`` or ``"mle"`` fit, starting from the linear one."""
     counts = linear.counts
     design = linear.design
-    unconstrained = linear.form("choi")
-    choi, converged = project(unconstrained, lossy=counts.lossy)
+    size = design.dimension ** (2 * design.num_qudits)
+    is_rough = fitter != "projected" and size >= LOW_RANK_SIZE
+    tolerance = np.inf if is_rough else TOLERANCE
+    choi, converged = project(linear.form("choi"), lossy=counts.lossy, tolerance=tolerance)
     if fitter == "projected":
         return PhysicalFit(choi, converged)
     model = model_of(design, counts)
     # A physical map that reproduces the frequencies is the maximum, to round-off.
-    predicted = model.probabilities(choi)[:, : design.shape[1]]
-    if np.abs(predicted - counts.frequencies).max() < ROUND_OFF:
+    if _reproduces(model.probabilities(choi), counts.frequencies):
         return PhysicalFit(choi, True)
     # The maximum has a low rank, so a large fit starts with few columns. If it leaves some of
     # them unused, more would not have helped; if not, it goes on with twice as many.
-    size = len(choi)
-    rank = size if size < LOW_RANK_SIZE else max(size // 4, 2 * _rank(choi))
+    rank = size if size < LOW_RANK_SIZE else COLUMNS_PER_RANK * max(rank_of(choi), LEAST_RANK)
     while True:
         fit = maximize_likelihood(
             model,
@@ -56,13 +60,17 @@ def fit_physical(linear: LinearFit, fitter: str) -> PhysicalFit:
             gaussian=fitter == "lstsq",
         )
         choi = fit.choi[0]
-        if rank >= size or _rank(choi) <= FULL_SHARE * rank:
+        if rank >= size or rank_of(choi) <= FULL_SHARE * rank:
             break
         rank *= 2
     return PhysicalFit(fit.choi[0], bool(fit.converged[0]))
 
 
-def _rank(choi: np.ndarray) -> int:
-    """The number of eigenvalues that hold all but a negligible share of the trace."""
+def _reproduces(probabilities: np.ndarray, frequencies: np.ndarray) -> bool:
+    return bool(np.abs(probabilities[:, : frequencies.shape[1]] - frequencies).max() < ROUND_OFF)
+
+
+def rank_of(choi: np.ndarray) -> int:
+    """Return the number of eigenvalues that hold all but a negligible share of the trace."""
     values = np.linalg.eigvalsh(choi)
     return int((values.cumsum() > NEGLIGIBLE_TRACE * values.sum()).sum())

@@ -8,8 +8,9 @@ from scipy.special import gammaincc, gammaln, xlogy
 
 from dcqd_qiskit.channels.forms import convert
 from dcqd_qiskit.channels.sites import apply_sites, expose_site, to_sites
-from dcqd_qiskit.fitting.likelihood import PROBABILITY_FLOOR, model_of
+from dcqd_qiskit.fitting.likelihood import PROBABILITY_FLOOR
 from dcqd_qiskit.fitting.linear import LinearFit
+from dcqd_qiskit.fitting.models import model_of
 
 # A model is rejected below this p-value. It is a choice: one false alarm in a thousand tests.
 SIGNIFICANCE = 1e-3

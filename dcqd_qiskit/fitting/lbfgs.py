@@ -20,8 +20,8 @@ SUFFICIENT_DECREASE = 1e-4
 # A choice: a rejected step is tried again this many times shorter, down to round-off.
 BACKTRACKING = 4
 SHORTEST_STEP = 1e-12
-# A curvature must be positive, and its inverse must not overflow.
-LEAST_CURVATURE = 1e-200
+# A curvature must be positive, and its inverse must not overflow in single precision.
+LEAST_CURVATURE = 1e-30
 
 
 def minimize(
@@ -47,8 +47,8 @@ def minimize(
     point, value, gradient = objective(start)
     count = len(point)
     pairs: deque[tuple[np.ndarray, np.ndarray, np.ndarray]] = deque(maxlen=HISTORY)
-    length = np.ones(count)
-    gain = np.ones(count)
+    length = np.ones(count, point.dtype)
+    gain = np.ones(count, point.dtype)
     recent = np.full((count, WINDOW), np.inf)
     converged = np.zeros(count, dtype=bool)
     for iteration in range(max_iterations):
@@ -64,7 +64,7 @@ def minimize(
         curvature = np.vecdot(step, change)
         usable = (curvature > LEAST_CURVATURE) & (accepted | (count > 1))
         if usable.any():
-            pairs.append((step, change, np.divide(1, curvature, np.zeros(count), where=usable)))
+            pairs.append((step, change, np.divide(1, curvature, np.zeros_like(gain), where=usable)))
             np.divide(curvature, np.vecdot(change, scale * change), gain, where=usable & accepted)
 
         recent[accepted] = np.column_stack([recent[accepted, 1:], value[accepted]])

@@ -10,18 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dcqd_qiskit.channels.forms import (
-    TINY,
-    dagger,
-    digits,
-    inverse_root,
-    site_conversion,
-    trace_output,
-)
-from dcqd_qiskit.channels.sites import apply_sites, from_sites, to_sites
-from dcqd_qiskit.designs.site_map import SiteMap
-from dcqd_qiskit.fitting.counts import Counts
+from dcqd_qiskit.channels.forms import dagger, inverse_root, trace_output
 from dcqd_qiskit.fitting.lbfgs import minimize
+from dcqd_qiskit.fitting.models import ChoiModel, RealModel
 from dcqd_qiskit.progress import ticker
 
 # A choice that only bounds the time of a failure, which is reported.
@@ -35,72 +26,14 @@ PROBABILITY_FLOOR = 1e-4
 # of the start is given, and the eigenvalue from which a column's steps are shortened.
 START_PADDING = 0.1
 STIFF_EIGENVALUE = 5
+# From this size of χ (three qubits), real arithmetic was measured to be the quicker.
+REAL_SIZE = 64
+# Single precision disturbs the log-likelihood by up to this much for each shot of a setting, as
+# measured at four and five qubits. It is used where that stays below the tolerance.
+SINGLE_ROUND_OFF = 3e-7
 
-# Maps a stack of probabilities to half their deviances, and minus the derivatives of those.
+# Maps a stack of probabilities to half their deviances, and the derivatives of those.
 Loss = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
-
-
-class ChoiModel:
-    """Λ acting on stacks of Choi matrices. If ``lossy``, a last outcome is the lost shots."""
-
-    def __init__(self, design: SiteMap, *, lossy: bool) -> None:
-        self.lossy = lossy
-        self._num_sites = design.num_qudits
-        self._digits = design.digits
-        self._choi_digits = digits("choi", design.dimension)
-        conversion = site_conversion("choi", "ptm", design.dimension)
-        self._matrices = [site.flat @ conversion for site in design.sites]
-        self._adjoints = [dagger(matrix) for matrix in self._matrices]
-
-    def scale(self, choi: np.ndarray) -> np.ndarray | float:
-        """Return the factor between Λ's probabilities and this model's."""
-        return 1.0
-
-    def probabilities(self, choi: np.ndarray) -> np.ndarray:
-        vector = apply_sites(self._matrices, to_sites(choi, self._choi_digits, self._num_sites))
-        table = from_sites(vector.real, self._digits, self._num_sites)
-        if self.lossy:
-            table = np.concatenate([table, 1 - table.sum(axis=-1, keepdims=True)], axis=-1)
-        return table
-
-    def pull_back(self, weights: np.ndarray, choi: np.ndarray) -> np.ndarray:
-        """Return the gradient of Σ weights · probabilities at a stack of Choi matrices."""
-        if self.lossy:
-            weights = weights[..., :-1] - weights[..., -1:]
-        vector = to_sites(weights, self._digits, self._num_sites).astype(complex)
-        return from_sites(apply_sites(self._adjoints, vector), self._choi_digits, self._num_sites)
-
-
-class _ShareModel(ChoiModel):
-    """The share that each Poisson count has of its row's total."""
-
-    def __init__(self, design: SiteMap, exposure: np.ndarray) -> None:
-        super().__init__(design, lossy=False)
-        self._exposure = exposure
-
-    def scale(self, choi: np.ndarray) -> np.ndarray:
-        return self._scale(super().probabilities(choi))
-
-    def probabilities(self, choi: np.ndarray) -> np.ndarray:
-        chances = super().probabilities(choi)
-        return chances * self._scale(chances)
-
-    def pull_back(self, weights: np.ndarray, choi: np.ndarray) -> np.ndarray:
-        chances = super().probabilities(choi)
-        scale = self._scale(chances)
-        mean = (weights * chances * scale).sum(axis=-1, keepdims=True)
-        return super().pull_back(scale * (weights - mean), choi)
-
-    def _scale(self, chances: np.ndarray) -> np.ndarray:
-        totals = (self._exposure * chances).sum(axis=-1, keepdims=True)
-        return self._exposure / totals.clip(min=TINY)
-
-
-def model_of(design: SiteMap, counts: Counts) -> ChoiModel:
-    """Return the model of the frequencies of counts that were taken as these were."""
-    if counts.exposure is None:
-        return ChoiModel(design, lossy=counts.lossy)
-    return _ShareModel(design, counts.exposure)
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,44 +61,52 @@ def maximize_likelihood(
     """
     rank = rank or len(start)
     size = round(len(start) ** 0.5)
-    shots = counts.sum(axis=-1, keepdims=True)
+    shots = counts.sum(axis=-1, keepdims=True, dtype=float)
+    frame, scale = _starting_frame(start, float(shots.sum() / len(counts)), model.lossy, rank)
+    forward: ChoiModel | RealModel = model
+    if len(start) >= REAL_SIZE and type(model) is ChoiModel and not model.lossy:
+        if shots.max() * SINGLE_ROUND_OFF < tolerance:
+            frame = frame.astype(np.complex64)
+        forward = RealModel(model.design, frame.real.dtype.type)
     make_loss = _squares if gaussian else _multinomial
-    loss = make_loss(counts, shots.clip(min=TINY))
+    every_shots = np.broadcast_to(shots, counts.shape)
+    loss = make_loss(forward.arranged(counts), forward.arranged(every_shots))
     columns = size * rank
 
-    def factor_of(frame: np.ndarray) -> np.ndarray:
-        return frame[:, :, :columns].reshape(-1, len(start), rank)
+    def frame_of(points: np.ndarray, dtype: type | np.dtype) -> np.ndarray:
+        rows = points.view(frame.dtype).reshape(len(points), size, -1).astype(dtype, copy=False)
+        return inverse_root(rows @ dagger(rows)) @ rows
+
+    def factor_of(frames: np.ndarray) -> np.ndarray:
+        return frames[:, :, :columns].reshape(-1, len(start), rank)
 
     def objective(points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        frame = points.view(complex).reshape(len(points), size, -1)
-        frame = inverse_root(frame @ dagger(frame)) @ frame
-        factor = factor_of(frame)
-        choi = factor @ dagger(factor)
-        value, weights = loss(model.probabilities(choi))
-        gradient = np.zeros_like(frame)
-        by_factor = model.pull_back(-2 * weights, choi) @ factor
-        gradient[:, :, :columns] = by_factor.reshape(len(points), size, -1)
-        overlap = gradient @ dagger(frame)
-        gradient -= (overlap + dagger(overlap)) / 2 @ frame
-        return _real_rows(frame), value, _real_rows(gradient)
+        frames = frame_of(points, frame.dtype)
+        factor = factor_of(frames)
+        value, slopes = loss(forward.predict(factor))
+        gradient = np.zeros_like(frames)
+        gradient[:, :, :columns] = forward.pull_back(slopes, factor).reshape(len(points), size, -1)
+        overlap = gradient @ dagger(frames)
+        gradient -= (overlap + dagger(overlap)) / 2 @ frames
+        return _real_rows(frames), value, _real_rows(gradient)
 
-    frame, scale = _starting_frame(start, float(shots.sum() / len(counts)), model.lossy, rank)
     points = np.repeat(_real_rows(frame[None]), len(counts), axis=0)
     with ticker("Likelihood fit") as tick:
         points, value, converged = minimize(
             objective,
             points,
-            scale=scale,
+            scale=scale.astype(points.dtype),
             tolerance=tolerance,
             max_iterations=MAX_ITERATIONS,
             report=tick,
         )
-    factor = factor_of(points.view(complex).reshape(len(points), size, -1))
+    factor = factor_of(frame_of(points, complex))
     return LikelihoodFit(factor @ dagger(factor), 2 * value, converged)
 
 
 def _multinomial(counts: np.ndarray, shots: np.ndarray) -> Loss:
-    frequencies = np.where(counts > 0, counts / shots, 1.0)
+    """Each cell's Poisson deviance, whose sum is the same but does not magnify round-off."""
+    frequencies = np.divide(counts, shots, out=np.ones_like(counts, shots.dtype), where=counts > 0)
     floor = PROBABILITY_FLOOR * frequencies
 
     def loss(chances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -173,26 +114,29 @@ def _multinomial(counts: np.ndarray, shots: np.ndarray) -> Loss:
         # below zero within its error bars.
         safe = np.maximum(chances, floor)
         weights = counts / safe
-        terms = counts * np.log(frequencies / safe) + weights * (safe - chances)
-        return terms.sum(axis=(1, 2)), weights
+        terms = np.log(frequencies / safe)
+        terms *= counts
+        terms += weights * (safe - chances)
+        terms += shots * chances - counts
+        return terms.sum(axis=(1, 2), dtype=float), shots - weights
 
     return loss
 
 
 def _squares(counts: np.ndarray, shots: np.ndarray) -> Loss:
     """Each count has its own size as its variance, and one that is zero has that of HEDGE."""
-    precisions = shots**2 / (counts + HEDGE)
+    precisions = 1 / (counts + HEDGE)
 
     def loss(chances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        residuals = counts / shots - chances
+        residuals = shots * chances - counts
         weights = precisions * residuals
-        return (weights * residuals).sum(axis=(1, 2)) / 2, weights
+        return (weights * residuals).sum(axis=(1, 2), dtype=float) / 2, shots * weights
 
     return loss
 
 
 def _real_rows(stack: np.ndarray) -> np.ndarray:
-    return stack.reshape(len(stack), -1).view(float)
+    return stack.reshape(len(stack), -1).view(stack.real.dtype)
 
 
 def _starting_frame(

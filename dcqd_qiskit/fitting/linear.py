@@ -29,6 +29,8 @@ from dcqd_qiskit.fitting.counts import Counts
 # Beyond this many settings (four qubits), element-wise variances skip a term that can only lower
 # them. It is a choice: the term costs one pass over χ for each setting.
 MAX_CENTERED_SETTINGS = 256
+# A weight with less than this share of the largest is zero.
+ROUND_OFF = 1e-12
 
 
 class LinearFit:
@@ -150,11 +152,18 @@ class LinearFit:
         ).real.copy()
 
         # Each setting's total is fixed, which takes the squared mean off its variance.
-        blocks = [matrix.reshape(-1, *shape) for matrix in weights]
+        # Few entries depend on any one setting, and only those are worked out.
+        blocks = [[_used_rows(b) for b in w.reshape(-1, *shape).swapaxes(0, 1)] for w in weights]
+        by_site = moment.reshape((self._base,) * count)
         for index, setting in enumerate(product(range(shape[0]), repeat=count)):
             if len(shots) <= MAX_CENTERED_SETTINGS or np.count_nonzero(setting) <= 1:
-                chosen = [block[:, s] for block, s in zip(blocks, setting[::-1], strict=True)]
-                moment -= square(apply_sites(chosen, smoothed[index])).real / shots[index]
+                chosen = [block[s] for block, s in zip(blocks, setting[::-1], strict=True)]
+                rows, matrices = zip(*chosen, strict=True)
+                squares = square(apply_sites(matrices, smoothed[index])).real / shots[index]
+                if squares.size == moment.size:
+                    moment -= squares
+                else:
+                    by_site[np.ix_(*rows[::-1])] -= squares.reshape([len(r) for r in rows[::-1]])
 
         if any(len(response) for response in self._responses):
             estimate = apply_sites([conversion] * count, self._vector)
@@ -163,6 +172,13 @@ class LinearFit:
                 exposed = expose_site(estimate, site, self._base)
                 moment += restore_site(_summed_squares(changes, exposed, conjugate), site)
         return moment
+
+
+def _used_rows(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The places of the rows that are more than round-off, and those rows."""
+    sizes = np.abs(matrix).max(axis=1)
+    rows = np.flatnonzero(sizes >= ROUND_OFF * sizes.max())
+    return rows, matrix[rows]
 
 
 def _summed_squares(changes: np.ndarray, exposed: np.ndarray, conjugate: bool) -> np.ndarray:

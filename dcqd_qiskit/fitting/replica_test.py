@@ -16,8 +16,9 @@ from scipy.special import stdtr
 from dcqd_qiskit.channels.forms import TINY, convert, dagger, digits, inverse_root, trace_output
 from dcqd_qiskit.channels.sites import to_sites
 from dcqd_qiskit.fitting.goodness import GoodnessOfFit, goodness_of_fit
-from dcqd_qiskit.fitting.likelihood import LikelihoodFit, maximize_likelihood, model_of
+from dcqd_qiskit.fitting.likelihood import LikelihoodFit, maximize_likelihood
 from dcqd_qiskit.fitting.linear import LinearFit
+from dcqd_qiskit.fitting.models import model_of
 
 # Choices of time against steadiness: the largest χ that is tested so (two qubits), and the
 # (pilot, final) replicas of one qubit and of more. The p-value allows for their number.

@@ -40,5 +40,5 @@ def test_multiplied_channels_give_what_aer_gives(make, monkeypatch):
     whole = Simulation([circuit], backend)
     monkeypatch.setattr(deep_circuits, "MIN_INSTRUCTIONS", 0)
     quick = Simulation([circuit], backend)
-    assert whole._deep is None and quick._deep is not None
+    assert not whole._shortcuts and quick._shortcuts
     assert quick.expected("deep") == pytest.approx(whole.expected("deep"), abs=1e-12)
