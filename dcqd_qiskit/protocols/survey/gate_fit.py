@@ -20,6 +20,8 @@ RATE_WIDTH = 2.0
 STEP = 1e-7
 # With less than this share of a perfect signal, readout or the gate leaves too little to fit.
 LEAST_SIGNAL = 0.05
+# A guess, taken as 1σ: the share by which pulses that leave no signal are worse than they seem.
+LOST_DOUBT = 1.5
 # The Paulis X, Y and Z on qubit 0, and on qubit 1.
 ONE_QUBIT_PAULIS = np.array([[1, 2, 3], [4, 8, 12]])
 # A circuit without steps has the last layer and, in X and Y, two π/2 pulses, worth 1.2 layers.
@@ -62,6 +64,9 @@ def fit_gate(
         return f"no result: the readout of qubit {subject.qubits[contrasts.argmin()]} tells nothing"
     shallowest = model.gated & (model.depths == model.depths[model.gated].min())
     is_dead = signals[shallowest].mean() < LEAST_SIGNAL
+    twirls = ~model.gated & (model.depths > 0)
+    shortest_twirls = twirls & (model.depths == model.depths[twirls].min())
+    has_lost_twirl = signals[shortest_twirls, :2].mean(axis=0) < 2 * LEAST_SIGNAL
 
     def eigenvalues(values: Values, *, dressed: bool) -> np.ndarray:
         rates = model.step_rates(values) if dressed else model.gate_rates(values)
@@ -69,17 +74,21 @@ def fit_gate(
         kept[:, 0] = 1 - (values["gate_leakage"] + dressed * values["layer_leakage"]).sum(axis=1)
         return kept
 
-    estimate = BareGateEstimate(RateTable(*_measured(fit, lambda v: eigenvalues(v, dressed=False))))
-    estimate.raw = BareGateEstimate(
-        RateTable(*_measured(fit, lambda v: eigenvalues(v, dressed=True)))
-    )
+    bare, of_bare = _measured(fit, lambda values: eigenvalues(values, dressed=False))
+    dressed, of_dressed = _measured(fit, lambda values: eigenvalues(values, dressed=True))
+    if has_lost_twirl.any():
+        # Pulses that leave no signal may be the cause of anything up to the whole decay.
+        of_bare += np.outer(1 - dressed, 1 - dressed) / 4
+    estimate = BareGateEstimate(RateTable(bare, of_bare))
+    estimate.raw = BareGateEstimate(RateTable(dressed, of_dressed))
     estimate.duration = estimate.raw.duration = subject.duration
     estimate.warnings += _warnings(fit, num_gates, is_dead=is_dead)
     values, covariances = _measured(fit, _of_qubits)
     variances = np.einsum("kii->ki", covariances).reshape(2, 2, -1)
-    return GateFit(
-        estimate, values.reshape(2, -1), variances.max(axis=0), 1 / variances[1], bool(is_dead)
-    )
+    by_qubit = values.reshape(2, -1)
+    # Such pulses are only known to be at least as bad as was fitted.
+    variances += has_lost_twirl[:, None] * by_qubit[:, :1] ** 2 * LOST_DOUBT**2
+    return GateFit(estimate, by_qubit, variances.max(axis=0), 1 / variances[1], bool(is_dead))
 
 
 def _measured(

@@ -91,6 +91,16 @@ def test_a_gate_that_is_far_worse_than_reported_is_measured_or_called_dead(stren
     assert survey.to_target(fake("Boston"))["cz"][6, 5].error == 1
 
 
+def test_pulses_that_leave_no_signal_are_not_blamed_on_the_gate():
+    noise = device_noise(fake("Boston"), [5, 6])
+    noise.add_quantum_error(depolarizing_error(0.12, 1), ["x", "sx"], [5], warnings=False)
+    survey = execute(DeviceSurvey(fake("Boston"), [5, 6]), seed=0, noise_model=noise)
+    assert not survey.gates[0].flags
+    assert within(survey.gates[0].error_per_gate, true_error(noise, "cz", [5, 6]), sigmas=2)
+    assert within(survey.qubits[0].error_per_gate, true_error(noise, "x", [5]), sigmas=2)
+    assert survey.qubits[0].error_per_gate.n > 0.01
+
+
 def test_lopsided_readout_is_told_apart_and_a_dead_one_is_skipped():
     noise = device_noise(fake("Boston"), [5, 6, 7], readout=False)
     noise.add_readout_error(ReadoutError([[0.995, 0.005], [0.1, 0.9]]), [5])
