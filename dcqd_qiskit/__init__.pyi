@@ -23,6 +23,8 @@ from .protocols.gate_fidelity.states import StateCheck as StateCheck
 from .protocols.gate_fidelity.states import check_states as check_states
 from .protocols.hamiltonian.estimate import HamiltonianEstimate as HamiltonianEstimate
 from .protocols.hamiltonian.experiment import HamiltonianIdentification as HamiltonianIdentification
+from .protocols.instrument.estimate import InstrumentEstimate as InstrumentEstimate
+from .protocols.instrument.experiment import InstrumentDCQD as InstrumentDCQD
 from .protocols.local_noise.estimate import LocalNoiseEstimate as LocalNoiseEstimate
 from .protocols.local_noise.experiment import LocalNoise as LocalNoise
 from .protocols.qudit.experiment import QuditDCQD as QuditDCQD

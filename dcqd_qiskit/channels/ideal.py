@@ -6,18 +6,22 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import Clbit, ControlFlowOp, IfElseOp
-from qiskit.circuit.classical import expr
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Operator
 
+from dcqd_qiskit.channels.conditions import holds
 from dcqd_qiskit.channels.forms import choi_to_kraus, kraus_to_choi
 from dcqd_qiskit.channels.gate_names import plain_name
+from dcqd_qiskit.channels.sites import place_digits
 
 # Instructions that stand for noise: Aer simulates them, and the ideal leaves them out.
 NOISE_INSTRUCTIONS = frozenset({"kraus", "quantum_channel", "superop"})
 
 # A history whose amplitudes are all below this is impossible, and its operator is round-off.
 _ROUND_OFF = 1e-12
+
+# A choice: the amplitudes of all histories together, which take 64 MB and some seconds.
+MAX_AMPLITUDES = 2**22
 
 _PROJECTORS = (np.diag([1.0, 0.0]), np.diag([0.0, 1.0]))
 _LOWERING = np.array([[0.0, 1.0], [0.0, 0.0]])
@@ -38,8 +42,41 @@ def check_bound(circuit: QuantumCircuit, name: str) -> None:
 
 def ideal_kraus(circuit: QuantumCircuit, postselect: Mapping[int, int] | None = None) -> np.ndarray:
     """Return the Kraus operators of the circuit, over the histories that ``postselect`` keeps."""
-    start: Branches = {frozenset(): [Operator(np.eye(2**circuit.num_qubits))]}
-    branches = _run(circuit, range(circuit.num_qubits), circuit.clbits, start)
+    return _merged(_kept(circuit, Operator(np.eye(2**circuit.num_qubits)), postselect))
+
+
+def reduced_kraus(
+    circuit: QuantumCircuit,
+    inputs: Sequence[int],
+    outputs: Sequence[int],
+    postselect: Mapping[int, int] | None = None,
+) -> np.ndarray:
+    """As `ideal_kraus`, from some qubits to as many. The others start in |0⟩ and are ignored."""
+    width = circuit.num_qubits
+    size = 2 ** len(inputs)
+    num_measurements = sum(
+        count for name, count in circuit.count_ops().items() if plain_name(name) == "measure"
+    )
+    if 2 ** (width + num_measurements) * size > MAX_AMPLITUDES:
+        raise ValueError(
+            f"A circuit of {width} qubits and {num_measurements} measurements is too large to "
+            f"derive its ideal from. Pass that as target=, on {len(inputs)} qubit(s)."
+        )
+    rows = place_digits(len(inputs), 2) @ 2 ** np.array(inputs)
+    start = np.zeros((2**width, size))
+    start[rows, range(size)] = 1
+    kept = _kept(circuit, Operator(start), postselect)
+    tensor = np.array([operator.data for operator in kept]).reshape(-1, *[2] * width, size)
+    # The axis of qubit q is width − q, and each state of the ignored ones makes a Kraus operator.
+    axes = [width - qubit for qubit in reversed(outputs)]
+    stack = np.moveaxis(tensor, axes, range(-len(axes) - 1, -1)).reshape(-1, size, size)
+    return choi_to_kraus(kraus_to_choi(stack))
+
+
+def _kept(
+    circuit: QuantumCircuit, start: Operator, postselect: Mapping[int, int] | None
+) -> list[Operator]:
+    branches = _run(circuit, range(circuit.num_qubits), circuit.clbits, {frozenset(): [start]})
     flags = {circuit.clbits[index]: value for index, value in (postselect or {}).items()}
     kept = [
         operator
@@ -52,7 +89,7 @@ def ideal_kraus(circuit: QuantumCircuit, postselect: Mapping[int, int] | None = 
             f"Without noise no shot passes postselect={dict(postselect or {})}. "
             "Check the bits and their values."
         )
-    return _merged(kept)
+    return kept
 
 
 def _merged(operators: list[Operator]) -> np.ndarray:
@@ -82,7 +119,10 @@ def _compact(operators: list[Operator]) -> list[Operator]:
     """Keep the number of Kraus operators from doubling at every reset."""
     if len(operators) <= operators[0].data.size:
         return operators
-    return [Operator(matrix) for matrix in _merged(operators)]
+    flat = np.array([operator.data.ravel() for operator in operators])
+    _, sizes, directions = np.linalg.svd(flat, full_matrices=False)
+    merged = (sizes[:, None] * directions)[sizes > _ROUND_OFF]
+    return [Operator(row.reshape(operators[0].data.shape)) for row in merged]
 
 
 def _step(
@@ -104,7 +144,7 @@ def _step(
         yield ones, after(_PROJECTORS[0]) + after(_LOWERING)
     elif isinstance(operation, IfElseOp):
         set_bits = {inner for inner, outer in clbit_of.items() if outer in ones}
-        body = operation.params[0 if _holds(operation.condition, set_bits) else 1]
+        body = operation.params[0 if holds(operation.condition, set_bits) else 1]
         branch = {ones: operators}
         yield from (branch if body is None else _run(body, where, bits, branch)).items()
     elif isinstance(operation, ControlFlowOp):
@@ -122,14 +162,3 @@ def _step(
                     "Write it in terms of standard gates."
                 ) from error
             yield from _run(operation.definition, where, bits, {ones: operators}).items()
-
-
-def _holds(condition: Any, ones: set[Clbit]) -> bool:
-    if isinstance(condition, expr.Expr):
-        raise ValueError(
-            "The ideal of an if_test on a classical expression is not derived. "
-            "Write the condition as (bit, value) or (register, value), or pass target=."
-        )
-    subject, value = condition
-    bits = [subject] if isinstance(subject, Clbit) else subject
-    return sum(1 << place for place, bit in enumerate(bits) if bit in ones) == int(value)

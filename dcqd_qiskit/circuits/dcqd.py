@@ -15,6 +15,11 @@ from dcqd_qiskit.designs.probes import Probe
 from dcqd_qiskit.designs.sequences import Pulses, swap
 
 
+def all_qubits(layout: Layout, process: NativeProcess) -> tuple[int, ...]:
+    """Return the qubits of the process, and then those that only the pairs use."""
+    return tuple(dict.fromkeys((*process.qubits, *layout.qubits)))
+
+
 class PairCircuits:
     """Builds circuits from one `Probe` per pair. Pair k is read into bits 2k and 2k + 1.
 
@@ -26,7 +31,9 @@ class PairCircuits:
     def __init__(
         self, device: Device, layout: Layout, process: NativeProcess, *, echo: bool, physical: bool
     ) -> None:
-        self.assembler = assembler = Assembler(device, layout.qubits, physical=physical)
+        self.assembler = assembler = Assembler(
+            device, all_qubits(layout, process), physical=physical
+        )
         self._layout = layout
         self._native = process
         self._register = ClassicalRegister(2 * len(layout.system), "bell")
@@ -37,7 +44,7 @@ class PairCircuits:
             item for pair in range(len(layout.system)) for item in self._ancilla_wait(pair)
         ]
         rests = [item for qubit in layout.system for item in assembler.wait(qubit, duration)]
-        self._process = assembler.place(process.circuit, layout.system) + waits
+        self._process = assembler.place(process.circuit, process.qubits or layout.system) + waits
         self._wait = rests + waits
         swaps = [assembler.pulses(swap(edge.gate), edge) for edge in layout.swaps]
         self._move_in = [item for fragment in swaps for item in fragment]

@@ -1,12 +1,12 @@
 """The user's process: checked, translated to native gates once, and repeated."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
 from qiskit import ClassicalRegister, QuantumCircuit
-from qiskit.circuit import Instruction
+from qiskit.circuit import CircuitInstruction, Instruction
 from qiskit.circuit.library import UnitaryGate
 from qiskit.quantum_info import Kraus
 from qiskit.quantum_info.operators.channel.quantum_channel import QuantumChannel
@@ -30,11 +30,13 @@ class NativeProcess:
         circuit: Qubit k stands for the k-th system qubit.
         duration: How long it takes, in seconds.
         flags: The value that each post-selected bit of ``circuit`` must have.
+        qubits: The physical qubits of ``circuit``, if they are not just those of the pairs.
     """
 
     circuit: QuantumCircuit
     duration: float
     flags: dict[int, int]
+    qubits: tuple[int, ...] = ()
 
 
 def idle_circuit(seconds: float, num_qubits: int) -> QuantumCircuit:
@@ -102,7 +104,9 @@ def _as_instruction(process: Any) -> Instruction:
 
 
 def check_postselect(
-    circuit: QuantumCircuit, postselect: Mapping[int, int] | None
+    circuit: QuantumCircuit,
+    postselect: Mapping[int, int] | None,
+    may_end_measured: Collection[int] = (),
 ) -> dict[int, int]:
     """Return the flags as plain ints, and refuse measurements that end the circuit unused."""
     written = _written_bits(circuit)
@@ -121,11 +125,12 @@ def check_postselect(
         if item.name == "measure" and not later & {*item.qubits, *item.clbits}:
             bit = circuit.find_bit(item.clbits[0]).index
             qubit = circuit.find_bit(item.qubits[0]).index
-            if bit not in flags:
+            if bit not in flags and qubit not in may_end_measured:
                 raise ValueError(
                     f"The process ends by measuring qubit {qubit}. Drop final measurements with "
                     "circuit.remove_final_measurements(): the experiment adds its own. To "
-                    "characterize the measurement itself, follow it with circuit.id(...); to keep "
+                    "characterize the measurement itself, use InstrumentDCQD, or follow it with "
+                    "circuit.id(...); to keep "
                     f"the shots with one result, pass postselect={{{bit}: 0}}."
                 )
         elif item.name != "barrier":
@@ -180,7 +185,20 @@ def native_process(
         repeated.compose(trimmed, clbits=list(bits.values()), inplace=True)
         for bit, value in flags.items():
             repeated_flags[repeated.find_bit(bits[native.clbits[bit]]).index] = value
+    if repeated.has_control_flow_op():
+        repeated.data = list(map(_on_outer_bits, repeated.data))
     return NativeProcess(repeated, repetitions * device.duration(native, qubits), repeated_flags)
+
+
+def _on_outer_bits(item: CircuitInstruction) -> CircuitInstruction:
+    """Composing leaves a branch its old bits, with which Qiskit cannot draw the circuit."""
+    if item.name != "if_else":
+        return item
+    blocks = [
+        QuantumCircuit(block.qubits, list(item.clbits)).compose(block)
+        for block in item.operation.blocks
+    ]
+    return item.replace(operation=item.operation.replace_blocks(blocks))
 
 
 def _written_bits(circuit: QuantumCircuit) -> set[int]:

@@ -8,6 +8,7 @@ from dcqd_qiskit.circuits.assembly import Assembler, Fragment
 from dcqd_qiskit.circuits.device import Device
 from dcqd_qiskit.circuits.native import NativeProcess
 from dcqd_qiskit.circuits.roles import Role
+from dcqd_qiskit.designs.ports import Ports
 from dcqd_qiskit.designs.product import BASIS_STATES, PREPARATIONS
 from dcqd_qiskit.designs.sequences import rotate
 
@@ -17,33 +18,50 @@ _PULSES = {name: rotate(unitary, 0) for name, unitary in PREPARATIONS.items()}
 _PULSES |= {basis: rotate(PREPARATIONS[s].conj().T, 0) for basis, s in BASIS_STATES.items()}
 
 
+def product_layer(assembler: Assembler, letters: str, qubits: Sequence[int]) -> Fragment:
+    """Return the pulses of an input or of a basis, whose last letter is for the first qubit."""
+    fragment = []
+    for letter, qubit in zip(reversed(letters), qubits, strict=True):
+        fragment += assembler.pulses(_PULSES[letter], qubit)
+    return fragment + assembler.barrier
+
+
 class ProductCircuits:
-    """Builds circuits from one letter for each qubit. Qubit k is read into bit k."""
+    """Builds circuits from one letter for each qubit. Output k is read into bit k."""
 
     def __init__(
-        self, device: Device, qubits: Sequence[int], process: NativeProcess, *, physical: bool
+        self,
+        device: Device,
+        qubits: Sequence[int],
+        process: NativeProcess,
+        *,
+        physical: bool,
+        ports: Ports | None = None,
     ) -> None:
         self._assembler = Assembler(device, qubits, physical=physical)
-        self._qubits = qubits
-        self._register = ClassicalRegister(len(qubits), "readout")
+        self._inputs = ports.inputs if ports else qubits
+        self._outputs = ports.outputs if ports else qubits
+        self._register = ClassicalRegister(len(self._outputs), "readout")
         self._process_registers = process.circuit.cregs
         self._process = self._assembler.place(process.circuit, qubits) + self._assembler.barrier
-        self._readout = self._assembler.measure(qubits, self._register)
+        self._readout = self._assembler.measure(self._outputs, self._register)
 
     def with_process(self, label: str, state: str, basis: str) -> QuantumCircuit:
         """Return the circuit that runs the process between an input and a basis."""
-        fragments = [self._layer(state), self._process, self._layer(basis), self._readout]
+        fragments = [
+            product_layer(self._assembler, state, self._inputs),
+            self._process,
+            product_layer(self._assembler, basis, self._outputs),
+            self._readout,
+        ]
         registers = [self._register, *self._process_registers]
         return self._assembler.circuit(label, Role.SETTING, registers, fragments)
 
     def calibration(self, label: str, bit: str) -> QuantumCircuit:
-        """Return the circuit in which every qubit should read ``bit``."""
-        count = len(self._qubits)
-        fragments = [self._layer(bit * count), self._layer("Z" * count), self._readout]
+        """Return the circuit in which every output should read ``bit``."""
+        count = len(self._outputs)
+        layers = [
+            product_layer(self._assembler, letter * count, self._outputs) for letter in (bit, "Z")
+        ]
+        fragments = [*layers, self._readout]
         return self._assembler.circuit(label, Role.CALIBRATION, [self._register], fragments)
-
-    def _layer(self, letters: str) -> Fragment:
-        fragment = []
-        for letter, qubit in zip(reversed(letters), self._qubits, strict=True):
-            fragment += self._assembler.pulses(_PULSES[letter], qubit)
-        return fragment + self._assembler.barrier

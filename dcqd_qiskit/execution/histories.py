@@ -49,10 +49,10 @@ def history_probabilities(
         run: Runs circuits by that method, with the noise.
     """
     body, readout = _split(circuit)
-    num_qubits = len({qubit for item in circuit.data for qubit in item.qubits})
+    wires = dict.fromkeys(qubit for item in (*readout, *body) for qubit in item.qubits)
     num_measurements = sum(item.name == "measure" for item in body)
     is_large = num_measurements > MAX_MEASUREMENTS or circuit.num_clbits > MAX_BITS
-    if not readout or is_large or 2**num_measurements * 4**num_qubits > MAX_ENTRIES:
+    if not readout or is_large or 2**num_measurements * 4 ** len(wires) > MAX_ENTRIES:
         return None
     try:
         histories = list(_Brancher(circuit, confusion, known).histories(body))
@@ -66,7 +66,8 @@ def history_probabilities(
         straight = QuantumCircuit(circuit.qubits)
         for item in items + ending:
             straight._append(item)
-        straight.append(SaveProbabilities(len(qubits)), qubits)
+        # Aer drops whatever does not lead to a saved qubit, as it may only if trace is preserved.
+        straight.append(SaveProbabilities(len(wires)), list(wires))
         circuits.append(straight)
     result = run(circuits)
 
@@ -76,7 +77,7 @@ def history_probabilities(
     confusions = [confusion(qubit) for qubit in qubits]
     probabilities = np.zeros(2**circuit.num_clbits)
     for index, (_, ones) in enumerate(histories):
-        held = result.data(index)["probabilities"].clip(min=0)
+        held = result.data(index)["probabilities"].reshape(-1, len(keys)).sum(axis=0).clip(min=0)
         recorded = sum(worths[bit] for bit in ones.difference(last_bits))
         probabilities[keys + recorded] += apply_sites(confusions, held)
     return probabilities / probabilities.sum()

@@ -54,7 +54,8 @@ class PairSetup(Setup):
         return self.conditions.inputs or Inputs()
 
     def qubits(self) -> dict[str, list[int]]:
-        return self.conditions.layout.roles
+        roles = self.conditions.layout.roles
+        return roles | {"physical_qubits": list(self.ports.qubits)} if self.ports else roles
 
     def probe_labels(self) -> list[str]:
         return [name for name, copies in self.probes.items() for _ in range(copies)]
@@ -96,7 +97,7 @@ class PairSetup(Setup):
         return recheck_warnings(record, probes)
 
     def drift_order(self) -> Order:
-        if not self.probes:
+        if not self.probe_labels():
             return "plain"
         return "symmetric" if self.conditions.populations else "mirrored"
 

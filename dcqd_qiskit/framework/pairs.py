@@ -30,7 +30,7 @@ from dcqd_qiskit.designs.probes import (
     check_probes,
 )
 from dcqd_qiskit.execution.backends import is_noiseless
-from dcqd_qiskit.execution.placement import place_pairs
+from dcqd_qiskit.execution.port_placement import place_around
 from dcqd_qiskit.framework.pair_setup import PairSetup, calibration_notes
 from dcqd_qiskit.framework.procedure import check_qubits
 
@@ -66,22 +66,41 @@ class PairOptions:
             raise ValueError("calibration='reported' models a plain wait only; use 'reference'.")
 
     def place(
-        self, device: Device, system: Sequence[int], duration: float, reserved: Set[int]
+        self,
+        device: Device,
+        system: Sequence[int],
+        duration: float,
+        reserved: Set[int],
+        occupied: Set[int] = frozenset(),
     ) -> tuple[Layout, ApparatusRecord | None]:
-        """Return the layout, and the apparatus if it is known without measuring."""
+        """Return the layout, and the apparatus if it is known without measuring.
+
+        ``occupied`` are the qubits of the process that have no pair.
+        """
         if self._ancillas:
             check_qubits(device, "ancilla_qubits", self._ancillas)
         origin = self.given.provenance if self.given else None
+        named = self._ancillas or (origin.layout.ancillas if origin else ())
+        if clash := occupied & set(named):
+            raise ValueError(
+                f"The ancillas {sorted(clash)} are qubits of the process, or on the way back of "
+                "its output. Name other ancilla_qubits, or leave them out to have them chosen."
+            )
         if origin is not None:
             # The calibrated ancillas are kept, even if others would be chosen today.
             asked = {"system": tuple(system), "ancillas": self._ancillas or origin.layout.ancillas}
             layout = origin.layout.model_copy(update=asked | {"code_qubits": ()})
         else:
-            layout = place_pairs(
-                device, system, self._ancillas, duration=duration, reserved=reserved
+            layout = place_around(
+                device,
+                system,
+                self._ancillas,
+                duration=duration,
+                reserved=reserved,
+                occupied=occupied,
             )
         if self._protect:
-            layout = _with_code_qubits(device, layout, reserved)
+            layout = _with_code_qubits(device, layout, reserved | occupied)
         if origin is not None:
             echo = self.echoes(device, layout, duration)
             origin.check_covers(self._conditions(device, layout, duration, None, echo=echo))

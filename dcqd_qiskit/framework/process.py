@@ -8,9 +8,9 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from dcqd_qiskit.channels.factors import MAX_DENSE_QUBITS, circuit_factors, pauli_index
-from dcqd_qiskit.channels.ideal import NOISE_INSTRUCTIONS, ideal_kraus
+from dcqd_qiskit.channels.ideal import NOISE_INSTRUCTIONS, ideal_kraus, reduced_kraus
 from dcqd_qiskit.channels.size import check_size
-from dcqd_qiskit.channels.target import Target, as_target
+from dcqd_qiskit.channels.target import Target
 from dcqd_qiskit.checks import MAX_REPETITIONS, qubit_indices, warn, whole_number
 from dcqd_qiskit.circuits.device import Device
 from dcqd_qiskit.circuits.naming import process_name
@@ -27,6 +27,7 @@ from dcqd_qiskit.designs.reported import coherence, reported
 from dcqd_qiskit.execution.access import NamedBackend
 from dcqd_qiskit.execution.backends import is_ibm_device, resolve_backend
 from dcqd_qiskit.execution.health import DEAD_GATE_ERROR, qubit_fault
+from dcqd_qiskit.framework.ports import port_indices, port_target, read_ports
 
 # The most repetitions that are tried for making a target a Pauli. That covers every Clifford on
 # up to three qubits, and rotations by multiples of π/24.
@@ -36,7 +37,13 @@ WIDEST_BY_DEFAULT = 2
 
 
 class Process:
-    """A checked process. The circuit is copied, so later edits of the user's do not reach it."""
+    """A checked process. The circuit is copied, so later edits of the user's do not reach it.
+
+    Attributes:
+        qubits: The physical qubits of the circuit.
+        ports: Those of its inputs and outputs, unless both are all of them.
+        num_qubits: The size of the channel, which is the number of inputs.
+    """
 
     def __init__(
         self,
@@ -47,8 +54,16 @@ class Process:
         postselect: Mapping[int, int] | None = None,
         *,
         widest: int | None = WIDEST_BY_DEFAULT,
+        preparation_indices: Any = None,
+        measurement_indices: Any = None,
+        ends_measured: bool = False,
     ) -> None:
-        """A circuit with idle wires that is wider than ``widest`` is on a device's own qubits."""
+        """A circuit with idle wires that is wider than ``widest`` is on a device's own qubits.
+
+        ``ends_measured`` allows a last measurement of a qubit that is an output.
+        """
+        if preparation_indices is not None or measurement_indices is not None:
+            widest = None  # the indices count idle wires too
         named = (
             None if physical_qubits is None else qubit_indices("physical_qubits", physical_qubits)
         )
@@ -72,7 +87,11 @@ class Process:
                 f"process has {self.num_qubits}. Name one for each, without the ancillas."
                 + self.hint
             )
-        self.flags = check_postselect(self.circuit, postselect)
+        self.ports = read_ports(self.qubits, preparation_indices, measurement_indices)
+        outputs = self.ports.outputs if self.ports else self.qubits
+        self.num_qubits = len(outputs)
+        ignored = [k for k, q in enumerate(self.qubits) if ends_measured or q not in outputs]
+        self.flags = check_postselect(self.circuit, postselect, ignored)
         self._given_target = target
         if isinstance(repetitions, str) and repetitions == "auto":
             repetitions = self.pauli_order()
@@ -82,13 +101,31 @@ class Process:
                     "repetitions='auto' has no answer. Give a number."
                 )
         self.repetitions = whole_number("repetitions", repetitions, most=MAX_REPETITIONS)
+        if self.ports:
+            self.hint = ""
+            self._check_ports()
+
+    def _check_ports(self) -> None:
+        if self.repetitions > 1:
+            raise ValueError(
+                f"{self.repetitions} repetitions cannot go with preparation_indices and "
+                "measurement_indices: a second one would not find its input in place and the other "
+                "qubits in |0⟩. Write the repetitions, with their resets, into the circuit."
+            )
+        if self.num_qubits > MAX_DENSE_QUBITS:
+            raise ValueError(
+                f"preparation_indices names {self.num_qubits} qubits, and may name up to "
+                f"{MAX_DENSE_QUBITS}. Characterize fewer at a time."
+            )
 
     @cached_property
     def target(self) -> Target:
         """The ideal of one repetition: the one given, or the circuit without its noise."""
-        if self._given_target is None:
-            return Target(ideal_kraus(self.circuit, self.flags))
-        return as_target(self._given_target, self.num_qubits)
+        if self._given_target is not None:
+            return port_target(self._given_target, self.ports, self.num_qubits)
+        if self.ports:
+            return Target(reduced_kraus(self.circuit, *port_indices(self.ports), self.flags))
+        return Target(ideal_kraus(self.circuit, self.flags))
 
     @property
     def is_its_own_target(self) -> bool:
@@ -142,14 +179,17 @@ class Process:
 
     def coherences(self, device: Device) -> tuple[tuple[float, float] | None, ...]:
         """Return the backend's T1 and T2 of each qubit, where it reports them."""
-        times = [coherence(device.target, qubit) for qubit in self.qubits]
+        if self.ports and self.ports.inputs != self.ports.outputs:
+            return ()  # the state spends its time on several qubits
+        qubits = self.ports.inputs if self.ports else self.qubits
+        times = [coherence(device.target, qubit) for qubit in qubits]
         return tuple(pair if np.isfinite(pair).all() else None for pair in times)
 
     def reported_error(self, device: Device, native: NativeProcess) -> float | None:
         """Return the backend's own figure, if one repetition is a single native gate."""
         placed = walk(native.circuit, self.qubits)
         gates = [(item.name, where) for item, where in placed if item.name != "barrier"]
-        if len(gates) != self.repetitions:
+        if len(gates) != self.repetitions or self.ports:
             return None
         name, where = gates[0]
         # The figure of a measurement is a readout error.

@@ -32,7 +32,7 @@ class ProductProcedure(Procedure):
                 f"This {name} takes up to {max_qubits} qubits, not {process.num_qubits}. "
                 f"For more, use DCQD's populations.{process.hint}"
             )
-        super().__init__(process.qubits, min_qubits=process.num_qubits)
+        super().__init__(process.qubits, min_qubits=len(process.qubits))
         self.process = process
         self._calibration = one_of("calibration", calibration, get_args(ReadoutCalibration))
 
@@ -44,17 +44,21 @@ class ProductProcedure(Procedure):
         """Return the fields of a `ProductSetup`."""
         noisy = not is_noiseless(self.device.backend, options.noise_model)
         calibrated = self._calibration == "readout" or (self._calibration == "auto" and noisy)
+        ports = self.process.ports
         copies = min(ceil(num_settings / SETTINGS_PER_READOUT), MAX_READOUT_COPIES)
         return {
             "backend": self.device.name,
             "process_name": self.process.name,
-            "system": self.system,
+            "system": ports.outputs if ports else self.system,
+            "ports": ports,
             "readout_copies": copies if calibrated else 0,
             "notes": (READOUT_UNCORRECTED,) if noisy and not calibrated else (),
         }
 
     def build(self, setup: ProductSetup, *, physical: bool) -> dict[str, QuantumCircuit]:
-        builder = ProductCircuits(self.device, self.system, self.native, physical=physical)
+        builder = ProductCircuits(
+            self.device, self.system, self.native, physical=physical, ports=setup.ports
+        )
         circuits = [
             builder.with_process(setting_label(state, basis), state, basis)
             for state, basis in setup.settings()

@@ -30,6 +30,7 @@ class ProductSetup(Setup):
     """Product inputs and product bases, labelled "setting INPUT BASIS".
 
     Attributes:
+        system: The qubits that are read.
         readout_copies: How often each of the circuits "read 0" and "read 1" runs.
     """
 
@@ -54,7 +55,7 @@ class ProductSetup(Setup):
         return "mirrored" if self.readout_copies else "plain"
 
     def qubits(self) -> dict[str, list[int]]:
-        return {"physical_qubits": list(self.system)}
+        return {"physical_qubits": list(self.ports.qubits if self.ports else self.system)}
 
     def estimate(self, counts: Mapping[str, BitCounts], options: FitOptions) -> Estimate:
         count = len(self.system)

@@ -8,10 +8,12 @@ from pydantic import BeforeValidator, Field
 
 from dcqd_qiskit.channels.arrays import Record
 from dcqd_qiskit.channels.target import Target
+from dcqd_qiskit.designs.ports import Ports
 from dcqd_qiskit.fitting.drift import pool
 from dcqd_qiskit.fitting.names import DEFAULT_FITTER, own_fitter
 from dcqd_qiskit.fitting.outcomes import BitCounts
 from dcqd_qiskit.framework.naming import name_by_target, name_in_config
+from dcqd_qiskit.framework.ports import port_origin
 from dcqd_qiskit.framework.source import Source
 from dcqd_qiskit.results.context import RunContext
 from dcqd_qiskit.results.estimate import Estimate, name_estimate
@@ -52,6 +54,8 @@ class Setup(Record):
     reported_error: float | None = None
     # The reported T1 and T2 of each qubit of the process, or None for a qubit that has none.
     coherences: tuple[tuple[float, float] | None, ...] = ()
+    # The inputs and the outputs of the process, unless both are all of its qubits.
+    ports: Ports | None = None
     notes: tuple[str, ...] = ()
     source: Source | None = None
 
@@ -74,10 +78,14 @@ class Setup(Record):
         note_resolution(estimate)
         return estimate
 
+    def channel_width(self) -> int:
+        """Return the number of qubits that the whole χ would be of."""
+        return len(self.ports.inputs if self.ports else self.qubits()["physical_qubits"])
+
     def origin(self) -> Origin:
         """Return what the estimate is of."""
         qubits = self.qubits()
-        return Origin(
+        origin = Origin(
             process=self.process_name or self.inferred_name(),
             physical_qubits=tuple(qubits["physical_qubits"]),
             backend=self.backend,
@@ -85,6 +93,7 @@ class Setup(Record):
             ancilla_qubits=tuple(qubits.get("ancilla_qubits", ())),
             reported_error=self.reported_error,
         )
+        return port_origin(origin, self.ports)
 
     def inferred_name(self) -> str | None:
         """Return what the other fields tell of a process that has no name."""
@@ -142,6 +151,10 @@ class Setup(Record):
     def rivals_tomography(self) -> bool:
         """Return whether a plan lists what each scheme of tomography would take instead."""
         return True
+
+    def plan_notes(self) -> list[str]:
+        """Return what a plan should say of this run's cost."""
+        return []
 
 
 def part_label(label: str, index: int) -> str:

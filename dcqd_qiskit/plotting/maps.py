@@ -32,7 +32,7 @@ def chi_figure(estimate: ProcessEstimate) -> Canvas:
         image = draw_map(row[1], matrix.imag, estimate.labels, f"Im {name}", limit)
         figure.colorbar(image, ax=row, shrink=0.85)
     for panel, part in zip(axes[1], (np.real, np.imag), strict=True):
-        _mark_significant(panel, part(deviation), part(estimate.chi_stderr))
+        mark_significant(panel, part(deviation), part(estimate.chi_stderr))
     for panel in axes.flat:
         panel.set(xlabel="column n", ylabel="row m")
     return figure
@@ -49,11 +49,11 @@ def ptm_figure(estimate: ProcessEstimate) -> Canvas:
         image = draw_map(panel, matrix, estimate.labels, title, np.abs(matrix).max())
         figure.colorbar(image, ax=panel, shrink=0.75)
         panel.set(xlabel="input Pauli", ylabel="output Pauli")
-    _mark_significant(axes[0, 1], deviation, estimate.ptm_stderr)
+    mark_significant(axes[0, 1], deviation, estimate.ptm_stderr)
     return figure
 
 
-def _mark_significant(axes: Axes, deviation: np.ndarray, stderr: np.ndarray) -> None:
+def mark_significant(axes: Axes, deviation: np.ndarray, stderr: np.ndarray) -> None:
     """Dot the entries beyond 3σ, since colour alone does not tell an error from noise."""
     rows, columns = np.nonzero(np.abs(deviation) > 3 * stderr + ROUND_OFF)
     size = min(18, 400 / len(deviation))

@@ -35,7 +35,7 @@ def plot(estimate: Estimate, kind: str | None = None) -> Canvas:
         kind: For a `ProcessEstimate`: ``"chi"`` (the default, with its deviation from the
             target), ``"ptm"``, ``"budget"`` or ``"bloch"``. For a `SurveyEstimate`: ``"chip"``
             (the default) or ``"reported"``. For a `Diagnosis`: ``"summary"`` (the default) or
-            ``"chi"``.
+            ``"chi"``. For an `InstrumentEstimate`: ``"errors"`` (the default) or ``"chi"``.
 
     Returns:
         A matplotlib ``Figure``, which Jupyter shows and ``savefig`` writes.

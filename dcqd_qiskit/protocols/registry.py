@@ -26,6 +26,7 @@ _PROTOCOLS = {
     "dcqd": _Classes("DCQD", "DCQDSetup", "DCQDConfig"),
     "diagnosis": _Classes("GateDiagnosis", "DiagnosisSetup", "DiagnosisConfig"),
     "calibration": _Classes("Calibration", "CalibrationSetup", None),
+    "instrument": _Classes("InstrumentDCQD", "InstrumentSetup", "InstrumentConfig"),
     "relaxation": _Classes("JointRelaxation", "RelaxationSetup", "RelaxationConfig"),
     "hamiltonian": _Classes("HamiltonianIdentification", "HamiltonianSetup", "HamiltonianConfig"),
     "qudit": _Classes("QuditDCQD", "QuditSetup", "QuditConfig"),

@@ -153,6 +153,7 @@ class Plan(Tabular):
 
     def _notes(self) -> list[str]:
         notes = [self._prepared.decomposition] if self._prepared.decomposition else []
+        notes += self._prepared.setup.plan_notes()
         if self._prepared.options.mode == "session":
             notes.append("A session is billed by the clock, so compiling and waiting come on top.")
         return notes
@@ -167,7 +168,7 @@ class Plan(Tabular):
             label: {key: chance * shots * self._copies[label] for key, chance in chances.items()}
             for label, chances in self._probabilities.items()
         }
-        is_small = len(self._setup.qubits()["physical_qubits"]) < LINEAR_FROM_QUBITS
+        is_small = self._setup.channel_width() < LINEAR_FROM_QUBITS
         fitter = self._prepared.fit.fitter if is_small else "linear"
         estimate = self._setup.estimate(counts, FitOptions(fitter=fitter))
         return float(estimate.figures()[self.figure].std_dev)

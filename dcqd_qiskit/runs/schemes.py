@@ -22,7 +22,7 @@ MAX_COMPARED_QUBITS = 10
 
 def compared_schemes(setup: Setup) -> list[dict[str, Any]]:
     """Return the settings, qubits and gates of each scheme, for this setup's process."""
-    count = len(setup.qubits()["physical_qubits"])
+    count = setup.channel_width()
     if count > MAX_COMPARED_QUBITS or not setup.rivals_tomography():
         return []
     levels = setup.dimension if isinstance(setup, BellSetup) else 2

@@ -13,12 +13,13 @@ from tests.helpers import ROOT, write
 from tests.truth import exact_gate_error, fake
 
 IDLE = 'backend = "fake_manila"\ndelay = "20 µs"\nphysical_qubits = [1]\nseed = 1\n'
+SLOW_CONFIGS = ("ghz_circuit", "measurement", "teleportation")
 
 
 @pytest.mark.parametrize(
     "config",
     [
-        pytest.param(path, id=path.stem, marks=[pytest.mark.slow] * (path.stem == "ghz_circuit"))
+        pytest.param(path, id=path.stem, marks=[pytest.mark.slow] * (path.stem in SLOW_CONFIGS))
         for path in sorted(ROOT.glob("configs/*.toml"))
     ],
 )

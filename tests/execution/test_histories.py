@@ -28,7 +28,7 @@ def noise_model():
 def probabilities(circuit):
     aer = AerSimulator(method="density_matrix", noise_model=noise_model())
     confusion = noise_on(aer, range(circuit.num_qubits)).confusion
-    known = set(AerSimulator(method="density_matrix").target.operation_names)
+    known = {"barrier"} | set(AerSimulator(method="density_matrix").target.operation_names)
     return history_probabilities(circuit, confusion, known, lambda all: aer.run(all).result())
 
 
@@ -47,6 +47,16 @@ def test_histories_agree_with_sampled_shots():
     counts = aer.run(circuit, shots=SHOTS).result().get_counts().int_outcomes()
     seen = [counts.get(key, 0) for key in range(16)]
     assert chisquare(seen, SHOTS * probabilities(circuit)).pvalue > 1e-3
+
+
+def test_a_qubit_that_is_left_after_its_measurement_still_decides_the_history():
+    circuit = QuantumCircuit(4, 2)
+    circuit.h(0)
+    circuit.cx(0, 3)
+    circuit.measure(0, 0)
+    circuit.barrier()
+    circuit.measure(3, 1)
+    assert probabilities(circuit) == pytest.approx(np.array([0.95, 0.05, 0.2, 0.8]) / 2)
 
 
 @pytest.mark.parametrize("kind", ["many measurements", "measurement in a branch", "loop"])

@@ -27,6 +27,7 @@ CASES = {
     "diagnosis": Case(
         "GateDiagnosis", "Diagnosis", {"gate": "x", "backend": "fake_manila", "rotations": False}
     ),
+    "instrument": Case("InstrumentDCQD", "InstrumentEstimate", {"gate": "measure"}),
     "relaxation": Case("JointRelaxation", "RelaxationEstimate", _TIMES),
     "hamiltonian": Case("HamiltonianIdentification", "HamiltonianEstimate", _TIMES),
     "qudit": Case("QuditDCQD", "ProcessEstimate", {"gate": "swap", "dimension": 3}),

@@ -27,7 +27,7 @@ def test_a_plan_finds_the_shots_for_a_precision():
 def test_the_forecast_for_large_runs_agrees_with_simulation(options, monkeypatch):
     experiment = DCQD(CZGate(), fake("Boston"), [5, 6], **options)
     simulated = plan(experiment).predicted_stderr
-    monkeypatch.setattr(procedure, "MAX_SIMULATED_FORECAST", 0)
+    monkeypatch.setattr(procedure, "MAX_SIMULATED_QUBITS", 0)
     assert plan(experiment).predicted_stderr == pytest.approx(simulated, rel=0.2)
 
 

@@ -28,6 +28,8 @@ class DCQDConfig(ProcessConfig):
     undo_target: StrictBool | None = None
     allocation: Annotated[Literal["auto", "even", "fidelity"], Word] | None = None
     postselect: dict[int, int] | None = None
+    preparation_indices: Qubits | None = None
+    measurement_indices: Qubits | None = None
     marginal: Qubits | None = None
     settings_per_shot: Count | None = None
     protect_ancilla: StrictBool | None = None

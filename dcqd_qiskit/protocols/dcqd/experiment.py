@@ -39,6 +39,8 @@ class DCQDKeywords(TypedDict, total=False):
     undo_target: bool
     allocation: Allocation
     postselect: Mapping[int, int] | None
+    preparation_indices: Sequence[int] | None
+    measurement_indices: Sequence[int] | None
     marginal: Sequence[int] | None
     settings_per_shot: int
     protect_ancilla: bool
@@ -58,7 +60,7 @@ class DCQD(TomographyLike[EstimateT_co]):
             length, as ``"40us"``; or, on simulators, a channel.
         backend: A backend or its name. The default is a noiseless Aer simulator.
         physical_qubits: Where the process runs. The attribute of this name adds the ancillas.
-        ancilla_qubits: The partner of each of those qubits. By default they are chosen.
+        ancilla_qubits: The partner of each of those that are prepared. By default they are chosen.
         target: The ideal of one repetition. The default is the circuit without its noise.
         repetitions: How many times the process is applied, to amplify its error. ``"auto"``
             is the fewest that make the target a Pauli. Repeated populations are twirled if the
@@ -77,6 +79,9 @@ class DCQD(TomographyLike[EstimateT_co]):
         allocation: ``"even"`` runs each circuit once. ``"fidelity"`` repeats those that the
             fidelity's variance comes from. ``"auto"`` does so for calibrated populations.
         postselect: The value to keep of each flag bit of the circuit, by the bit's index.
+        preparation_indices: As for ``ProcessTomography``: the circuit's qubits, by index, on
+            which qubits 0, 1 … of the channel enter. The others start in |0⟩. The default is all.
+        measurement_indices: As many, on which they leave. The others are ignored at the end.
         marginal: Some of the circuit's qubits, by index. Only their channel is measured, with the
             others entering fully mixed.
         settings_per_shot: How many circuits run in sequence within one shot, reusing the pairs.
@@ -138,6 +143,8 @@ class DCQD(TomographyLike[EstimateT_co]):
         undo_target: bool = False,
         allocation: Allocation = "auto",
         postselect: Mapping[int, int] | None = None,
+        preparation_indices: Sequence[int] | None = None,
+        measurement_indices: Sequence[int] | None = None,
         marginal: Sequence[int] | None = None,
         settings_per_shot: int = 1,
         protect_ancilla: bool = False,
@@ -154,8 +161,18 @@ class DCQD(TomographyLike[EstimateT_co]):
         ):
             is_whole = isinstance(elements, str) and elements == "all"
             widest = widest_with_ancillas(backend, MAX_WHOLE_QUBITS if is_whole else None)
+        process = Process(
+            circuit,
+            physical_qubits,
+            target,
+            repetitions,
+            postselect,
+            widest=widest,
+            preparation_indices=preparation_indices,
+            measurement_indices=measurement_indices,
+        )
         procedure = self._procedure_class(
-            Process(circuit, physical_qubits, target, repetitions, postselect, widest=widest),
+            process,
             ancilla_qubits=ancilla_qubits,
             elements=elements,
             calibration=calibration,

@@ -2,6 +2,8 @@
 
 from collections import Counter
 from dataclasses import replace
+from functools import reduce
+from itertools import product
 
 import numpy as np
 
@@ -14,8 +16,10 @@ from dcqd_qiskit.designs.apparatus import reported_record
 from dcqd_qiskit.designs.coupling import COUPLING_PROBES
 from dcqd_qiskit.designs.dcqd import build_design, build_sites
 from dcqd_qiskit.designs.inputs import BITS_OF_OUTCOME
+from dcqd_qiskit.designs.ports import CARRY_PROBES, PROBE_TWIRL, SETTING_TWIRL, twirled_label
 from dcqd_qiskit.designs.probes import calibration_probes
-from dcqd_qiskit.designs.reported import reported, reported_pairs
+from dcqd_qiskit.designs.product import EFFECTS, STATES
+from dcqd_qiskit.designs.reported import readout_rates, reported, reported_pairs
 from dcqd_qiskit.fitting.outcomes import BitCounts
 from dcqd_qiskit.framework.pair_setup import PairSetup
 from dcqd_qiskit.protocols.dcqd.setup import DCQDSetup
@@ -50,7 +54,9 @@ def forecast_pairs(
     record = reported_record(device.backend, layout, duration)
     if setup.conditions.populations:
         sites = build_sites(record, setup.inputs, setup.frames, then=setup.undone)
-        survivals = _survivals(device, layout.system, process)
+        survivals = _survivals(device, process.qubits or layout.system, process)
+        if setup.ports:  # any qubit's errors may reach any output
+            survivals = [float(np.prod(survivals)) ** (1 / setup.num_pairs)] * setup.num_pairs
         ptms = [np.diag([1, *[survival] * 3]).ravel() for survival in survivals]
         chances = [site.matrix[0] @ ptm for site, ptm in zip(sites, ptms, strict=True)]
         if setup.twirl is None:
@@ -71,6 +77,25 @@ def forecast_pairs(
         if setup.flags:
             exact[kept ^ 1 << min(setup.flags)] = max(1 - row.sum(), 0)
         forecast[f"setting {setting}"] = exact
+    return forecast
+
+
+def with_carry_forecast(
+    forecast: dict[str, BitCounts], device: Device, setup: DCQDSetup
+) -> dict[str, BitCounts]:
+    """Add the circuits that a carry takes. Its probes get the errors of their readout alone."""
+    if not setup.calibrates_carry:
+        return forecast
+    forecast = dict(forecast)
+    for setting, letter in product(setup.settings, SETTING_TWIRL):
+        forecast[twirled_label(f"setting {setting}", letter)] = forecast[f"setting {setting}"]
+    rates = readout_rates(device.backend, setup.conditions.layout.system).values()
+    for label, (_, state, basis) in CARRY_PROBES.items():
+        zero = np.trace(STATES[state] @ EFFECTS[basis]).real
+        ones = [zero * up + (1 - zero) * (1 - down) for up, down in rates]
+        joint = reduce(np.kron, [np.array([1 - one, one]) for one in reversed(ones)])
+        for letter in PROBE_TWIRL:
+            forecast[twirled_label(label, letter)] = dict(enumerate(joint.tolist()))
     return forecast
 
 

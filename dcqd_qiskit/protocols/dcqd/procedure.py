@@ -7,13 +7,14 @@ from qiskit import QuantumCircuit
 
 from dcqd_qiskit.channels.factors import MAX_DENSE_QUBITS
 from dcqd_qiskit.channels.forms import dagger
-from dcqd_qiskit.channels.target import as_target
 from dcqd_qiskit.checks import (
     one_of,
     warn,
     whole_number,
 )
-from dcqd_qiskit.circuits.exposure import exposures, steady_qubits
+from dcqd_qiskit.circuits.carry import CarriedProcess
+from dcqd_qiskit.circuits.dcqd import PairCircuits, all_qubits
+from dcqd_qiskit.circuits.exposure import steady_qubits
 from dcqd_qiskit.circuits.packing import in_sequence
 from dcqd_qiskit.circuits.roles import Role, role_of
 from dcqd_qiskit.designs.allocation import population_copies, setting_copies
@@ -21,26 +22,29 @@ from dcqd_qiskit.designs.apparatus import IDEAL
 from dcqd_qiskit.designs.coupling import COUPLING_WAIT
 from dcqd_qiskit.designs.dcqd import build_design, check_inputs, choose_inputs, design_warnings
 from dcqd_qiskit.designs.inputs import IDENTITY, Inputs
+from dcqd_qiskit.designs.ports import SETTING_TWIRL, twirled_label
 from dcqd_qiskit.designs.probes import dcqd_probe
 from dcqd_qiskit.execution.backends import is_noiseless
 from dcqd_qiskit.execution.order import interleave
+from dcqd_qiskit.execution.port_placement import carry_swaps
 from dcqd_qiskit.fitting.outcomes import BitCounts
 from dcqd_qiskit.framework.options import RunOptions
 from dcqd_qiskit.framework.pairs import MEASURED, PairOptions, has_time_to_echo, pair_circuits
+from dcqd_qiskit.framework.ports import port_target
 from dcqd_qiskit.framework.procedure import Procedure
 from dcqd_qiskit.framework.process import Process
 from dcqd_qiskit.framework.setup import Setup
-from dcqd_qiskit.protocols.dcqd.forecast import forecast_pairs
+from dcqd_qiskit.protocols.dcqd.forecast import forecast_pairs, with_carry_forecast
 from dcqd_qiskit.protocols.dcqd.ideal_chi import IdealEntries, ideal_entries
 from dcqd_qiskit.protocols.dcqd.selection import select, undone_factors
 from dcqd_qiskit.protocols.dcqd.setup import DCQDSetup
-from dcqd_qiskit.protocols.dcqd.shift import Exposure
-from dcqd_qiskit.protocols.dcqd.twirl import MAX_TWIRLED_QUBITS, draw_twirl, twirl_obstacle
+from dcqd_qiskit.protocols.dcqd.shift import exposure_of
+from dcqd_qiskit.protocols.dcqd.twirl import draw_twirl, twirl_obstacle
 from dcqd_qiskit.protocols.dcqd.twirled_circuits import twirled_circuits
 
-# Up to this many qubits a plan simulates the circuits in about a second. Beyond, it models the
-# pairs; docs/measurements.md has the times.
-MAX_SIMULATED_FORECAST = 3
+# Up to this many qubits, with the ancillas, a plan simulates the circuits in about a second.
+# Beyond, it models the pairs; docs/measurements.md has the times.
+MAX_SIMULATED_QUBITS = 6
 # Only a guard against slips: a few dozen already take longer than the pause between two shots.
 MAX_SETTINGS_PER_SHOT = 1000
 
@@ -65,7 +69,7 @@ class DCQDProcedure(Procedure):
         settings_per_shot: int = 1,
         protect_ancilla: bool = False,
     ) -> None:
-        super().__init__(process.qubits, min_qubits=2 * process.num_qubits)
+        super().__init__(process.qubits, min_qubits=len(process.qubits) + process.num_qubits)
         self.process = process
         self._selection = selection = select(elements, marginal, process)
         self._pairs = PairOptions(
@@ -93,29 +97,41 @@ class DCQDProcedure(Procedure):
         """Compare the process with another ideal. The circuits stay as they are."""
         if self._target is None:
             raise ValueError("A partial χ is built around its target. Give it to DCQD as target=.")
-        self._target = as_target(target, len(self.system))
+        self._target = port_target(target, self.process.ports, self.process.num_qubits)
 
     def place(self, reserved: Set[int]) -> Sequence[int]:
         try:
-            self.native = self.process.native(self.device)
-            self.layout, self._known = self._pairs.place(
-                self.device, self.system, self.native.duration, reserved
-            )
+            self._place_pairs(reserved)
         except ValueError as error:
             raise ValueError(f"{error}{self.process.hint}") from None
         self._once = self.native.circuit
         if self.process.repetitions > 1:
             self._once = self.process.native_once(self.device)
-        settings = self._selection.settings(len(self.system), self._settings_per_qubit)
+        settings = self._selection.settings(self.process.num_qubits, self._settings_per_qubit)
         self._copies = dict.fromkeys(settings, 1)
         self._inputs = Inputs()
         if not self._pairs.populations:  # Φ⁺ has no angles to choose
             self._choose_inputs()
-        return self.layout.qubits
+        return all_qubits(self.layout, self.native)
+
+    def _place_pairs(self, reserved: Set[int]) -> None:
+        self.native = self.process.native(self.device)
+        self._carried: CarriedProcess | None = None
+        paired = self.system
+        if ports := self.process.ports:
+            swaps = carry_swaps(self.device, ports, reserved)
+            carried = CarriedProcess(self.native, self.device, ports, swaps)
+            self.native = carried.native()
+            self._carried = carried if swaps else None
+            paired = ports.inputs
+        occupied = set(self.native.qubits) - set(paired)
+        self.layout, self._known = self._pairs.place(
+            self.device, paired, self.native.duration, reserved, occupied
+        )
 
     def _choose_inputs(self) -> None:
         apparatus = self._known or IDEAL
-        count = len(self.system)
+        count = self.process.num_qubits
         ideal = self._target and self._target.power(self.process.repetitions)
         # Where the target is undone, the inputs see only the error.
         seen = ideal if self._undone is None else None
@@ -141,15 +157,23 @@ class DCQDProcedure(Procedure):
             twirled=twirled,
             coupling_wait=self._coupling_wait(twirled=twirled),
         )
-        return fields | {"process_name": self.process.name}
+        return fields | {"process_name": self.process.name, "ports": self.process.ports}
 
     def _coupling_wait(self, *, twirled: bool) -> float:
         """A long process whose shift is a plain angle has that very angle measured."""
         if self._pairs.populations and self._allocation == "even":
             return 0.0  # there are no repeats whose place the probes could take
-        if all(steady_qubits(self._once)) and not twirled:
+        if all(self._steady) and not twirled:
             return max(self.native.duration, COUPLING_WAIT)
         return COUPLING_WAIT
+
+    @property
+    def _steady(self) -> tuple[bool, ...]:
+        """For each pair, whether the gates on its qubit commute with Z."""
+        steady = dict(
+            zip(self.native.qubits or self.system, steady_qubits(self._once), strict=True)
+        )
+        return tuple(steady[qubit] for qubit in self.layout.system)
 
     @property
     def _is_amplified(self) -> bool:
@@ -194,7 +218,13 @@ class DCQDProcedure(Procedure):
                 seed=options.seed_simulator or 0,
             )
         noiseless = is_noiseless(self.device.backend, options.noise_model)
-        first_flag = 2 * len(self.system)
+        first_flag = 2 * self.process.num_qubits
+        if fields["conditions"].echo:
+            shaped = None if self.process.ports else self._once
+            fields["exposure"] = exposure_of(self._steady, shaped, self.device, self.system)
+        if self._carried:
+            is_calibrated = self._pairs.calibration_kind(self.device, options.noise_model) != "none"
+            fields["carry"] = self._carried.carry.model_copy(update={"calibrated": is_calibrated})
         return DCQDSetup(
             **fields,
             reported_error=self.process.reported_error(self.device, self.native),
@@ -207,27 +237,28 @@ class DCQDProcedure(Procedure):
             marginal=self._selection.marginal,
             undone=self._undone,
             flags={first_flag + bit: value for bit, value in self.native.flags.items()},
-            exposure=self._exposure() if fields["conditions"].echo else None,
             untwirled_because=obstacle,
             flawless=noiseless and self.process.is_its_own_target,
         )
 
-    def _exposure(self) -> Exposure:
-        steady = steady_qubits(self._once)
-        if all(steady) or len(steady) > MAX_TWIRLED_QUBITS:
-            return Exposure(steady=steady)
-        return Exposure(steady=steady, modelled=exposures(self._once, self.device, self.system))
-
     def _ideal_entries(self) -> IdealEntries | None:
         """The target's part of a partial χ, unless the errors alone are measured."""
         errors_only = self._undone is not None and not self._selection.elements
-        if self._selection.whole or errors_only or len(self.system) > MAX_DENSE_QUBITS:
+        if self._selection.whole or errors_only or self.process.num_qubits > MAX_DENSE_QUBITS:
             return None
         repeated = self.process.target.power(self.process.repetitions)
         return ideal_entries(repeated.kraus, self._selection.elements)
 
     def build(self, setup: DCQDSetup, *, physical: bool) -> dict[str, QuantumCircuit]:
         builder, circuits = pair_circuits(self.device, setup, self.native, physical=physical)
+        builders = {"I": builder}
+        if self._carried and setup.calibrates_carry:
+            circuits |= self._carried.probes(builder.assembler)
+            for letter in SETTING_TWIRL[1:]:
+                native = self._carried.native(letter)
+                builders[letter] = PairCircuits(
+                    self.device, self.layout, native, echo=setup.conditions.echo, physical=physical
+                )
         inputs_used = range(1 if self._pairs.populations else 4)
         probes_by_pair = [
             [dcqd_probe(home.gate, setup.inputs, index, frame) for index in inputs_used]
@@ -242,8 +273,9 @@ class DCQDProcedure(Procedure):
                 probes[setting // self._settings_per_qubit**pair % 4]
                 for pair, probes in enumerate(probes_by_pair)
             ]
-            label = f"setting {setting}"
-            circuits[label] = builder.with_process(label, chosen)
+            for letter, of_letter in builders.items():
+                label = twirled_label(f"setting {setting}", letter)
+                circuits[label] = of_letter.with_process(label, chosen)
         return circuits
 
     def circuits(self, setup: Setup, *, physical: bool) -> list[QuantumCircuit]:
@@ -269,6 +301,9 @@ class DCQDProcedure(Procedure):
         return packs
 
     def forecast(self, setup: DCQDSetup, options: RunOptions) -> dict[str, BitCounts]:
-        if len(self.system) <= MAX_SIMULATED_FORECAST or self._settings_per_qubit != 4:
+        is_small = len(self.native.qubits or self.system) + setup.num_pairs <= MAX_SIMULATED_QUBITS
+        if is_small or self._settings_per_qubit != 4:
             return super().forecast(setup, options)
-        return forecast_pairs(self.device, setup, self.native)
+        return with_carry_forecast(
+            forecast_pairs(self.device, setup, self.native), self.device, setup
+        )

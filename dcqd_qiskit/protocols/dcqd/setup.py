@@ -2,18 +2,27 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
+from math import ceil
 from typing import Any, ClassVar, Literal, Self, TypeVar
 
 import numpy as np
 
 from dcqd_qiskit.channels.arrays import ComplexArray
 from dcqd_qiskit.channels.forms import dagger
-from dcqd_qiskit.channels.target import as_target
 from dcqd_qiskit.designs.apparatus import IDEAL, Apparatus, ApparatusRecord
 from dcqd_qiskit.designs.inputs import IDENTITY
+from dcqd_qiskit.designs.ports import CARRY_PROBES, PROBE_TWIRL, SETTING_TWIRL, Carry, twirled_label
 from dcqd_qiskit.fitting.outcomes import BitCounts, Outcomes
 from dcqd_qiskit.framework.pair_setup import PairSetup
+from dcqd_qiskit.framework.ports import port_target
 from dcqd_qiskit.framework.setup import FitOptions
+from dcqd_qiskit.protocols.dcqd.carry import (
+    carry_note,
+    carry_warnings,
+    fit_carries,
+    pooled,
+    with_carries,
+)
 from dcqd_qiskit.protocols.dcqd.estimate import element_name
 from dcqd_qiskit.protocols.dcqd.ideal_chi import IdealEntries
 from dcqd_qiskit.protocols.dcqd.partial_chi import partial_estimate
@@ -49,6 +58,7 @@ class DCQDSetup(PairSetup):
         exposure: How the ancillas' shift of the system acts, if their coupling is measured.
         twirl: The layers between the repetitions of amplified populations.
         untwirled_because: Why those have none, otherwise.
+        carry: What brings the outputs back to the pairs' qubits, if they are elsewhere.
         flawless: Whether a noiseless simulator ran the target itself.
     """
 
@@ -66,6 +76,7 @@ class DCQDSetup(PairSetup):
     exposure: Exposure | None = None
     twirl: Twirl | None = None
     untwirled_because: str | None = None
+    carry: Carry | None = None
     flawless: bool = False
 
     @property
@@ -73,11 +84,34 @@ class DCQDSetup(PairSetup):
         """The rotation of the system half of each pair's inputs."""
         return [IDENTITY] * self.num_pairs if self.undone is None else list(dagger(self.undone))
 
+    @property
+    def calibrates_carry(self) -> bool:
+        return self.carry is not None and self.carry.calibrated
+
+    @property
+    def _letters(self) -> str:
+        return SETTING_TWIRL if self.calibrates_carry else "I"
+
     def labels(self) -> list[str]:
         if self.twirl is not None:
             return self.in_order(self.twirl.draw_labels + self.twirl.reference_labels)
-        settings = [f"setting {s}" for s, copies in self.settings.items() for _ in range(copies)]
+        settings = []
+        for setting, copies in self.settings.items():
+            labels = [twirled_label(f"setting {setting}", letter) for letter in self._letters]
+            settings += labels * ceil(copies / len(labels))
         return self.in_order(settings)
+
+    def probe_labels(self) -> list[str]:
+        letters = PROBE_TWIRL if self.calibrates_carry else ""
+        of_carry = [twirled_label(name, letter) for name in CARRY_PROBES for letter in letters]
+        return super().probe_labels() + of_carry
+
+    def plan_notes(self) -> list[str]:
+        if self.carry is None:
+            return []
+        count = len(CARRY_PROBES) * len(PROBE_TWIRL)
+        probes = f", and {count} circuits calibrate them" if self.carry.calibrated else ""
+        return [f"{len(self.carry.swaps)} SWAP(s) bring the output back to its ancilla{probes}."]
 
     def headline(self) -> str:
         if self.elements:
@@ -99,7 +133,7 @@ class DCQDSetup(PairSetup):
                 raise ValueError(
                     "A run of a partial χ was built around its target, and takes no other."
                 )
-            changes["target"] = as_target(target, self.num_pairs).kraus
+            changes["target"] = port_target(target, self.ports, self.num_pairs).kraus
         if calibration is not None:
             changes |= self.recalibrated(calibration)
         return self.model_copy(update=changes)
@@ -134,7 +168,9 @@ class DCQDSetup(PairSetup):
 
     def _outcomes(self, counts: Mapping[str, BitCounts]) -> dict[int, Outcomes]:
         return {
-            setting: Outcomes.from_bits(counts[f"setting {setting}"], self.num_pairs, self.flags)
+            setting: Outcomes.from_bits(
+                pooled(counts, f"setting {setting}", self._letters), self.num_pairs, self.flags
+            )
             for setting in self.settings
         }
 
@@ -143,12 +179,19 @@ class DCQDSetup(PairSetup):
     ) -> Kind:
         """Fit with the apparatus and, beside that, without it."""
         record = self.calibrated(counts)
-        estimate = fit(record)
+        carries = []
+        if record is not None and self.calibrates_carry:
+            carries = fit_carries(counts, self.num_pairs)
+        estimate = fit(with_carries(record, self.inputs, carries) if record and carries else record)
         if record is not None:
             estimate.raw = fit(None)
             estimate.apparatus = Apparatus(record)
             estimate.warnings[:0] = [*self.recheck(counts), *record.warnings]
         estimate.duration = self.conditions.duration / self.repetitions
+        if self.ports and self.carry:
+            estimate.duration -= self.carry.seconds
+            estimate.notes.append(carry_note(self.ports, self.carry, carries))
+            estimate.warnings += carry_warnings(self.ports, self.carry, carries)
         return estimate
 
     def _whole(

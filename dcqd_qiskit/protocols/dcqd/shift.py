@@ -8,15 +8,19 @@ from collections.abc import Sequence
 from functools import reduce
 
 import numpy as np
+from qiskit import QuantumCircuit
 from qiskit.circuit.library import RZGate
 from scipy.linalg import expm
 
 from dcqd_qiskit.channels.arrays import ComplexArray, Record
 from dcqd_qiskit.channels.bases import PAULIS
 from dcqd_qiskit.channels.forms import unitary_ptm
+from dcqd_qiskit.circuits.device import Device
+from dcqd_qiskit.circuits.exposure import exposures
 from dcqd_qiskit.designs.apparatus import ApparatusRecord
 from dcqd_qiskit.designs.coupling import Coupling
 from dcqd_qiskit.designs.pairs import MeasuredPair
+from dcqd_qiskit.protocols.dcqd.twirl import MAX_TWIRLED_QUBITS
 
 # The derivative of a pair's transfer matrix by the angle of a Z rotation of its system.
 _Z_GENERATOR = np.kron(np.eye(4), [[0, 0, 0, 0], [0, 0, -1, 0], [0, 1, 0, 0], [0, 0, 0, 0]])
@@ -56,6 +60,15 @@ class Exposure(Record):
     def rotation(self, angles: np.ndarray) -> np.ndarray:
         """Return the unitary that shifts by these angles add after one repetition."""
         return expm(-0.5j * np.tensordot(angles, self.operators(), 1))
+
+
+def exposure_of(
+    steady: tuple[bool, ...], native: QuantumCircuit | None, device: Device, qubits: Sequence[int]
+) -> Exposure:
+    """Return the exposure, modelled from the pulses of ``native`` where there is a need."""
+    if native is None or all(steady) or len(steady) > MAX_TWIRLED_QUBITS:
+        return Exposure(steady=steady)
+    return Exposure(steady=steady, modelled=exposures(native, device, qubits))
 
 
 def shift_angle(hertz: np.ndarray, seconds: float) -> np.ndarray:

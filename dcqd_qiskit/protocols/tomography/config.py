@@ -1,6 +1,6 @@
 """The config keys of `StandardTomography`."""
 
-from dcqd_qiskit.framework.config import ProductConfig, Repetitions
+from dcqd_qiskit.framework.config import ProductConfig, Qubits, Repetitions
 
 
 class TomographyConfig(ProductConfig):
@@ -8,3 +8,5 @@ class TomographyConfig(ProductConfig):
 
     target: str | None = None
     repetitions: Repetitions | None = None
+    preparation_indices: Qubits | None = None
+    measurement_indices: Qubits | None = None

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from dcqd_qiskit.channels.target import TargetLike, as_target
+from dcqd_qiskit.channels.target import TargetLike
 from dcqd_qiskit.circuits.native import ProcessLike
 from dcqd_qiskit.designs.product import STANDARD_INPUTS, STATES
 from dcqd_qiskit.framework.carry_over import (
@@ -15,6 +15,7 @@ from dcqd_qiskit.framework.carry_over import (
     has_six_inputs,
 )
 from dcqd_qiskit.framework.options import BackendLike, RunOptions
+from dcqd_qiskit.framework.ports import port_target
 from dcqd_qiskit.framework.process import Process
 from dcqd_qiskit.framework.product import ProductProcedure, ReadoutCalibration
 from dcqd_qiskit.protocols.tomography.setup import TomographySetup
@@ -32,10 +33,12 @@ class StandardTomography(TomographyLike[ProcessEstimate]):
     Args:
         circuit: The process, as for `DCQD`.
         backend: A backend or its name.
-        physical_qubits: Where the process runs; up to four qubits.
+        physical_qubits: Where the process runs. Up to four of them are prepared.
         target: The ideal of one repetition. The default is the circuit without its noise.
         repetitions: How many times the process is applied.
         calibration: ``"readout"``, ``"none"``, or ``"auto"`` for the first where there is noise.
+        preparation_indices: As for `DCQD`.
+        measurement_indices: The same.
         analysis: As for ``ProcessTomography``: ``"default"``, ``None``, or an analysis.
         preparation_basis: As there. ``Pauli6PreparationBasis()`` takes 6ⁿ inputs.
         measurement_basis: As there; only the Pauli bases are measured.
@@ -53,12 +56,22 @@ class StandardTomography(TomographyLike[ProcessEstimate]):
         *,
         repetitions: int = 1,
         calibration: ReadoutCalibration = "auto",
+        preparation_indices: Sequence[int] | None = None,
+        measurement_indices: Sequence[int] | None = None,
         analysis: AnalysisLike = "default",
         preparation_basis: PreparationBasis | None = None,
         measurement_basis: MeasurementBasis | None = None,
     ) -> None:
         check_bases(preparation_basis, measurement_basis)
-        process = Process(circuit, physical_qubits, target, repetitions, widest=MAX_QUBITS)
+        process = Process(
+            circuit,
+            physical_qubits,
+            target,
+            repetitions,
+            widest=MAX_QUBITS,
+            preparation_indices=preparation_indices,
+            measurement_indices=measurement_indices,
+        )
         inputs = "".join(STATES) if has_six_inputs(preparation_basis) else STANDARD_INPUTS
         super().__init__(TomographyProcedure(process, calibration, inputs), backend)
         self._take_analysis(analysis)
@@ -74,11 +87,11 @@ class TomographyProcedure(ProductProcedure):
 
     def retarget(self, target: Any) -> None:
         """Compare the process with another ideal."""
-        self._target = as_target(target, len(self.system))
+        self._target = port_target(target, self.process.ports, self.process.num_qubits)
 
     def describe(self, options: RunOptions) -> TomographySetup:
         return TomographySetup(
-            **self.common_fields(options, (3 * len(self._inputs)) ** len(self.system)),
+            **self.common_fields(options, (3 * len(self._inputs)) ** self.process.num_qubits),
             input_states=self._inputs,
             reported_error=self.process.reported_error(self.device, self.native),
             coherences=self.process.coherences(self.device),

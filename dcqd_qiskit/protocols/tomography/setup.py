@@ -7,7 +7,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import Field
 
 from dcqd_qiskit.channels.arrays import ComplexArray
-from dcqd_qiskit.channels.target import Target, as_target
+from dcqd_qiskit.channels.target import Target
 from dcqd_qiskit.checks import one_of
 from dcqd_qiskit.designs.product import (
     EFFECTS,
@@ -17,6 +17,7 @@ from dcqd_qiskit.designs.product import (
     product_design,
 )
 from dcqd_qiskit.fitting.counts import as_counts
+from dcqd_qiskit.framework.ports import port_target
 from dcqd_qiskit.framework.product_setup import READOUT_UNCORRECTED, CountsBySetting, ProductSetup
 from dcqd_qiskit.framework.setup import FitOptions
 from dcqd_qiskit.results.estimate import Estimate
@@ -48,7 +49,7 @@ class TomographySetup(ProductSetup):
     def revised(self, *, target: Any = None, calibration: Any = None) -> Self:
         changes: dict[str, Any] = {}
         if target is not None:
-            changes["target"] = as_target(target, len(self.system)).kraus
+            changes["target"] = port_target(target, self.ports, len(self.system)).kraus
         if calibration is not None:
             one_of("For standard tomography, calibration", calibration, ("none",))
             changes |= {"readout_copies": 0, "notes": (READOUT_UNCORRECTED,)}

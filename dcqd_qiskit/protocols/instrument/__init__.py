@@ -1,0 +1,1 @@
+"""A mid-circuit measurement or a reset, as an instrument."""

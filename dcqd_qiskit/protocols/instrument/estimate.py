@@ -1,0 +1,148 @@
+"""`InstrumentEstimate`: a χ for each outcome, and the figures of a measurement or a reset."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from math import pi
+from typing import Any, ClassVar
+
+import numpy as np
+from qiskit.quantum_info import Choi
+from uncertainties import UFloat, umath
+
+from dcqd_qiskit.channels.bases import pauli_labels
+from dcqd_qiskit.channels.forms import convert
+from dcqd_qiskit.designs.apparatus import Apparatus
+from dcqd_qiskit.error_bars import LEAST_SIGMAS, undetermined
+from dcqd_qiskit.protocols.instrument.direct_fit import DirectFit
+from dcqd_qiskit.protocols.instrument.outcome_maps import OutcomeMaps, nearest_instrument
+from dcqd_qiskit.protocols.instrument.subject import Subject
+from dcqd_qiskit.results.estimate import Estimate
+from dcqd_qiskit.results.rows import Row
+
+# By the attribute: the words for one spectator's figure, and its unit.
+_OF_SPECTATORS = {
+    "dephasing": ("dephasing of qubit {} (phase flips)", ""),
+    "rotation": ("rotation of qubit {} about Z", "rad"),
+    "conditional_rotation": ("conditional rotation of qubit {}", "rad"),
+}
+
+
+class InstrumentEstimate(Estimate):
+    """The result of `InstrumentDCQD`. A figure that the instrument does not have is ``None``.
+
+    Attributes:
+        chi: The χ of each outcome, stacked; a plain reset has one. The trace of each is its
+            outcome's chance, and their sum preserves trace. They are linear, unbiased estimates.
+        chi_stderr: Their error bars, by real and imaginary part.
+        target_chi: Those of the textbook instrument.
+        labels: The Pauli of each row and column.
+        assignment_errors: The chances that |0⟩ is read as 1, and that |1⟩ is read as 0.
+        flip_probabilities: The chances that a measurement leaves |0⟩ as |1⟩, and |1⟩ as |0⟩.
+        non_demolition: The chance that it both reads a basis state right and leaves it as it was.
+        reset_errors: The chances that a reset leaves |1⟩, from |0⟩ and from |1⟩.
+        dephasing: By a spectator's physical qubit: half the loss of its coherence, which is the
+            chance of a phase flip. Its own decay in that time is included.
+        rotation: Its angle θ of exp(−iθZ/2), in the mean over the probed qubit's two states.
+        conditional_rotation: Its angle if that qubit enters in |1⟩, less that for |0⟩.
+        apparatus: The pairs' apparatus that was corrected for.
+    """
+
+    _LABELS: ClassVar = {
+        "assignment_error": "assignment error, mean",
+        "assignment_error_from_0": "  |0⟩ is read as 1",
+        "assignment_error_from_1": "  |1⟩ is read as 0",
+        "flip_probability": "chance of a flip, mean",
+        "flip_probability_from_0": "  |0⟩ is left as |1⟩",
+        "flip_probability_from_1": "  |1⟩ is left as |0⟩",
+        "non_demolition": "non-demolition (read right and kept)",
+        "reset_error": "reset error, mean",
+        "reset_error_from_0": "  |0⟩ is left as |1⟩",
+        "reset_error_from_1": "  |1⟩ stays |1⟩",
+    }
+
+    def __init__(
+        self, subject: Subject, qubits: Sequence[int], maps: OutcomeMaps, direct: DirectFit
+    ) -> None:
+        super().__init__(subject.num_qubits)
+        self.apparatus: Apparatus | None = None
+        self.chi = np.array([fit.form("chi") for fit in maps.fits])
+        self.chi_stderr = np.array([fit.elementwise_stderr("chi") for fit in maps.fits])
+        self.target_chi = subject.ideal_chi()
+        self.labels = pauli_labels(subject.num_qubits)
+        self._probed = qubits[subject.probed]
+
+        read = direct.transitions.sum(axis=1)
+        left = direct.transitions.sum(axis=0)
+        only_measures = subject.measures and not subject.resets
+        self.assignment_errors = (read[1, 0], read[0, 1]) if subject.measures else None
+        self.flip_probabilities = (left[1, 0], left[0, 1]) if only_measures else None
+        self.reset_errors = (left[1, 0], left[1, 1]) if subject.resets else None
+        self.non_demolition: UFloat | None = None
+        if only_measures:
+            self.non_demolition = (direct.transitions[0, 0, 0] + direct.transitions[1, 1, 1]) / 2
+
+        self.dephasing: dict[int, UFloat] = {}
+        self.rotation: dict[int, UFloat] = {}
+        self.conditional_rotation: dict[int, UFloat] = {}
+        for index, (x, y) in direct.coherences.items():
+            self._add_spectator(qubits[index], x, y)
+
+    def _add_spectator(self, qubit: int, x: np.ndarray, y: np.ndarray) -> None:
+        lengths = list(map(umath.hypot, x, y))
+        self.dephasing[qubit] = (1 - sum(lengths) / 2) / 2
+        self.rotation[qubit] = self.conditional_rotation[qubit] = undetermined()
+        if all(length.n > LEAST_SIGMAS * length.s for length in lengths):
+            from_0, from_1 = map(umath.atan2, y, x)
+            self.conditional_rotation[qubit] = difference = _wrapped(from_1 - from_0)
+            self.rotation[qubit] = _wrapped(from_0 + difference / 2)
+
+    @cached_property
+    def physical_chi(self) -> np.ndarray:
+        """The nearest χ of each outcome that are positive, and so add up to a true channel."""
+        return convert(nearest_instrument(convert(self.chi, "chi", "choi")), "choi", "chi")
+
+    @property
+    def chois(self) -> list[Choi]:
+        """``physical_chi`` as Qiskit's maps. The sum of them all is the channel."""
+        return [Choi(matrix) for matrix in convert(self.physical_chi, "chi", "choi")]
+
+    def figures(self) -> dict[str, UFloat]:
+        figures = {}
+        for name, pair in (
+            ("assignment_error", self.assignment_errors),
+            ("flip_probability", self.flip_probabilities),
+            ("reset_error", self.reset_errors),
+        ):
+            if pair is not None:
+                figures[name] = sum(pair) / 2
+                figures |= {f"{name}_from_{bit}": value for bit, value in enumerate(pair)}
+        if self.non_demolition is not None:
+            figures["non_demolition"] = self.non_demolition
+        for qubit in self.dephasing:
+            figures |= {f"{name}_of_{qubit}": getattr(self, name)[qubit] for name in _OF_SPECTATORS}
+        if self.raw is not None:
+            figures |= {f"raw_{name}": value for name, value in self.raw.figures().items()}
+        return figures
+
+    def facts(self) -> dict[str, Any]:
+        return {"probed_qubit": self._probed, "labels": self.labels}
+
+    def arrays(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("chi", "chi_stderr", "physical_chi")}
+
+    def _row(self, table: str, name: str, value: UFloat) -> Row:
+        row = super()._row(table, name, value)
+        kind, _, qubit = name.removeprefix("raw_").rpartition("_of_")
+        if kind not in _OF_SPECTATORS:
+            return replace(row, qubits=[self._probed])
+        words, unit = _OF_SPECTATORS[kind]
+        prefix = "raw " if name.startswith("raw_") else ""
+        return replace(row, label=prefix + words.format(qubit), unit=unit, qubits=[int(qubit)])
+
+    def _conditions(self) -> list[str]:
+        return [f"qubit {self._probed} is probed"] if self.num_qubits > 1 else []
+
+
+def _wrapped(angle: UFloat) -> UFloat:
+    return angle - 2 * pi * round(angle.n / (2 * pi))

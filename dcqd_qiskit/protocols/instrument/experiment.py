@@ -1,0 +1,115 @@
+"""`InstrumentDCQD`: a mid-circuit measurement or a reset, with a χ for each outcome."""
+
+from collections.abc import Sequence, Set
+from typing import Any, get_args
+
+from qiskit import QuantumCircuit
+
+from dcqd_qiskit.checks import one_of
+from dcqd_qiskit.circuits.exposure import steady_qubits
+from dcqd_qiskit.circuits.native import ProcessLike
+from dcqd_qiskit.designs.coupling import COUPLING_WAIT
+from dcqd_qiskit.designs.inputs import Inputs
+from dcqd_qiskit.designs.probes import dcqd_probe
+from dcqd_qiskit.framework.experiment import Experiment
+from dcqd_qiskit.framework.options import BackendLike, RunOptions
+from dcqd_qiskit.framework.pairs import PairOptions, pair_circuits
+from dcqd_qiskit.framework.procedure import Procedure
+from dcqd_qiskit.framework.process import Process
+from dcqd_qiskit.protocols.dcqd.shift import Exposure
+from dcqd_qiskit.protocols.instrument.config import InstrumentCalibration
+from dcqd_qiskit.protocols.instrument.direct import direct_circuits
+from dcqd_qiskit.protocols.instrument.estimate import InstrumentEstimate
+from dcqd_qiskit.protocols.instrument.setup import InstrumentSetup
+from dcqd_qiskit.protocols.instrument.subject import (
+    instrument_process,
+    outcome_bit,
+    read_subject,
+    with_waiting_spectators,
+)
+
+
+class InstrumentDCQD(Experiment[InstrumentEstimate]):
+    """What a mid-circuit measurement or a reset does to its qubit, and to spectators.
+
+    The estimate is an `InstrumentEstimate`: a χ for each outcome, the assignment errors, the chance
+    of a flip, and each spectator's dephasing and rotation.
+
+    Args:
+        circuit: ``"measure"``, ``"reset"``, or a device's own such as ``"measure_2"``. Or a circuit
+            in which one qubit is measured once, reset, or both; its other qubits are spectators.
+        backend: A backend or its name.
+        physical_qubits: Up to three. With a name, the first is probed and the rest are spectators.
+        ancilla_qubits: The partner of each. By default they are chosen.
+        calibration: ``"reference"``, ``"full"``, ``"none"`` or ``"auto"``, as for `DCQD`.
+        echo: Whether to echo the ancillas while they wait, as for `DCQD`.
+
+    >>> from dcqd_qiskit import execute
+    >>> execute(InstrumentDCQD("measure"), seed=1).chi.shape
+    (2, 4, 4)
+    """
+
+    def __init__(
+        self,
+        circuit: ProcessLike = "measure",
+        backend: BackendLike = None,
+        physical_qubits: Sequence[int] | None = None,
+        *,
+        ancilla_qubits: Sequence[int] | None = None,
+        calibration: InstrumentCalibration = "auto",
+        echo: bool | None = None,
+    ) -> None:
+        process = instrument_process(circuit, physical_qubits)
+        super().__init__(InstrumentProcedure(process, ancilla_qubits, calibration, echo), backend)
+
+
+class InstrumentProcedure(Procedure):
+    def __init__(
+        self, process: Process, ancilla_qubits: Any, calibration: Any, echo: bool | None
+    ) -> None:
+        super().__init__(process.qubits, min_qubits=2 * process.num_qubits)
+        self.process = process
+        self._subject = read_subject(process.circuit)
+        kind = one_of("calibration", calibration, get_args(InstrumentCalibration))
+        self._pairs = PairOptions(ancilla_qubits, kind, echo=echo, populations=False)
+
+    def place(self, reserved: Set[int]) -> Sequence[int]:
+        native = self.process.native(self.device)
+        self._native = with_waiting_spectators(native, self.device, self.system, self._subject)
+        self._layout, _ = self._pairs.place(self.device, self.system, native.duration, reserved)
+        return self._layout.qubits
+
+    def describe(self, options: RunOptions) -> InstrumentSetup:
+        steady = list(steady_qubits(self._native.circuit))
+        # A measurement along Z keeps Z as a diagonal gate does.
+        steady[self._subject.probed] = not self._subject.resets
+        fields = self._pairs.fields(
+            self.device,
+            self._layout,
+            None,
+            duration=self._native.duration,
+            inputs=Inputs(),
+            noise_model=options.noise_model,
+            weighted=False,
+            coupling_wait=max(self._native.duration, COUPLING_WAIT),
+        )
+        return InstrumentSetup(
+            **fields,
+            process_name=self.process.name,
+            subject=self._subject,
+            outcome_bit=outcome_bit(self._native),
+            exposure=Exposure(steady=tuple(steady)) if fields["conditions"].echo else None,
+        )
+
+    def build(self, setup: InstrumentSetup, *, physical: bool) -> dict[str, QuantumCircuit]:
+        builder, circuits = pair_circuits(self.device, setup, self._native, physical=physical)
+        by_pair = [
+            [dcqd_probe(home.gate, setup.inputs, index) for index in range(4)]
+            for home in self._layout.homes
+        ]
+        for setting, label in enumerate(setup.setting_labels):
+            chosen = [probes[setting // 4**pair % 4] for pair, probes in enumerate(by_pair)]
+            circuits[label] = builder.with_process(label, chosen)
+        return circuits | direct_circuits(
+            builder.assembler, self.system, self._native, self._subject
+        )

@@ -1,0 +1,157 @@
+"""The setup and the analysis of `InstrumentDCQD`."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar, Literal, Self
+
+import numpy as np
+from uncertainties import UFloat
+
+from dcqd_qiskit.checks import one_of
+from dcqd_qiskit.designs.apparatus import IDEAL, Apparatus, ApparatusRecord
+from dcqd_qiskit.designs.dcqd import build_design, design_warnings
+from dcqd_qiskit.designs.inputs import IDENTITY
+from dcqd_qiskit.designs.probes import CalibrationScheme
+from dcqd_qiskit.designs.sequences import SYSTEM
+from dcqd_qiskit.error_bars import show, uncertain
+from dcqd_qiskit.fitting.outcomes import BitCounts, Outcomes
+from dcqd_qiskit.fitting.pair_fit import fit_pair
+from dcqd_qiskit.fitting.pair_model import prior_widths
+from dcqd_qiskit.framework.pair_setup import PairSetup
+from dcqd_qiskit.framework.setup import FitOptions
+from dcqd_qiskit.protocols.dcqd.shift import Exposure, shift_sentence, with_steady_shifts
+from dcqd_qiskit.protocols.instrument.direct import (
+    BARE_COPIES,
+    bare_label,
+    direct_copies,
+    direct_label,
+)
+from dcqd_qiskit.protocols.instrument.direct_fit import DirectFit, fit_direct
+from dcqd_qiskit.protocols.instrument.estimate import InstrumentEstimate
+from dcqd_qiskit.protocols.instrument.outcome_maps import OutcomeMaps
+from dcqd_qiskit.protocols.instrument.subject import Subject
+
+# A choice: the four settings of a single qubit get as many shots as the sixteen of two.
+LEAST_SETTING_CIRCUITS = 16
+# A judgement: far above the error of any working measurement or reset.
+FAR_FROM_IDEAL = 0.25
+
+
+class InstrumentSetup(PairSetup):
+    """Every setting of DCQD, and the circuits of `direct`.
+
+    Attributes:
+        subject: What the instrument is meant to do.
+        outcome_bit: Which of its own bits is its outcome.
+        exposure: Which qubits keep their Z, if the ancillas are echoed.
+    """
+
+    method: ClassVar[str] = "DCQD of an instrument"
+
+    protocol: Literal["instrument"] = "instrument"
+    subject: Subject
+    outcome_bit: int | None
+    exposure: Exposure | None = None
+
+    @property
+    def setting_labels(self) -> list[str]:
+        return [f"setting {index}" for index in range(4**self.num_pairs)]
+
+    def labels(self) -> list[str]:
+        labels = self.setting_labels * max(LEAST_SETTING_CIRCUITS // 4**self.num_pairs, 1)
+        for basis, copies in direct_copies(self.subject).items():
+            labels += [direct_label(bit, basis) for bit in (0, 1)] * copies
+        return self.in_order(labels)
+
+    def probe_labels(self) -> list[str]:
+        bare = [bare_label(bit) for bit in (0, 1)] * BARE_COPIES
+        return super().probe_labels() + bare if self.probes else []
+
+    def headline(self) -> str:
+        return "reset_error" if self.subject.resets else "assignment_error"
+
+    def rivals_tomography(self) -> bool:
+        return False
+
+    def revised(self, *, target: Any = None, calibration: Any = None) -> Self:
+        if target is not None:
+            raise ValueError("An instrument is compared with the textbook one; leave target out.")
+        if calibration is None:
+            return self
+        one_of("For an instrument, calibration", calibration, ("none",))
+        return self.model_copy(update=self.recalibrated(calibration))
+
+    def estimate(self, counts: Mapping[str, BitCounts], options: FitOptions) -> InstrumentEstimate:
+        raw = self._fit(counts, IDEAL, self._direct(counts, None))
+        record = self.calibrated(counts)
+        if record is None or self.scheme is None:
+            return raw
+        direct = self._direct(counts, self._excited(counts, self.scheme))
+        estimate = self._fit(counts, record, direct)
+        estimate.raw = raw
+        estimate.apparatus = Apparatus(record)
+        estimate.warnings[:0] = record.warnings
+        estimate.notes.append(
+            f"Qubit {self._probed} is prepared in the wrong state with a chance of "
+            f"{show(direct.excited)}. That is taken out, as are the errors of the last readout."
+        )
+        return estimate
+
+    @property
+    def _probed(self) -> int:
+        return self.conditions.layout.system[self.subject.probed]
+
+    def _direct(self, counts: Mapping[str, BitCounts], excited: UFloat | None) -> DirectFit:
+        try:
+            return fit_direct(counts, self.subject, self.outcome_bit, excited)
+        except ValueError as error:
+            raise ValueError(self.origin().renumbered(str(error))) from None
+
+    def _excited(self, counts: Mapping[str, BitCounts], scheme: CalibrationScheme) -> UFloat:
+        """Only the pair's gate tells a start in |1⟩ from a misreading, by copying it."""
+        pair = self.subject.probed
+        home = self.conditions.layout.homes[pair]
+        echo = self.conditions.echo
+        if home.qubits[SYSTEM] != self._probed:
+            return uncertain(0, prior_widths(0, scheme, echo=echo)["excited"])
+        tables = {
+            name: Outcomes.from_bits(counts[name], self.num_pairs).marginals()[pair]
+            for name in self.probes
+        }
+        fit = fit_pair(tables, home.gate, self.inputs, scheme, echo=echo)
+        return uncertain(fit.values["excited"][SYSTEM], fit.stderrs["excited"][SYSTEM])
+
+    def _fit(
+        self, counts: Mapping[str, BitCounts], record: ApparatusRecord, direct: DirectFit
+    ) -> InstrumentEstimate:
+        warnings = []
+        system = self.conditions.layout.system
+        if self.exposure is not None and record.couplings:
+            if np.any(self.exposure.unsteady_angles(record.couplings, self.conditions.duration)):
+                warnings.append(
+                    f"{shift_sentence(record.couplings, system)} The echo cannot undo that for a "
+                    "qubit that is reset or turned, so it is in χ. The figures do not have it."
+                )
+            record = with_steady_shifts(record, self.exposure, self.conditions.duration)
+        design = build_design(record, self.inputs, [IDENTITY] * self.num_pairs)
+        warnings += design_warnings(design)
+        settings = [counts[label] for label in self.setting_labels]
+        maps = OutcomeMaps(design, settings, self.outcome_bit)
+        estimate = InstrumentEstimate(self.subject, system, maps, direct)
+        if record is not IDEAL and maps.contradicts(direct, self.subject):
+            warnings.append(
+                "χ disagrees with the circuits that have no ancillas, so it is unreliable. The "
+                "instrument may disturb the ancillas, or leak. The figures do not depend on χ; "
+                "for that, try other ancilla_qubits."
+            )
+        estimate.warnings += warnings + _far_warnings(estimate)
+        return estimate
+
+
+def _far_warnings(estimate: InstrumentEstimate) -> list[str]:
+    figures = estimate.figures()
+    return [
+        f"The {name.replace('_', ' ')} is {show(figures[name])}, so this is far from a measurement "
+        "along Z or a reset to |0⟩, which the figures assume. Check the circuit, or read χ."
+        for name in ("assignment_error", "flip_probability", "reset_error")
+        if name in figures and figures[name].n > FAR_FROM_IDEAL
+    ]
