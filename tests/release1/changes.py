@@ -34,3 +34,5 @@ SURVEY_PLAN = dict.fromkeys(
 FORMER_SETTINGS = {"echo": (False, _ECHO)}
 # Why a plan's time may be a little longer.
 QPU_SECONDS = "Each job is now rounded up to whole seconds, and each shot has its reset."
+# How far the predicted error bar of a post-selected process may differ, as a share, and why.
+POSTSELECTED_PLAN = (0.1, "It came from a rough sample of 1000 shots, and is now exact.")

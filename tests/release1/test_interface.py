@@ -157,6 +157,12 @@ def test_every_config_key_is_accepted_and_gives_the_same_plan(experiment, tmp_pa
             # are zero, and round-off chose the "largest", whose bar is the one predicted.
             assert plan["predicted_stderr"] > 0
             expected = expected | {"predicted_stderr": plan["predicted_stderr"]}
+        if "postselect" in case["settings"]:
+            share, _ = changes.POSTSELECTED_PLAN
+            assert plan["predicted_stderr"] == pytest.approx(
+                expected["predicted_stderr"], rel=share
+            )
+            expected = expected | {"predicted_stderr": plan["predicted_stderr"]}
         if experiment == "survey":
             expected = expected | {key: plan[key] for key in changes.SURVEY_PLAN}
         assert_same_plan(plan, expected)

@@ -13,7 +13,7 @@ from uncertainties import UFloat, umath
 from dcqd_qiskit.channels.bases import pauli_labels
 from dcqd_qiskit.channels.forms import convert
 from dcqd_qiskit.designs.apparatus import Apparatus
-from dcqd_qiskit.error_bars import LEAST_SIGMAS, undetermined
+from dcqd_qiskit.error_bars import LEAST_SIGMAS, stderr_of, undetermined
 from dcqd_qiskit.protocols.instrument.direct_fit import DirectFit
 from dcqd_qiskit.protocols.instrument.outcome_maps import OutcomeMaps, nearest_instrument
 from dcqd_qiskit.protocols.instrument.subject import Subject
@@ -87,6 +87,11 @@ class InstrumentEstimate(Estimate):
         self.conditional_rotation: dict[int, UFloat] = {}
         for index, (x, y) in direct.coherences.items():
             self._add_spectator(qubits[index], x, y)
+        self._figures = self._own_figures()
+        # An error bar is summed on first use, in an order that depends on what was used before.
+        # Using all now makes the last digit the same in every analysis.
+        for value in self._figures.values():
+            stderr_of(value)
 
     def _add_spectator(self, qubit: int, x: np.ndarray, y: np.ndarray) -> None:
         lengths = list(map(umath.hypot, x, y))
@@ -108,6 +113,10 @@ class InstrumentEstimate(Estimate):
         return [Choi(matrix) for matrix in convert(self.physical_chi, "chi", "choi")]
 
     def figures(self) -> dict[str, UFloat]:
+        raw = {} if self.raw is None else self.raw.figures()
+        return self._figures | {f"raw_{name}": value for name, value in raw.items()}
+
+    def _own_figures(self) -> dict[str, UFloat]:
         figures = {}
         for name, pair in (
             ("assignment_error", self.assignment_errors),
@@ -121,8 +130,6 @@ class InstrumentEstimate(Estimate):
             figures["non_demolition"] = self.non_demolition
         for qubit in self.dephasing:
             figures |= {f"{name}_of_{qubit}": getattr(self, name)[qubit] for name in _OF_SPECTATORS}
-        if self.raw is not None:
-            figures |= {f"raw_{name}": value for name, value in self.raw.figures().items()}
         return figures
 
     def facts(self) -> dict[str, Any]:
