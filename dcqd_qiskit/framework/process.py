@@ -187,9 +187,11 @@ class Process:
 
     def reported_error(self, device: Device, native: NativeProcess) -> float | None:
         """Return the backend's own figure, if one repetition is a single native gate."""
+        if self.ports:
+            return None
         placed = walk(native.circuit, self.qubits)
         gates = [(item.name, where) for item, where in placed if item.name != "barrier"]
-        if len(gates) != self.repetitions or self.ports:
+        if len(gates) != self.repetitions:
             return None
         name, where = gates[0]
         # The figure of a measurement is a readout error.

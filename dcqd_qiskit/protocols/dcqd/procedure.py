@@ -13,19 +13,15 @@ from dcqd_qiskit.checks import (
     whole_number,
 )
 from dcqd_qiskit.circuits.carry import CarriedProcess
-from dcqd_qiskit.circuits.dcqd import PairCircuits, all_qubits
+from dcqd_qiskit.circuits.dcqd import all_qubits
 from dcqd_qiskit.circuits.exposure import steady_qubits
-from dcqd_qiskit.circuits.packing import in_sequence
-from dcqd_qiskit.circuits.roles import Role, role_of
 from dcqd_qiskit.designs.allocation import population_copies, setting_copies
 from dcqd_qiskit.designs.apparatus import IDEAL
 from dcqd_qiskit.designs.coupling import COUPLING_WAIT
 from dcqd_qiskit.designs.dcqd import build_design, check_inputs, choose_inputs, design_warnings
 from dcqd_qiskit.designs.inputs import IDENTITY, Inputs
-from dcqd_qiskit.designs.ports import SETTING_TWIRL, twirled_label
 from dcqd_qiskit.designs.probes import dcqd_probe
 from dcqd_qiskit.execution.backends import is_noiseless
-from dcqd_qiskit.execution.order import interleave
 from dcqd_qiskit.execution.port_placement import carry_swaps
 from dcqd_qiskit.fitting.outcomes import BitCounts
 from dcqd_qiskit.framework.options import RunOptions
@@ -34,6 +30,7 @@ from dcqd_qiskit.framework.ports import port_target
 from dcqd_qiskit.framework.procedure import Procedure
 from dcqd_qiskit.framework.process import Process
 from dcqd_qiskit.framework.setup import Setup
+from dcqd_qiskit.protocols.dcqd.circuits import carry_circuits, packed, setting_circuits
 from dcqd_qiskit.protocols.dcqd.forecast import forecast_pairs, with_carry_forecast
 from dcqd_qiskit.protocols.dcqd.ideal_chi import IdealEntries, ideal_entries
 from dcqd_qiskit.protocols.dcqd.selection import select, undone_factors
@@ -251,14 +248,6 @@ class DCQDProcedure(Procedure):
 
     def build(self, setup: DCQDSetup, *, physical: bool) -> dict[str, QuantumCircuit]:
         builder, circuits = pair_circuits(self.device, setup, self.native, physical=physical)
-        builders = {"I": builder}
-        if self._carried and setup.calibrates_carry:
-            circuits |= self._carried.probes(builder.assembler)
-            for letter in SETTING_TWIRL[1:]:
-                native = self._carried.native(letter)
-                builders[letter] = PairCircuits(
-                    self.device, self.layout, native, echo=setup.conditions.echo, physical=physical
-                )
         inputs_used = range(1 if self._pairs.populations else 4)
         probes_by_pair = [
             [dcqd_probe(home.gate, setup.inputs, index, frame) for index in inputs_used]
@@ -268,37 +257,24 @@ class DCQDProcedure(Procedure):
             bell = [probes[0] for probes in probes_by_pair]
             draws = twirled_circuits(builder, setup.twirl, setup.conditions, self._once, bell)
             return circuits | draws
-        for setting in setup.settings:
-            chosen = [
-                probes[setting // self._settings_per_qubit**pair % 4]
-                for pair, probes in enumerate(probes_by_pair)
+        base = self._settings_per_qubit
+        chosen = {
+            setting: [
+                probes[setting // base**pair % 4] for pair, probes in enumerate(probes_by_pair)
             ]
-            for letter, of_letter in builders.items():
-                label = twirled_label(f"setting {setting}", letter)
-                circuits[label] = of_letter.with_process(label, chosen)
-        return circuits
+            for setting in setup.settings
+        }
+        if self._carried and setup.calibrates_carry:
+            circuits |= carry_circuits(builder, self._carried, setup, chosen, physical=physical)
+        return circuits | setting_circuits(builder, chosen)
 
     def circuits(self, setup: Setup, *, physical: bool) -> list[QuantumCircuit]:
         circuits = super().circuits(setup, physical=physical)
         if self._settings_per_shot == 1:
             return circuits
-        # Settings and probes are packed apart, so that split jobs can each have the probes.
-        settings = self._packed(circuits, Role.SETTING, "settings", physical=physical)
-        probes = self._packed(circuits, Role.CALIBRATION, "probes", physical=physical)
-        packs = settings | probes
-        return [packs[label] for label in interleave(list(settings), list(probes))]
-
-    def _packed(
-        self, circuits: list[QuantumCircuit], role: Role, title: str, *, physical: bool
-    ) -> dict[str, QuantumCircuit]:
-        members = [circuit for circuit in circuits if role_of(circuit) is role]
-        wires = self.qubits if physical else range(len(self.qubits))
-        packs = {}
-        for start in range(0, len(members), self._settings_per_shot):
-            label = f"{title} from {start}"
-            together = members[start : start + self._settings_per_shot]
-            packs[label] = in_sequence(label, together, self.device, self.qubits, wires)
-        return packs
+        return packed(
+            circuits, self._settings_per_shot, self.device, self.qubits, physical=physical
+        )
 
     def forecast(self, setup: DCQDSetup, options: RunOptions) -> dict[str, BitCounts]:
         is_small = len(self.native.qubits or self.system) + setup.num_pairs <= MAX_SIMULATED_QUBITS

@@ -28,6 +28,9 @@ from dcqd_qiskit.protocols.instrument.subject import (
     with_waiting_spectators,
 )
 
+# A choice: with fewer, the calibration may not tell 0 from 1 beyond its noise.
+MIN_SHOTS = 10
+
 
 class InstrumentDCQD(Experiment[InstrumentEstimate]):
     """What a mid-circuit measurement or a reset does to its qubit, and to spectators.
@@ -100,6 +103,13 @@ class InstrumentProcedure(Procedure):
             outcome_bit=outcome_bit(self._native),
             exposure=Exposure(steady=tuple(steady)) if fields["conditions"].echo else None,
         )
+
+    def check_shots(self, setup: InstrumentSetup, shots: int) -> None:
+        if shots < MIN_SHOTS:
+            raise ValueError(
+                f"{shots} shot(s) of each circuit cannot calibrate an instrument. Give at least "
+                f"{MIN_SHOTS}, or total_shots={MIN_SHOTS * len(setup.labels())}."
+            )
 
     def build(self, setup: InstrumentSetup, *, physical: bool) -> dict[str, QuantumCircuit]:
         builder, circuits = pair_circuits(self.device, setup, self._native, physical=physical)

@@ -128,6 +128,16 @@ def test_an_input_without_a_free_neighbour_gets_its_pair_through_the_others():
 
 
 @pytest.mark.slow
+def test_the_way_back_may_cross_a_qubit_that_is_not_of_the_process():
+    circuit = QuantumCircuit(2)
+    circuit.x(1)
+    indices = {"preparation_indices": [0], "measurement_indices": [1]}
+    assert DCQD(circuit, fake("ManilaV2"), [1, 3], **indices).physical_qubits == (1, 3, 2, 0)
+    estimate = run(DCQD, circuit, fake("ManilaV2"), [1, 3], **indices)
+    assert agrees(estimate, exact_dynamic(circuit, [0], [1], fake("ManilaV2"), [1, 3]))
+
+
+@pytest.mark.slow
 def test_a_saved_calibration_serves_and_the_way_back_is_still_measured():
     arguments = (teleportation(planted=False), fake("Boston"), [5, 6, 7])
     apparatus = calibrate(*arguments, **ACROSS, seed=2)

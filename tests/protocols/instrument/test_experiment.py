@@ -165,6 +165,11 @@ def test_what_is_far_from_a_measurement_warns():
         execute(InstrumentDCQD(circuit), 200, seed=1)
 
 
+def test_too_few_shots_are_refused_before_any_job():
+    with pytest.raises(ValueError, match="at least 10"):
+        execute(InstrumentDCQD(), 3)
+
+
 def twice():
     circuit = QuantumCircuit(2, 2)
     circuit.measure([0, 1], [0, 1])
