@@ -38,6 +38,18 @@ def damped(count):
     return SuperOp(entangler(count)).compose(on_each(amplitude_damping(0.2), count))
 
 
+def non_clifford(count):
+    """Turns and a chain of CX. Each qubit decays by 3 %, and the first two share a ZZ of 0.05."""
+    circuit = QuantumCircuit(count)
+    for qubit in range(count):
+        circuit.rx(0.4 + qubit / 3, qubit)
+    for qubit in range(1, count):
+        circuit.cx(qubit - 1, qubit)
+    coupling = rotation(("I" * count + "ZZ")[-count:], 0.05)
+    return SuperOp(circuit).compose(on_each(amplitude_damping(0.03), count)).compose(coupling)
+
+
+# The constants of the error bars were chosen on all of these but the last.
 PROCESSES = {
     "random unitary": lambda count: random_unitary(2**count, seed=1),
     "random unitary, 2 % depolarized": lambda n: depolarized(random_unitary(2**n, seed=1), 0.02),
@@ -45,4 +57,5 @@ PROCESSES = {
     "Clifford, device-like noise": like_a_device,
     "Clifford, damping 0.2": damped,
     "30 % of a random channel": with_random_channel,
+    "turns and CX, damping 0.03": non_clifford,
 }

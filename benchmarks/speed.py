@@ -4,30 +4,23 @@ Every measurement runs in a process of its own, after a small warm-up, and "peak
 process's largest resident size, imports included.
 """
 
-import logging
-import multiprocessing
-import resource
 import subprocess
 import sys
 import time
 import tracemalloc
-import warnings
-from concurrent.futures import ProcessPoolExecutor
 from itertools import product
 
 import numpy as np
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit.library import CZGate
-from qiskit.quantum_info import SuperOp, random_unitary
-from qiskit_aer import AerSimulator
-from qiskit_aer.noise import NoiseModel, depolarizing_error
 from qiskit_experiments.library import MitigatedProcessTomography, ProcessTomography
 from qiskit_ibm_runtime.fake_provider import FakeBoston
 
 from benchmarks import peer
+from benchmarks.goals import goals
+from benchmarks.timing import apart, eigh_seconds, noisy_process, random_counts, timed
 from dcqd_qiskit import (
     DCQD,
-    DCQDWarning,
     DeviceSurvey,
     analyze,
     characterize,
@@ -35,52 +28,13 @@ from dcqd_qiskit import (
     execute,
     reconstruct,
 )
-from dcqd_qiskit.channels.forms import convert, kraus_to_choi, trace_output
+from dcqd_qiskit.channels.forms import trace_output
+from dcqd_qiskit.designs.design import site_map_of
 from dcqd_qiskit.fitting.likelihood import maximize_likelihood
 from dcqd_qiskit.fitting.models import ChoiModel
 from tests.truth import chi_of, sample
 
 PEER_SHOTS = 1024
-
-
-def timed(action, repeats=1):
-    """Return the least time of an action, and its result."""
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        result = action()
-        times.append(time.perf_counter() - start)
-    return min(times), result
-
-
-def _with_peak(function, *arguments):
-    warnings.simplefilter("ignore", DCQDWarning)
-    logging.disable(logging.WARNING)
-    return *function(*arguments), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
-
-
-def apart(function, *arguments):
-    """Run a function in a new process, and add its peak memory in MB to what it returns."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_with_peak, function, *arguments).result()
-
-
-def noisy_process(count):
-    """Return a circuit, a backend whose only noise is on its CZ and X gates, and the true χ."""
-    circuit, exact = QuantumCircuit(count), QuantumCircuit(count)
-    errors = {"x": depolarizing_error(0.01, 1), "cz": depolarizing_error(0.02, 2)}
-    for qubit in range(count):
-        circuit.sx(qubit)
-        circuit.rz(0.3 + qubit, qubit)
-        circuit.cz(qubit - 1, qubit) if qubit else circuit.x(0)
-    noise = NoiseModel()
-    for name, error in errors.items():
-        noise.add_all_qubit_quantum_error(error, name)
-    for item in circuit.data:
-        exact.append(item)
-        if item.name in errors:
-            exact.append(errors[item.name], item.qubits)
-    return circuit, AerSimulator(noise_model=noise), chi_of(SuperOp(exact))
 
 
 def end_to_end(side, count):
@@ -135,22 +89,6 @@ def convex():
         )
 
 
-def random_counts(count, shots=4000):
-    """Counts of a random unitary with 2 % depolarizing."""
-    size = 2**count
-    choi = (
-        0.98 * kraus_to_choi(random_unitary(size, seed=1).data[None])
-        + 0.02 * np.eye(size**2) / size
-    )
-    design = dcqd_design(count)
-    return design, sample(design, convert(choi, "choi", "chi"), shots, 0)
-
-
-def eigh_seconds(count):
-    matrix = np.random.default_rng(0).standard_normal((4**count, 2 * 4**count)).view(complex)
-    return timed(lambda: np.linalg.eigh(matrix + matrix.conj().T), 3)[0]
-
-
 def mle_fit(count, kind):
     design, counts = random_counts(count)
     if kind == "circuit":  # with outcomes that never occur, and many shots: a harder fit
@@ -161,7 +99,10 @@ def mle_fit(count, kind):
     seconds, gap = time.perf_counter() - start, np.nan
     if count == 4:
         best = maximize_likelihood(
-            ChoiModel(design, lossy=False), counts[None], estimate.choi.data, tolerance=1e-5
+            ChoiModel(site_map_of(design), lossy=False),
+            counts[None],
+            estimate.choi.data,
+            tolerance=1e-5,
         )
         gap = (estimate.goodness_of_fit.deviance - best.deviance[0]) / 2
     return seconds, seconds / unit, gap
@@ -275,7 +216,8 @@ def scaling():
 
 if __name__ == "__main__":
     sections = {
-        each.__name__: each for each in (runs, convex, fits, snapshot, building, startup, scaling)
+        each.__name__: each
+        for each in (goals, runs, convex, fits, snapshot, building, startup, scaling)
     }
     for name in sys.argv[1:] or sections:
         sections[name]()

@@ -104,3 +104,18 @@ def inverse_root(matrix: np.ndarray) -> np.ndarray:
     return (vectors / np.sqrt(values.clip(min=np.finfo(values.dtype).tiny))[..., None, :]) @ dagger(
         vectors
     )
+
+
+def leading_eigensystem(matrix: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return ``count`` rising eigenvalues and their vectors, which hold a positive matrix's range.
+
+    Few are found from a random sample of its columns' span. That is exact up to the rank
+    ``count``, and otherwise only near the largest.
+    """
+    if 2 * count > len(matrix):
+        values, vectors = np.linalg.eigh(matrix)
+        return values[-count:], vectors[:, -count:]
+    sample = np.random.default_rng(0).standard_normal((len(matrix), count))
+    basis = np.linalg.qr(matrix @ sample)[0]
+    values, vectors = np.linalg.eigh(dagger(basis) @ matrix @ basis)
+    return values, basis @ vectors

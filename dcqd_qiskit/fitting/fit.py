@@ -12,10 +12,11 @@ from dcqd_qiskit.channels.forms import Form, convert
 from dcqd_qiskit.channels.metrics import choi_fidelity
 from dcqd_qiskit.channels.target import Target
 from dcqd_qiskit.error_bars import uncertain, undetermined
-from dcqd_qiskit.fitting.bootstrap import MIN_REPLICAS, bootstrap, mean_square, physical_stderr
+from dcqd_qiskit.fitting.bootstrap import MIN_REPLICAS, bootstrap, mean_square
 from dcqd_qiskit.fitting.fitters import PhysicalFit, fit_physical
 from dcqd_qiskit.fitting.goodness import GoodnessOfFit, goodness_of_fit
 from dcqd_qiskit.fitting.linear import LinearFit
+from dcqd_qiskit.fitting.physical_bars import physical_stderr, upper_bound
 from dcqd_qiskit.fitting.replica_test import ReplicaTest, can_be_replicated
 
 # A choice: up to two qubits, the likelihood fit is cheap enough to run for its test alone.
@@ -46,8 +47,9 @@ class Fit:
             return np.full(self.linear.ptm.shape, unknown)
         if self.fitter == "linear":
             return self.linear.elementwise_stderr(form)
-        replicas = self._replicas if self.num_replicas else None
-        return physical_stderr(self.linear, self.physical.choi, replicas, form)
+        if not self.num_replicas:
+            return upper_bound(self.linear, self.physical.choi, form)
+        return physical_stderr(self.linear, self.physical.choi, self._replicas, form)
 
     @cached_property
     def physical(self) -> PhysicalFit:

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dcqd_qiskit.channels.forms import leading_eigensystem
+from dcqd_qiskit.checks import require_memory
 from dcqd_qiskit.fitting.likelihood import maximize_likelihood
 from dcqd_qiskit.fitting.linear import LinearFit
 from dcqd_qiskit.fitting.models import model_of
@@ -21,6 +23,10 @@ NEGLIGIBLE_TRACE = 1e-6
 # A choice: the gain in log-likelihood, for each row of χ, that is not worth further steps. One σ
 # of one entry is 0.5.
 TOLERANCE_PER_ROW = 2e-4
+# The peak memory of a likelihood fit: copies of χ as measured at six qubits, and the copies of the
+# factor that L-BFGS holds.
+COPIES_OF_CHI = 12
+COPIES_OF_FACTOR = 24
 # Probabilities that differ by less than this are equal.
 ROUND_OFF = 1e-12
 
@@ -49,18 +55,26 @@ def fit_physical(linear: LinearFit, fitter: str) -> PhysicalFit:
         return PhysicalFit(choi, True)
     # The maximum has a low rank, so a large fit starts with few columns. If it leaves some of
     # them unused, more would not have helped; if not, it goes on with twice as many.
-    rank = size if size < LOW_RANK_SIZE else COLUMNS_PER_RANK * max(rank_of(choi), LEAST_RANK)
+    rank = size
+    if is_rough:
+        rank = COLUMNS_PER_RANK * max(rank_of(choi, size // 4), LEAST_RANK)
     while True:
+        rank = min(rank, size)
+        require_memory(
+            choi.itemsize * size * (COPIES_OF_CHI * size + COPIES_OF_FACTOR * rank),
+            f"The {fitter} fit of these counts, with {rank} Kraus operators,",
+            "Use fitter='linear', which gives the same fidelities.",
+        )
         fit = maximize_likelihood(
             model,
             counts.with_lost[None],
             choi,
             tolerance=TOLERANCE_PER_ROW * size,
-            rank=min(rank, size),
+            rank=rank,
             gaussian=fitter == "lstsq",
         )
         choi = fit.choi[0]
-        if rank >= size or rank_of(choi) <= FULL_SHARE * rank:
+        if rank >= size or rank_of(choi, rank) <= FULL_SHARE * rank:
             break
         rank *= 2
     return PhysicalFit(fit.choi[0], bool(fit.converged[0]))
@@ -70,7 +84,10 @@ def _reproduces(probabilities: np.ndarray, frequencies: np.ndarray) -> bool:
     return bool(np.abs(probabilities[:, : frequencies.shape[1]] - frequencies).max() < ROUND_OFF)
 
 
-def rank_of(choi: np.ndarray) -> int:
-    """Return the number of eigenvalues that hold all but a negligible share of the trace."""
-    values = np.linalg.eigvalsh(choi)
+def rank_of(choi: np.ndarray, most: int) -> int:
+    """Return the number of eigenvalues that hold all but a negligible share of the trace.
+
+    No more than ``most`` are looked for.
+    """
+    values = leading_eigensystem(choi, most)[0]
     return int((values.cumsum() > NEGLIGIBLE_TRACE * values.sum()).sum())

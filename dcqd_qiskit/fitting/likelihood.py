@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dcqd_qiskit.channels.forms import dagger, inverse_root, trace_output
+from dcqd_qiskit.channels.forms import dagger, inverse_root, leading_eigensystem, trace_output
 from dcqd_qiskit.fitting.lbfgs import minimize
 from dcqd_qiskit.fitting.models import ChoiModel, RealModel
 from dcqd_qiskit.progress import ticker
@@ -152,9 +152,8 @@ def _starting_frame(
     blocks = [start, np.eye(size) - trace_output(start)] if lossy else [start]
     frames, scales = [], []
     for block in blocks:
-        values, vectors = np.linalg.eigh(block)
-        values = values[-rank:].clip(min=0)
-        vectors = vectors[:, -rank:]
+        values, vectors = leading_eigensystem(block, rank)
+        values = values.clip(min=0)
         frames.append((vectors * np.sqrt(values + START_PADDING * noise / size)).reshape(size, -1))
         softness = 1 / (1 + values / (STIFF_EIGENVALUE * noise))
         scales.append(np.broadcast_to(softness, vectors.shape).reshape(size, -1))

@@ -72,11 +72,10 @@ def project(
         value = sum((system.values.clip(min=0) ** 2).sum() for system in systems) / 2
         return systems, value - np.trace(dual).real
 
-    dual = np.zeros((size, size), dtype=complex)
-    systems, value = evaluate(dual)
+    systems = [_Block(*np.linalg.eigh(block), size) for block in blocks]
     shift = _trace_shift(np.concatenate([system.values for system in systems]), size)
     # A multiple of the identity keeps the eigenvectors, so this first step is free.
-    dual += shift * identity
+    dual = shift * identity.astype(complex)
     systems = [_Block(system.values + shift, system.vectors, size) for system in systems]
     value = sum((s.values.clip(min=0) ** 2).sum() for s in systems) / 2 - shift * size
     for _ in range(MAX_NEWTON_STEPS):

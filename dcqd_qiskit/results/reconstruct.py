@@ -24,9 +24,9 @@ from dcqd_qiskit.results.review import review_fit
 __all__ = ["check_fit", "estimate_process", "reconstruct", "review_fit"]
 
 # Rough allowances for the peak memory of a fit with error bars, in copies of χ. They serve only to
-# refuse what cannot fit.
-COPIES_OF_CHI = {"linear": 12, "projected": 16, "lstsq": 40, "mle": 40}
-COPIES_PER_REPLICA = 3
+# refuse what cannot fit. A likelihood fit checks again once it knows its rank.
+COPIES_OF_CHI = {"linear": 12, "projected": 16, "lstsq": 13, "mle": 13}
+COPIES_PER_REPLICA = 5
 BYTES_PER_ENTRY = 16
 # A choice, of time against the steadiness of error bars: where the likelihood has flat directions,
 # each replica is slow to fit.

@@ -39,18 +39,17 @@ def assert_same_figures(figures, expected):
         assert_close(f"error bar of {name}", figures[name][1], stderr, stderr)
 
 
-def assert_same_bootstrap(stderrs, expected):
-    """Compare bootstrap error bars, whose replicas are drawn anew by the least change of the fit.
+def assert_like_bootstrap(stderrs, expected):
+    """The bars of a physical χ are corrected, for the reason in ``changes.CHI_STDERR``.
 
-    From the 64 replicas of two qubits, two draws of a bar differ by 1 / √64 of it. Each is held to
-    four times that, and the median of their ratios, in which that noise averages out, to 2 %.
+    Release 1's were right to a factor of 1.5 in the median at these sizes, as today's are.
     """
-    assert_close("chi_stderr", stderrs, expected, expected, sigmas=4 / np.sqrt(64))
     stderrs, expected = np.array(stderrs, dtype=float), np.array(expected, dtype=float)
+    assert np.array_equal(np.isnan(stderrs), np.isnan(expected))
     uncertain = expected > ROUND_OFF
+    assert np.all(stderrs[uncertain] > 0)
     if uncertain.any():
-        ratios = stderrs[uncertain] / expected[uncertain]
-        assert np.median(ratios) == pytest.approx(1, abs=SHARE_OF_SIGMA)
+        assert 1 / 1.5 < np.median(stderrs[uncertain] / expected[uncertain]) < 1.5
 
 
 def assert_same_arrays(arrays, expected, *, physical_fit):
@@ -59,7 +58,7 @@ def assert_same_arrays(arrays, expected, *, physical_fit):
         entries = arrays[name]["entries"]
         stderrs = expected.get(name.removesuffix("_stderr") + "_stderr", {}).get("entries")
         if physical_fit and name == "chi_stderr":
-            assert_same_bootstrap(entries, array["entries"])
+            assert_like_bootstrap(entries, array["entries"])
         elif physical_fit and name == "chi":
             assert_close(name, entries, array["entries"], stderrs, SHARE_OF_SIGMA_IN_CHI)
         else:

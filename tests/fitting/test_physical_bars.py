@@ -1,0 +1,64 @@
+"""The error bars of single entries of a physical χ, against the errors in repeated runs."""
+
+import numpy as np
+import pytest
+from scipy.stats import binom
+
+from benchmarks.coverage import LEAST_COVERAGE, errors_and_bars, median_ratio
+from benchmarks.processes import PROCESSES
+from dcqd_qiskit import dcqd_design, reconstruct
+from tests.truth import chi_of, sample
+
+
+def slow(*values):
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
+def assert_covered(errors, bars):
+    """No entry is covered so seldom that 85 % would give that to any one time in a hundred."""
+    fewest = binom.ppf(0.01 / errors.shape[1], len(errors), LEAST_COVERAGE)
+    is_covered = np.abs(errors) < 1.96 * bars
+    assert is_covered.sum(axis=0).min() >= fewest
+    assert is_covered.mean() > 0.93
+
+
+@pytest.mark.parametrize(
+    ("name", "count", "runs"),
+    [
+        ("Clifford, device-like noise", 1, 40),
+        slow("Clifford, damping 0.2", 2, 60),
+        slow("random unitary, 2 % depolarized", 3, 24),
+    ],
+)
+def test_bars_cover_and_are_not_much_wider_than_the_errors(name, count, runs):
+    errors, bars = errors_and_bars(chi_of(PROCESSES[name](count)), count, runs)
+    assert_covered(errors, bars)
+    # An RMS of few runs is low, in the median, by 1 / (3 runs).
+    assert 0.9 < median_ratio(errors, bars) < 1.5 * (1 + 1 / (3 * runs))
+
+
+def test_a_coherence_that_the_fit_flattens_is_covered():
+    errors, bars = errors_and_bars(chi_of(PROCESSES["Clifford, device-like noise"](3)), 3, 10)
+    is_flattened = np.abs(errors.mean(axis=0)) > 3 * errors.std(axis=0)
+    assert is_flattened.any()
+    assert (np.abs(errors) < 1.96 * bars)[:, is_flattened].mean() >= LEAST_COVERAGE
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["random unitary", "Clifford, damping 0.2"])
+def test_four_qubits_are_covered_far_within_the_linear_bars(name):
+    chi = chi_of(PROCESSES[name](4))
+    errors, bars = errors_and_bars(chi, 4, 2)
+    assert np.mean(np.abs(errors) < 1.96 * bars) > 0.95
+    design = dcqd_design(4)
+    linear = reconstruct(design, sample(design, chi, 4000, 0), "linear")
+    assert np.median(bars) < np.median(linear.chi_stderr.real) / 2
+
+
+def test_the_transfer_matrix_has_bars_on_all_but_its_fixed_row():
+    design = dcqd_design(2)
+    chi = chi_of(PROCESSES["Clifford, device-like noise"](2))
+    estimate = reconstruct(design, sample(design, chi, 4000, 0))
+    truth = reconstruct(design, design.probabilities(chi), "linear").ptm
+    assert not estimate.ptm_stderr[0].any()
+    assert np.abs((estimate.ptm - truth)[1:] / estimate.ptm_stderr[1:]).max() < 4
