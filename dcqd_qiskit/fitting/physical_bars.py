@@ -31,6 +31,8 @@ SHRINKAGE = 1.5
 SHRUNK_SIGMAS = (0.8, 3.0)
 # The scatter in a weak row is larger than the replicas', by up to this share.
 WEAK_SCATTER = 0.4
+# Below this size of χ (three qubits), weak rows need those two allowances less, in proportion.
+FULL_ALLOWANCE_SIZE = 64
 # The bar of a hidden entry is the lesser of these shares of its linear bar and of the bound
 # √(χ_mm χ_nn), with the diagonal taken so many of its own bars high. Twice either spans the range.
 HIDDEN_SHARE = 0.6
@@ -85,6 +87,7 @@ def physical_stderr(
         chi = convert(choi, "choi", "chi", linear.design.dimension)
         weak_shares = _weak_shares(chi, linear_bars)
         weakness = np.maximum.outer(weak_shares, weak_shares) ** 2
+        weakness *= min(len(chi) / FULL_ALLOWANCE_SIZE, 1)
         highest = chi.real + DIAGONAL_SIGMAS * np.hypot(scatter[0], bias[0])
         roots = np.sqrt(highest.diagonal().clip(min=0) * weak_shares)
         # A count that did not occur has a linear bar far below the one count that it could be.
