@@ -36,3 +36,9 @@ FORMER_SETTINGS = {"echo": (False, _ECHO)}
 QPU_SECONDS = "Each job is now rounded up to whole seconds, and each shot has its reset."
 # How far the predicted error bar of a post-selected process may differ, as a share, and why.
 POSTSELECTED_PLAN = (0.1, "It came from a rough sample of 1000 shots, and is now exact.")
+# Why the stored error bars of a physical χ differ. χ itself and all figures do not.
+CHI_STDERR = (
+    "The bootstrap missed what positivity shrinks or hides, so that some entries were covered too "
+    "seldom, and from three qubits it was raised to a share of the linear bars, far too wide for "
+    "most."
+)

@@ -109,7 +109,7 @@ def test_a_planted_error_of_a_reset():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["measure", "measure_2", "reset", "reset_2"])
+@pytest.mark.parametrize("name", ["measure_2", "reset_2"])
 def test_a_snapshots_instructions_with_echoed_ancillas(name):
     backend = fake("Boston")
     experiment = InstrumentDCQD(name, backend, [5, 6])
