@@ -12,7 +12,7 @@ from dcqd_qiskit.protocols.dcqd.bare_gate import BareGateEstimate, RateTable
 from dcqd_qiskit.protocols.diagnosis.decay_fit import DecayFit, fit_decays
 from dcqd_qiskit.protocols.diagnosis.parity_fit import Parities, Values
 from dcqd_qiskit.protocols.diagnosis.sequences import Outline
-from dcqd_qiskit.protocols.diagnosis.subject import Subject
+from dcqd_qiskit.protocols.survey.twirled_layer import LayerGate
 
 # The prior of a gate's decay rates. The shallowest circuits hold them, so it can allow a dead gate.
 RATE_WIDTH = 2.0
@@ -20,6 +20,8 @@ RATE_WIDTH = 2.0
 STEP = 1e-7
 # With less than this share of a perfect signal, readout or the gate leaves too little to fit.
 LEAST_SIGNAL = 0.05
+# A gate with this reported error leaves little signal as it is, so that losing it is no news.
+NEARLY_DEAD = 0.1
 # A guess, taken as 1σ: the share by which pulses that leave no signal are worse than they seem.
 LOST_DOUBT = 1.5
 # The Paulis X, Y and Z on qubit 0, and on qubit 1.
@@ -48,9 +50,10 @@ class GateFit:
 
 
 def fit_gate(
-    subject: Subject, outlines: Sequence[Outline], counts: np.ndarray, num_gates: int
+    gate: LayerGate, outlines: Sequence[Outline], counts: np.ndarray, num_gates: int
 ) -> GateFit | str:
     """Return a gate's fit, or why there is none. Its tests allow for being one of ``num_gates``."""
+    subject = gate.subject
     data = Parities(counts)
     in_second_half = np.arange(len(outlines)) >= len(outlines) / 2
     try:
@@ -63,7 +66,8 @@ def fit_gate(
     if contrasts.min() < 2 * LEAST_SIGNAL:
         return f"no result: the readout of qubit {subject.qubits[contrasts.argmin()]} tells nothing"
     shallowest = model.gated & (model.depths == model.depths[model.gated].min())
-    is_dead = signals[shallowest].mean() < LEAST_SIGNAL
+    has_lost_gate = signals[shallowest].mean() < LEAST_SIGNAL
+    is_dead = has_lost_gate and (gate.reported_error or 0) < NEARLY_DEAD
     twirls = ~model.gated & (model.depths > 0)
     shortest_twirls = twirls & (model.depths == model.depths[twirls].min())
     has_lost_twirl = signals[shortest_twirls, :2].mean(axis=0) < 2 * LEAST_SIGNAL
@@ -76,8 +80,8 @@ def fit_gate(
 
     bare, of_bare = _measured(fit, lambda values: eigenvalues(values, dressed=False))
     dressed, of_dressed = _measured(fit, lambda values: eigenvalues(values, dressed=True))
-    if has_lost_twirl.any():
-        # Pulses that leave no signal may be the cause of anything up to the whole decay.
+    if has_lost_gate or has_lost_twirl.any():
+        # Without a signal, the gate's share of the decay may be anything up to the whole.
         of_bare += np.outer(1 - dressed, 1 - dressed) / 4
     estimate = BareGateEstimate(RateTable(bare, of_bare))
     estimate.raw = BareGateEstimate(RateTable(dressed, of_dressed))

@@ -12,8 +12,6 @@ from dcqd_qiskit.results.estimate import FidelityEstimate
 # ones would flag the ordinary drift of a reported error, and the ordinary spread over a chip.
 TIMES_REPORTED = 1.5
 TIMES_MEDIAN = 5.0
-# A gate with this reported error leaves little signal as it is, so that losing it is no news.
-NEARLY_DEAD = 0.1
 
 
 @dataclass(frozen=True)
@@ -90,7 +88,7 @@ class Findings:
 def flags_of(gate: GateResult, findings: Findings, median: float, sigmas: float) -> tuple[str, ...]:
     """Return why a gate stands out by more than this many σ."""
     if gate.qubits in findings.dead:
-        return () if (gate.reported_error or 0) > NEARLY_DEAD else ("dead",)
+        return ("dead",)
     error = gate.error_per_gate
     least = error.n - sigmas * error.s
     subject = findings.subjects.get(gate.qubits)

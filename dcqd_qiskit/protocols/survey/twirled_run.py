@@ -10,7 +10,6 @@ from dcqd_qiskit.channels.arrays import Record
 from dcqd_qiskit.error_bars import uncertain
 from dcqd_qiskit.fitting.outcomes import BitCounts
 from dcqd_qiskit.progress import ticker
-from dcqd_qiskit.protocols.diagnosis.subject import Subject
 from dcqd_qiskit.protocols.survey.gate_fit import GateFit, fit_gate
 from dcqd_qiskit.protocols.survey.results import Findings, GateResult, QubitResult
 from dcqd_qiskit.protocols.survey.twirled_layer import (
@@ -119,10 +118,9 @@ class TwirledRun(Record):
                 size = len(layer.gates)
                 fits: Iterable[GateFit | str] = [NO_SHOTS] * size
                 if counts.keys() >= layer.outlines.keys():
-                    subjects: list[Subject] = [gate.subject for gate in layer.gates]
                     outlines = [layer.outlines_of(gate) for gate in layer.gates]
                     tables = list(layer.tables(counts))
-                    fits = mapper(fit_gate, subjects, outlines, tables, [total] * size)
+                    fits = mapper(fit_gate, layer.gates, outlines, tables, [total] * size)
                 for gate, fit in zip(layer.gates, fits, strict=True):
                     yield layer, gate, fit
                     done += 1
