@@ -23,7 +23,7 @@ NEGLIGIBLE_TRACE = 1e-6
 # A choice: the gain in log-likelihood, for each row of χ, that is not worth further steps. One σ
 # of one entry is 0.5.
 TOLERANCE_PER_ROW = 2e-4
-# The peak memory of a likelihood fit: copies of χ as measured at six qubits, and the copies of the
+# The peak memory of a likelihood fit: copies of χ as measured at five qubits, and the copies of the
 # factor that L-BFGS holds.
 COPIES_OF_CHI = 12
 COPIES_OF_FACTOR = 24

@@ -28,8 +28,8 @@ START_PADDING = 0.1
 STIFF_EIGENVALUE = 5
 # From this size of χ (three qubits), real arithmetic was measured to be the quicker.
 REAL_SIZE = 64
-# Single precision disturbs the log-likelihood by up to this much for each shot of a setting, as
-# measured at four and five qubits. It is used where that stays below the tolerance.
+# A bound, with a margin, on what single precision adds to the log-likelihood for each shot of a
+# setting: a few times its epsilon. It is used where that stays below the tolerance.
 SINGLE_ROUND_OFF = 3e-7
 
 # Maps a stack of probabilities to half their deviances, and the derivatives of those.

@@ -31,7 +31,9 @@ SHRINKAGE = 1.5
 SHRUNK_SIGMAS = (0.8, 3.0)
 # The scatter in a weak row is larger than the replicas', by up to this share.
 WEAK_SCATTER = 0.4
-# Below this size of χ (three qubits), weak rows need those two allowances less, in proportion.
+# An entry above the RMS of all may have been shrunk by more σ, in proportion, up to this many.
+LARGE_SHRUNK_SIGMAS = 2.5
+# Below this size of χ (three qubits), weak rows need less allowance, and large entries none.
 FULL_ALLOWANCE_SIZE = 64
 # The bar of a hidden entry is the lesser of these shares of its linear bar and of the bound
 # √(χ_mm χ_nn), with the diagonal taken so many of its own bars high. Twice either spans the range.
@@ -94,8 +96,12 @@ def physical_stderr(
         allowed = np.hypot(linear_bars, linear.counts.per_shot.max())
         hidden = HIDDEN_SHARE * np.minimum(allowed, np.outer(roots, roots))
         hidden *= np.outer(weak_shares, weak_shares)
-    most_shrunk = np.interp(weakness, (0, 1), SHRUNK_SIGMAS) * reliance * scatter
-    bias = np.maximum(bias, np.minimum(SHRINKAGE * np.abs(entries(choi)), most_shrunk))
+    sizes = np.abs(entries(choi))
+    sigmas = np.interp(weakness, (0, 1), SHRUNK_SIGMAS)
+    if len(choi) >= FULL_ALLOWANCE_SIZE:
+        prominence = sizes / np.sqrt((sizes**2).mean())
+        sigmas = np.maximum(sigmas, (SHRUNK_SIGMAS[0] * prominence).clip(max=LARGE_SHRUNK_SIGMAS))
+    bias = np.maximum(bias, np.minimum(SHRINKAGE * sizes, sigmas * reliance * scatter))
     scatter *= 1 + WEAK_SCATTER * weakness * reliance
     bars = np.maximum(np.hypot(scatter, bias), hidden)
     return _joined(np.maximum(bars, UNDETERMINED_BAR * undetermined) * is_free)
