@@ -2,6 +2,8 @@
 
 from typing import Literal
 
+from pydantic import StrictBool
+
 from dcqd_qiskit.framework.config import ProductConfig
 
 
@@ -9,3 +11,4 @@ class LocalNoiseConfig(ProductConfig):
     """The arguments of `LocalNoise`."""
 
     couplings: Literal[3, 9] | None = None
+    symmetric: StrictBool | None = None

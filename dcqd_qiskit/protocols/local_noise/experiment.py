@@ -31,6 +31,8 @@ class LocalNoise(Experiment[LocalNoiseEstimate]):
         backend: A backend or its name.
         physical_qubits: Where the process runs.
         couplings: 3 for XX, YY and ZZ, or 9 for every product, which a ZX term needs.
+        symmetric: Whether all qubits share their 12 parameters. Two qubits with three couplings
+            then have the 15 of Benenti and Strini. The estimate warns if the data disagree.
         calibration: As for `StandardTomography`.
 
     >>> LocalNoise("2us", physical_qubits=[0, 1, 2]).num_qubits
@@ -44,23 +46,30 @@ class LocalNoise(Experiment[LocalNoiseEstimate]):
         physical_qubits: Sequence[int] | None = None,
         *,
         couplings: Literal[3, 9] = 9,
+        symmetric: bool = False,
         calibration: ReadoutCalibration = "auto",
     ) -> None:
         if couplings not in (3, 9):
             raise ValueError(f"couplings must be 3 or 9, not {couplings!r}.")
         process = Process(circuit, physical_qubits, widest=MAX_QUBITS)
-        super().__init__(LocalNoiseProcedure(process, calibration, couplings), backend)
+        procedure = LocalNoiseProcedure(process, calibration, couplings, symmetric=bool(symmetric))
+        super().__init__(procedure, backend)
 
 
 class LocalNoiseProcedure(ProductProcedure):
-    def __init__(self, process: Process, calibration: str, couplings: Literal[3, 9]) -> None:
+    def __init__(
+        self, process: Process, calibration: str, couplings: Literal[3, 9], *, symmetric: bool
+    ) -> None:
         super().__init__(process, calibration, name="LocalNoise", max_qubits=MAX_QUBITS)
         self._couplings = couplings
+        self._symmetric = symmetric
         self._num_settings = SETTINGS_PER_QUBIT * process.num_qubits
 
     def describe(self, options: RunOptions) -> LocalNoiseSetup:
         fields = self.common_fields(options, self._num_settings)
-        return LocalNoiseSetup(**fields, couplings=self._couplings, chosen=self._settings())
+        return LocalNoiseSetup(
+            **fields, couplings=self._couplings, chosen=self._settings(), symmetric=self._symmetric
+        )
 
     def _settings(self) -> list[tuple[str, str]]:
         """Each qubit meets each of its 18 choices equally often, in an order of its own."""

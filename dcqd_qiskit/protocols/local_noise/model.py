@@ -10,11 +10,14 @@ from collections.abc import Iterator
 from itertools import combinations, product
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.sparse import csr_array
 from scipy.sparse.linalg import expm_multiply
 
 # Each order of L adds at most one qubit to a Pauli, so second order reaches weight 3.
 MAX_WEIGHT = 3
+# The entries of one qubit's affine map.
+PER_QUBIT = 12
 
 # A Pauli as its (qubit, letter) pairs in order, with letters 1, 2, 3 for X, Y, Z.
 Pauli = tuple[tuple[int, int], ...]
@@ -95,7 +98,7 @@ class LocalNoiseModel:
 
         for qubit, letter in pauli.items():
             for place, source in enumerate((1, 2, 3, 0)):
-                yield changed({qubit: source}), 12 * qubit + 4 * (letter - 1) + place, 1
+                yield changed({qubit: source}), PER_QUBIT * qubit + 4 * (letter - 1) + place, 1
         for parameter, (first, second, *axes) in enumerate(self.couplings, len(self.local)):
             present = (pauli.get(first, 0), pauli.get(second, 0))
             crossed = [(a, b) for a, b in zip(axes, present, strict=True) if b not in (0, a)]
@@ -105,3 +108,22 @@ class LocalNoiseModel:
                 is_cyclic = letter == axis % 3 + 1
                 source_pauli = changed({first: axes[0] ^ present[0], second: axes[1] ^ present[1]})
                 yield source_pauli, parameter, -1 if is_cyclic else 1
+
+
+class SymmetricModel:
+    """The same with one set of 12 for all qubits: for two, with three couplings, 15 parameters.
+
+    Attributes:
+        expansion: The matrix that takes these parameters to those of the whole model.
+    """
+
+    def __init__(self, model: LocalNoiseModel) -> None:
+        self._model = model
+        shared = np.tile(np.eye(PER_QUBIT), (len(model.local) // PER_QUBIT, 1))
+        self.expansion = block_diag(shared, np.eye(len(model.couplings)))
+        self.num_parameters = PER_QUBIT + len(model.couplings)
+
+    def predict(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """As for the whole model."""
+        means, slopes = self._model.predict(self.expansion @ values)
+        return means, slopes @ self.expansion

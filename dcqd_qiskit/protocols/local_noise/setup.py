@@ -21,6 +21,7 @@ class LocalNoiseSetup(ProductSetup):
     protocol: Literal["local_noise"] = "local_noise"
     couplings: Literal[3, 9]
     chosen: list[tuple[str, str]]
+    symmetric: bool = False
 
     def settings(self) -> list[tuple[str, str]]:
         return self.chosen
@@ -35,6 +36,6 @@ class LocalNoiseSetup(ProductSetup):
         bases = np.array([["IXYZ".index(b) for b in basis[::-1]] for _, basis in tables])
         counts = np.array(list(tables.values()))
         ones = counts @ place_digits(len(readouts), 2)
-        return LocalNoiseEstimate(
-            LocalNoiseModel(inputs, bases, self.couplings), ones, counts.sum(axis=1), readouts
-        )
+        model = LocalNoiseModel(inputs, bases, self.couplings)
+        shots = counts.sum(axis=1)
+        return LocalNoiseEstimate(model, ones, shots, readouts, symmetric=self.symmetric)
