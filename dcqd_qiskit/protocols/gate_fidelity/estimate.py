@@ -11,7 +11,9 @@ from uncertainties import UFloat, covariance_matrix
 
 from dcqd_qiskit.channels.forms import TINY
 from dcqd_qiskit.error_bars import uncertain
+from dcqd_qiskit.protocols.gate_fidelity.inputs import InputSet, is_unbiased
 from dcqd_qiskit.protocols.gate_fidelity.outputs import Output, squared_norm
+from dcqd_qiskit.protocols.gate_fidelity.ranges import error_factors, range_note
 from dcqd_qiskit.protocols.gate_fidelity.states import ideal_output
 from dcqd_qiskit.results.estimate import Estimate
 from dcqd_qiskit.results.rows import FIGURES, Row
@@ -47,6 +49,8 @@ class GateFidelityEstimate(Estimate):
     Attributes:
         state_fidelities: The fidelity of each input's output to its ideal, by input label.
         purities: The purity of each output, if they were measured.
+        gate_error_ranges: For an estimate from d + 1 states, by its name, the least and the most
+            that the true gate error would be by the paper's Table I.
     """
 
     _LABELS: ClassVar = {
@@ -57,6 +61,7 @@ class GateFidelityEstimate(Estimate):
         "arithmetic_estimate": "average gate fidelity, arithmetic estimate",
         "geometric_estimate": "average gate fidelity, geometric estimate",
         "F_diss": "mean loss of purity (F_diss)",
+        "gate_error_ranges": "Range of the true gate error, by the paper's Table I",
         "state_fidelities": "Fidelity of each input's output",
         "purities": "Purity of each input's output",
     }
@@ -65,45 +70,52 @@ class GateFidelityEstimate(Estimate):
         self,
         outputs: Mapping[str, Output],
         unitary: np.ndarray,
-        states: str,
+        inputs: InputSet,
         *,
         whole: bool,
         draws: Mapping[str, Mapping[str, int]],
     ) -> None:
         """``whole`` says that every basis was measured, and ``draws`` where they were sampled."""
-        super().__init__(len(next(iter(outputs))))
         size = len(unitary)
-        self._outputs = list(outputs.values())
+        super().__init__(size.bit_length() - 1)
+        self._outputs = dict(outputs)
+        self._kets = np.array([inputs.kets[label] for label in outputs])
+        self._kind = inputs.kind
         self._whole = whole
-        self._ideals = [ideal_output(unitary, label) for label in outputs]
-        self.state_fidelities: dict[str, UFloat] = {}
-        for (label, output), ideal in zip(outputs.items(), self._ideals, strict=True):
-            if label in draws:
-                self.state_fidelities[label] = output.sampled_overlap(ideal, draws[label])
-            else:
-                self.state_fidelities[label] = output.overlap(ideal)
-        fidelities = list(self.state_fidelities.values())
-        if states == "bounds":
-            of_basis = sum(fidelities[:size]) / size
-            of_rotated = sum(fidelities[size:]) / size
-            lower, upper = fidelity_bounds(of_basis, of_rotated, size)
-            self._figures = {"fidelity_lower_bound": lower, "fidelity_upper_bound": upper}
-        else:
-            self._figures = _reduced(fidelities) if states == "reduced" else self._minimal(size)
-            self.notes.append("These are estimates of the average gate fidelity, not bounds on it.")
+        self._draws = draws
+        self._ideals = {label: ideal_output(unitary, inputs.kets[label]) for label in outputs}
+        # The parts of a mixed state are measured in their own bases only if in all.
+        self.state_fidelities: dict[str, UFloat] = {
+            label: self._overlap(label, ideal)
+            for label, ideal in self._ideals.items()
+            if whole or label in inputs.mixtures
+        }
+        self.gate_error_ranges: dict[str, tuple[UFloat, UFloat]] = {}
+        self._figures = self._fidelities(inputs, size)
         self.purities: dict[str, UFloat] = {}
         if whole:
             self.purities = {
                 label: squared_norm([output], np.ones(1)) for label, output in outputs.items()
             }
-            self._figures |= self._nonunitarity(size)
+            self._figures["F_diss"] = self._dissipation(size)
+        if self._kind == "minimal" or (whole and self._kind != "other"):
+            self._check_unitality(size)
 
     def figures(self) -> dict[str, UFloat]:
         """Return the figures of the set of states, as docs/standard-tomography.md lists them."""
         return dict(self._figures)
 
     def details(self) -> dict[str, dict[str, UFloat]]:
-        tables = {"state_fidelities": self.state_fidelities, "purities": self.purities}
+        ranges = {
+            f"{name}, {end}": error
+            for name, errors in self.gate_error_ranges.items()
+            for end, error in zip(("least", "most"), errors, strict=True)
+        }
+        tables = {
+            "gate_error_ranges": ranges,
+            "state_fidelities": self.state_fidelities,
+            "purities": self.purities,
+        }
         return {title: table for title, table in tables.items() if table}
 
     @property
@@ -111,49 +123,107 @@ class GateFidelityEstimate(Estimate):
         """The unitary whose columns the basis states give, and their phases the rotated state."""
         if not self._whole:
             raise ValueError("Reconstructing the unitary needs GateFidelity(..., purities=True).")
+        if self._kind == "other":
+            raise ValueError(
+                "Reconstructing the unitary needs a basis and a totally rotated state."
+            )
         size = 2**self.num_qubits
-        *columns, rotated = (
-            np.linalg.eigh(output.density_matrix)[1][:, -1] for output in self._outputs[: size + 1]
-        )
-        phases = np.exp(1j * np.angle(np.conj(columns) @ rotated))
-        return Operator(polar(np.transpose(columns) * phases)[0])
+        outputs = list(self._outputs.values())[: size + 1]
+        *columns, rotated = (np.linalg.eigh(output.density_matrix)[1][:, -1] for output in outputs)
+        from_basis = self._kets[:size].conj()
+        phases = np.exp(1j * np.angle(np.conj(columns) @ rotated / (from_basis @ self._kets[size])))
+        return Operator(polar(np.transpose(columns) * phases)[0] @ from_basis)
 
     def _row(self, table: str, name: str, value: UFloat) -> Row:
         row = super()._row(table, name, value)
-        return row if table == FIGURES else replace(row, label=f"|{name}⟩")
+        if table == "gate_error_ranges":
+            estimate, end = name.split(", ")
+            words = self._LABELS[estimate].removeprefix("average gate fidelity, ")
+            return replace(row, label=f"by the {words}, at {end}")
+        return row if table == FIGURES or name.startswith("ρ") else replace(row, label=f"|{name}⟩")
+
+    def _remark(self, row: Row) -> str:
+        if row.name in self.gate_error_ranges:
+            least, most = error_factors(self.num_qubits)[row.name]
+            return f"the true error is {least:g} to {most:g} times this one's"
+        return "the paper gives no range" if row.name.endswith("_estimate") else ""
 
     def _conditions(self) -> list[str]:
         return [self._origin.letter_order(self.num_qubits)]
 
-    def _minimal(self, size: int) -> dict[str, UFloat]:
-        """Eq. 4, with the mixed state made by weighting the runs of the basis states."""
-        weights = np.arange(size, 0, -1) / (size * (size + 1) / 2)
-        ideal = weights @ self._ideals[:size]
-        overlap = sum(
-            weight * output.overlap(ideal)
-            for weight, output in zip(weights, self._outputs, strict=False)
-        )
-        # How much of the ideal state's distance from I/d survives, as the fidelity of a pure one.
-        survival = (overlap - 1 / size) / (weights @ weights - 1 / size)
-        mixed = 1 / size + (1 - 1 / size) * survival
-        rotated = self._outputs[size].overlap(self._ideals[size])
+    def _overlap(self, label: str, ideal: np.ndarray) -> UFloat:
+        if label in self._draws:
+            return self._outputs[label].sampled_overlap(ideal, self._draws[label])
+        return self._outputs[label].overlap(ideal)
+
+    def _fidelities(self, inputs: InputSet, size: int) -> dict[str, UFloat]:
+        """The figures of the kind of set."""
+        pure = list(self.state_fidelities.values())
+        if self._kind == "bounds":
+            lower, upper = fidelity_bounds(sum(pure[:size]) / size, sum(pure[size:]) / size, size)
+            return {"fidelity_lower_bound": lower, "fidelity_upper_bound": upper}
+        mixed = {
+            name: self._mixed_fidelity(weights, size)
+            for name, weights in inputs.mixtures.items()
+            if len(weights) > 1
+        }
+        if self._kind == "other":
+            self.state_fidelities |= mixed
+            of_set = [self.state_fidelities[name] for name in inputs.mixtures]
+            self.notes.append("The mean is of these states, and is not the average gate fidelity.")
+            return {"mean_state_fidelity": sum(of_set) / len(of_set)}
+        self.notes.append("These are estimates of the average gate fidelity, not bounds on it.")
+        if self._kind == "reduced":
+            figures = _reduced(pure)
+            self._add_ranges(figures, size)
+            return figures
+        (of_mixed,) = mixed.values()
         return {
-            "fidelity_estimate": (mixed + rotated) / 2,
-            "mixed_state_fidelity": mixed,
-            "rotated_state_fidelity": rotated,
+            "fidelity_estimate": (of_mixed + pure[-1]) / 2,
+            "mixed_state_fidelity": of_mixed,
+            "rotated_state_fidelity": pure[-1],
         }
 
-    def _nonunitarity(self, size: int) -> dict[str, UFloat]:
-        """Eq. 9, and ‖D(I/d) − I/d‖², without which pure outputs do not prove unitarity."""
-        dissipation = 1 - sum(list(self.purities.values())[: size + 1]) / (size + 1)
-        nonunitality = squared_norm(self._outputs[:size], np.full(size, 1 / size)) - 1 / size
-        is_nonunital = nonunitality.n > NONUNITAL_SIGMAS * nonunitality.s
-        if is_nonunital and "fidelity_estimate" in self._figures:
+    def _add_ranges(self, figures: Mapping[str, UFloat], size: int) -> None:
+        if not is_unbiased(self._kets[:size].conj() @ self._kets[size]):
+            self.notes.append(
+                "The paper's ranges are for a last state that overlaps all the others equally, so "
+                "none is given."
+            )
+            return
+        self.notes.append(range_note(self.num_qubits))
+        for name, (least, most) in error_factors(self.num_qubits).items():
+            error = 1 - figures[name]
+            self.gate_error_ranges[name] = (least * error, most * error)
+
+    def _mixed_fidelity(self, weights: Mapping[str, float], size: int) -> UFloat:
+        """Eq. 2 for a mixed state, which is made by weighting the runs of its eigenvectors."""
+        shares = np.array(list(weights.values()))
+        ideal = np.sum([share * self._ideals[label] for label, share in weights.items()], axis=0)
+        overlap = sum(share * self._overlap(label, ideal) for label, share in weights.items())
+        # How much of the ideal state's distance from I/d survives, as the fidelity of a pure one.
+        survival = (overlap - 1 / size) / (shares @ shares - 1 / size)
+        return 1 / size + (1 - 1 / size) * survival
+
+    def _dissipation(self, size: int) -> UFloat:
+        """Eq. 9."""
+        purities = list(self.purities.values())[: size + 1 if self._kind == "bounds" else None]
+        return 1 - sum(purities) / len(purities)
+
+    def _check_unitality(self, size: int) -> None:
+        """Add ‖D(I/d) − I/d‖², without which pure outputs do not prove unitarity."""
+        of_basis = list(self._outputs.values())[:size]
+        nonunitality = squared_norm(of_basis, np.full(size, 1 / size)) - 1 / size
+        self._figures["nonunitality" if self._whole else "nonunitality_seen"] = nonunitality
+        if not self._whole:
+            self.notes.append(
+                "Unitality, which the minimal set assumes, was checked in the measured bases only."
+            )
+        if self._kind == "minimal" and nonunitality.n > NONUNITAL_SIGMAS * nonunitality.s:
             self.warnings.append(
                 f"The process is not unital (‖D(I/d) − I/d‖² = {nonunitality.n:.2g}), which the "
                 "minimal set assumes. Use states='reduced' or 'bounds'."
             )
-        return {"F_diss": dissipation, "nonunitality": nonunitality}
 
 
 def _reduced(fidelities: list[UFloat]) -> dict[str, UFloat]:

@@ -32,7 +32,7 @@ class Output:
         return (expectations[0] + sum(parts)) / 2**self._num_qubits
 
     def sampled_overlap(self, expectations: np.ndarray, draws: Mapping[str, int]) -> UFloat:
-        """Return the fidelity to a pure state from bases that were drawn by their weight in it."""
+        """Return the overlap with a state, from bases that were drawn by their weight in it."""
         bases = covering_bases(expectations, self._num_qubits)
         shares = dict(zip(bases, basis_shares(expectations, bases), strict=True))
         weights = dict(zip(bases, basis_weights(expectations, bases), strict=True))
@@ -46,12 +46,19 @@ class Output:
 
     @cached_property
     def expectations(self) -> tuple[np.ndarray, np.ndarray]:
-        """⟨P⟩ of all Paulis and its shot variance, if every basis was measured."""
+        """⟨P⟩ of all Paulis and its shot variance. Both are 0 where no basis measures P."""
         sums = np.zeros((3, 4**self._num_qubits))
         for basis, table in self._tables.items():
             sums[:, measured_paulis(basis)] += [np.ones(len(table)), *self._parities.all(table)]
         num_bases, means, variances = sums
+        num_bases = num_bases.clip(min=1)
         return means / num_bases, variances / num_bases**2
+
+    @property
+    def measured(self) -> np.ndarray:
+        """Which Paulis some basis measures."""
+        seen = np.concatenate([measured_paulis(basis) for basis in self._tables])
+        return np.bincount(seen, minlength=4**self._num_qubits) > 0
 
     @property
     def density_matrix(self) -> np.ndarray:
@@ -60,9 +67,13 @@ class Output:
 
 
 def squared_norm(outputs: list[Output], weights: np.ndarray) -> UFloat:
-    """Return Tr(A²) for A = Σ weights · ρ, less the bias that shot noise gives a square."""
-    means = weights @ [output.expectations[0] for output in outputs]
-    variances = weights**2 @ [output.expectations[1] for output in outputs]
+    """Return Tr(A²) for A = Σ weights · ρ, less the bias that shot noise gives a square.
+
+    Only the Paulis count that were measured in all the outputs.
+    """
+    common = np.all([output.measured for output in outputs], axis=0)
+    means = common * (weights @ [output.expectations[0] for output in outputs])
+    variances = common * (weights**2 @ [output.expectations[1] for output in outputs])
     size = np.sqrt(len(means))
     linear: UFloat = sum(
         2 * weight * output.overlap(means) for weight, output in zip(weights, outputs, strict=True)

@@ -2,15 +2,25 @@
 
 from typing import ClassVar, Literal
 
-from dcqd_qiskit.channels.arrays import ComplexArray
+from dcqd_qiskit.channels.arrays import ComplexArray, Record
 from dcqd_qiskit.designs.product import Readout
 from dcqd_qiskit.fitting.readout import Parities
 from dcqd_qiskit.framework.naming import name_by_target
 from dcqd_qiskit.framework.product_setup import CountsBySetting, ProductSetup
 from dcqd_qiskit.framework.setup import FitOptions
 from dcqd_qiskit.protocols.gate_fidelity.estimate import GateFidelityEstimate
+from dcqd_qiskit.protocols.gate_fidelity.inputs import InputSet, SetKind, named_set
 from dcqd_qiskit.protocols.gate_fidelity.outputs import Output
+from dcqd_qiskit.protocols.gate_fidelity.states import covering_bases, ideal_output
 from dcqd_qiskit.results.estimate import Estimate
+
+
+class OwnStates(Record):
+    """The fields of a user's `InputSet`, and the labels whose preparation entangles, with noise."""
+
+    kets: dict[str, ComplexArray]
+    mixtures: dict[str, dict[str, float]]
+    uncalibrated: tuple[str, ...]
 
 
 class GateFidelitySetup(ProductSetup):
@@ -21,16 +31,25 @@ class GateFidelitySetup(ProductSetup):
         bases: The bases that each input is measured in.
         draws: How often each basis was drawn, for the inputs whose bases were sampled.
         whole: Whether every basis is measured.
+        own: The user's own states, in the order of ``bases``.
     """
 
     method: ClassVar[str] = "Fidelity from few input states"
 
     protocol: Literal["gate_fidelity"] = "gate_fidelity"
-    states: Literal["bounds", "reduced", "minimal"]
+    states: SetKind
     unitary: ComplexArray
     bases: dict[str, list[str]]
     draws: dict[str, dict[str, int]]
     whole: bool
+    own: OwnStates | None = None
+    max_bases: int | None = None
+
+    @property
+    def inputs(self) -> InputSet:
+        if self.own is None:
+            return named_set(self.states, len(self.system))
+        return InputSet(self.states, self.own.kets, self.own.mixtures)
 
     def settings(self) -> list[tuple[str, str]]:
         return [(state, basis) for state, bases in self.bases.items() for basis in bases]
@@ -39,8 +58,37 @@ class GateFidelitySetup(ProductSetup):
         return name_by_target(self.unitary[None])
 
     def headline(self) -> str:
-        names = {"bounds": "fidelity_lower_bound", "reduced": "lambda_estimate"}
+        names = {
+            "bounds": "fidelity_lower_bound",
+            "reduced": "lambda_estimate",
+            "other": "mean_state_fidelity",
+        }
         return names.get(self.states, "fidelity_estimate")
+
+    def plan_notes(self) -> list[str]:
+        """Say why the two states take more circuits than the d + 1, where they do."""
+        if self.states != "minimal":
+            return []
+        count = len(self.system)
+        outputs = [ideal_output(self.unitary, ket) for ket in self.inputs.kets.values()]
+        needs = [len(covering_bases(output, count)) for output in outputs]
+        of_reduced = sum(min(need, self.max_bases or need) for need in needs)
+        if len(self.settings()) <= of_reduced:
+            return []
+        opening = (
+            f"The two states take {len(self.settings())} circuits, where states='reduced' takes "
+            f"up to {of_reduced}. The mixed one is made of {2**count} pure ones, and "
+        )
+        if self.whole:
+            return [
+                f"{opening}the full check of unitality, which two states need, measures every "
+                f"output in all {3**count} bases. unitality_check='partial', without purities, "
+                "measures only what the fidelity needs."
+            ]
+        return [
+            f"{opening}each must be measured in all the bases of the mixed state's ideal output, "
+            "which for this gate are more than those of its own."
+        ]
 
     def fit(
         self, tables: CountsBySetting, readouts: list[Readout], options: FitOptions
@@ -50,6 +98,12 @@ class GateFidelitySetup(ProductSetup):
             state: Output(parities, {basis: tables[state, basis] for basis in bases})
             for state, bases in self.bases.items()
         }
-        return GateFidelityEstimate(
-            outputs, self.unitary, self.states, whole=self.whole, draws=self.draws
+        estimate = GateFidelityEstimate(
+            outputs, self.unitary, self.inputs, whole=self.whole, draws=self.draws
         )
+        if self.own is not None and self.own.uncalibrated:
+            estimate.warnings.append(
+                f"The inputs {', '.join(self.own.uncalibrated)} are entangled, and the errors of "
+                "the gates that prepare them are counted against the process. Use product states."
+            )
+        return estimate

@@ -3,8 +3,7 @@
 The states are the computational basis, and the totally rotated state |+…+⟩ or its whole basis.
 """
 
-from collections.abc import Iterator, Sequence
-from functools import reduce
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
 from typing import NamedTuple
 
@@ -16,7 +15,6 @@ from qiskit.quantum_info import DensityMatrix, Statevector
 from dcqd_qiskit.channels.bases import PAULIS
 from dcqd_qiskit.channels.sites import apply_sites, place_digits, to_sites
 from dcqd_qiskit.checks import checks_keywords
-from dcqd_qiskit.designs.product import STATES
 
 # Eigenvalues this close are equal, and overlaps this small are zero: well above round-off.
 _TOLERANCE = 1e-8
@@ -87,11 +85,24 @@ def input_labels(num_qubits: int, states: str) -> list[str]:
     return basis + (rotated if states == "bounds" else rotated[:1])
 
 
-def ideal_output(unitary: np.ndarray, label: str) -> np.ndarray:
-    """Return ⟨P⟩ of all 4ⁿ Paulis after the gate acts on a product state."""
-    state = unitary @ reduce(np.kron, [STATES[letter] for letter in label]) @ unitary.conj().T
+def ideal_output(unitary: np.ndarray, ket: np.ndarray) -> np.ndarray:
+    """Return ⟨P⟩ of all 4ⁿ Paulis after the gate acts on a pure state."""
+    output = unitary @ ket
+    state = np.outer(output, output.conj())
+    count = len(ket).bit_length() - 1
     traces = PAULIS.transpose(0, 2, 1).reshape(4, 4)
-    return apply_sites([traces] * len(label), to_sites(state, (2, 2), len(label))).real
+    return apply_sites([traces] * count, to_sites(state, (2, 2), count)).real
+
+
+def compared_outputs(
+    unitary: np.ndarray, kets: Mapping[str, np.ndarray], mixtures: Mapping[str, Mapping[str, float]]
+) -> dict[str, np.ndarray]:
+    """Return, for each input that runs, the ideal output of the state that it is a part of."""
+    ideals = {}
+    for weights in mixtures.values():
+        parts = [weight * ideal_output(unitary, kets[label]) for label, weight in weights.items()]
+        ideals |= dict.fromkeys(weights, np.sum(parts, axis=0))
+    return {label: ideals[label] for label in kets}
 
 
 def measured_paulis(basis: str) -> np.ndarray:

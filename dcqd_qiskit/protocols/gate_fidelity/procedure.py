@@ -1,0 +1,102 @@
+"""What `GateFidelity` runs: its inputs, and the bases of each output."""
+
+from collections import Counter
+from collections.abc import Sequence, Set
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from dcqd_qiskit.circuits.assembly import Assembler
+from dcqd_qiskit.execution.backends import is_noiseless
+from dcqd_qiskit.framework.options import RunOptions
+from dcqd_qiskit.framework.process import Process
+from dcqd_qiskit.framework.product import ProductProcedure
+from dcqd_qiskit.protocols.gate_fidelity.circuits import entangling_preparations, own_circuits
+from dcqd_qiskit.protocols.gate_fidelity.inputs import named_set, own_set
+from dcqd_qiskit.protocols.gate_fidelity.setup import GateFidelitySetup, OwnStates
+from dcqd_qiskit.protocols.gate_fidelity.states import (
+    all_bases,
+    basis_weights,
+    compared_outputs,
+    covering_bases,
+)
+
+# The ideal outputs are worked out densely, and with every basis an output takes 3ⁿ circuits.
+MAX_QUBITS = 6
+MAX_QUBITS_IN_EVERY_BASIS = 4
+
+
+class GateFidelityProcedure(ProductProcedure):
+    """The arguments are those of `GateFidelity`."""
+
+    def __init__(
+        self,
+        process: Process,
+        calibration: str,
+        *,
+        states: Any,
+        purities: bool,
+        full_check: bool,
+        max_bases: int,
+    ) -> None:
+        super().__init__(process, calibration, name="GateFidelity", max_qubits=MAX_QUBITS)
+        unitary = process.target.unitary
+        if unitary is None:
+            raise ValueError("GateFidelity needs a unitary target. For a channel use DCQD.")
+        count = process.num_qubits
+        self._unitary = unitary
+        self._is_own = not isinstance(states, str)
+        self._inputs = inputs = own_set(states, count) if self._is_own else named_set(states, count)
+        self._whole = purities or (inputs.kind == "minimal" and full_check)
+        if self._whole and count > MAX_QUBITS_IN_EVERY_BASIS:
+            remedy = "Leave purities out." if purities else "Use unitality_check='partial'."
+            raise ValueError(
+                f"In every basis, GateFidelity takes up to {MAX_QUBITS_IN_EVERY_BASIS} qubits, not "
+                f"{count}. {remedy}{process.hint}"
+            )
+        self._bases: dict[str, list[str]] = {}
+        self._draws: dict[str, dict[str, int]] = {}
+        rng = np.random.default_rng(0)
+        for label, ideal in compared_outputs(unitary, inputs.kets, inputs.mixtures).items():
+            bases = all_bases(count) if self._whole else covering_bases(ideal, count)
+            if not self._whole and len(bases) > max_bases:
+                drawn = rng.choice(bases, max_bases, p=basis_weights(ideal, bases))
+                self._draws[label] = dict(Counter(drawn.tolist()))
+                bases = list(self._draws[label])
+            self._bases[label] = bases
+        self._max_bases = max_bases
+
+    def place(self, reserved: Set[int]) -> Sequence[int]:
+        self._preparations = entangling_preparations(self._inputs, self.device, self.system)
+        return super().place(reserved)
+
+    def describe(self, options: RunOptions) -> GateFidelitySetup:
+        own = None
+        if self._is_own:
+            is_noisy = not is_noiseless(self.device.backend, options.noise_model)
+            own = OwnStates(
+                kets=self._inputs.kets,
+                mixtures=self._inputs.mixtures,
+                uncalibrated=tuple(self._preparations) if is_noisy else (),
+            )
+        return GateFidelitySetup(
+            **self.common_fields(options, sum(map(len, self._bases.values()))),
+            states=self._inputs.kind,
+            unitary=self._unitary,
+            bases=self._bases,
+            draws=self._draws,
+            whole=self._whole,
+            own=own,
+            max_bases=self._max_bases,
+        )
+
+    def build(self, setup: Any, *, physical: bool) -> dict[str, QuantumCircuit]:
+        if not self._is_own:
+            return super().build(setup, physical=physical)
+        calibrations = super().build(setup.model_copy(update={"bases": {}}), physical=physical)
+        assembler = Assembler(self.device, self.system, physical=physical)
+        circuits = own_circuits(
+            assembler, self.system, self.native, self._inputs, self._preparations, setup.settings()
+        )
+        return {circuit.name: circuit for circuit in circuits} | calibrations
