@@ -27,9 +27,11 @@ from .protocols.instrument.estimate import InstrumentEstimate as InstrumentEstim
 from .protocols.instrument.experiment import InstrumentDCQD as InstrumentDCQD
 from .protocols.local_noise.estimate import LocalNoiseEstimate as LocalNoiseEstimate
 from .protocols.local_noise.experiment import LocalNoise as LocalNoise
+from .protocols.qudit.estimate import QuditPopulationEstimate as QuditPopulationEstimate
 from .protocols.qudit.experiment import QuditDCQD as QuditDCQD
 from .protocols.relaxation.estimate import RelaxationEstimate as RelaxationEstimate
 from .protocols.relaxation.experiment import JointRelaxation as JointRelaxation
+from .protocols.single_pair.experiment import SinglePairDCQD as SinglePairDCQD
 from .protocols.survey.chains import Chain as Chain
 from .protocols.survey.estimate import SurveyEstimate as SurveyEstimate
 from .protocols.survey.experiment import DeviceSurvey as DeviceSurvey

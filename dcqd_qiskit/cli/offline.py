@@ -1,5 +1,6 @@
 """`dcqd analyze` and `report`: what needs only stored counts."""
 
+import re
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -59,6 +60,9 @@ def _takes_fit_options(parser: ArgumentParser) -> None:
         "--repetitions", type=int, metavar="K", help="how many times the process was applied"
     )
     of_files.add_argument("--gate", metavar="NAME", help="the gate of a pyGSTi data set to fit")
+    of_files.add_argument(
+        "--dimension", type=int, metavar="D", help="the levels of each qudit, for DCQD's counts"
+    )
 
 
 def analyze(arguments: Namespace, console: Console) -> None:
@@ -92,14 +96,19 @@ def _estimate(source: Path, arguments: Namespace) -> tuple["Estimate", "RunFolde
 
     word = (arguments.calibration or "").lower()
     words = {"none": "none", "partial_analyzer": Apparatus.partial_analyzer()}
+    target = arguments.target
+    is_qudit_label = arguments.dimension and re.match(r"(?i)X\dZ\d(?!.*\.qasm$)", target or "")
+    if target is not None and not is_qudit_label:
+        target = read_target(target, Path())
     request = Request(
-        target=None if arguments.target is None else read_target(arguments.target, Path()),
+        target=target,
         calibration=words.get(word, arguments.calibration),
         fitter=arguments.fitter,
         shots=arguments.shots,
         bits=arguments.bits,
         repetitions=arguments.repetitions,
         gate=arguments.gate,
+        dimension=arguments.dimension,
         **(read_definitions(arguments.definitions) if arguments.definitions else {}),
     )
     if not source.is_dir():

@@ -11,8 +11,17 @@ from numpy.typing import ArrayLike
 from qiskit.providers import BackendV2
 
 from dcqd_qiskit.channels.target import TargetLike, as_target
-from dcqd_qiskit.checks import Duration, as_seconds, checks_keywords, qubit_indices
-from dcqd_qiskit.designs.apparatus_record import ApparatusRecord, Pair, Provenance, reported_record
+from dcqd_qiskit.checks import Duration, as_seconds, checks_keywords, qubit_indices, whole_number
+from dcqd_qiskit.designs.apparatus_record import (
+    ApparatusRecord,
+    Pair,
+    Provenance,
+    QuditRecord,
+    StoredApparatus,
+    joined_record,
+    reported_record,
+)
+from dcqd_qiskit.designs.apparatus_text import tables_of, title_of
 from dcqd_qiskit.designs.inputs import ideal_effects
 from dcqd_qiskit.designs.known_noise import (
     PairChannels,
@@ -22,6 +31,8 @@ from dcqd_qiskit.designs.known_noise import (
 )
 from dcqd_qiskit.designs.layout import Layout
 from dcqd_qiskit.designs.pairs import KnownPair
+from dcqd_qiskit.designs.qudit_noise import qudit_pair
+from dcqd_qiskit.designs.qudits import MAX_DIMENSION
 from dcqd_qiskit.designs.reported import find_edge
 from dcqd_qiskit.tables import Tables, Tabular
 
@@ -43,32 +54,14 @@ class Apparatus(Tabular):
     argument, qubit 0 is the system and qubit 1 the ancilla.
     """
 
-    def __init__(self, record: ApparatusRecord) -> None:
+    def __init__(self, record: ApparatusRecord | QuditRecord) -> None:
         self._record = record
 
     def __repr__(self) -> str:
-        pairs = self._record.pairs
-        origin = self._record.provenance
-        if origin is None:
-            return f"<Apparatus: {pairs[0].kind} noise of {len(pairs)} pair(s)>"
-        return (
-            f"<Apparatus: {pairs[0].kind} on {origin.backend}, "
-            f"qubits {list(origin.layout.system)}, ancillas {list(origin.layout.ancillas)}, "
-            f"wait {origin.duration * 1e6:.4g} µs, {origin.created:%Y-%m-%d %H:%M %Z}>"
-        )
+        return f"<{title_of(self._record)}>"
 
     def _tables(self) -> Tables:
-        record = self._record
-        last_heading = "model fit" if record.p_values else ""
-        rows = [("pair", "misreads Φ⁺", "condition number (ideal: 6.2)", last_heading)]
-        tests = [f"p = {p_value:.2g}" for p_value in record.p_values] or [""] * len(record.pairs)
-        for pair, test in zip(record.health(), tests, strict=True):
-            misreads = f"{pair.error:.4f}"
-            if pair.stderr > 0:
-                misreads += f" ± {pair.stderr:.4f}"
-            rows.append((pair.name, misreads, f"{pair.condition_number:.1f}", test))
-        warnings = [(message,) for message in record.warnings]
-        return {repr(self).strip("<>"): rows, "Warnings": warnings}
+        return tables_of(self._record)
 
     @classmethod
     @checks_keywords
@@ -182,6 +175,37 @@ class Apparatus(Tabular):
 
     @classmethod
     @checks_keywords
+    def for_qudits(
+        cls,
+        dimension: int,
+        before: TargetLike | float | None = None,
+        after: TargetLike | float | None = None,
+        *,
+        inputs: ArrayLike | None = None,
+        outcomes: ArrayLike | None = None,
+    ) -> Self:
+        """Known faults of a pair of qudits.
+
+        Args:
+            dimension: The levels d of each: 3 to 9, but not 6.
+            before: A channel or unitary on the d² levels after the preparation, whose index is
+                system + d · ancilla. Or ε, the chance that the pair *survives* depolarizing.
+            after: Likewise, before the analyzer.
+            inputs: As for `bell_diagonal`, but d² × d².
+            outcomes: Likewise.
+
+        Returns:
+            The apparatus, which stands for every pair.
+
+        Example:
+            >>> Apparatus.for_qudits(3, 0.98, 0.95)
+            <Apparatus: known noise of 1 pair(s) of 3 levels>
+        """
+        levels = whole_number("dimension", dimension, least=3, most=MAX_DIMENSION)
+        return cls(QuditRecord(qudits=(qudit_pair(levels, before, after, inputs, outcomes),)))
+
+    @classmethod
+    @checks_keywords
     def partial_analyzer(cls, apparatus: "Apparatus | None" = None) -> Self:
         """The linear-optical analyzer, which resolves two Bell states.
 
@@ -217,13 +241,15 @@ class Apparatus(Tabular):
             >>> Apparatus.from_pairs([noisy, Apparatus.from_channels()])
             <Apparatus: known noise of 2 pair(s)>
         """
-        if not pairs or not all(map(_can_be_joined, pairs)):
+        records = [contents_of(each) for each in pairs or () if isinstance(each, Apparatus)]
+        joined = joined_record(records) if records and len(records) == len(pairs) else None
+        if joined is None:
             raise ValueError(
-                f"from_pairs joins apparatuses made from known noise, not {pairs!r:.80}. "
-                "Calibrate the pairs of a device together, and apply partial_analyzer last."
+                "from_pairs joins apparatuses made from known noise and of one dimension, not "
+                f"{pairs!r:.80}. Calibrate the pairs of a device together, and apply "
+                "partial_analyzer last."
             )
-        joined = tuple(pair for apparatus in pairs for pair in record_of(apparatus).pairs)
-        return cls(ApparatusRecord(pairs=joined))
+        return cls(joined)
 
     @classmethod
     @checks_keywords
@@ -275,24 +301,37 @@ class Apparatus(Tabular):
 
     @classmethod
     def __json_decode__(cls, value: dict[str, Any]) -> Self:
-        return cls(ApparatusRecord.model_validate(value))
+        return cls(StoredApparatus.model_validate(value).root)
 
 
-def _can_be_joined(apparatus: object) -> bool:
+def contents_of(apparatus: Apparatus) -> ApparatusRecord | QuditRecord:
+    """Return the contents of an apparatus of either kind."""
     if not isinstance(apparatus, Apparatus):
-        return False
-    record = record_of(apparatus)
-    return record.provenance is None and not record.partial
-
-
-def record_of(apparatus: Apparatus | None) -> ApparatusRecord:
-    """Return the contents of an apparatus; ``None`` is the ideal one."""
-    if apparatus is not None and not isinstance(apparatus, Apparatus):
         raise ValueError(
             f"apparatus must be an Apparatus, not {apparatus!r:.60}. "
             "See Apparatus.from_channels and load_apparatus."
         )
-    return IDEAL if apparatus is None else apparatus._record  # noqa: SLF001
+    return apparatus._record  # noqa: SLF001
 
 
-IDEAL = record_of(Apparatus.from_channels())
+def record_of(apparatus: Apparatus | None) -> ApparatusRecord:
+    """Return the contents of an apparatus of qubits; ``None`` is the ideal one."""
+    record = IDEAL if apparatus is None else contents_of(apparatus)
+    if isinstance(record, QuditRecord):
+        raise ValueError(
+            f"This apparatus is of qudits, and serves only with dimension={record.dimension}."
+        )
+    return record
+
+
+def qudit_record_of(apparatus: Apparatus) -> QuditRecord:
+    """Return the contents of an apparatus of qudits."""
+    record = contents_of(apparatus)
+    if not isinstance(record, QuditRecord):
+        raise ValueError(
+            "This Apparatus describes qubits. For more levels use Apparatus.for_qudits."
+        )
+    return record
+
+
+IDEAL: ApparatusRecord = record_of(Apparatus.from_channels())

@@ -1,10 +1,11 @@
 """The stored form of an apparatus, and the circumstances that it holds for."""
 
+from collections.abc import Sequence
 from datetime import datetime, timedelta
-from typing import Annotated, NamedTuple, Self
+from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
-from pydantic import AwareDatetime, Field, model_validator
+from pydantic import AwareDatetime, Field, RootModel, model_validator
 from qiskit.providers import BackendV2
 
 from dcqd_qiskit.channels.arrays import RealArray, Record
@@ -14,6 +15,7 @@ from dcqd_qiskit.designs.inputs import IDENTITY, Inputs
 from dcqd_qiskit.designs.layout import Layout
 from dcqd_qiskit.designs.pairs import KnownPair, MeasuredPair, ReportedPair
 from dcqd_qiskit.designs.probes import CHECK_PROBES
+from dcqd_qiskit.designs.qudit_noise import QuditPair
 from dcqd_qiskit.designs.reported import reported_pairs
 
 # A choice: one working day's runs can share a calibration without a warning, the next day's not.
@@ -127,6 +129,54 @@ class ApparatusRecord(Record):
             stderr = float(np.linalg.norm(site.deviations[:, 0, 0] @ no_process))
             rows.append(PairHealth(name, error, stderr, float(np.linalg.cond(site.flat))))
         return rows
+
+
+class QuditRecord(Record):
+    """The stored form of an `Apparatus` of qudits. A single pair stands for all."""
+
+    qudits: Annotated[tuple[QuditPair, ...], Field(min_length=1)]
+
+    @model_validator(mode="after")
+    def _check_dimensions(self) -> Self:
+        if len({pair.dimension for pair in self.qudits}) > 1:
+            raise ValueError("the qudits have different dimensions")
+        return self
+
+    @property
+    def dimension(self) -> int:
+        return self.qudits[0].dimension
+
+    def pairs(self, count: int, dimension: int) -> tuple[QuditPair, ...]:
+        """Return the pairs that were given, if they serve a process of this size."""
+        if dimension != self.dimension or len(self.qudits) not in (1, count):
+            raise ValueError(
+                f"The apparatus describes {len(self.qudits)} pair(s) of {self.dimension} levels, "
+                f"but the process has {count} qudit(s) of {dimension}."
+            )
+        return self.qudits
+
+
+class StoredApparatus(RootModel[ApparatusRecord | QuditRecord]):
+    """Either record. Its keys tell which, so that a fault in a file is reported for that one."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read(cls, value: Any) -> Any:
+        is_of_qudits = isinstance(value, dict) and "qudits" in value
+        return (QuditRecord if is_of_qudits else ApparatusRecord).model_validate(value)
+
+
+def joined_record(
+    records: Sequence[ApparatusRecord | QuditRecord],
+) -> ApparatusRecord | QuditRecord | None:
+    """Return the record of all these pairs, if they are of known noise and of one dimension."""
+    of_qubits = [record for record in records if isinstance(record, ApparatusRecord)]
+    of_qudits = [record for record in records if isinstance(record, QuditRecord)]
+    if not of_qubits and len({record.dimension for record in of_qudits}) == 1:
+        return QuditRecord(qudits=tuple(pair for record in of_qudits for pair in record.qudits))
+    if of_qudits or any(record.provenance or record.partial for record in of_qubits):
+        return None
+    return ApparatusRecord(pairs=tuple(pair for record in of_qubits for pair in record.pairs))
 
 
 def reported_record(backend: BackendV2, layout: Layout, duration: float) -> ApparatusRecord:

@@ -9,10 +9,18 @@ from numpy.typing import ArrayLike
 from dcqd_qiskit.channels.gate_names import read_gate
 from dcqd_qiskit.channels.target import Target, TargetLike, as_target
 from dcqd_qiskit.checks import checks_keywords, one_of, warn, whole_number
-from dcqd_qiskit.designs.apparatus import IDEAL, Apparatus, ApparatusRecord, Pair, record_of
+from dcqd_qiskit.designs.apparatus import (
+    IDEAL,
+    Apparatus,
+    ApparatusRecord,
+    Pair,
+    qudit_record_of,
+    record_of,
+)
 from dcqd_qiskit.designs.design import Design
 from dcqd_qiskit.designs.inputs import IDENTITY, Inputs, as_inputs
 from dcqd_qiskit.designs.optimal import largest_determinant, least_variance
+from dcqd_qiskit.designs.qudit_noise import faulty_design
 from dcqd_qiskit.designs.qudits import MAX_DIMENSION, qudit_site
 from dcqd_qiskit.designs.response import Site
 from dcqd_qiskit.designs.site_map import SiteMap, conditioning_warnings
@@ -54,9 +62,13 @@ def dcqd_design(
     """
     count = whole_number("num_qudits", num_qudits)
     if whole_number("dimension", dimension, least=2, most=MAX_DIMENSION) > 2:
-        if apparatus is not None:
-            raise ValueError(f"An Apparatus describes qubits; leave it out for {dimension} levels.")
-        return Design(SiteMap((qudit_site(int(dimension), inputs),) * count))
+        if apparatus is None:
+            return Design(SiteMap((qudit_site(int(dimension), inputs),) * count))
+        pairs = qudit_record_of(apparatus).pairs(count, dimension)
+        design, warnings = faulty_design(pairs, count, inputs)
+        for message in warnings:
+            warn(message)
+        return Design(design)
     record = record_of(apparatus)
     chosen = choose_inputs(inputs, record, count, target)
     design = build_design(record, chosen, [IDENTITY] * count)

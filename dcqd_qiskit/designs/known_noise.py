@@ -43,13 +43,13 @@ def depolarizing_ptm(name: str, value: float, size: int) -> np.ndarray:
     return np.diag([1.0] + [value] * (size - 1))
 
 
-def stochastic_matrix(name: str, value: ArrayLike | None) -> np.ndarray:
-    """Return a checked 4 × 4 matrix of probabilities; ``None`` is the identity."""
-    matrix = np.eye(4) if value is None else np.asarray(value, dtype=float)
-    if matrix.shape != (4, 4) or matrix.min() < 0 or not np.allclose(matrix.sum(axis=0), 1):
+def stochastic_matrix(name: str, value: ArrayLike | None, size: int = 4) -> np.ndarray:
+    """Return a checked square matrix of probabilities; ``None`` is the identity."""
+    matrix = np.eye(size) if value is None else np.asarray(value, dtype=float)
+    if matrix.shape != (size, size) or matrix.min() < 0 or not np.allclose(matrix.sum(axis=0), 1):
         raise ValueError(
-            f"{name} must be a 4 × 4 matrix of probabilities whose columns each sum to 1, "
-            f"not {matrix.tolist()}."
+            f"{name} must be a {size} × {size} matrix of probabilities whose columns each sum to "
+            f"1, not {matrix.tolist()!s:.200}."
         )
     return matrix
 

@@ -70,12 +70,17 @@ def check_amplitudes(inputs: Any, prime: int) -> np.ndarray:
     """Return the d − 1 rows of amplitudes, normalized, if they determine χ."""
     if _is_default(inputs):
         inputs = _AMPLITUDES[prime]
-    if isinstance(inputs, str) or np.shape(inputs) != (prime - 1, prime):
+    if np.shape(np.array(inputs, dtype=object)) != (prime - 1, prime):
         raise ValueError(
             f"inputs must be 'optimal' or {prime - 1} rows of {prime} amplitudes, "
             f"not {inputs!r:.60}."
         )
-    rows = np.array(inputs, dtype=complex)
+    try:
+        rows = np.array([[_amplitude(entry) for entry in row] for row in inputs])
+    except (TypeError, ValueError):
+        raise ValueError(
+            f'inputs must hold finite numbers, or text such as "0.3-0.77j", not {inputs!r:.60}.'
+        ) from None
     rows /= np.linalg.norm(rows, axis=1, keepdims=True).clip(min=TINY)
     sums = overlaps(rows)
     if (vanishing := np.argwhere(~(np.abs(sums[..., 1:]) > VANISHING))).size:
@@ -88,6 +93,18 @@ def check_amplitudes(inputs: Any, prime: int) -> np.ndarray:
     if np.linalg.cond(blocks).max() > MAX_CONDITION:
         raise ValueError("The rows of inputs repeat each other, so Λ is singular. Vary them.")
     return rows
+
+
+def _amplitude(entry: Any) -> complex:
+    value = complex("".join(entry.split()).replace("i", "j") if isinstance(entry, str) else entry)
+    if not np.isfinite(value):
+        raise ValueError
+    return value
+
+
+def weyl_states(dimension: int) -> np.ndarray:
+    """Return the states that the operators of χ's basis make of Φ, which is the first."""
+    return error_basis(dimension) / np.sqrt(dimension)
 
 
 def pair_states(dimension: int, inputs: Any = "optimal") -> tuple[np.ndarray, np.ndarray]:
@@ -110,7 +127,7 @@ def pair_states(dimension: int, inputs: Any = "optimal") -> tuple[np.ndarray, np
         )
         return states / np.linalg.norm(states, axis=(1, 2), keepdims=True), bells
     rows = check_amplitudes(inputs, dimension)
-    bells = error_basis(dimension) / np.sqrt(dimension)
+    bells = weyl_states(dimension)
     others = [(basis * row) @ basis.conj().T for basis in unbiased_bases(dimension) for row in rows]
     return np.array([bells[0], *others]), bells
 

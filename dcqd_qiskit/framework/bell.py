@@ -1,6 +1,6 @@
 """What the experiments on Bell pairs of d levels share. The levels are encoded in qubits."""
 
-from collections.abc import Sequence, Set
+from collections.abc import Mapping, Sequence, Set
 from math import log
 from typing import Any
 
@@ -10,14 +10,17 @@ from qiskit.quantum_info import Kraus
 
 from dcqd_qiskit.channels.sites import place_digits
 from dcqd_qiskit.channels.target import as_target
+from dcqd_qiskit.circuits.dcqd import PairCircuits
+from dcqd_qiskit.circuits.native import NativeProcess
 from dcqd_qiskit.circuits.qudits import QuditCircuits
-from dcqd_qiskit.designs.qudits import code_levels, pair_states, register_size
-from dcqd_qiskit.framework.bell_setup import BellSetup
+from dcqd_qiskit.designs.inputs import IDENTITY, Inputs
+from dcqd_qiskit.designs.probes import dcqd_probe
+from dcqd_qiskit.designs.qudits import code_levels, register_size
 from dcqd_qiskit.framework.pairs import PairOptions
 from dcqd_qiskit.framework.procedure import Procedure
 from dcqd_qiskit.framework.process import Process
 
-ENCODED_DIMENSIONS = (3, 5, 7)
+ENCODED_DIMENSIONS = (3, 4, 5, 7)
 # As many as DCQD has on five qubits, the most that a physical fit takes.
 MAX_SETTINGS = 1024
 
@@ -42,9 +45,14 @@ class BellProcedure(Procedure):
         self._pairs = PairOptions(ancilla_qubits, "none", echo=False, populations=False)
         super().__init__(self.process.qubits, min_qubits=2 * self.process.num_qubits)
 
+    @property
+    def is_on_qubit_pairs(self) -> bool:
+        """Whether each qubit has a pair and an analyzer of its own, which any device can run."""
+        return self.dimension == 2
+
     def place(self, reserved: Set[int]) -> Sequence[int]:
         device = self.device
-        if self.dimension > 2 and device.coupling_map is not None:
+        if not self.is_on_qubit_pairs and device.coupling_map is not None:
             raise ValueError(
                 f"Encoded qudits need gates between all their qubits, which {device.name} lacks. "
                 "Use backend='aer'."
@@ -63,14 +71,44 @@ class BellProcedure(Procedure):
             "ancillas": self.layout.ancillas,
         }
 
-    def from_states(
-        self, setup: BellSetup, states: np.ndarray, *, physical: bool
+    def of_qubit_pairs(
+        self,
+        native: NativeProcess,
+        settings: Mapping[str, int],
+        *,
+        physical: bool,
+        gates: Sequence[np.ndarray] | None = None,
     ) -> dict[str, QuantumCircuit]:
-        """Return the circuits in which digit k of the setting picks the state of pair k."""
-        _, bells = pair_states(self.dimension)
-        builder = QuditCircuits(self.device, self.qubits, self.native, bells, physical=physical)
-        choices = zip(setup.labels(), place_digits(self.num_qudits, len(states)), strict=True)
-        return {label: builder.circuit(label, list(states[digits])) for label, digits in choices}
+        """Return DCQD's circuit of each label's setting. ``gates`` end each pair's preparation."""
+        builder = PairCircuits(self.device, self.layout, native, echo=False, physical=physical)
+        homes = self.layout.homes
+        circuits = {}
+        for label, setting in settings.items():
+            probes = [
+                dcqd_probe(
+                    home.gate, Inputs(), setting // 4**k % 4, gates[k] if gates else IDENTITY
+                )
+                for k, home in enumerate(homes)
+            ]
+            circuits[label] = builder.with_process(label, probes)
+        return circuits
+
+    def of_qudit_pairs(
+        self,
+        native: NativeProcess,
+        settings: Mapping[str, int],
+        states: np.ndarray,
+        bells: np.ndarray,
+        *,
+        physical: bool,
+    ) -> dict[str, QuantumCircuit]:
+        """Return the circuits in which digit k of a label's setting picks the state of pair k."""
+        builder = QuditCircuits(self.device, self.qubits, native, bells, physical=physical)
+        digits = place_digits(self.num_qudits, len(states))
+        return {
+            label: builder.circuit(label, list(states[digits[setting]]))
+            for label, setting in settings.items()
+        }
 
 
 def on_qubits(process: Any, dimension: int) -> Any:

@@ -33,9 +33,7 @@ def table_of_array(name: str, array: np.ndarray, *, is_dcqd: bool = False) -> Ta
                 return _table(name, array, axes, "standard", layout)
         is_square = shape == (4**count, 4**count)
         if shape == (8**count, 3**count) or (is_square and (is_dcqd or _is_level(array.sum(1)))):
-            settings, outcomes = ([str(k) for k in range(length)] for length in shape)
-            layout = "an array by setting and outcome"
-            return _table(name, array, (settings, [""], outcomes), "dcqd", layout)
+            return table_by_setting(name, array)
         if is_square and not _has_steady_brightness(array, count):
             raise ValueError(
                 f"{name} could be DCQD counts with unequal shots, or a grid of inputs and "
@@ -51,14 +49,27 @@ def table_of_array(name: str, array: np.ndarray, *, is_dcqd: bool = False) -> Ta
                 axes = (_words(inputs, count), _words(projections, count), [""])
                 return _table(name, array, axes, "projections", layout)
     if array.ndim == 2 and shape[1] == 3 and shape[0] > LEAST_DCQD_LINES:
-        builder = TableBuilder(name, lambda row: f"{name}, row {row}")
-        builder.add(np.arange(len(array)), array[:, 0], [("", array[:, 1], array[:, 2])])
-        return builder.table("dcqd", "rows of setting, outcome and count")
+        return table_of_rows(name, array)
     raise ValueError(
         f"{name} has the shape {shape}, and no header that names its columns. Bare numbers must be "
         "(inputs, bases, outcomes) such as (4, 3, 2), a 6 × 6 or 4 × 4 grid of inputs and "
-        "projections, or DCQD's (settings, outcomes)."
+        "projections, or DCQD's (settings, outcomes). For qudits give dimension=, or --dimension."
     )
+
+
+def table_by_setting(name: str, array: np.ndarray) -> Table:
+    """Return the table of DCQD's counts with a row for each setting."""
+    settings, outcomes = ([str(k) for k in range(length)] for length in array.shape)
+    return _table(
+        name, array, (settings, [""], outcomes), "dcqd", "an array by setting and outcome"
+    )
+
+
+def table_of_rows(name: str, array: np.ndarray) -> Table:
+    """Return the table of DCQD's counts with the columns setting, outcome and count."""
+    builder = TableBuilder(name, lambda row: f"{name}, row {row}")
+    builder.add(np.arange(len(array)), array[:, 0], [("", array[:, 1], array[:, 2])])
+    return builder.table("dcqd", "rows of setting, outcome and count")
 
 
 def _words(letters: str, count: int) -> list[str]:

@@ -26,6 +26,7 @@ def dcqd_counts(table: Table, *, partial: bool, shots: int | None) -> tuple[int,
     bases = (10,) if partial else (10, 4, 2)
     settings = [re.sub(r"\s|\.0$", "", label) for label in table.labels("input")]
     outcomes = [label.upper() for label in table.labels("outcome")]
+    _refuse_qudits(table, settings, outcomes)
     outcome_bases = bases
     has_pauli_labels = not partial and all(re.fullmatch("[IXYZ]+", text) for text in outcomes)
     if has_pauli_labels:
@@ -71,6 +72,19 @@ def dcqd_counts(table: Table, *, partial: bool, shots: int | None) -> tuple[int,
     if settled.exposure is not None:
         raise ValueError(f"{table.name}: {UNCOUNTED}.")
     return num_qubits, Counts(settled.counts, settled.counts.sum(axis=1), exact=settled.exact)
+
+
+def _refuse_qudits(table: Table, settings: Sequence[str], outcomes: Sequence[str]) -> None:
+    """Their counts could pass for those of qubits with settings missing."""
+    sizes = [dimension ** (2 * count) for dimension in (3, 5, 7, 9) for count in (1, 2)]
+    has_their_settings = len(settings) in sizes and set(settings) == set(
+        map(str, range(len(settings)))
+    )
+    if has_their_settings or re.match(r"X\dZ\d", outcomes[0]):
+        raise ValueError(
+            f"{table.name} has the settings or outcomes of qudits. Give their number of levels as "
+            "dimension=, or --dimension. If they are of qubits, settings are missing."
+        )
 
 
 def _check_digits(table: Table, column: str, texts: Sequence[str]) -> None:

@@ -15,6 +15,7 @@ from dcqd_qiskit.importers.confusion import Confusion
 from dcqd_qiskit.importers.processes import estimate_dcqd, estimate_standard
 from dcqd_qiskit.importers.pygsti_file import DataSet
 from dcqd_qiskit.importers.pygsti_powers import gate_powers
+from dcqd_qiskit.importers.qudit_counts import estimate_qudits, qudit_table
 from dcqd_qiskit.importers.request import Request, reading_line, short_name
 from dcqd_qiskit.importers.sources import name_of, read_source
 from dcqd_qiskit.importers.standard_counts import StandardCounts
@@ -34,6 +35,8 @@ def estimate_imported(source: Any, request: Request) -> FidelityEstimate:
     check_fit(1, request.fitter or DEFAULT_FITTER, request.bootstrap)
     name = name_of(source)
     content = read_source(source, name)
+    if request.levels > 2:
+        content = qudit_table(name, content)
     if isinstance(content, DataSet):
         return _of_data_set(content, request)
     if request.gate is not None:
@@ -99,6 +102,8 @@ def _of_table(table: Table, request: Request) -> FidelityEstimate:
         if (is_bare := table.rows["repetitions"] == 0).any():
             table.rows = table.rows[~is_bare]
             table.remarks.append("the lines with 0 repetitions were not used")
+        if request.levels > 2:
+            return estimate_qudits(table, request, depths[0])
         return estimate_dcqd(table, request, depths[0])
     return _of_standard(table, request, depths)
 

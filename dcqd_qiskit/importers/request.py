@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from dcqd_qiskit.checks import qubit_indices, whole_number
+from dcqd_qiskit.designs.qudits import MAX_DIMENSION
 from dcqd_qiskit.importers.arrays import table_of_array
 from dcqd_qiskit.importers.cells import MAX_COUNT
 from dcqd_qiskit.importers.confusion import (
@@ -36,14 +37,22 @@ class Request:
     bits: Sequence[int] | None = None
     repetitions: int | None = None
     gate: str | None = None
+    dimension: int | None = None
 
     def __post_init__(self) -> None:
         if self.shots is not None:
             self.shots = whole_number("shots", self.shots, most=MAX_COUNT)
         if self.repetitions is not None:
             self.repetitions = whole_number("repetitions", self.repetitions, most=MAX_POWER)
+        if self.dimension is not None:
+            self.dimension = whole_number("dimension", self.dimension, least=2, most=MAX_DIMENSION)
         if self.bits is not None:
             self.bits = qubit_indices("bits", self.bits)
+
+    @property
+    def levels(self) -> int:
+        """The dimension, which is that of qubits unless it is given."""
+        return self.dimension or 2
 
     @property
     def is_calibrated(self) -> bool:

@@ -30,6 +30,7 @@ _PROTOCOLS = {
     "relaxation": _Classes("JointRelaxation", "RelaxationSetup", "RelaxationConfig"),
     "hamiltonian": _Classes("HamiltonianIdentification", "HamiltonianSetup", "HamiltonianConfig"),
     "qudit": _Classes("QuditDCQD", "QuditSetup", "QuditConfig"),
+    "single_pair": _Classes("SinglePairDCQD", "SinglePairSetup", "SinglePairConfig"),
     "dense_coding": _Classes("DenseCoding", "DenseCodingSetup", "DenseCodingConfig"),
     "tomography": _Classes("StandardTomography", "TomographySetup", "TomographyConfig"),
     "gate_fidelity": _Classes("GateFidelity", "GateFidelitySetup", "GateFidelityConfig"),

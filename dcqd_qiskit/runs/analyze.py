@@ -42,13 +42,14 @@ def analyze(
     calibration: Apparatus | StrPath | ExperimentData | CountsLike | None = None,
     fitter: Fitter | None = None,
     bootstrap: int | None = None,
-    inputs: Mapping[str, ArrayLike] | tuple[complex, complex] | str | None = None,
+    inputs: Mapping[str, ArrayLike] | ArrayLike | None = None,
     effects: Mapping[str, ArrayLike] | None = None,
     executor: Executor | None = None,
     shots: int | None = None,
     bits: Sequence[int] | None = None,
     repetitions: int | None = None,
     gate: str | None = None,
+    dimension: int | None = None,
 ) -> Estimate:
     """Estimate, offline, from a run folder or from counts that were taken elsewhere.
 
@@ -73,6 +74,7 @@ def analyze(
         repetitions: How many times the process was applied; or, if the counts have a column of
             repetitions, the one number of them to use.
         gate: The gate of a pyGSTi data set whose powers are fitted, such as ``"Gxpi2"``.
+        dimension: For DCQD counts of qudits, the number of levels of each.
 
     Returns:
         The estimate of the run's experiment. For counts from elsewhere, a `ProcessEstimate`; or,
@@ -96,6 +98,7 @@ def analyze(
         bits,
         repetitions,
         gate,
+        dimension,
     )
     own_data = isinstance(source, ExperimentData) and SETUP_KEY in source.metadata
     if not (own_data or is_folder(source)):
@@ -111,7 +114,7 @@ def changes_of_run(request: Request) -> dict[str, Any]:
     """Return the arguments that apply to a run of this package, and refuse any other."""
     if request.inputs is not None or request.effects is not None:
         raise ValueError("A run records its own inputs and effects; leave them out.")
-    for name in ("shots", "bits", "repetitions", "gate"):
+    for name in ("shots", "bits", "repetitions", "gate", "dimension"):
         if getattr(request, name) is not None:
             raise ValueError(f"A run records its own {name}; leave that out.")
     if not isinstance(request.calibration, Apparatus | str | os.PathLike | None):

@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from dcqd_qiskit.checks import checks_keywords
-from dcqd_qiskit.designs.apparatus import Apparatus, ApparatusRecord, record_of
+from dcqd_qiskit.designs.apparatus import Apparatus, contents_of
+from dcqd_qiskit.designs.apparatus_record import StoredApparatus
 from dcqd_qiskit.storage.files import StrPath, read_json, write_json
 
 APPARATUS_FILE = "calibration.json"
@@ -36,7 +37,7 @@ def save_apparatus(apparatus: Apparatus | None, path: StrPath, *, overwrite: boo
         raise ValueError("There is no apparatus to save: the run had calibration='none'.")
     if Path(path).exists() and not overwrite:
         raise ValueError(f"{path} exists. Choose another name, or pass overwrite=True.")
-    write_json(Path(path), "apparatus", record_of(apparatus).model_dump(mode="json"))
+    write_json(Path(path), "apparatus", contents_of(apparatus).model_dump(mode="json"))
 
 
 @checks_keywords
@@ -63,4 +64,4 @@ def load_apparatus(path: StrPath) -> Apparatus:
     """
     file = Path(path) / APPARATUS_FILE if Path(path).is_dir() else Path(path)
     remedy = "Give the calibration.json of a run; dcqd analyze FOLDER writes it again."
-    return Apparatus(read_json(file, "apparatus", ApparatusRecord, remedy))
+    return Apparatus(read_json(file, "apparatus", StoredApparatus, remedy).root)

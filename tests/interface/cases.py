@@ -31,6 +31,7 @@ CASES = {
     "relaxation": Case("JointRelaxation", "RelaxationEstimate", _TIMES),
     "hamiltonian": Case("HamiltonianIdentification", "HamiltonianEstimate", _TIMES),
     "qudit": Case("QuditDCQD", "ProcessEstimate", {"gate": "swap", "dimension": 3}),
+    "single_pair": Case("SinglePairDCQD", "ProcessEstimate", {"gate": "x"}),
     "dense_coding": Case("DenseCoding", "DenseCodingEstimate", {"gate": "id"}),
     "tomography": Case("StandardTomography", "ProcessEstimate", {"gate": "x"}),
     "gate_fidelity": Case("GateFidelity", "GateFidelityEstimate", {"gate": "x"}),

@@ -1,5 +1,7 @@
 """``total_shots`` is a limit that every experiment keeps, however it is run."""
 
+import re
+
 import pytest
 
 from dcqd_qiskit import DCQD, calibrate, characterize, diagnose, execute, plan
@@ -15,9 +17,14 @@ pytestmark = pytest.mark.filterwarnings("ignore::dcqd_qiskit.DCQDWarning")
 
 
 def shots_by_circuit(folder):
-    """Return the shots that came back. Each circuit here is stored as one part."""
+    """Return the shots that came back. A circuit of many rounds is stored as a part for each."""
     jobs = RunFolder(folder).counts().values()
-    return [sum(counts.values()) for results in jobs for _, counts in results]
+    return [
+        sum(counts.values())
+        for results in jobs
+        for label, counts in results
+        if not re.match(r"setting [1-3] frames", label)
+    ]
 
 
 def assert_fills_the_total(shots):

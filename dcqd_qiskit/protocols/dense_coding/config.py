@@ -1,6 +1,8 @@
 """The config keys of `DenseCoding`."""
 
-from dcqd_qiskit.framework.config import Count, ProcessConfig, Qubits
+from typing import Annotated, Literal
+
+from dcqd_qiskit.framework.config import Count, Positive, ProcessConfig, Qubits, Word
 
 
 class DenseCodingConfig(ProcessConfig):
@@ -8,3 +10,6 @@ class DenseCodingConfig(ProcessConfig):
 
     dimension: Count | None = None
     ancilla_qubits: Qubits | None = None
+    messages: list[str] | None = None
+    probabilities: list[Positive] | None = None
+    elements: Annotated[Literal["populations", "all"], Word] | None = None

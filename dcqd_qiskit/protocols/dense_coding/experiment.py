@@ -1,28 +1,33 @@
 """`DenseCoding`: how much a channel carries with the help of Bell pairs."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, Literal
 
 from qiskit import QuantumCircuit
 
-from dcqd_qiskit.channels.bases import PAULIS
-from dcqd_qiskit.channels.sites import place_digits
-from dcqd_qiskit.checks import whole_number
-from dcqd_qiskit.circuits.dcqd import PairCircuits
-from dcqd_qiskit.circuits.native import ProcessLike
-from dcqd_qiskit.designs.inputs import Inputs
-from dcqd_qiskit.designs.probes import dcqd_probe
+from dcqd_qiskit.channels.target import Target, TargetLike
+from dcqd_qiskit.checks import one_of, whole_number
+from dcqd_qiskit.circuits.native import NativeProcess, ProcessLike
 from dcqd_qiskit.designs.qudits import pair_states
-from dcqd_qiskit.framework.bell import ENCODED_DIMENSIONS, BellProcedure
+from dcqd_qiskit.framework.bell import BellProcedure, on_qubits
 from dcqd_qiskit.framework.experiment import Experiment
 from dcqd_qiskit.framework.options import BackendLike, RunOptions
+from dcqd_qiskit.framework.process import Process
 from dcqd_qiskit.protocols.dense_coding.estimate import DenseCodingEstimate
+from dcqd_qiskit.protocols.dense_coding.messages import read_messages
 from dcqd_qiskit.protocols.dense_coding.setup import DenseCodingSetup
+
+# The primes, whose Bell states are those that χ's operators make of Φ.
+DIMENSIONS = (2, 3, 5, 7)
+# A guard against slips: as many as the whole χ of all messages takes on three qubits.
+MAX_CIRCUITS = 4096
 
 
 class DenseCoding(Experiment[DenseCodingEstimate]):
     """Sending 2·log₂ d bits with each half of a Bell pair, through a channel.
 
-    Every message m is sent: the m-th operator of χ's basis encodes it, and the Bell measurement
+    Every message is sent: a unitary on the sender's halves encodes it, and the Bell measurement
     decodes it. The estimate is a `DenseCodingEstimate`.
 
     Args:
@@ -31,6 +36,10 @@ class DenseCoding(Experiment[DenseCodingEstimate]):
         physical_qubits: The qubits that are sent.
         ancilla_qubits: The receiver's halves. By default they are chosen.
         dimension: 2, 3, 5 or 7.
+        messages: The unitaries, as gates, circuits, matrices or labels of χ such as ``"XZ"``. The
+            default is all of χ's operators.
+        probabilities: How often each message is sent. The default is equally often.
+        elements: ``"all"`` also sends each on DCQD's other inputs, for the whole χ of the link.
 
     >>> len(DenseCoding("40us").circuits())
     4
@@ -44,26 +53,72 @@ class DenseCoding(Experiment[DenseCodingEstimate]):
         ancilla_qubits: Sequence[int] | None = None,
         *,
         dimension: int = 2,
+        messages: Sequence[TargetLike] | None = None,
+        probabilities: Sequence[float] | None = None,
+        elements: Literal["populations", "all"] = "populations",
     ) -> None:
-        if whole_number("dimension", dimension) not in (2, *ENCODED_DIMENSIONS):
+        if whole_number("dimension", dimension) not in DIMENSIONS:
             raise ValueError(f"dimension must be 2, 3, 5 or 7, not {dimension!r}.")
-        procedure = DenseCodingProcedure(circuit, int(dimension), physical_qubits, ancilla_qubits)
+        procedure = DenseCodingProcedure(
+            circuit,
+            int(dimension),
+            physical_qubits,
+            ancilla_qubits,
+            messages=messages,
+            probabilities=probabilities,
+            whole=one_of("elements", elements, ("populations", "all")) == "all",
+        )
         super().__init__(procedure, backend)
 
 
 class DenseCodingProcedure(BellProcedure):
+    def __init__(
+        self,
+        circuit: Any,
+        dimension: int,
+        physical_qubits: Any,
+        ancilla_qubits: Any,
+        *,
+        messages: Any,
+        probabilities: Any,
+        whole: bool,
+    ) -> None:
+        super().__init__(circuit, dimension, physical_qubits, ancilla_qubits)
+        self._messages = read_messages(messages, probabilities, dimension, self.num_qudits)
+        self._given = messages
+        self._are_own = messages is not None or probabilities is not None
+        self._whole = whole
+        count = len(self._messages.unitaries) * (dimension ** (2 * self.num_qudits) if whole else 1)
+        if count > MAX_CIRCUITS:
+            raise ValueError(
+                f"These messages take {count:,} circuits, and the limit is {MAX_CIRCUITS:,}. Send "
+                "fewer, or leave elements='all' out."
+            )
+
     def describe(self, options: RunOptions) -> DenseCodingSetup:
-        return DenseCodingSetup(**self.common_fields())
+        own = self._messages if self._are_own else None
+        return DenseCodingSetup(**self.common_fields(), own_messages=own, whole=self._whole)
 
     def build(self, setup: DenseCodingSetup, *, physical: bool) -> dict[str, QuantumCircuit]:
-        if self.dimension > 2:
-            # Encoding message m turns Φ into the m-th Bell state.
-            _, bells = pair_states(self.dimension)
-            return self.from_states(setup, bells, physical=physical)
-        builder = PairCircuits(self.device, self.layout, self.native, echo=False, physical=physical)
-        circuits = {}
-        for label, message in zip(setup.labels(), place_digits(self.num_qudits, 4), strict=True):
-            encodings = zip(self.layout.homes, PAULIS[message], strict=True)
-            probes = [dcqd_probe(home.gate, Inputs(), 0, pauli) for home, pauli in encodings]
-            circuits[label] = builder.with_process(label, probes)
+        circuits: dict[str, QuantumCircuit] = {}
+        for index, labels in enumerate(setup.labels_by_message()):
+            settings = {label: setting for setting, label in enumerate(labels)}
+            if self.dimension > 2:
+                states, bells = pair_states(self.dimension)
+                native = self._with_message(index)
+                circuits |= self.of_qudit_pairs(native, settings, states, bells, physical=physical)
+                continue
+            # One-qubit gates become part of the preparation's own pulses.
+            gates = Target(self._messages.unitaries[index][None]).factors()
+            native = self.native if gates else self._with_message(index)
+            circuits |= self.of_qubit_pairs(native, settings, physical=physical, gates=gates)
         return circuits
+
+    def _with_message(self, index: int) -> NativeProcess:
+        """The channel, after the gates of a message. A user's circuit runs as it is written."""
+        message = None if self._given is None else self._given[index]
+        if not isinstance(message, QuantumCircuit):
+            message = on_qubits(self._messages.unitaries[index], self.dimension)
+        gates = Process(message, self.system, widest=None).native(self.device)
+        circuit = self.native.circuit.compose(gates.circuit, front=True)
+        return replace(self.native, circuit=circuit, duration=gates.duration + self.native.duration)

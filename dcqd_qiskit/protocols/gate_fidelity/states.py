@@ -98,7 +98,7 @@ def compared_outputs(
     unitary: np.ndarray, kets: Mapping[str, np.ndarray], mixtures: Mapping[str, Mapping[str, float]]
 ) -> dict[str, np.ndarray]:
     """Return, for each input that runs, the ideal output of the state that it is a part of."""
-    ideals = {}
+    ideals: dict[str, np.ndarray] = {}
     for weights in mixtures.values():
         parts = [weight * ideal_output(unitary, kets[label]) for label, weight in weights.items()]
         ideals |= dict.fromkeys(weights, np.sum(parts, axis=0))

@@ -1,39 +1,83 @@
 """`QuditDCQD`: DCQD of qudits that are encoded in qubits."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal, TypeAlias, overload
 
+from numpy.typing import ArrayLike
 from qiskit import QuantumCircuit
 
-from dcqd_qiskit.channels.forms import choi_to_kraus, kraus_to_choi
 from dcqd_qiskit.channels.target import TargetLike, as_target
+from dcqd_qiskit.checks import one_of
 from dcqd_qiskit.circuits.native import ProcessLike
-from dcqd_qiskit.designs.qudits import code_levels, pair_states
+from dcqd_qiskit.designs.apparatus import Apparatus
+from dcqd_qiskit.designs.qudit_noise import faulty_design
+from dcqd_qiskit.designs.qudits import check_amplitudes, pair_states, weyl_states
 from dcqd_qiskit.execution.backends import is_noiseless
 from dcqd_qiskit.framework.bell import ENCODED_DIMENSIONS, BellProcedure, on_qubits
-from dcqd_qiskit.framework.experiment import Experiment
+from dcqd_qiskit.framework.experiment import EstimateT_co, Experiment
 from dcqd_qiskit.framework.options import BackendLike, RunOptions
-from dcqd_qiskit.framework.pair_setup import UNCORRECTED
-from dcqd_qiskit.protocols.qudit.setup import QuditSetup
+from dcqd_qiskit.framework.pair_setup import UNCORRECTED, UNMEASURED
+from dcqd_qiskit.protocols.qudit.estimate import QuditPopulationEstimate, check_populations
+from dcqd_qiskit.protocols.qudit.setup import (
+    QuditSetup,
+    on_levels,
+    read_calibration,
+    uses_qubit_pairs,
+)
 from dcqd_qiskit.results.process_estimate import ProcessEstimate
 
+Amplitudes: TypeAlias = Literal["optimal"] | ArrayLike
+QuditCalibration: TypeAlias = Literal["none"] | Apparatus
 
-class QuditDCQD(Experiment[ProcessEstimate]):
-    """DCQD of qudits on Aer. Level l of a qudit is the binary number l in its own qubits.
 
-    The estimate is a `ProcessEstimate`. Shots that end in a higher number are its ``leakage``.
+class QuditDCQD(Experiment[EstimateT_co]):
+    """DCQD of qudits. Level l of a qudit is the binary number l in its own qubits.
+
+    The estimate is a `ProcessEstimate`, or of populations a `QuditPopulationEstimate`. Shots that
+    end in a higher number are its ``leakage``.
 
     Args:
         circuit: A circuit or channel on the qubits, or a unitary or channel on the levels.
-        backend: An Aer simulator; noiseless by default. The apparatus is not calibrated.
+        backend: An Aer simulator; noiseless by default. The whole χ of four levels takes any.
         physical_qubits: Where the process runs.
         target: The ideal, on the levels or on the qubits. The default is the circuit's own.
-        dimension: The levels of one qudit: 3, 5 or 7.
+        dimension: The levels of one qudit: 3, 4, 5 or 7.
+        elements: ``"all"``, or ``"populations"`` for the diagonal of χ from one setting.
+        inputs: For a prime dimension d, your own d − 1 rows of d amplitudes.
+        calibration: Known faults to correct for, from `Apparatus.for_qudits`.
 
     >>> shift = [[0, 0, 1], [1, 0, 0], [0, 1, 0]]
     >>> len(QuditDCQD(shift).circuits())
     9
     """
+
+    @overload
+    def __init__(
+        self: "QuditDCQD[ProcessEstimate]",
+        circuit: ProcessLike,
+        backend: BackendLike = ...,
+        physical_qubits: Sequence[int] | None = ...,
+        target: TargetLike | None = ...,
+        *,
+        dimension: int = ...,
+        elements: Literal["all"] = ...,
+        inputs: Amplitudes = ...,
+        calibration: QuditCalibration = ...,
+    ) -> None: ...
+
+    @overload
+    def __init__(
+        self: "QuditDCQD[QuditPopulationEstimate]",
+        circuit: ProcessLike,
+        backend: BackendLike = ...,
+        physical_qubits: Sequence[int] | None = ...,
+        target: TargetLike | None = ...,
+        *,
+        dimension: int = ...,
+        elements: Literal["populations"],
+        inputs: Amplitudes = ...,
+        calibration: QuditCalibration = ...,
+    ) -> None: ...
 
     def __init__(
         self,
@@ -43,30 +87,75 @@ class QuditDCQD(Experiment[ProcessEstimate]):
         target: TargetLike | None = None,
         *,
         dimension: int = 3,
+        elements: Literal["all", "populations"] = "all",
+        inputs: Amplitudes = "optimal",
+        calibration: QuditCalibration = "none",
     ) -> None:
         if dimension not in ENCODED_DIMENSIONS:
             raise ValueError(
-                f"dimension must be 3, 5 or 7, not {dimension!r}. For qubits use DCQD."
+                f"dimension must be 3, 4, 5 or 7, not {dimension!r}. For qubits use DCQD."
             )
-        super().__init__(QuditProcedure(circuit, int(dimension), physical_qubits, target), backend)
+        procedure = QuditProcedure(
+            circuit,
+            int(dimension),
+            physical_qubits,
+            target,
+            populations=one_of("elements", elements, ("all", "populations")) == "populations",
+            inputs=inputs,
+            calibration=calibration,
+        )
+        super().__init__(procedure, backend)
 
 
 class QuditProcedure(BellProcedure):
-    def __init__(self, circuit: Any, dimension: int, physical_qubits: Any, target: Any) -> None:
+    def __init__(
+        self,
+        circuit: Any,
+        dimension: int,
+        physical_qubits: Any,
+        target: Any,
+        *,
+        populations: bool,
+        inputs: Any,
+        calibration: Any,
+    ) -> None:
         super().__init__(circuit, dimension, physical_qubits, None)
         ideal = self.process.target
         if target is not None:
             ideal = as_target(on_qubits(target, dimension), self.process.num_qubits)
-        levels = code_levels(dimension, self.num_qudits)
-        self._target = choi_to_kraus(kraus_to_choi(ideal.kraus[:, levels][:, :, levels]))
-        if not len(self._target):
-            raise ValueError("The target takes every level out of the encoding. Pass another.")
+        self._target = on_levels(ideal, dimension, self.num_qudits)
+        self._populations = populations
+        self._states, self._bells = pair_states(dimension, inputs)
+        self._amplitudes = None if isinstance(inputs, str) else check_amplitudes(inputs, dimension)
+        self._apparatus = read_calibration(calibration)
+        if self._apparatus is not None:
+            # An apparatus that leaves the process undetermined is refused before any job.
+            pairs = self._apparatus.pairs(self.num_qudits, dimension)
+            if populations:
+                check_populations(pairs)
+            else:
+                faulty_design(pairs, self.num_qudits, inputs)
+
+    @property
+    def is_on_qubit_pairs(self) -> bool:
+        return uses_qubit_pairs(self.dimension, populations=self._populations)
 
     def describe(self, options: RunOptions) -> QuditSetup:
-        noiseless = is_noiseless(self.device.backend, options.noise_model)
-        notes = () if noiseless else (UNCORRECTED,)
-        return QuditSetup(**self.common_fields(), target=self._target, notes=notes)
+        notes: tuple[str, ...] = (UNMEASURED,)
+        if self._apparatus is None:
+            notes = () if is_noiseless(self.device.backend, options.noise_model) else (UNCORRECTED,)
+        return QuditSetup(
+            **self.common_fields(),
+            target=self._target,
+            notes=notes,
+            populations=self._populations,
+            amplitudes=self._amplitudes,
+            apparatus=self._apparatus,
+        )
 
     def build(self, setup: QuditSetup, *, physical: bool) -> dict[str, QuantumCircuit]:
-        inputs, _ = pair_states(self.dimension)
-        return self.from_states(setup, inputs, physical=physical)
+        settings = {label: setting for setting, label in enumerate(setup.labels())}
+        if self.is_on_qubit_pairs:
+            return self.of_qubit_pairs(self.native, settings, physical=physical)
+        bells = weyl_states(self.dimension) if self._populations else self._bells
+        return self.of_qudit_pairs(self.native, settings, self._states, bells, physical=physical)

@@ -15,8 +15,7 @@ from qiskit.quantum_info import (
     state_fidelity,
 )
 
-from dcqd_qiskit import DCQDWarning, GateFidelity, analyze, execute
-from dcqd_qiskit.framework.experiment import prepare
+from dcqd_qiskit import DCQDWarning, GateFidelity, analyze, execute, plan
 from tests.helpers import exact_data, noisy_readout
 from tests.protocols.gate_fidelity.test_experiment import near
 from tests.truth import amplitude_damping, fake, rotation, within
@@ -36,7 +35,7 @@ def fidelity_of(ket, channel):
 
 
 def notes(gate, **options):
-    return " ".join(prepare(GateFidelity(gate, **options)).setup.plan_notes())
+    return " ".join(plan(GateFidelity(gate, **options)).to_dict()["notes"])
 
 
 @pytest.mark.parametrize("gate", ["cx", "cz", "ecr", "swap", "sx", "ccx"])

@@ -1,0 +1,1 @@
+"""DCQD in which one pair serves all settings."""

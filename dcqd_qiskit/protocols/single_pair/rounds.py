@@ -1,0 +1,110 @@
+"""What the rounds of a shot are, and the Λ that the reference rounds measure.
+
+A round turns Φ⁺ into an input, applies the process, and measures ZZ and then XX on a meter. Each
+−1 is undone by a Pauli, which leaves Φ⁺ again.
+
+A misread parity spoils the next input, and a 1 is misread more often than a 0. The inputs would so
+depend on the process. Therefore the shots are shared among four *frames*: a Pauli on the system
+before each measurement, which the analysis takes out of the outcome. Over the frames every outcome
+is equally frequent, whatever the process.
+
+The frames also make the mean of the parity σ_i ⊗ σ_i, in setting s, equal to Σ_j R_ij A[s, i, j],
+where R is the process's transfer matrix. So the apparatus needs no model: in place of the process,
+the three *turns* that permute the axes read off every A[s, i, j] with i, j > 0.
+
+An entangling or relaxing process also meets the polarization of each half alone. A *probe* round
+reads the system itself along an axis j, which gives A[s, 0, j]. That leaves the system pointing
+along ±j, so its sign times the parity that follows is A[s, j, 0].
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dcqd_qiskit.channels.bases import COMMUTES, PAULIS
+from dcqd_qiskit.channels.forms import unitary_ptm
+from dcqd_qiskit.designs.inputs import Inputs, ideal_effects, ideal_states
+from dcqd_qiskit.designs.response import Response, Site
+from dcqd_qiskit.fitting.counts import smooth
+
+NUM_FRAMES = len(PAULIS)
+FLIPPING_FRAMES = (1, 2)
+_THIRD_TURN = (PAULIS[0] - 1j * PAULIS[1:].sum(axis=0)) / 2
+TURNS = [np.linalg.matrix_power(_THIRD_TURN, power) for power in range(3)]
+IDEAL_SITE = Response(ideal_states(Inputs()), ideal_effects()).site()
+# The axis that each turn takes to z, and that its probe reads.
+PROBED_AXES = [int(unitary_ptm(turn)[3].argmax()) for turn in TURNS]
+_AXES = np.arange(1, 4)
+
+_Place = tuple[int | slice | np.ndarray, ...]
+
+
+def process_label(setting: int, frames: Sequence[int]) -> str:
+    """Return the label of a round that holds the process."""
+    return f"setting {setting} frames {''.join(map(str, frames))}"
+
+
+def reference_label(turn: int, setting: int, frame: int) -> str:
+    """Return the label of a round in which every pair has this setting, and no process."""
+    return f"turn {turn} setting {setting} frame {frame}"
+
+
+def probe_label(turn: int, setting: int | None, frame: int) -> str:
+    """Return the label of a probe round, or with no setting of the reading that starts its shot."""
+    return f"probe {turn} {'start' if setting is None else f'setting {setting}'} frame {frame}"
+
+
+def measured_site(
+    references: np.ndarray, probes: np.ndarray, starts: np.ndarray, doubt: float, name: str
+) -> Site:
+    """Return one pair's Λ.
+
+    Args:
+        references: Its counts by turn, setting and outcome, with the frames taken out.
+        probes: Its counts by turn, setting, frame, the system's bit and the outcome.
+        starts: How often the system's bit was right and wrong at the start of those shots.
+        doubt: By how much the pair may decay while the system is read.
+        name: How messages refer to the pair.
+    """
+    parities = np.zeros((4, 4, 4))
+    parities[:, 0, 0] = 1
+    deviations = []
+    contrast, (contrast_error,) = _means(starts, np.array([[1], [-1]]))
+    of_probes = np.zeros_like(parities)
+    for turn, axis in enumerate(PROBED_AXES):
+        sources = unitary_ptm(TURNS[turn])[1:].argmax(axis=1)
+        signs = np.array([1, -1])[:, None]
+        of_system = COMMUTES[:, 3, None, None] * signs * np.ones(4)
+        of_ancilla = np.ones((NUM_FRAMES, 1, 1)) * signs * COMMUTES[:, axis]
+        values = np.column_stack([of_system.ravel(), of_ancilla.ravel()]) / contrast
+        for setting in range(4):
+            place: _Place = (setting, _AXES, sources)
+            parities[place], changes = _means(references[turn, setting], COMMUTES[:, 1:])
+            deviations += [_change(place, change) for change in changes]
+            place = (setting, np.array([0, axis]), np.array([axis, 0]))
+            of_probes[place], changes = _means(probes[turn, setting].ravel(), values)
+            deviations += [_change(place, change) for change in changes]
+    deviations.append(of_probes * contrast_error / contrast)
+    # Decay shrinks the ancilla's polarization in every setting alike, and relaxation adds to z.
+    deviations.append(doubt * of_probes * (np.arange(4) == 0))
+    deviations.append(_change((slice(None), 3, 0), doubt))
+    return Site(_by_outcome(parities + of_probes), _by_outcome(np.array(deviations)), name)
+
+
+def _means(table: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The means of the columns of ``values``, and their independent one-σ changes as rows."""
+    chances = smooth(table)
+    centered = values - chances @ values
+    covariance = (centered.T * chances) @ centered / table.sum()
+    return table @ values / table.sum(), np.linalg.cholesky(covariance).T
+
+
+def _change(place: _Place, values: np.ndarray | float) -> np.ndarray:
+    change = np.zeros((4, 4, 4))
+    change[place] = values
+    return change
+
+
+def _by_outcome(parities: np.ndarray) -> np.ndarray:
+    matrix = np.einsum("oi,...sij->...soij", COMMUTES, parities) / 4
+    return matrix.reshape(*matrix.shape[:-2], 16)

@@ -1,0 +1,197 @@
+"""The setup and the analysis of `SinglePairDCQD`."""
+
+from collections.abc import Mapping
+from itertools import product
+from typing import Any, ClassVar, Literal, Self
+
+import numpy as np
+
+from dcqd_qiskit.channels.arrays import ComplexArray
+from dcqd_qiskit.channels.target import Target, as_target
+from dcqd_qiskit.designs.dcqd import design_warnings
+from dcqd_qiskit.designs.site_map import SiteMap
+from dcqd_qiskit.fitting.counts import as_counts
+from dcqd_qiskit.fitting.outcomes import BitCounts, Outcomes, unpack_bits
+from dcqd_qiskit.framework.setup import FitOptions, Order, Setup
+from dcqd_qiskit.protocols.single_pair.rounds import (
+    FLIPPING_FRAMES,
+    IDEAL_SITE,
+    NUM_FRAMES,
+    TURNS,
+    measured_site,
+    probe_label,
+    process_label,
+    reference_label,
+)
+from dcqd_qiskit.results.process_estimate import ProcessEstimate
+from dcqd_qiskit.results.reconstruct import check_fit, estimate_process, review_fit
+
+# A choice: a bias of this many error bars lowers a 95 % interval's coverage to 92 %.
+TOLERATED_SIGMAS = 0.5
+
+
+class SinglePairSetup(Setup):
+    """All settings in sequence on one pair for each qubit.
+
+    Attributes:
+        target: The Kraus operators of the ideal.
+        calibrated: Whether there are frames and reference rounds.
+        wait_error: The process infidelity of the ancillas' wait, by their reported T1 and T2.
+        probe_doubts: By how much each pair may decay while a probe reads its system, likewise.
+    """
+
+    method: ClassVar[str] = "DCQD on a single pair"
+
+    protocol: Literal["single_pair"] = "single_pair"
+    system: tuple[int, ...]
+    ancillas: tuple[int, ...]
+    meters: tuple[int, ...]
+    target: ComplexArray
+    calibrated: bool
+    duration: float
+    wait_error: float
+    probe_doubts: tuple[float, ...]
+
+    @property
+    def frames(self) -> range:
+        return range(NUM_FRAMES if self.calibrated else 1)
+
+    @property
+    def process_frames(self) -> list[tuple[int, ...]]:
+        """Each pair's frame in each circuit with the process. Any two pairs' are independent."""
+        count = len(self.system)
+        seconds = self.frames if count > 1 else range(1)
+        return [(a, b, a ^ b)[:count] for b in seconds for a in self.frames]
+
+    @property
+    def turns(self) -> range:
+        return range(len(TURNS) if self.calibrated else 0)
+
+    @property
+    def settings(self) -> range:
+        return range(4 ** len(self.system))
+
+    def labels(self) -> list[str]:
+        with_process = product(self.settings, self.process_frames)
+        references = product(self.turns, range(4), self.frames)
+        probes = product(self.turns, (None, *range(4)), self.frames)
+        return [
+            *(process_label(*which) for which in with_process),
+            *(reference_label(*which) for which in references),
+            *(probe_label(*which) for which in probes),
+        ]
+
+    def qubits(self) -> dict[str, list[int]]:
+        return {
+            "physical_qubits": list(self.system),
+            "ancilla_qubits": [*self.ancillas, *self.meters],
+        }
+
+    def drift_order(self) -> Order:
+        return "mirrored" if self.calibrated else "plain"
+
+    def check(self, options: FitOptions) -> None:
+        check_fit(len(self.system), options.fitter, options.bootstrap)
+
+    def revised(self, *, target: Any = None, calibration: Any = None) -> Self:
+        if calibration is not None:
+            raise ValueError(
+                "A run on a single pair takes no other calibration. Its estimate has the "
+                "uncorrected values as raw."
+            )
+        if target is None:
+            return self
+        return self.model_copy(update={"target": as_target(target, len(self.system)).kraus})
+
+    def estimate(self, counts: Mapping[str, BitCounts], options: FitOptions) -> ProcessEstimate:
+        ideal = SiteMap((IDEAL_SITE,) * len(self.system))
+        estimate = self._fit(ideal, counts, options)
+        if self.calibrated:
+            raw = estimate
+            design = self._measured_design(counts)
+            warnings = design_warnings(design)
+            estimate = self._fit(design, counts, options)
+            estimate.raw = raw
+            estimate.warnings += warnings + self._wait_warnings(estimate)
+        review_fit(estimate)
+        return estimate
+
+    def _fit(
+        self, design: SiteMap, counts: Mapping[str, BitCounts], options: FitOptions
+    ) -> ProcessEstimate:
+        rows = [
+            self._pooled({f: counts[process_label(setting, f)] for f in self.process_frames})
+            for setting in self.settings
+        ]
+        target = Target(self.target)
+        estimate = estimate_process(
+            design,
+            as_counts([row.dense() for row in rows], design.shape),
+            target=target,
+            repetitions=1,
+            context=self.context(target, 1),
+            **dict(options),
+        )
+        estimate.duration = self.duration
+        return estimate
+
+    def _measured_design(self, counts: Mapping[str, BitCounts]) -> SiteMap:
+        def marginals(turn: int, setting: int) -> np.ndarray:
+            by_frames = {(f,): counts[reference_label(turn, setting, f)] for f in self.frames}
+            return self._pooled(by_frames).marginals()
+
+        references = np.array([[marginals(turn, s) for s in range(4)] for turn in self.turns])
+        probes, starts = self._probe_tables(counts)
+        sites = [
+            measured_site(
+                references[:, :, pair],
+                probes[pair],
+                starts[pair],
+                self.probe_doubts[pair],
+                f"the pair of qubit {qubit}",
+            )
+            for pair, qubit in enumerate(self.system)
+        ]
+        return SiteMap(tuple(sites))
+
+    def _probe_tables(self, counts: Mapping[str, BitCounts]) -> tuple[np.ndarray, np.ndarray]:
+        """The ``probes`` and ``starts`` of `measured_site`, by pair."""
+        count = len(self.system)
+        pairs = np.arange(count)
+        probes = np.zeros((count, len(self.turns), 4, len(self.frames), 2, 4))
+        starts = np.zeros((count, 2))
+        for turn, frame in product(self.turns, self.frames):
+            start = counts[probe_label(turn, None, frame)]
+            is_wrong = unpack_bits(list(start), count) ^ (frame in FLIPPING_FRAMES)
+            np.add.at(starts, (pairs, is_wrong), np.array(list(start.values()))[:, None])
+            for setting in range(4):
+                seen = counts[probe_label(turn, setting, frame)]
+                outcomes = Outcomes.from_bits(seen, count)
+                own = unpack_bits(list(seen), 3 * count)[:, 2 * count :]
+                of_round = probes[:, turn, setting, frame]
+                np.add.at(of_round, (pairs, own, outcomes.digits), outcomes.weights[:, None])
+        # Each frame must weigh the same, whatever shots it had.
+        shots = probes.sum(axis=(-2, -1), keepdims=True)
+        probes /= shots * (1 / shots).mean(axis=-3, keepdims=True)
+        for qubit, (right, wrong) in zip(self.system, starts, strict=True):
+            if right <= wrong:
+                raise ValueError(f"The readout of qubit {qubit} tells nothing. Choose another.")
+        return probes, starts
+
+    def _pooled(self, by_frames: Mapping[Any, BitCounts]) -> Outcomes:
+        """The outcomes of all frames, each of which weighs the same, with its Pauli taken out."""
+        parts = [Outcomes.from_bits(counts, len(self.system)) for counts in by_frames.values()]
+        shots = len(parts) / np.mean([1 / part.shots for part in parts])
+        # Indices of Paulis multiply by XOR.
+        digits = np.vstack([part.digits ^ f for f, part in zip(by_frames, parts, strict=True)])
+        shares = np.concatenate([part.weights / part.shots for part in parts]) / len(parts)
+        return Outcomes(digits, shots * shares, float(shots))
+
+    def _wait_warnings(self, estimate: ProcessEstimate) -> list[str]:
+        if self.wait_error <= TOLERATED_SIGMAS * estimate.process_fidelity.std_dev:
+            return []
+        return [
+            "The ancillas' wait during the process is not calibrated, and by their reported T1 and "
+            f"T2 it lowers the process fidelity by {self.wait_error:.2g}. Use DCQD, which "
+            "corrects that."
+        ]
