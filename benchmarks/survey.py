@@ -28,7 +28,8 @@ LAYOUT_QUBITS = 20
 LAYOUT_LAYERS = 10
 # The transpiler's search for a layout is random, and is given this many seeds.
 LAYOUT_SEEDS = 5
-TRANSMON_SEEDS = 20
+NUM_TWIRLS = 6
+SHOT_SEEDS = 4
 
 
 def scores(figures, truths):
@@ -127,19 +128,23 @@ def transmons(chip):
     """One gate on the simulator of transmons: bias and coverage, by effect."""
     backend = fake(chip)
     (case,) = [case for case in (*CASES["cz"], *CASES["ecr"]) if case.device == chip][:1]
-    run = prepare(DeviceSurvey(backend, case.qubits), seed_simulator=0)
+    experiment = DeviceSurvey(backend, case.qubits)
+    runs = [prepare(experiment, seed_simulator=seed) for seed in range(NUM_TWIRLS)]
+    circuits = [written_out(run.circuits) for run in runs]
     rng = np.random.default_rng(0)
     for effect, faults in named_effects(backend, case.name, case.qubits).items():
         sampler = TransmonSampler(backend, faults)
-        exact = sampler.probabilities(written_out(run.circuits))
         truth = sampler.truth(case.gate, case.qubits).error
         errors = []
-        for _ in range(TRANSMON_SEEDS):
-            counts = [dict(enumerate(rng.multinomial(run.shots, p / p.sum()))) for p in exact]
-            survey = run.setup.analyze(zip(run.setup.labels(), counts, strict=True), run.fit)
-            errors.append(survey.gates[0].error_per_gate)
+        for run, of_run in zip(runs, circuits, strict=True):
+            exact = sampler.probabilities(of_run)
+            for _ in range(SHOT_SEEDS):
+                counts = [dict(enumerate(rng.multinomial(run.shots, p / p.sum()))) for p in exact]
+                survey = run.setup.analyze(zip(run.setup.labels(), counts, strict=True), run.fit)
+                errors.append(survey.gates[0].error_per_gate)
         bias = np.mean([error.n for error in errors]) / truth - 1
-        print(f"{chip}, {effect} | {bias:+.1%} | {scores(errors, [truth] * len(errors))}")
+        cells = [f"{chip}, {effect}", f"{bias:+.1%}", scores(errors, [truth] * len(errors))]
+        print(*cells, sep=" | ", flush=True)
 
 
 def speed(chip):

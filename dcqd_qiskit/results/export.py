@@ -160,7 +160,7 @@ def _generator(estimate: FidelityEstimate, *, physical: bool) -> np.ndarray:
     if not isinstance(estimate, ProcessEstimate) or error_of(estimate).generator is None:
         raise ValueError(
             "This export needs a diagnosis, or the whole χ of a process on qubits that is near a "
-            "unitary target. For any other, estimate.kraus is the fitted channel itself."
+            "unitary target. For any other whole χ, estimate.kraus is the fitted channel itself."
         )
     fit = fit_of(estimate)
     process = convert(fit.physical.choi, "choi", "ptm") if physical else fit.linear.ptm
