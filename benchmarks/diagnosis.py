@@ -19,7 +19,7 @@ from tests.transmons import CoherentLeakage, Drift, Faults, Jump, TransmonSample
 AXES = pauli_labels(2)[1:]
 SHOT_SEEDS = 10
 # Deep enough to resolve a milliradian, and not so deep that an angle wraps.
-BELL_REPETITIONS = {"cz": 64, "ecr": 8}
+BELL_REPETITIONS = 8
 
 
 def scores(diagnosis, truth):
@@ -196,7 +196,7 @@ def strong(seeds=6):
 def _bell_pairs(case, seed):
     faults = {"": Faults(zz=named_effects(case.backend, case.name, case.qubits)["static_zz"].zz)}
     ((ours, truth),) = diagnoses(case, faults, seed).values()
-    options = {"repetitions": BELL_REPETITIONS[case.name], "total_shots": 250_000, "echo": True}
+    options = {"repetitions": BELL_REPETITIONS, "total_shots": 250_000, "echo": True}
     sampler = TransmonSampler(case.backend, faults[""], seed=seed)
     with warnings.catch_warnings(action="ignore"):
         estimate = characterize(case.gate, case.backend, case.qubits, sampler=sampler, **options)
@@ -209,9 +209,9 @@ def _bell_pairs(case, seed):
 
 def bell_pairs():
     """The worst of the 15 angles under static ZZ, from product states and from DCQD's budget."""
-    for case in (CASES["cz"][0], CASES["ecr"][0]):
-        ours, theirs = 1e3 * np.mean(in_parallel(_bell_pairs, [case] * 2, range(2)), axis=0)
-        print(f"{case.device}: product states {ours:.2g} mrad, Bell pairs {theirs:.2g} mrad")
+    case = CASES["ecr"][0]
+    ours, theirs = 1e3 * np.mean(in_parallel(_bell_pairs, [case] * 2, range(2)), axis=0)
+    print(f"{case.device}: product states {ours:.2g} mrad, Bell pairs {theirs:.2g} mrad")
 
 
 SECTIONS = {

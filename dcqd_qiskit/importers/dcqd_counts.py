@@ -80,7 +80,8 @@ def _refuse_qudits(table: Table, settings: Sequence[str], outcomes: Sequence[str
     has_their_settings = len(settings) in sizes and set(settings) == set(
         map(str, range(len(settings)))
     )
-    if has_their_settings or re.match(r"X\dZ\d", outcomes[0]):
+    # Qudits have as many outcomes as settings. Qubits that lack settings have more.
+    if (has_their_settings and len(outcomes) <= len(settings)) or re.match(r"X\dZ\d", outcomes[0]):
         raise ValueError(
             f"{table.name} has the settings or outcomes of qudits. Give their number of levels as "
             "dimension=, or --dimension. If they are of qubits, settings are missing."

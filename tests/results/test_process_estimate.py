@@ -118,7 +118,7 @@ def test_probabilities_get_no_error_bars():
         (-np.ones((4, 4)), {}, r"counts\[0, 0\] is -1"),
         (np.full((4, 4), np.nan), {}, "is nan"),
         ({"00": 5}, {}, "array of real numbers"),
-        (np.ones((4, 4)), {"fitter": "MLE"}, "Did you mean 'mle'"),
+        (np.ones((4, 4)), {"fitter": "mlee"}, "Did you mean 'mle'"),
         (np.ones((4, 4)), {"shots": 3}, "4 counts but shots=3"),
         (np.ones((4, 4)), {"bootstrap": 2}, "at least 4"),
     ],
