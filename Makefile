@@ -4,7 +4,7 @@ OLDEST ?= .venv-oldest
 TESTS ?= -n auto
 BIN = $(VENV)/bin
 
-.PHONY: demo test test-slow test-oldest test-browser lint bench clean
+.PHONY: demo test test-slow test-chip test-oldest test-browser lint bench clean
 
 # Python compiles the few modules that get imported, once, sooner than pip compiles them all.
 INSTALL = $(BIN)/python -m pip install --quiet --no-compile --editable
@@ -25,6 +25,10 @@ test-slow: $(VENV)/.installed-dev
 # The same tests with each dependency at its lower bound. TESTS may name some of them.
 test-oldest: $(OLDEST)/.installed
 	OMP_NUM_THREADS=1 $(OLDEST)/bin/pytest -q $(TESTS)
+
+# Takes about 5 minutes and 10 GB, and so is no part of CI.
+test-chip: $(VENV)/.installed-dev
+	$(BIN)/pytest -q -m whole_chip tests/protocols/survey
 
 # Needs chromium on the PATH.
 test-browser: $(VENV)/.installed-dev

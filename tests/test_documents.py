@@ -12,7 +12,7 @@ import dcqd_qiskit
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 NOTEBOOKS = [
-    pytest.param(path, id=path.stem, marks=[pytest.mark.slow] * (path.stem == "8_dynamic_circuits"))
+    pytest.param(path, id=path.stem, marks=[pytest.mark.slow] * (path.stem != "1_first_chi"))
     for path in sorted(ROOT.glob("notebooks/*.ipynb"))
 ]
 

@@ -16,8 +16,9 @@ from tests.truth import chi_of, sample, within
 
 
 def taking(key):
-    """A sweep takes lists of these, which its own tests try."""
-    return [name for name in CASES if key in config_class(name).model_fields and name != "sweep"]
+    """A sweep takes lists of these, and an instrument no gate; their own tests try those."""
+    others = [name for name in CASES if name not in ("sweep", "instrument")]
+    return [name for name in others if key in config_class(name).model_fields]
 
 
 def assert_same_run(first, second):

@@ -12,6 +12,9 @@ from dcqd_qiskit.results.estimate import FidelityEstimate
 # ones would flag the ordinary drift of a reported error, and the ordinary spread over a chip.
 TIMES_REPORTED = 1.5
 TIMES_MEDIAN = 5.0
+# A large rotation widens the error bar as much as it raises the error. Such a gate is flagged if it
+# is this many times worse than reported, by this many σ. Both are choices.
+TIMES_LIKELY, LIKELY_SIGMAS = 3.0, 2.0
 
 
 @dataclass(frozen=True)
@@ -95,8 +98,14 @@ def flags_of(gate: GateResult, findings: Findings, median: float, sigmas: float)
     # Some gates are reported as better than their qubits' own reported T1 and T2 allow.
     allowed = 0.8 * subject.coherence_limit(subject.duration) if subject else 0.0
     flags = []
-    if gate.reported_error and least > TIMES_REPORTED * max(gate.reported_error, allowed):
-        flags.append(f"{error.n / gate.reported_error:.1f} × the reported error")
+    if gate.reported_error:
+        expected = max(gate.reported_error, allowed)
+        times = f"{error.n / gate.reported_error:.1f} × the reported error"
+        is_likely = error.n > max(TIMES_LIKELY * expected, expected + LIKELY_SIGMAS * error.s)
+        if least > TIMES_REPORTED * expected:
+            flags.append(times)
+        elif subject and is_likely:
+            flags.append(f"probably {times}")
     # A twirled survey flags only news: its worst gates are listed anyway.
     if not (subject and gate.reported_error) and least > TIMES_MEDIAN * median > 0:
         flags.append(f"{error.n / median:.0f} × the median")

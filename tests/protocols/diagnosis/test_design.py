@@ -81,7 +81,7 @@ def test_a_precision_is_reached(precision):
 def test_the_plan_is_of_one_job_without_ancillas():
     planned = plan(GateDiagnosis("cx", fake("ManilaV2"), [2, 1], rotations=False))
     assert (planned.num_jobs, planned.ancilla_qubits, planned.total_shots) == (1, [], 99_900)
-    assert "error_per_gate" in str(planned) and "scheme" not in str(planned)
+    assert "error per gate" in str(planned) and "scheme" not in str(planned)
 
 
 def test_a_precision_that_is_missed_is_noted():

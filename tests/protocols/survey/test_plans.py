@@ -112,7 +112,7 @@ def test_a_failed_job_loses_only_its_layer(server, tmp_path):
     assert len(server.jobs) == 3
 
 
-@pytest.mark.slow
+@pytest.mark.whole_chip
 def test_a_whole_chip_is_within_the_limits_of_the_service(server, tmp_path):
     server.add_device("ibm_heron", FakeBoston)
     server.simulates = False

@@ -1,10 +1,12 @@
 """The default survey, against Aer's channels and the simulator of transmons."""
 
+import warnings
+
 import numpy as np
 import pytest
 from qiskit.quantum_info import average_gate_fidelity
 from qiskit_aer import AerSimulator
-from qiskit_aer.noise import ReadoutError, depolarizing_error, pauli_error
+from qiskit_aer.noise import ReadoutError, coherent_unitary_error, depolarizing_error, pauli_error
 
 from dcqd_qiskit import DCQDWarning, DeviceSurvey, analyze, execute, plan
 from dcqd_qiskit.circuits.tiles import written_out
@@ -13,7 +15,7 @@ from dcqd_qiskit.framework.experiment import prepare
 from dcqd_qiskit.storage.run_folder import RunFolder
 from tests.protocols.survey.conftest import PLANTED, REGION
 from tests.transmons import Faults, TransmonSampler
-from tests.truth import device_noise, fake, has_unit_scatter, within
+from tests.truth import device_noise, fake, has_unit_scatter, rotation, within
 
 
 def true_error(noise, name, qubits):
@@ -91,6 +93,17 @@ def test_a_gate_that_is_far_worse_than_reported_is_measured_or_called_dead(stren
     assert survey.to_target(fake("Boston"))["cz"][6, 5].error == 1
 
 
+def test_a_gate_that_a_large_rotation_has_made_bad_is_flagged():
+    noise = device_noise(fake("Boston"), [5, 6])
+    turned = coherent_unitary_error(rotation("ZZ", 0.17).data)
+    noise.add_quantum_error(turned, "cz", [5, 6], warnings=False)
+    # So large a rotation may also make the decays fail their test.
+    with warnings.catch_warnings(action="ignore", category=DCQDWarning):
+        (gate,) = execute(DeviceSurvey(fake("Boston"), [5, 6]), seed=0, noise_model=noise).gates
+    assert gate.flags
+    assert within(gate.error_per_gate, true_error(noise, "cz", [5, 6]))
+
+
 def test_pulses_that_leave_no_signal_are_not_blamed_on_the_gate():
     noise = device_noise(fake("Boston"), [5, 6])
     noise.add_quantum_error(depolarizing_error(0.12, 1), ["x", "sx"], [5], warnings=False)
@@ -135,7 +148,7 @@ def test_rotations_and_leakage_of_a_transmon_count_as_they_should():
 @pytest.mark.slow
 def test_crosstalk_is_found_where_it_is():
     # While its own gate plays, qubit 7 shifts qubit 6 and 6 shifts 7, through their coupling.
-    sampler = TransmonSampler(fake("Boston"), Faults(zz={(6, 7): 400e3}), seed=0)
+    sampler = TransmonSampler(fake("Boston"), Faults(zz={(6, 7): 150e3}), seed=0)
     experiment = DeviceSurvey(fake("Boston"), [5, 6, 7, 8], crosstalk=True)
     survey = execute(experiment, seed=0, sampler=sampler)
     assert set(survey.crosstalk) == {(5, 6), (7, 8)}
