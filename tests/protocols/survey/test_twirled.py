@@ -1,17 +1,22 @@
 """The default survey, against Aer's channels and the simulator of transmons."""
 
 import warnings
+from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from qiskit.quantum_info import average_gate_fidelity
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import ReadoutError, coherent_unitary_error, depolarizing_error, pauli_error
+from uncertainties import ufloat
 
 from dcqd_qiskit import DCQDWarning, DeviceSurvey, analyze, execute, plan
 from dcqd_qiskit.circuits.tiles import written_out
 from dcqd_qiskit.execution.tiled_simulation import TiledSimulation
 from dcqd_qiskit.framework.experiment import prepare
+from dcqd_qiskit.protocols.survey.estimate import findings_of
+from dcqd_qiskit.protocols.survey.results import flags_of
 from dcqd_qiskit.storage.run_folder import RunFolder
 from tests.protocols.survey.conftest import PLANTED, REGION
 from tests.transmons import Faults, TransmonSampler
@@ -93,15 +98,26 @@ def test_a_gate_that_is_far_worse_than_reported_is_measured_or_called_dead(stren
     assert survey.to_target(fake("Boston"))["cz"][6, 5].error == 1
 
 
-def test_a_gate_that_a_large_rotation_has_made_bad_is_flagged():
+def test_a_large_rotation_leaves_a_wide_but_true_error_bar():
     noise = device_noise(fake("Boston"), [5, 6])
     turned = coherent_unitary_error(rotation("ZZ", 0.17).data)
     noise.add_quantum_error(turned, "cz", [5, 6], warnings=False)
     # So large a rotation may also make the decays fail their test.
     with warnings.catch_warnings(action="ignore", category=DCQDWarning):
         (gate,) = execute(DeviceSurvey(fake("Boston"), [5, 6]), seed=0, noise_model=noise).gates
-    assert gate.flags
     assert within(gate.error_per_gate, true_error(noise, "cz", [5, 6]))
+    assert gate.error_per_gate.n > 3 * gate.reported_error
+
+
+@pytest.mark.parametrize(
+    ("times", "bar", "flag"),
+    [(7, 1, "7.0 ×"), (7, 2.5, "probably 7.0 ×"), (7, 3.5, None), (2.5, 0.5, None)],
+)
+def test_a_gate_with_a_wide_error_bar_is_flagged_as_probably_worse(survey, times, bar, flag):
+    gate = survey.gates[-1]
+    estimate = SimpleNamespace(error_per_gate=ufloat(times, bar) * gate.reported_error)
+    flags = flags_of(replace(gate, estimate=estimate), findings_of(survey), 1, 3)
+    assert flags == ((f"{flag} the reported error",) if flag else ())
 
 
 def test_pulses_that_leave_no_signal_are_not_blamed_on_the_gate():
