@@ -18,6 +18,7 @@ from dcqd_qiskit.designs.qudits import pair_states
 from dcqd_qiskit.designs.reported import reported
 from dcqd_qiskit.designs.sequences import Layer, cz_chain, rotate
 from dcqd_qiskit.protocols.single_pair.placement import Chain
+from dcqd_qiskit.protocols.single_pair.rounds import PROBED_AXES, TURNS
 
 # The setting of each pair, by the label of the round.
 Rounds = Mapping[str, Sequence[int]]
@@ -61,10 +62,11 @@ class RoundCircuits:
         self._lead_ins = lead_ins
         self._process_registers = process.circuit.cregs
         self._process = assembler.place(process.circuit, [chain.system for chain in chains])
+        self._wait: Fragment = []
         for chain in chains:
             is_echoed = echo and process.duration > 0
             is_echoed &= fits_echo(device, chain.ancilla, process.duration)
-            self._process += assembler.wait(chain.ancilla, process.duration, echo=is_echoed)
+            self._wait += assembler.wait(chain.ancilla, process.duration, echo=is_echoed)
         self._readout_seconds = max(
             reported(device.target, "measure", (chain.meter,))[1] for chain in chains
         )
@@ -86,7 +88,7 @@ class RoundCircuits:
             fragments.append(self._lead_in(settings, parities, register[:width]))
             fragments.append(self._inputs(settings))
             if turn is None:
-                fragments += [self._process, barrier]
+                fragments += [self._process, self._wait, barrier]
             start = width * index
             bits = register[start : start + width]
             fragments.append(self._bell_measurement(parities, bits, is_last=index == len(rounds)))
@@ -126,6 +128,23 @@ class RoundCircuits:
             parts.append([label, start, 3 * count])
         circuit = self._assembler.circuit(name, Role.CALIBRATION, [register], fragments)
         circuit.metadata["parts"] = parts
+        return circuit
+
+    def wait_probe(self, name: str, axis: int, is_flipped: int) -> QuantumCircuit:
+        """Return a circuit in which each ancilla waits along an axis, or with axis 0 does not."""
+        assembler = self._assembler
+        ancillas = [chain.ancilla for chain in self._chains]
+        register = ClassicalRegister(len(ancillas), "bell")
+        to_z = TURNS[PROBED_AXES.index(axis or 3)]
+        first, last = (
+            [item for qubit in ancillas for item in self._pulses(unitary, qubit)]
+            + assembler.barrier
+            for unitary in (to_z.conj().T @ PAULIS[is_flipped], to_z)
+        )
+        wait = self._wait + assembler.barrier if axis else []
+        fragments = [first, wait, last, assembler.measure(ancillas, register)]
+        circuit = assembler.circuit(name, Role.CALIBRATION, [register], fragments)
+        circuit.metadata["parts"] = [[name, 0, len(ancillas)]]
         return circuit
 
     def _first_pair(self, paulis: np.ndarray, bits: Sequence[Clbit]) -> Fragment:

@@ -29,8 +29,9 @@ class SinglePairDCQD(Experiment[ProcessEstimate]):
         ancilla_qubits: The partner of each of those qubits. By default they are chosen.
         target: The ideal. The default is the circuit without its noise.
         meter_qubits: For each pair, a qubit beside both halves. By default they are chosen.
-        calibration: ``"reference"`` measures the apparatus, in 24 more circuits.
-            ``"auto"`` is ``"none"`` on a noiseless simulator and ``"reference"`` elsewhere.
+        calibration: ``"reference"`` measures the apparatus, in 24 more circuits, and the
+            ancillas' wait in 8. ``"auto"`` is ``"none"`` on a noiseless simulator and
+            ``"reference"`` elsewhere.
 
     >>> len(SinglePairDCQD("cz").circuits())
     1

@@ -25,6 +25,7 @@ from dcqd_qiskit.protocols.single_pair.rounds import (
     reference_label,
 )
 from dcqd_qiskit.protocols.single_pair.setup import SinglePairSetup
+from dcqd_qiskit.protocols.single_pair.waits import wait_label
 
 
 def expected_outcomes(
@@ -35,7 +36,9 @@ def expected_outcomes(
     errors = [_round_error(target, chain) for chain in chains]
     confusions = [(1 - 4 * error / 3) * np.eye(4) + error / 3 for error in errors]
     matrices = np.array([confusion @ IDEAL_SITE.matrix for confusion in confusions])
-    design = SiteMap(tuple(replace(IDEAL_SITE, matrix=matrix) for matrix in matrices))
+    shrinks = np.array([_shrinks(target, chain.ancilla, setup.duration) for chain in chains])
+    waited = np.einsum("oi,pi,ui,psuk->psok", COMMUTES, shrinks, COMMUTES, matrices) / 4
+    design = SiteMap(tuple(replace(IDEAL_SITE, matrix=matrix) for matrix in waited))
     of_process = design.predict(to_sites(ptm, (4, 4), count)).clip(min=0)
     pairs = np.arange(count)
     outcomes = place_digits(count, 4)
@@ -64,6 +67,11 @@ def expected_outcomes(
             ptms = np.einsum("pi,pj->pij", np.eye(4)[0] + left, np.eye(4)[0] + found) / 2
             probed |= by_bits(joint(setting, ptms), 0, read)
         forecast[probe_label(turn, setting, frame)] = probed
+    misreads = np.array([reported(target, "measure", (chain.ancilla,))[0] for chain in chains])
+    for axis, is_flipped in setup.waits:
+        means = (1 - 2 * is_flipped) * (1 - 2 * misreads) * shrinks[:, axis]
+        chances = ((1 + (1 - 2 * place_digits(count, 2)) * means) / 2).prod(axis=1)
+        forecast[wait_label(axis, is_flipped)] = dict(enumerate(chances.tolist()))
     return forecast
 
 
@@ -83,5 +91,10 @@ def _round_error(target: Target, chain: Chain) -> float:
 
 def idle_fidelity(target: Target, qubit: int, seconds: float) -> float:
     """Return the process fidelity of a wait, by the reported T1 and T2."""
+    return float(_shrinks(target, qubit, seconds).mean())
+
+
+def _shrinks(target: Target, qubit: int, seconds: float) -> np.ndarray:
+    """What a wait leaves of I, X, Y and Z."""
     t1, t2 = coherence(target, qubit)
-    return float(1 + np.exp(-seconds / t1) + 2 * np.exp(-seconds / t2)) / 4
+    return np.exp(-seconds / np.array([np.inf, t2, t2, t1]))

@@ -26,6 +26,7 @@ from dcqd_qiskit.protocols.single_pair.rounds import (
     reference_label,
 )
 from dcqd_qiskit.protocols.single_pair.setup import SinglePairSetup
+from dcqd_qiskit.protocols.single_pair.waits import wait_label
 
 # A shot of three qubits has 64 rounds, with nearly 400 measurements and as many branches.
 MAX_QUBITS = 3
@@ -97,6 +98,7 @@ class SinglePairProcedure(Procedure):
             meters=tuple(chain.meter for chain in self._chains),
             target=self.process.target.kraus,
             calibrated=calibrated,
+            measures_wait=calibrated and duration > 0,
             duration=duration,
             wait_error=1
             - np.prod([idle_fidelity(self.device.target, q, duration) for q in ancillas]),
@@ -132,6 +134,8 @@ class SinglePairProcedure(Procedure):
                 start = probe_label(turn, None, frame)
                 rounds = {probe_label(turn, s, frame): [s] * count for s in range(4)}
                 references[name] = builder.probe(name, start, rounds, frame, TURNS[turn])
+        for wait in setup.waits:
+            references[wait_label(*wait)] = builder.wait_probe(wait_label(*wait), *wait)
         built = with_process | references
         return {name: built[name] for name in interleave(list(with_process), list(references))}
 

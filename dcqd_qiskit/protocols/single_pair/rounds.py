@@ -26,6 +26,7 @@ from dcqd_qiskit.channels.forms import unitary_ptm
 from dcqd_qiskit.designs.inputs import Inputs, ideal_effects, ideal_states
 from dcqd_qiskit.designs.response import Response, Site
 from dcqd_qiskit.fitting.counts import smooth
+from dcqd_qiskit.protocols.single_pair.waits import after_wait
 
 NUM_FRAMES = len(PAULIS)
 FLIPPING_FRAMES = (1, 2)
@@ -55,7 +56,12 @@ def probe_label(turn: int, setting: int | None, frame: int) -> str:
 
 
 def measured_site(
-    references: np.ndarray, probes: np.ndarray, starts: np.ndarray, doubt: float, name: str
+    references: np.ndarray,
+    probes: np.ndarray,
+    starts: np.ndarray,
+    waits: np.ndarray | None,
+    doubt: float,
+    name: str,
 ) -> Site:
     """Return one pair's Λ.
 
@@ -63,6 +69,7 @@ def measured_site(
         references: Its counts by turn, setting and outcome, with the frames taken out.
         probes: Its counts by turn, setting, frame, the system's bit and the outcome.
         starts: How often the system's bit was right and wrong at the start of those shots.
+        waits: The ancilla's own counts, for `after_wait`, if its wait was measured.
         doubt: By how much the pair may decay while the system is read.
         name: How messages refer to the pair.
     """
@@ -88,7 +95,11 @@ def measured_site(
     # Decay shrinks the ancilla's polarization in every setting alike, and relaxation adds to z.
     deviations.append(doubt * of_probes * (np.arange(4) == 0))
     deviations.append(_change((slice(None), 3, 0), doubt))
-    return Site(_by_outcome(parities + of_probes), _by_outcome(np.array(deviations)), name)
+    measured = (parities + of_probes, np.array(deviations))
+    if waits is not None:
+        measured = after_wait(*measured, waits)
+    matrix, matrix_changes = map(_by_outcome, measured)
+    return Site(matrix, matrix_changes, name)
 
 
 def _means(table: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -23,6 +23,7 @@ from dcqd_qiskit.protocols.single_pair.rounds import (
     process_label,
     reference_label,
 )
+from dcqd_qiskit.protocols.single_pair.waits import WAITS, wait_label
 from dcqd_qiskit.results.process_estimate import ProcessEstimate
 from dcqd_qiskit.results.reconstruct import check_fit, estimate_process, review_fit
 
@@ -36,7 +37,8 @@ class SinglePairSetup(Setup):
     Attributes:
         target: The Kraus operators of the ideal.
         calibrated: Whether there are frames and reference rounds.
-        wait_error: The process infidelity of the ancillas' wait, by their reported T1 and T2.
+        measures_wait: Whether the ancillas' wait is measured too.
+        wait_error: The process infidelity of that wait, by their reported T1 and T2.
         probe_doubts: By how much each pair may decay while a probe reads its system, likewise.
     """
 
@@ -48,6 +50,7 @@ class SinglePairSetup(Setup):
     meters: tuple[int, ...]
     target: ComplexArray
     calibrated: bool
+    measures_wait: bool = False
     duration: float
     wait_error: float
     probe_doubts: tuple[float, ...]
@@ -68,6 +71,10 @@ class SinglePairSetup(Setup):
         return range(len(TURNS) if self.calibrated else 0)
 
     @property
+    def waits(self) -> list[tuple[int, int]]:
+        return WAITS if self.measures_wait else []
+
+    @property
     def settings(self) -> range:
         return range(4 ** len(self.system))
 
@@ -79,6 +86,7 @@ class SinglePairSetup(Setup):
             *(process_label(*which) for which in with_process),
             *(reference_label(*which) for which in references),
             *(probe_label(*which) for which in probes),
+            *(wait_label(*which) for which in self.waits),
         ]
 
     def qubits(self) -> dict[str, list[int]]:
@@ -147,6 +155,7 @@ class SinglePairSetup(Setup):
                 references[:, :, pair],
                 probes[pair],
                 starts[pair],
+                self._wait_table(counts, pair) if self.measures_wait else None,
                 self.probe_doubts[pair],
                 f"the pair of qubit {qubit}",
             )
@@ -178,6 +187,19 @@ class SinglePairSetup(Setup):
                 raise ValueError(f"The readout of qubit {qubit} tells nothing. Choose another.")
         return probes, starts
 
+    def _wait_table(self, counts: Mapping[str, BitCounts], pair: int) -> np.ndarray:
+        """How often a pair's ancilla read 0 and 1 in each of ``waits``."""
+        table = np.zeros((len(self.waits), 2))
+        for row, which in zip(table, self.waits, strict=True):
+            for key, count in counts[wait_label(*which)].items():
+                row[key >> pair & 1] += count
+        up, down = table[:2, 0] / table[:2].sum(axis=1)
+        if up <= down:
+            raise ValueError(
+                f"The readout of qubit {self.ancillas[pair]} tells nothing. Choose another ancilla."
+            )
+        return table
+
     def _pooled(self, by_frames: Mapping[Any, BitCounts]) -> Outcomes:
         """The outcomes of all frames, each of which weighs the same, with its Pauli taken out."""
         parts = [Outcomes.from_bits(counts, len(self.system)) for counts in by_frames.values()]
@@ -188,10 +210,11 @@ class SinglePairSetup(Setup):
         return Outcomes(digits, shots * shares, float(shots))
 
     def _wait_warnings(self, estimate: ProcessEstimate) -> list[str]:
-        if self.wait_error <= TOLERATED_SIGMAS * estimate.process_fidelity.std_dev:
+        tolerated = TOLERATED_SIGMAS * estimate.process_fidelity.std_dev
+        if self.measures_wait or self.wait_error <= tolerated:
             return []
         return [
             "The ancillas' wait during the process is not calibrated, and by their reported T1 and "
-            f"T2 it lowers the process fidelity by {self.wait_error:.2g}. Use DCQD, which "
-            "corrects that."
+            f"T2 it lowers the process fidelity by {self.wait_error:.2g}. A new run measures "
+            "and corrects that."
         ]

@@ -12,9 +12,9 @@ def chances_of(circuit, misreads=(0, 0), after_pair_gate=None):
     return branches.chances()
 
 
-def chances_by_part(circuit, misreads, after_pair_gate):
+def chances_by_part(circuit, misreads, after_pair_gate, in_delay=None):
     """The same for each part by itself. Bits are summed over once nothing needs them."""
-    branches = _Branches(circuit, misreads, after_pair_gate)
+    branches = _Branches(circuit, misreads, after_pair_gate, in_delay)
     last_use = {
         circuit.find_bit(b).index: k for k, item in enumerate(circuit.data) for b in item.clbits
     }
@@ -36,7 +36,8 @@ def chances_by_part(circuit, misreads, after_pair_gate):
 
 
 class _Branches:
-    def __init__(self, circuit, misreads, after_pair_gate):
+    def __init__(self, circuit, misreads, after_pair_gate, in_delay=None):
+        self._in_delay = in_delay
         self._circuit = circuit
         self._misreads = misreads
         self._count = count = circuit.num_qubits
@@ -49,6 +50,8 @@ class _Branches:
 
     def apply(self, item):
         qubits = [self._circuit.find_bit(qubit).index for qubit in item.qubits]
+        if item.name == "delay" and self._in_delay is not None:
+            item = item.replace(operation=self._in_delay.to_instruction())
         if item.name in ("barrier", "delay"):
             return
         if item.name not in ("measure", "if_else", "kraus") and len(qubits) == 1:

@@ -1,10 +1,13 @@
 """One pair for all settings: Fig. 1 of Mohseni and Lidar, arXiv:quant-ph/0601033."""
 
+import json
+
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import CZGate
 from qiskit.quantum_info import Kraus, Operator, process_fidelity, random_quantum_channel
+from qiskit_aer.noise import thermal_relaxation_error
 from qiskit_experiments.framework import ExperimentData
 
 from dcqd_qiskit import DCQDWarning, SinglePairDCQD, analyze, execute, plan
@@ -112,7 +115,7 @@ def test_a_device_gets_a_line_of_three_and_a_plan_that_comes_true():
     system, ancilla, meter = experiment.physical_qubits
     assert {(system, meter), (ancilla, meter)} <= set(fake("Boston").coupling_map.get_edges())
     expected = plan(experiment, 60)
-    assert (expected.num_circuits, expected.num_calibration_circuits) == (28, 24)
+    assert (expected.num_circuits, expected.num_calibration_circuits) == (36, 32)
     fidelity = execute(experiment, 60, 0).process_fidelity
     assert within(fidelity, 1)
     # The bar rests on some 20 errors, which know it to a ninth; the rest is the forecast's.
@@ -120,9 +123,48 @@ def test_a_device_gets_a_line_of_three_and_a_plan_that_comes_true():
 
 
 @pytest.mark.slow
-def test_a_long_wait_of_the_ancilla_warns():
-    with pytest.warns(DCQDWarning, match="ancillas' wait.*Use DCQD"):
-        execute(SinglePairDCQD("100us", fake("Boston"), [5]), 30, 0)
+def test_a_long_wait_on_a_device_is_corrected_and_an_earlier_run_warns(tmp_path):
+    qubit = fake("Boston").target.qubit_properties[5]
+    idle = thermal_relaxation_error(qubit.t1, min(qubit.t2, 2 * qubit.t1), 1e-4)
+    truth = process_fidelity(idle.to_quantumchannel())
+    experiment = SinglePairDCQD("100us", fake("Boston"), [5])
+    fidelity = execute(experiment, 150, 0, out=tmp_path / "run").process_fidelity
+    assert within(fidelity, truth, sigmas=3)
+    assert 0.5 < plan(experiment, 150).predicted_stderr / fidelity.s < 2
+
+    stored = json.loads((tmp_path / "run/run.json").read_text())
+    del stored["setup"]["measures_wait"]
+    (tmp_path / "run/run.json").write_text(json.dumps(stored))
+    with pytest.warns(DCQDWarning, match="ancillas' wait.*not calibrated"):
+        assert not within(analyze(tmp_path / "run").process_fidelity, truth, sigmas=3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("angle", [0, np.pi / 2])
+def test_an_ancilla_that_relaxes_along_z_or_y_is_corrected_with_true_error_bars(angle):
+    turn = rotation("X", angle)
+    decay = Kraus(turn.adjoint()) & amplitude_damping(0.2) & turn
+    experiment = SinglePairDCQD("20us", calibration="reference")
+    # Every delay decays alike, so that is the process too.
+    rows = exact_chances(experiment, MISREADS, GATE_FAULT, decay)
+    exact = estimate_of(experiment, rows, 4000)
+    assert np.abs(z_scores(exact, chi_of(decay))).max() < 1
+    rng = np.random.default_rng(0)
+    fidelities = [estimate_of(experiment, rows, 1000, rng).process_fidelity for _ in range(40)]
+    assert has_unit_scatter([(each.n - process_fidelity(decay)) / each.s for each in fidelities])
+
+
+@pytest.mark.slow
+def test_three_qubits_on_aer():
+    circuit = QuantumCircuit(3)
+    circuit.ccx(0, 1, 2)
+    circuit.rx(1.0, 0)
+    experiment = SinglePairDCQD(circuit, target="ccx")
+    experiment.analysis.set_options(fitter="linear")
+    estimate = execute(experiment, 200, 0)
+    # A population that expects three shots may get none, so the largest score says little.
+    assert np.mean(np.abs(z_scores(estimate, chi_of(Operator(circuit)))) < 1.96) > 0.93
+    assert within(estimate.process_fidelity, np.cos(0.5) ** 2)
 
 
 @pytest.mark.parametrize(
