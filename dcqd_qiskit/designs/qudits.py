@@ -76,7 +76,7 @@ def check_amplitudes(inputs: Any, prime: int) -> np.ndarray:
             f"not {inputs!r:.60}."
         )
     try:
-        rows = np.array([[_amplitude(entry) for entry in row] for row in inputs])
+        rows = np.array([[read_amplitude(entry) for entry in row] for row in inputs])
     except (TypeError, ValueError):
         raise ValueError(
             f'inputs must hold finite numbers, or text such as "0.3-0.77j", not {inputs!r:.60}.'
@@ -95,7 +95,8 @@ def check_amplitudes(inputs: Any, prime: int) -> np.ndarray:
     return rows
 
 
-def _amplitude(entry: Any) -> complex:
+def read_amplitude(entry: Any) -> complex:
+    """Return a finite number, which may be text such as ``"0.3 - 0.77i"``."""
     value = complex("".join(entry.split()).replace("i", "j") if isinstance(entry, str) else entry)
     if not np.isfinite(value):
         raise ValueError

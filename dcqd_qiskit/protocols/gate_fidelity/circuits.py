@@ -13,10 +13,7 @@ from dcqd_qiskit.circuits.roles import Role
 from dcqd_qiskit.designs.product import BASIS_STATES, PREPARATIONS
 from dcqd_qiskit.designs.sequences import rotate
 from dcqd_qiskit.framework.product_setup import setting_label
-from dcqd_qiskit.protocols.gate_fidelity.inputs import InputSet
-
-# A Schmidt coefficient below this changes no fidelity by more than its square.
-_ENTANGLED = 1e-5
+from dcqd_qiskit.protocols.gate_fidelity.inputs import TYPED, InputSet
 
 
 def product_factors(ket: np.ndarray) -> list[np.ndarray] | None:
@@ -24,7 +21,8 @@ def product_factors(ket: np.ndarray) -> list[np.ndarray] | None:
     factors = []
     while len(ket) > 1:
         rest, values, own = np.linalg.svd(ket.reshape(-1, 2), full_matrices=False)
-        if values[1:].sum() > _ENTANGLED:
+        # A smaller Schmidt coefficient is rounding, and changes a fidelity by about its square.
+        if values[1:].sum() > TYPED:
             return None
         factors.append(own[0])
         ket = rest[:, 0]

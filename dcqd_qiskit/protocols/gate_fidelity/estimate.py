@@ -12,7 +12,7 @@ from uncertainties import UFloat, covariance_matrix
 from dcqd_qiskit.channels.forms import TINY
 from dcqd_qiskit.error_bars import uncertain
 from dcqd_qiskit.protocols.gate_fidelity.inputs import InputSet, is_unbiased
-from dcqd_qiskit.protocols.gate_fidelity.outputs import Output, squared_norm
+from dcqd_qiskit.protocols.gate_fidelity.outputs import Draws, Output, squared_norm
 from dcqd_qiskit.protocols.gate_fidelity.ranges import error_factors, range_note
 from dcqd_qiskit.protocols.gate_fidelity.states import ideal_output
 from dcqd_qiskit.results.estimate import Estimate
@@ -73,7 +73,7 @@ class GateFidelityEstimate(Estimate):
         inputs: InputSet,
         *,
         whole: bool,
-        draws: Mapping[str, Mapping[str, int]],
+        draws: Mapping[str, Draws],
     ) -> None:
         """``whole`` says that every basis was measured, and ``draws`` where they were sampled."""
         size = len(unitary)
@@ -153,7 +153,9 @@ class GateFidelityEstimate(Estimate):
 
     def _overlap(self, label: str, ideal: np.ndarray) -> UFloat:
         if label in self._draws:
-            return self._outputs[label].sampled_overlap(ideal, self._draws[label])
+            return self._outputs[label].sampled_overlap(
+                ideal, self._ideals[label], self._draws[label]
+            )
         return self._outputs[label].overlap(ideal)
 
     def _fidelities(self, inputs: InputSet, size: int) -> dict[str, UFloat]:

@@ -12,6 +12,7 @@ from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import DensityMatrix, Statevector
 
 from dcqd_qiskit.checks import warn
+from dcqd_qiskit.designs.qudits import read_amplitude
 from dcqd_qiskit.protocols.gate_fidelity.states import check_states, input_labels
 
 # A label such as "0+", a vector, a density matrix, or a circuit that prepares the state.
@@ -101,7 +102,7 @@ def _density_matrix(state: Any, index: int, num_qubits: int) -> np.ndarray:
         if isinstance(state, str):
             state = Statevector.from_label(state)
         elif isinstance(state, list | tuple):
-            state = np.array(state, dtype=complex)
+            state = np.vectorize(read_amplitude, [complex])(np.array(state, dtype=object))
         matrix = DensityMatrix(state)
     except (QiskitError, TypeError, ValueError):
         raise ValueError(expected) from None

@@ -2,19 +2,28 @@
 
 from collections.abc import Mapping
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from qiskit.quantum_info import pauli_basis
+from scipy.special import ndtri, stdtrit
 from uncertainties import UFloat
 
 from dcqd_qiskit.error_bars import uncertain
 from dcqd_qiskit.fitting.readout import Parities
 from dcqd_qiskit.protocols.gate_fidelity.states import (
+    basis_chances,
     basis_shares,
-    basis_weights,
     covering_bases,
     measured_paulis,
 )
+
+
+class Draws(NamedTuple):
+    """How often each basis was drawn, and the ``power`` of `basis_chances` that drew them."""
+
+    times: Mapping[str, int]
+    power: float
 
 
 class Output:
@@ -31,18 +40,29 @@ class Output:
         parts = map(self._parities.mean, self._tables.values(), shares)
         return (expectations[0] + sum(parts)) / 2**self._num_qubits
 
-    def sampled_overlap(self, expectations: np.ndarray, draws: Mapping[str, int]) -> UFloat:
-        """Return the overlap with a state, from bases that were drawn by their weight in it."""
+    def sampled_overlap(self, expectations: np.ndarray, own: np.ndarray, draws: Draws) -> UFloat:
+        """Return the overlap with a state, from bases that were drawn at random.
+
+        Only the difference from this output's ``own`` ideal is sampled, which is 0 in every basis
+        for a perfect gate.
+        """
         bases = covering_bases(expectations, self._num_qubits)
         shares = dict(zip(bases, basis_shares(expectations, bases), strict=True))
-        weights = dict(zip(bases, basis_weights(expectations, bases), strict=True))
-        values = [self._parities.mean(self._tables[b], shares[b]) / weights[b] for b in draws]
-        times = np.array(list(draws.values()))
-        mean = sum(value * count for value, count in zip(values, times, strict=True)) / times.sum()
+        chances = dict(zip(bases, basis_chances(expectations, bases, draws.power), strict=True))
+        values = [
+            (self._parities.mean(self._tables[b], shares[b]) - shares[b] @ own[measured_paulis(b)])
+            / chances[b]
+            for b in draws.times
+        ]
+        times = np.array(list(draws.times.values()))
+        count = times.sum()
+        mean = sum(value * often for value, often in zip(values, times, strict=True)) / count
         # The draws scatter by their shot noise, which is counted already, and by their basis.
-        scatter = times @ [(value.n - mean.n) ** 2 for value in values] / (times.sum() - 1)
-        between = max(scatter - times @ [value.s**2 for value in values] / times.sum(), 0)
-        return (1 + mean + uncertain(0, np.sqrt(between / times.sum()))) / 2**self._num_qubits
+        scatter = times @ [(value.n - mean.n) ** 2 for value in values] / (count - 1)
+        between = max(scatter - times @ [value.s**2 for value in values] / count, 0)
+        # So few draws know their scatter poorly. Student's factor keeps the 95 % interval true.
+        stderr = np.sqrt(between / count) * stdtrit(count - 1, 0.975) / ndtri(0.975)
+        return (expectations @ own + mean + uncertain(0, stderr)) / 2**self._num_qubits
 
     @cached_property
     def expectations(self) -> tuple[np.ndarray, np.ndarray]:

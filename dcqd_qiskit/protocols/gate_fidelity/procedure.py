@@ -17,7 +17,7 @@ from dcqd_qiskit.protocols.gate_fidelity.inputs import named_set, own_set
 from dcqd_qiskit.protocols.gate_fidelity.setup import GateFidelitySetup, OwnStates
 from dcqd_qiskit.protocols.gate_fidelity.states import (
     all_bases,
-    basis_weights,
+    basis_chances,
     compared_outputs,
     covering_bases,
 )
@@ -25,6 +25,9 @@ from dcqd_qiskit.protocols.gate_fidelity.states import (
 # The ideal outputs are worked out densely, and with every basis an output takes 3ⁿ circuits.
 MAX_QUBITS = 6
 MAX_QUBITS_IN_EVERY_BASIS = 4
+# An error changes a basis's part of the fidelity as the root of that part. Drawn by the part
+# itself, light bases would hold much of the error and almost never come, so no bar would show it.
+DRAW_POWER = 0.5
 
 
 class GateFidelityProcedure(ProductProcedure):
@@ -61,7 +64,7 @@ class GateFidelityProcedure(ProductProcedure):
         for label, ideal in compared_outputs(unitary, inputs.kets, inputs.mixtures).items():
             bases = all_bases(count) if self._whole else covering_bases(ideal, count)
             if not self._whole and len(bases) > max_bases:
-                drawn = rng.choice(bases, max_bases, p=basis_weights(ideal, bases))
+                drawn = rng.choice(bases, max_bases, p=basis_chances(ideal, bases, DRAW_POWER))
                 self._draws[label] = dict(Counter(drawn.tolist()))
                 bases = list(self._draws[label])
             self._bases[label] = bases
@@ -86,6 +89,7 @@ class GateFidelityProcedure(ProductProcedure):
             unitary=self._unitary,
             bases=self._bases,
             draws=self._draws,
+            draw_power=DRAW_POWER,
             whole=self._whole,
             own=own,
             max_bases=self._max_bases,

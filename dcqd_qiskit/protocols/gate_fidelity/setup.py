@@ -1,6 +1,9 @@
 """The setup of `GateFidelity`."""
 
+from collections.abc import Iterable
 from typing import ClassVar, Literal
+
+import numpy as np
 
 from dcqd_qiskit.channels.arrays import ComplexArray, Record
 from dcqd_qiskit.designs.product import Readout
@@ -10,8 +13,12 @@ from dcqd_qiskit.framework.product_setup import CountsBySetting, ProductSetup
 from dcqd_qiskit.framework.setup import FitOptions
 from dcqd_qiskit.protocols.gate_fidelity.estimate import GateFidelityEstimate
 from dcqd_qiskit.protocols.gate_fidelity.inputs import InputSet, SetKind, named_set
-from dcqd_qiskit.protocols.gate_fidelity.outputs import Output
-from dcqd_qiskit.protocols.gate_fidelity.states import covering_bases, ideal_output
+from dcqd_qiskit.protocols.gate_fidelity.outputs import Draws, Output
+from dcqd_qiskit.protocols.gate_fidelity.states import (
+    compared_outputs,
+    covering_bases,
+    ideal_output,
+)
 from dcqd_qiskit.results.estimate import Estimate
 
 
@@ -30,6 +37,7 @@ class GateFidelitySetup(ProductSetup):
         unitary: The target.
         bases: The bases that each input is measured in.
         draws: How often each basis was drawn, for the inputs whose bases were sampled.
+        draw_power: The power of its weight that each basis was drawn by.
         whole: Whether every basis is measured.
         own: The user's own states, in the order of ``bases``.
     """
@@ -41,6 +49,7 @@ class GateFidelitySetup(ProductSetup):
     unitary: ComplexArray
     bases: dict[str, list[str]]
     draws: dict[str, dict[str, int]]
+    draw_power: float = 1.0
     whole: bool
     own: OwnStates | None = None
     max_bases: int | None = None
@@ -70,9 +79,8 @@ class GateFidelitySetup(ProductSetup):
         if self.states != "minimal":
             return []
         count = len(self.system)
-        outputs = [ideal_output(self.unitary, ket) for ket in self.inputs.kets.values()]
-        needs = [len(covering_bases(output, count)) for output in outputs]
-        of_reduced = sum(min(need, self.max_bases or need) for need in needs)
+        inputs = self.inputs
+        of_reduced = self._cost(ideal_output(self.unitary, ket) for ket in inputs.kets.values())
         if len(self.settings()) <= of_reduced:
             return []
         opening = (
@@ -80,15 +88,22 @@ class GateFidelitySetup(ProductSetup):
             f"up to {of_reduced}. The mixed one is made of {2**count} pure ones, and "
         )
         if self.whole:
+            outputs = compared_outputs(self.unitary, inputs.kets, inputs.mixtures)
             return [
                 f"{opening}the full check of unitality, which two states need, measures every "
                 f"output in all {3**count} bases. unitality_check='partial', without purities, "
-                "measures only what the fidelity needs."
+                f"gives the same fidelity from up to {self._cost(outputs.values())}, and checks "
+                "unitality in their bases alone."
             ]
         return [
             f"{opening}each must be measured in all the bases of the mixed state's ideal output, "
             "which for this gate are more than those of its own."
         ]
+
+    def _cost(self, outputs: Iterable[np.ndarray]) -> int:
+        """The most circuits that the overlaps with these ideal outputs take."""
+        needs = (len(covering_bases(output, len(self.system))) for output in outputs)
+        return sum(min(need, self.max_bases or need) for need in needs)
 
     def fit(
         self, tables: CountsBySetting, readouts: list[Readout], options: FitOptions
@@ -98,8 +113,9 @@ class GateFidelitySetup(ProductSetup):
             state: Output(parities, {basis: tables[state, basis] for basis in bases})
             for state, bases in self.bases.items()
         }
+        draws = {state: Draws(times, self.draw_power) for state, times in self.draws.items()}
         estimate = GateFidelityEstimate(
-            outputs, self.unitary, self.inputs, whole=self.whole, draws=self.draws
+            outputs, self.unitary, self.inputs, whole=self.whole, draws=draws
         )
         if self.own is not None and self.own.uncalibrated:
             estimate.warnings.append(

@@ -138,8 +138,8 @@ def basis_shares(coefficients: np.ndarray, bases: Sequence[str]) -> np.ndarray:
     return shares
 
 
-def basis_weights(expectations: np.ndarray, bases: Sequence[str]) -> np.ndarray:
-    """Return the part of a perfect fidelity that each basis contributes, scaled to sum to 1."""
+def basis_chances(expectations: np.ndarray, bases: Sequence[str], power: float) -> np.ndarray:
+    """Return chances that go as a power of the part of a perfect fidelity that each basis has."""
     paulis = np.array([measured_paulis(basis) for basis in bases])
-    weights = (basis_shares(expectations, bases) * expectations[paulis]).sum(axis=1)
+    weights = (basis_shares(expectations, bases) * expectations[paulis]).sum(axis=1) ** power
     return weights / weights.sum()

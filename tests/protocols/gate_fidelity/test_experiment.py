@@ -10,18 +10,26 @@ from qiskit.quantum_info import (
     Operator,
     Statevector,
     average_gate_fidelity,
+    random_hermitian,
     random_quantum_channel,
     random_unitary,
     state_fidelity,
 )
-from scipy import stats
+from scipy.linalg import expm
 from uncertainties import ufloat
 
 from dcqd_qiskit import DCQDWarning, GateFidelity, check_states, execute
 from dcqd_qiskit.protocols.gate_fidelity.estimate import fidelity_bounds, reduced_estimates
 from dcqd_qiskit.protocols.gate_fidelity.states import input_labels
 from tests.helpers import exact_data, noisy_readout
-from tests.truth import amplitude_damping, depolarized, has_unit_scatter, rotation, within
+from tests.truth import (
+    amplitude_damping,
+    depolarized,
+    has_unit_scatter,
+    phase_flip,
+    rotation,
+    within,
+)
 
 
 def true_fidelities(channel, target, labels):
@@ -88,10 +96,29 @@ def test_error_bars_of_grouped_and_sampled_fidelities(max_bases):
         truths = true_fidelities(channel, target, fidelities)
         for fidelity, truth in zip(fidelities.values(), truths, strict=True):
             scores.append((fidelity.n - truth) / fidelity.s)
-    if max_bases < 3**3:
-        # An error bar from the scatter of so few draws makes each score follow Student's t.
-        scores = stats.norm.ppf(stats.t.cdf(scores, max_bases - 1))
     assert has_unit_scatter(scores)
+
+
+@pytest.mark.slow
+def test_drawn_bases_see_the_error_of_a_gate_whose_outputs_lie_mostly_in_one_basis():
+    # Drawn by their weight, the light bases would almost never come.
+    dephasing = phase_flip(0.05) ^ phase_flip(0.05) ^ phase_flip(0.05)
+    scores = []
+    for seed in range(12):
+        target = Operator(expm(0.04j * random_hermitian(8, seed=seed).data))
+        channel = Choi(target) & dephasing
+        experiment = GateFidelity(channel, target=target, states="reduced", max_bases=8)
+        found = execute(experiment, seed=seed).state_fidelities
+        truths = true_fidelities(channel, target, found)
+        scores += [(f.n - truth) / f.s for f, truth in zip(found.values(), truths, strict=True)]
+    assert np.mean(np.abs(scores) < 1.96) > 0.85
+
+
+def test_drawn_bases_add_no_scatter_to_a_perfect_gates_mixed_state():
+    target = random_unitary(8, seed=0)
+    experiment = GateFidelity(target, states="minimal", unitality_check="partial", max_bases=8)
+    found = experiment.analysis.estimate(exact_data(experiment)).figures()
+    assert found["mixed_state_fidelity"].n == pytest.approx(1)
 
 
 def test_purities_tell_a_rotation_from_decoherence_and_give_the_unitary():

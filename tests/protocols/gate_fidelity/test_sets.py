@@ -15,7 +15,7 @@ from qiskit.quantum_info import (
     state_fidelity,
 )
 
-from dcqd_qiskit import DCQDWarning, GateFidelity, analyze, execute, plan
+from dcqd_qiskit import DCQDWarning, GateFidelity, analyze, execute, plan, plot
 from tests.helpers import exact_data, noisy_readout
 from tests.protocols.gate_fidelity.test_experiment import near
 from tests.truth import amplitude_damping, fake, rotation, within
@@ -47,7 +47,9 @@ def test_two_states_need_be_no_dearer_than_d_plus_1(gate):
 
 def test_where_they_are_dearer_the_plan_says_why():
     assert "45 circuits, where states='reduced' takes up to 5" in notes("cx", states="minimal")
-    assert "unitality_check='partial'" in notes("cx", states="minimal")
+    assert "'partial', without purities, gives the same fidelity from up to 5," in notes(
+        "cx", states="minimal"
+    )
     assert "for this gate are more" in notes("ch", **CHEAP)
 
 
@@ -99,6 +101,27 @@ def test_an_own_mixed_state_follows_equation_2():
     overlap = np.vdot(mixed.evolve(CX).data, mixed.evolve(channel).data).real
     survival = (overlap - 1 / 4) / (mixed.purity().real - 1 / 4)
     assert found["mixed_state_fidelity"].n == pytest.approx(1 / 4 + 3 / 4 * survival)
+
+
+def test_a_product_state_that_is_typed_to_four_digits_is_not_entangled():
+    typed = np.kron([np.cos(0.3), np.sin(0.3)], [np.cos(0.9), np.sin(0.9)]).round(4)
+    experiment = GateFidelity(
+        "cx", fake("ManilaV2"), [0, 1], states=["00", "01", "10", "11", typed]
+    )
+    assert max(circuit.count_ops().get("cx", 0) for circuit in experiment.circuits()) == 1
+
+
+def test_amplitudes_may_be_text_as_in_a_config():
+    channel = near(CX, 1)
+    last = [0.5, "0.5i", "0.3 - 0.4j", -0.5]
+    found = exactly(channel, states=["00", "01", "10", "11", last]).state_fidelities["ψ4"]
+    assert found.n == pytest.approx(fidelity_of(np.array([0.5, 0.5j, 0.3 - 0.4j, -0.5]), channel))
+
+
+def test_the_figure_shows_the_ranges():
+    estimate = exactly(near(CX, 1), states="reduced")
+    bands = [(p.get_x(), p.get_x() + p.get_width()) for p in plot(estimate).axes[0].patches]
+    assert np.allclose(bands, [(a.n, b.n) for a, b in estimate.gate_error_ranges.values()])
 
 
 def test_a_weak_set_and_entangled_inputs_on_a_device_warn():
