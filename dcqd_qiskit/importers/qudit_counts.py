@@ -21,6 +21,7 @@ from dcqd_qiskit.designs.qudits import pair_states, register_size
 from dcqd_qiskit.fitting.counts import Counts
 from dcqd_qiskit.fitting.names import DEFAULT_FITTER
 from dcqd_qiskit.importers.arrays import table_by_setting, table_of_rows
+from dcqd_qiskit.importers.cells import read_outcome
 from dcqd_qiskit.importers.gaps import UNCOUNTED, Tally
 from dcqd_qiskit.importers.request import Request, reading_line
 from dcqd_qiskit.importers.table import MAX_ENTRIES, Table
@@ -89,6 +90,7 @@ def estimate_qudits(table: Table, request: Request, repetitions: int) -> Fidelit
     amplitudes = "default" if isinstance(inputs, str) else "given"
     table.remarks.insert(0, f"the settings are those of DCQD with the {amplitudes} amplitudes")
     line = reading_line(table, counts.table, num_qubits=count, is_exact=counts.exact)
+    line = line.replace(", 1 settings", ", 1 setting")
     estimate.notes.append(re.sub(r"qubit(s?)(?=, \d)", rf"qudit\1 of {dimension} levels", line))
     name_estimate(estimate, method="DCQD of qudits")
     return estimate
@@ -121,7 +123,7 @@ def _counts(table: Table, dimension: int, per_qudit: int, shots: int | None) -> 
     kept = {label: text for label, text in texts.items() if text not in LEAKED}
     if not kept:
         raise ValueError(f"{table.name} has no outcome but leaked shots.")
-    has_labels = all(map(_LABEL.fullmatch, kept.values()))
+    has_labels = any(map(_LABEL.fullmatch, kept.values()))
     is_diagonal = set(settings) == {0}
     if dimension not in _PRIMES and (has_labels or is_diagonal):
         raise ValueError(
@@ -157,26 +159,49 @@ def _counts(table: Table, dimension: int, per_qudit: int, shots: int | None) -> 
     if settled.exposure is not None:
         raise ValueError(f"{table.name}: {UNCOUNTED}.")
     totals = settled.counts.sum(axis=1)
+    if shots is None and not (table.rows["shots"].all() or settled.exact):
+        _check_none_lost(table, rows, totals, size + can_leak)
     if not totals.all():
         raise ValueError(f"{table.name}: setting {totals.argmin()} has no shots. Measure it.")
     return count, Counts(settled.counts[:, :size], totals, lossy=can_leak, exact=settled.exact)
 
 
+def _check_none_lost(table: Table, settings: np.ndarray, totals: np.ndarray, size: int) -> None:
+    """Refuse to take for zero a count whose setting falls short of the total that most have."""
+    is_filled = table.rows["times"].to_numpy() > 0
+    has_gap = np.bincount(settings, is_filled) < size
+    values, repeats = np.unique(totals, return_counts=True)
+    if len(totals) > 1 and repeats.max() > len(totals) / 2:
+        is_doubtful = (has_gap & (totals < values[repeats.argmax()]))[settings]
+    else:
+        is_doubtful = ~is_filled
+    if is_doubtful.any() and not table.omits_zeros:
+        raise ValueError(
+            f"{table.place(int(is_doubtful.argmax()))}: an outcome of this setting has no count, "
+            "and the totals do not show that it is 0. Write the 0, or give shots=, or --shots."
+        )
+
+
 def _plain(label: str) -> str:
-    return re.sub(r"[\s⊗^]|\.0$", "", label).upper()
+    return re.sub(r"[⊗^]|(?<=\d)[.,]0{1,2}$", "", read_outcome(label)).upper()
 
 
 def _number(table: Table, column: str, label: str) -> int:
     if not _NUMBER.fullmatch(_plain(label)):
         raise ValueError(
-            f"{table.place_of(column, label)}: settings and outcomes of qudits must be decimal "
-            f"numbers with no leading zero, or all outcomes labels such as X1Z2, and "
-            f"{label!r:.30} is not."
+            f"{table.place_of(column, label)}: the {'setting' if column == 'input' else column} "
+            f"{label!r:.30} is no decimal number with no leading zero. Of qudits, settings must be "
+            "that, and outcomes either that or labels such as X1Z2."
         )
     return int(_plain(label))
 
 
 def _label_number(table: Table, label: str, dimension: int) -> int:
+    if not _LABEL.fullmatch(_plain(label)):
+        raise ValueError(
+            f"{table.place_of('outcome', label)}: the outcome {label!r:.30} is no label such as "
+            "X1Z2, as others are, and is not 'leaked'."
+        )
     powers = re.sub("[XZ]", "", _plain(label))
     if int(max(powers)) >= dimension:
         raise ValueError(

@@ -51,6 +51,17 @@ def test_probabilities_of_other_sizes(d, count):
     assert np.allclose(estimate.chi, chi, atol=1e-8)
 
 
+def test_numbers_as_numpy_saves_them_and_zeros_that_are_left_out(tmp_path):
+    rows = [(*place, count) for place, count in np.ndenumerate(COUNTS)]
+    np.savetxt(tmp_path / "a.csv", rows, delimiter=",", header="setting,outcome,count", comments="")
+    assert np.allclose(read(tmp_path / "a.csv").chi, read(COUNTS).chi)
+    gap = write(tmp_path, lines(COUNTS).replace("0,0,110\n", ""), "gap.csv")
+    assert np.allclose(read(gap, shots=5000).chi, read(COUNTS).chi)
+    sparse = sample(dcqd_design(1, 3), weyl_chi([np.eye(3)], 3), 5000, 0)
+    text = "\n".join(line for line in lines(sparse).splitlines() if not line.endswith(",0"))
+    assert read(write(tmp_path, text, "sparse.csv"), target=None).process_fidelity.n > 0.999
+
+
 def test_leaked_shots(tmp_path):
     leaked = "".join(f"{setting},leaked,1250\n" for setting in range(9))
     estimate = read(write(tmp_path, lines(COUNTS, LABELS, leaked), "counts.csv"))
@@ -94,6 +105,10 @@ def test_the_command_takes_own_amplitudes_and_a_known_apparatus(tmp_path, capsys
         (lines(COUNTS, [label[1::2] for label in LABELS]), {}, "leading zero"),
         (lines(COUNTS[:1], [0, 1, 2, 10, 11, 12, 20, 21, 22]), {}, "List every outcome"),
         (lines(COUNTS, [*LABELS[:8], "X3Z0"]), {}, "power above 2"),
+        (lines(COUNTS, [*LABELS[:8], "X2Z2?"]), {}, "line 10: the outcome 'x2z2.' is no label"),
+        (lines(COUNTS).replace("0,0,110\n", "0,0,\n"), {}, "line 2: an outcome .* has no count"),
+        (lines(COUNTS).replace("0,0,110\n", ""), {}, "line 2: an outcome .* has no count"),
+        (lines([[np.nan, *COUNTS[0, 1:]]], LABELS), {}, "line 2: an outcome .* has no count"),
         (lines(COUNTS), {"calibration": Apparatus.from_channels()}, "for_qudits"),
         ("prep,basis,0,1\n0,Z,5,5\n", {}, "only DCQD's counts"),
     ],
