@@ -57,7 +57,9 @@ def measure(count):
     experiment = SinglePairDCQD(Kraus(actual), target=ideal, calibration="reference")
     experiment.analysis.set_options(fitter="linear")
     circuits = experiment.circuits()
-    simulator = AerSimulator(method="statevector", fusion_enable=False, noise_model=faulty_apparatus())
+    simulator = AerSimulator(
+        method="statevector", fusion_enable=False, noise_model=faulty_apparatus()
+    )
     tables = [
         # Aer seeds shot k with the seed plus k.
         simulator.run(circuit, shots=SHOTS[count], seed_simulator=10**6 * index)

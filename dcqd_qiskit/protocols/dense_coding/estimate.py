@@ -47,6 +47,7 @@ class DenseCodingEstimate(Estimate):
     ) -> None:
         super().__init__(num_qudits)
         self._prior = prior = messages.probabilities
+        self._names = messages.names
         self.processes = list(processes)
         self.outcomes = counts.frequencies
         guesses = np.eye(len(prior))[messages.decoder]
@@ -91,6 +92,7 @@ class DenseCodingEstimate(Estimate):
         return {
             "ideal_bits": self.ideal_bits,
             "holevo_bits": self.holevo_bits,
+            "messages": list(self._names),
             "decoded": list(self.decoded),
         }
 

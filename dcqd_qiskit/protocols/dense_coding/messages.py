@@ -36,6 +36,17 @@ class Messages(Record):
         return np.abs(self._amplitudes) ** 2
 
     @property
+    def names(self) -> list[str]:
+        """The label of each message that is one of χ's operators, and else U and its index."""
+        outcomes = self.ideal_outcomes
+        count = round(np.log(outcomes.shape[1]) / np.log(self.dimension**2))
+        labels = basis_labels(count, self.dimension)
+        return [
+            labels[row.argmax()] if np.isclose(row.max(), 1) else f"U{index}"
+            for index, row in enumerate(outcomes)
+        ]
+
+    @property
     def decoder(self) -> np.ndarray:
         """For each outcome, the message that is likeliest through a perfect link."""
         joint = (self.probabilities[:, None] * self.ideal_outcomes).round(_TIE_DECIMALS)

@@ -161,6 +161,8 @@ class LocalNoiseEstimate(Estimate):
 
     def _conditions(self) -> list[str]:
         conditions = [f"test of the model: p = {self.goodness_of_fit.p_value:.2g}"]
+        if self._symmetric:
+            conditions.insert(0, f"symmetric model of {self._num_parameters} parameters")
         if self.symmetry_test is not None:
             conditions.append(f"of equal noise on all qubits: p = {self.symmetry_test.p_value:.2g}")
         return conditions

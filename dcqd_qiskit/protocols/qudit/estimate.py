@@ -92,6 +92,9 @@ class QuditPopulationEstimate(FidelityEstimate):
         clear = {label: rate for label, rate in ranked if not rate.n <= limit * rate.s}
         return {"largest_populations": clear}
 
+    def facts(self) -> dict[str, Any]:
+        return {"target_label": self._target_label}
+
     def arrays(self) -> dict[str, Any]:
         values, stderrs = np.array([(rate.n, rate.s) for rate in self.populations.values()]).T
         return {"populations": values, "populations_stderr": stderrs}
