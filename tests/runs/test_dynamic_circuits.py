@@ -34,8 +34,9 @@ def test_teleportation_is_stored_and_resumed(server):
 def test_an_instrument_is_stored_and_resumed(server):
     server.devices[DEVICE].offer_mid_circuit_instructions()
     server.fail_job(0)
-    folder = submitted(InstrumentDCQD("measure_2", DEVICE, [1]), 100)
+    folder = submitted(InstrumentDCQD("measure_2", DEVICE, [1, 3]), 100)
     assert collected(folder)
     estimate = analyze(folder)
     assert within(estimate.non_demolition, 1)
     assert within(estimate.figures()["flip_probability"], 0)
+    assert within(estimate.rotation[3], 0)

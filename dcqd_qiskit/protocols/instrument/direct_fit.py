@@ -1,15 +1,24 @@
 """From the counts of the direct circuits to what the instrument does, as arrays of ufloats."""
 
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
-from uncertainties import UFloat
+from uncertainties import UFloat, umath
 
 from dcqd_qiskit.error_bars import LEAST_SIGMAS, uncertain
 from dcqd_qiskit.fitting.counts import PSEUDO_SHOTS
 from dcqd_qiskit.fitting.outcomes import BitCounts
-from dcqd_qiskit.protocols.instrument.direct import bare_label, direct_copies, direct_label
+from dcqd_qiskit.protocols.instrument.direct import (
+    PHASE_OF_FLIPS,
+    bare_label,
+    direct_copies,
+    direct_label,
+    phase_label,
+    repeated_label,
+)
+from dcqd_qiskit.protocols.instrument.repeated_fit import angle_gap, turned
 from dcqd_qiskit.protocols.instrument.subject import Subject
 
 # The chance of starting in |1⟩ is worked out on this many points, up to so many σ past its limit.
@@ -17,6 +26,8 @@ GRID_POINTS = 1000
 GRID_SIGMAS = 6
 # A choice: chances below this, which is about the error of one good pulse, all count as none.
 LEAST_CHANCE = 1e-4
+# A choice: past this sine, one basis no longer gives an angle.
+LARGEST_SINE = 0.9
 _SIGNS = np.array([1, -1])
 
 
@@ -28,15 +39,21 @@ class DirectFit(NamedTuple):
         coherences: For each spectator, the x and y to which its |+⟩ goes, indexed
             [axis, state of the probed qubit before].
         excited: The chance that the probed qubit starts in |1⟩, which was corrected for.
+        gaps: For each spectator, those of `repeated_fit`.
     """
 
     transitions: np.ndarray
     coherences: dict[int, np.ndarray]
     excited: UFloat
+    gaps: dict[int, list[UFloat]]
 
 
 def fit_direct(
-    counts: Mapping[str, BitCounts], subject: Subject, bit: int | None, excited: UFloat | None
+    counts: Mapping[str, BitCounts],
+    subject: Subject,
+    bit: int | None,
+    excited: UFloat | None,
+    passes: int,
 ) -> DirectFit:
     """Return the fit.
 
@@ -46,34 +63,73 @@ def fit_direct(
         bit: The index of its outcome among its own bits.
         excited: What the pair's calibration says of the chance of starting in |1⟩. ``None`` leaves
             the preparation and the readout uncorrected.
+        passes: Those of the repeated circuits. With 1 there are none, and no phase circuits.
     """
     table = _Tables(counts, subject, bit)
-    bases = direct_copies(subject)
+    bases = direct_copies(subject, passes)
     seen = np.stack(
         [table.of([direct_label(j, basis) for basis in bases], subject.probed) for j in (0, 1)], -1
     )
-    signs = {
-        qubit: np.array(
-            [[table.sign(direct_label(j, axis), qubit) for j in (0, 1)] for axis in "XY"]
-        )
-        for qubit in subject.spectators
-    }
     if excited is None:
-        return DirectFit(seen, signs, uncertain(0, 0))
+        signs = {qubit: table.signs(direct_label, qubit) for qubit in subject.spectators}
+        return DirectFit(seen, signs, uncertain(0, 0), {})
 
-    bare = np.stack([table.of([bare_label(j)], subject.probed).sum(axis=0) for j in (0, 1)], -1)
+    kinds = [bare_label, phase_label] if passes > 1 else [bare_label]
+    bare = np.stack(
+        [table.of([kind(j) for kind in kinds], subject.probed).sum(axis=0) for j in (0, 1)], -1
+    )
     if not _is_readable(bare[0, 0] - bare[0, 1]):
         raise _unreadable(subject.probed)
     as_prepared = _inverse(bare) @ seen
     excited = _bounded(excited, _limits(bare, as_prepared, subject))
     mixing = np.array([[1 - excited, excited], [excited, 1 - excited]])
-    coherences = {}
-    for qubit, of_qubit in signs.items():
-        plus, minus = (table.sign(bare_label(j), qubit) for j in (0, 1))
-        if not _is_readable(plus - minus):
-            raise _unreadable(qubit)
-        coherences[qubit] = ((2 * of_qubit - plus - minus) / (plus - minus)) @ _inverse(mixing)
-    return DirectFit(mixing @ as_prepared @ _inverse(mixing), coherences, excited)
+    fit = DirectFit(mixing @ as_prepared @ _inverse(mixing), {}, excited, {})
+    left = fit.transitions.sum(axis=0)
+    for qubit in subject.spectators:
+        fit.coherences[qubit], fit.gaps[qubit] = _spectator(
+            table, qubit, subject, passes, mixing, left
+        )
+    return fit
+
+
+def _spectator(
+    table: "_Tables",
+    qubit: int,
+    subject: Subject,
+    passes: int,
+    mixing: np.ndarray,
+    left: np.ndarray,
+) -> tuple[np.ndarray, list[UFloat]]:
+    """One spectator's coherence and gaps."""
+    plus, minus = (table.sign(bare_label(j), qubit) for j in (0, 1))
+    if not _is_readable(plus - minus):
+        raise _unreadable(qubit)
+
+    def corrected(signs: Any) -> Any:
+        return (2 * signs - plus - minus) / (plus - minus)
+
+    once = corrected(table.signs(direct_label, qubit))
+    if passes == 1:
+        return once @ _inverse(mixing), []
+
+    # The bare circuits took the cosine of the pulses' angle for lost contrast.
+    tangents = [corrected(table.sign(phase_label(j), qubit)) for j in (0, 1)]
+    angles = np.array(list(map(umath.atan, tangents)))
+    cosines = np.array(list(map(umath.cos, angles)))
+    coherence = (turned(once, -angles) * cosines) @ _inverse(mixing)
+    inputs = [0, 1]
+    if subject.resets:
+        sine = corrected(table.sign(PHASE_OF_FLIPS, qubit)) * cosines[1]
+        if abs(sine.n) < LARGEST_SINE:
+            angles[1] = umath.asin(sine)
+        else:
+            inputs = [0]
+    repeated = turned(corrected(table.signs(repeated_label, qubit)), -angles)
+    gap = partial(angle_gap, passes=passes, resets=subject.resets)
+    return coherence, [
+        gap(repeated[:, j], coherence, left, mixing[:, j], flipped=subject.resets and j == 1)
+        for j in inputs
+    ]
 
 
 class _Tables:
@@ -98,6 +154,10 @@ class _Tables:
         """Return the mean sign of a qubit's last bit."""
         return self.of([label], qubit).sum(axis=0) @ _SIGNS
 
+    def signs(self, label_of: Callable[[int, str], str], qubit: int) -> np.ndarray:
+        """Return a spectator's signs, indexed [axis, input of the probed qubit]."""
+        return np.array([[self.sign(label_of(j, axis), qubit) for j in (0, 1)] for axis in "XY"])
+
 
 def _inverse(matrix: np.ndarray) -> np.ndarray:
     (a, b), (c, d) = matrix
@@ -121,9 +181,11 @@ def _limits(bare: np.ndarray, as_prepared: np.ndarray, subject: Subject) -> list
     if subject.measures:
         # The record of one input, with the state that it leaves, passes for that of the other.
         for bit in (0, 1):
-            typical = as_prepared[bit, 0 if subject.resets else bit]
-            if _is_readable(typical[bit]):
-                limits.append(typical[1 - bit] / typical[bit])
+            after = 0 if subject.resets else bit
+            # Taking a bad start out of the last readout gives that record some shots back.
+            contrast = as_prepared[bit, after, bit] - as_prepared[bit, 1 - after, 1 - bit]
+            if _is_readable(contrast):
+                limits.append(as_prepared[bit, after, 1 - bit] / contrast)
     return limits
 
 

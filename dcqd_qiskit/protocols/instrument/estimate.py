@@ -13,7 +13,7 @@ from uncertainties import UFloat, umath
 from dcqd_qiskit.channels.bases import pauli_labels
 from dcqd_qiskit.channels.forms import convert
 from dcqd_qiskit.designs.apparatus import Apparatus
-from dcqd_qiskit.error_bars import LEAST_SIGMAS, stderr_of, undetermined
+from dcqd_qiskit.error_bars import LEAST_SIGMAS, stderr_of, uncertain, undetermined
 from dcqd_qiskit.protocols.instrument.direct_fit import DirectFit
 from dcqd_qiskit.protocols.instrument.outcome_maps import OutcomeMaps, nearest_instrument
 from dcqd_qiskit.protocols.instrument.subject import Subject
@@ -95,9 +95,16 @@ class InstrumentEstimate(Estimate):
 
     def _add_spectator(self, qubit: int, x: np.ndarray, y: np.ndarray) -> None:
         lengths = list(map(umath.hypot, x, y))
-        self.dephasing[qubit] = (1 - sum(lengths) / 2) / 2
+        are_clear = [length.n > LEAST_SIGMAS * length.s for length in lengths]
+        # Noise alone gives a vector some length, so all of a short one is in doubt.
+        doubt = sum(
+            uncertain(0, length.n)
+            for length, is_clear in zip(lengths, are_clear, strict=True)
+            if not is_clear
+        )
+        self.dephasing[qubit] = (1 - (sum(lengths) + doubt) / 2) / 2
         self.rotation[qubit] = self.conditional_rotation[qubit] = undetermined()
-        if all(length.n > LEAST_SIGMAS * length.s for length in lengths):
+        if all(are_clear):
             from_0, from_1 = map(umath.atan2, y, x)
             self.conditional_rotation[qubit] = difference = _wrapped(from_1 - from_0)
             self.rotation[qubit] = _wrapped(from_0 + difference / 2)

@@ -18,7 +18,7 @@ from dcqd_qiskit.framework.procedure import Procedure
 from dcqd_qiskit.framework.process import Process
 from dcqd_qiskit.protocols.dcqd.shift import Exposure
 from dcqd_qiskit.protocols.instrument.config import InstrumentCalibration
-from dcqd_qiskit.protocols.instrument.direct import direct_circuits
+from dcqd_qiskit.protocols.instrument.direct import PASSES, direct_circuits
 from dcqd_qiskit.protocols.instrument.estimate import InstrumentEstimate
 from dcqd_qiskit.protocols.instrument.setup import InstrumentSetup
 from dcqd_qiskit.protocols.instrument.subject import (
@@ -102,6 +102,7 @@ class InstrumentProcedure(Procedure):
             subject=self._subject,
             outcome_bit=outcome_bit(self._native),
             exposure=Exposure(steady=tuple(steady)) if fields["conditions"].echo else None,
+            passes=PASSES if "scheme" in fields and self._subject.spectators else 1,
         )
 
     def check_shots(self, setup: InstrumentSetup, shots: int) -> None:
@@ -121,5 +122,5 @@ class InstrumentProcedure(Procedure):
             chosen = [probes[setting // 4**pair % 4] for pair, probes in enumerate(by_pair)]
             circuits[label] = builder.with_process(label, chosen)
         return circuits | direct_circuits(
-            builder.assembler, self.system, self._native, self._subject
+            builder.assembler, self.system, self._native, self._subject, setup.passes
         )

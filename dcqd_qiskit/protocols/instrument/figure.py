@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from dcqd_qiskit.plotting.bars import bar_figure
-from dcqd_qiskit.plotting.canvas import Canvas, canvas
+from dcqd_qiskit.plotting.canvas import BLUE, Canvas, canvas
 from dcqd_qiskit.plotting.maps import draw_map, mark_significant
 from dcqd_qiskit.protocols.instrument.estimate import InstrumentEstimate
 from dcqd_qiskit.results.estimate import origin_of, rows_of
@@ -37,13 +36,32 @@ def chi_figure(estimate: InstrumentEstimate) -> Canvas:
 
 
 def errors_figure(estimate: InstrumentEstimate) -> Canvas:
-    """Return the chance of each error, and each spectator's angles."""
-    bars = {
-        row.label.strip() + (f" ({row.unit})" if row.unit else ""): row.value
+    """Return the chance of each error and, on a scale of their own, the spectators' angles."""
+    rows = [
+        row
         for row in rows_of(estimate)
         if ("_from_" in row.name or "_of_" in row.name) and not row.name.startswith("raw_")
-    }
-    return bar_figure(bars, "Errors of the instrument", "probability, or angle")
+    ]
+    groups = {"probability": [row for row in rows if not row.unit]}
+    if angles := [row for row in rows if row.unit]:
+        groups["angle in radians"] = angles
+    # In inches, chosen by eye: room for each bar, and for each panel's axis.
+    figure = canvas(9, 0.6 + 0.35 * len(rows) + 0.8 * len(groups))
+    heights = list(map(len, groups.values()))
+    panels = figure.subplots(len(groups), squeeze=False, height_ratios=heights)[:, 0]
+    for panel, (unit, group) in zip(panels, groups.items(), strict=True):
+        places = range(len(group))
+        sizes, errors = np.array([(row.value.n, row.value.s) for row in group]).T
+        panel.barh(places, sizes, xerr=errors, color=BLUE, capsize=3, height=0.65)
+        for place in np.flatnonzero(np.isnan(sizes)):
+            panel.text(0, place, " undetermined", va="center")
+        panel.set_yticks(places, [row.label.strip() for row in group])
+        panel.axvline(0, color="0.3", linewidth=0.8)
+        panel.set_ylim(len(group) - 0.5, -0.5)
+        panel.locator_params(axis="x", nbins=6)
+        panel.set_xlabel(f"{unit} (bars: ±1σ)")
+    figure.suptitle("Errors of the instrument")
+    return figure
 
 
 FIGURES = {"errors": errors_figure, "chi": chi_figure}

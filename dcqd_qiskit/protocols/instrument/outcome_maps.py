@@ -1,7 +1,7 @@
 """The map of each outcome, from the Bell pairs' shots sorted by that outcome."""
 
 from collections.abc import Sequence
-from functools import reduce
+from functools import partial, reduce
 from itertools import product
 
 import numpy as np
@@ -48,15 +48,7 @@ class OutcomeMaps:
 
     def contradicts(self, direct: DirectFit, subject: Subject) -> bool:
         """Return whether the maps give other values than the direct circuits, beyond the noise."""
-
-        def vector(
-            probed: np.ndarray, others: np.ndarray, own: dict[int, np.ndarray]
-        ) -> np.ndarray:
-            parts = {subject.probed: probed} | own
-            return reduce(
-                np.kron, [parts.get(q, others) for q in reversed(range(subject.num_qubits))]
-            )
-
+        vector = partial(_vector, subject)
         differences = []
         for before, state in enumerate(_BASIS_STATES):
             entering = vector(state, _I + _X, {})
@@ -67,6 +59,21 @@ class OutcomeMaps:
                 value = _expected(self.total, vector(_I, _I, {qubit: pauli}), entering)
                 differences.append(value - direct.coherences[qubit][axis, before])
         return any(abs(difference.n) > DETECTION * difference.s for difference in differences)
+
+    def axis_of(self, spectator: int, subject: Subject) -> list[UFloat]:
+        """Return the x, y and z to which a spectator's Z axis goes."""
+        entering = _vector(subject, _I, _I, {spectator: _Z})
+        return [
+            _expected(self.total, _vector(subject, _I, _I, {spectator: pauli}), entering)
+            for pauli in (_X, _Y, _Z)
+        ]
+
+
+def _vector(
+    subject: Subject, probed: np.ndarray, others: np.ndarray, own: dict[int, np.ndarray]
+) -> np.ndarray:
+    parts = {subject.probed: probed} | own
+    return reduce(np.kron, [parts.get(q, others) for q in reversed(range(subject.num_qubits))])
 
 
 def _expected(fit: LinearFit, observable: np.ndarray, state: np.ndarray) -> UFloat:

@@ -19,15 +19,11 @@ from dcqd_qiskit.fitting.pair_model import prior_widths
 from dcqd_qiskit.framework.pair_setup import PairSetup
 from dcqd_qiskit.framework.setup import FitOptions
 from dcqd_qiskit.protocols.dcqd.shift import Exposure, shift_sentence, with_steady_shifts
-from dcqd_qiskit.protocols.instrument.direct import (
-    BARE_COPIES,
-    bare_label,
-    direct_copies,
-    direct_label,
-)
+from dcqd_qiskit.protocols.instrument.direct import bare_labels, direct_labels
 from dcqd_qiskit.protocols.instrument.direct_fit import DirectFit, fit_direct
 from dcqd_qiskit.protocols.instrument.estimate import InstrumentEstimate
 from dcqd_qiskit.protocols.instrument.outcome_maps import OutcomeMaps
+from dcqd_qiskit.protocols.instrument.spectators import reviewed_spectators
 from dcqd_qiskit.protocols.instrument.subject import Subject
 
 # A choice: the four settings of a single qubit get as many shots as the sixteen of two.
@@ -43,6 +39,7 @@ class InstrumentSetup(PairSetup):
         subject: What the instrument is meant to do.
         outcome_bit: Which of its own bits is its outcome.
         exposure: Which qubits keep their Z, if the ancillas are echoed.
+        passes: How often the repeated circuits have the instrument, or 1 if there are none.
     """
 
     method: ClassVar[str] = "DCQD of an instrument"
@@ -51,6 +48,7 @@ class InstrumentSetup(PairSetup):
     subject: Subject
     outcome_bit: int | None
     exposure: Exposure | None = None
+    passes: int = 1
 
     @property
     def setting_labels(self) -> list[str]:
@@ -58,12 +56,10 @@ class InstrumentSetup(PairSetup):
 
     def labels(self) -> list[str]:
         labels = self.setting_labels * max(LEAST_SETTING_CIRCUITS // 4**self.num_pairs, 1)
-        for basis, copies in direct_copies(self.subject).items():
-            labels += [direct_label(bit, basis) for bit in (0, 1)] * copies
-        return self.in_order(labels)
+        return self.in_order(labels + direct_labels(self.subject, self.passes))
 
     def probe_labels(self) -> list[str]:
-        bare = [bare_label(bit) for bit in (0, 1)] * BARE_COPIES
+        bare = bare_labels(self.subject, self.passes)
         return super().probe_labels() + bare if self.probes else []
 
     def headline(self) -> str:
@@ -102,7 +98,7 @@ class InstrumentSetup(PairSetup):
 
     def _direct(self, counts: Mapping[str, BitCounts], excited: UFloat | None) -> DirectFit:
         try:
-            return fit_direct(counts, self.subject, self.outcome_bit, excited)
+            return fit_direct(counts, self.subject, self.outcome_bit, excited, self.passes)
         except ValueError as error:
             raise ValueError(self.origin().renumbered(str(error))) from None
 
@@ -136,14 +132,16 @@ class InstrumentSetup(PairSetup):
         warnings += design_warnings(design)
         settings = [counts[label] for label in self.setting_labels]
         maps = OutcomeMaps(design, settings, self.outcome_bit)
+        direct, notes, of_spectators = reviewed_spectators(direct, maps, self.subject, system)
         estimate = InstrumentEstimate(self.subject, system, maps, direct)
+        estimate.notes += notes
         if record is not IDEAL and maps.contradicts(direct, self.subject):
             warnings.append(
                 "χ disagrees with the circuits that have no ancillas, so it is unreliable. The "
                 "instrument may disturb the ancillas, or leak. The figures do not depend on χ; "
                 "for that, try other ancilla_qubits."
             )
-        estimate.warnings += warnings + _far_warnings(estimate)
+        estimate.warnings += warnings + of_spectators + _far_warnings(estimate)
         return estimate
 
 

@@ -83,6 +83,17 @@ def read_subject(circuit: QuantumCircuit) -> Subject:
             "for one outcome."
         )
     (qubit,) = probed
+    names = [name for name, _ in steps]
+    if measured and "reset" in names[: names.index("measure")]:
+        raise ValueError(
+            f"The process resets qubit {qubit} before it measures it, so the outcome says nothing "
+            "of the input. Put the measurement first, or characterize 'reset' alone."
+        )
+    if measured and "measure" not in map(plain_name, circuit.count_ops()):
+        raise ValueError(
+            f"Qubit {qubit} is measured inside a branch or a loop, so a shot may have no outcome, "
+            "or several. Move the measurement out, or use DCQD."
+        )
     is_fed_back = any(name == "if_else" and qubit in where for name, where in steps)
     return Subject(
         num_qubits=circuit.num_qubits,

@@ -38,7 +38,7 @@ def test_planted_errors_of_one_percent_are_found_to_a_fifth_of_that(measured):
         assert chance.s < 0.001
     assert within(measured.non_demolition, (1 - PLANTED) ** 2)
     assert within(measured.rotation[1], PLANTED)
-    assert measured.rotation[1].s < 0.002
+    assert measured.rotation[1].s < 0.001
     assert within(measured.conditional_rotation[1], 0)
     assert not within(measured.raw.flip_probabilities[0], PLANTED)
     assert measured.reset_errors is None
@@ -176,11 +176,27 @@ def twice():
     return circuit
 
 
+def reset_first():
+    circuit = QuantumCircuit(1, 1)
+    circuit.reset(0)
+    circuit.measure(0, 0)
+    return circuit
+
+
+def in_a_branch():
+    circuit = QuantumCircuit(1, 2)
+    with circuit.if_test((1, 0)):
+        circuit.measure(0, 0)
+    return circuit
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
         ({"circuit": "x"}, r"0 measurement\(s\) and 0 reset"),
         ({"circuit": twice()}, r"2 measurement\(s\)"),
+        ({"circuit": reset_first()}, "before it measures"),
+        ({"circuit": in_a_branch()}, "inside a branch"),
         ({"physical_qubits": [0, 1, 2, 3]}, "up to 2 spectators"),
         ({"physical_qubits": []}, "physical_qubits"),
         ({"calibration": "reported"}, "calibration"),
