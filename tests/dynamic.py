@@ -99,7 +99,7 @@ def exact_dynamic(circuit, inputs, outputs, backend=None, qubits=None):
 
 
 def flip(pauli, chance):
-    return pauli_error([(pauli, chance), ("I", 1 - chance)])
+    return pauli_error([(pauli, chance), ("I" * len(pauli), 1 - chance)])
 
 
 def faulty_measurement(size):

@@ -59,13 +59,13 @@ class CarriedProcess:
         circuits = {}
         for letter in PROBE_TWIRL:
             outwards = self._journey(assembler, letter, inputs, self._swaps[::-1])
-            journeys = [
-                (inputs, []),
-                (self._ports.outputs, self._inwards(assembler, letter)),
-                (inputs, outwards + self._inwards(assembler, "I")),
-            ]
             for name, (passes, state, basis) in CARRY_PROBES.items():
-                start, journey = journeys[passes]
+                turn = self._echo(assembler, "I" if letter == "I" else basis)
+                start, journey = [
+                    (inputs, []),
+                    (self._ports.outputs, self._inwards(assembler, letter)),
+                    (inputs, outwards + turn + self._inwards(assembler, "I")),
+                ][passes]
                 stages = [
                     product_layer(assembler, state * len(inputs), start),
                     journey,
@@ -75,6 +75,16 @@ class CarriedProcess:
                 label = twirled_label(name, letter)
                 circuits[label] = assembler.circuit(label, Role.CALIBRATION, [register], stages)
         return circuits
+
+    def _echo(self, assembler: Assembler, letter: str) -> Fragment:
+        """The Pauli of a round trip's own axis, for its turning point.
+
+        It keeps the state, and reverses the coherent errors of the way out. Over circuits with and
+        without it, those neither add to the errors of the way back nor cancel them.
+        """
+        pauli = rotate(PAULIS[SETTING_TWIRL.index(letter)], 0, fixed=False)
+        pulses = [item for qubit in self._ports.outputs for item in assembler.pulses(pauli, qubit)]
+        return pulses + assembler.barrier if pulses else []
 
     def _inwards(self, assembler: Assembler, letter: str) -> Fragment:
         return self._journey(assembler, letter, self._ports.outputs, self._swaps)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.stats import chi2
+from uncertainties import UFloat
 
 from dcqd_qiskit.channels.bases import PAULIS
 from dcqd_qiskit.designs.apparatus import ApparatusRecord
@@ -27,7 +28,8 @@ from dcqd_qiskit.designs.ports import (
 )
 from dcqd_qiskit.designs.product import STATES
 from dcqd_qiskit.designs.response import Response
-from dcqd_qiskit.fitting.counts import smooth
+from dcqd_qiskit.error_bars import show, stderr_of, uncertain
+from dcqd_qiskit.fitting.counts import PSEUDO_SHOTS, smooth
 from dcqd_qiskit.fitting.least_squares import least_squares
 from dcqd_qiskit.fitting.outcomes import BitCounts
 from dcqd_qiskit.fitting.pair_fit import MISFIT_P_VALUE
@@ -40,12 +42,19 @@ ASYMMETRY = 0.1
 CONTRAST_WIDTH = 0.05
 # and turned by this angle about each axis, which is that of a pair's "pulse_rotation".
 TILT_WIDTH = 0.003
+# Of the nine Paulis that err on two outputs, four flip both along a given axis. For any one Pauli
+# the share is 1/3 or 2/3, in the mean over the axes, for which the tolerance allows.
+BOTH_FLIP = 4 / 9
+BOTH_FLIP_TOLERANCE = 0.25
 
 _PASSES = np.array([passes for passes, _, _ in CARRY_PROBES.values()])
 _STATES = np.array(
     [np.einsum("pab,ba->p", PAULIS, STATES[state]).real for _, state, _ in CARRY_PROBES.values()]
 )
 _AXES = ["IXYZ".index(basis) for _, _, basis in CARRY_PROBES.values()]
+_ALONG_AXIS = np.eye(4)[0] + np.eye(4)[_AXES]
+# The probes whose result is certain if nothing errs.
+_IS_CERTAIN = np.abs((_STATES * np.eye(4)[_AXES]).sum(axis=1)) > 0.5
 # The parameters: the last three rows of the transfer matrix, the readout's offset and contrast,
 # and then those with a prior.
 _ENTRIES = 12
@@ -53,11 +62,21 @@ _NUM_FREE = _ENTRIES + 2
 
 
 class CarryFit(NamedTuple):
-    """One output's transfer matrix, its independent one-σ changes, and the test of the model."""
+    """The way back of one output.
+
+    Attributes:
+        ptm: Its transfer matrix.
+        deviations: Independent one-σ changes of that.
+        p_value: The test of the model.
+        contrast: That of its readout.
+        shared: The chance of an error that an earlier output has too, and its error bar.
+    """
 
     ptm: np.ndarray
     deviations: np.ndarray
     p_value: float
+    contrast: float
+    shared: tuple[float, float] = (0.0, 0.0)
 
 
 def pooled(counts: Mapping[str, BitCounts], label: str, letters: str) -> BitCounts:
@@ -76,7 +95,29 @@ def fit_carries(counts: Mapping[str, BitCounts], num_outputs: int) -> list[Carry
     for probe, label in enumerate(CARRY_PROBES):
         for key, count in pooled(counts, label, PROBE_TWIRL).items():
             tables[outputs, probe, key >> outputs & 1] += count
-    return [_fit(table) for table in tables]
+    fits = [_fit(table) for table in tables]
+    contrasts = np.array([fit.contrast for fit in fits])
+    return fits[:1] + [
+        fits[k]._replace(shared=_shared(counts, contrasts[: k + 1])) for k in outputs[1:]
+    ]
+
+
+def _shared(counts: Mapping[str, BitCounts], contrasts: np.ndarray) -> tuple[float, float]:
+    """How often the last of these outputs errs with another, beyond chance and their readout."""
+    covariances = []
+    for label, passes, is_certain in zip(CARRY_PROBES, _PASSES, _IS_CERTAIN, strict=True):
+        if is_certain and passes < 2:
+            seen = pooled(counts, label, PROBE_TWIRL)
+            weights = np.array(list(seen.values()))
+            bits = np.array(list(seen))[:, None] >> np.arange(len(contrasts)) & 1
+            flips = (bits - np.average(bits, axis=0, weights=weights)) / contrasts
+            products = flips[:, -1] * flips[:, :-1].sum(axis=1)
+            mean = np.average(products, weights=weights)
+            spread = weights @ (products - mean) ** 2 + PSEUDO_SHOTS / 4
+            covariances.append(uncertain(mean, np.sqrt(spread) / weights.sum()))
+    unmoved, moved = covariances[: len(UNMOVED)], covariances[len(UNMOVED) :]
+    chance: UFloat = (sum(moved) / len(moved) - sum(unmoved) / len(unmoved)) / BOTH_FLIP
+    return chance.n, float(np.hypot(chance.s, BOTH_FLIP_TOLERANCE * chance.n))
 
 
 def _fit(table: np.ndarray) -> CarryFit:
@@ -97,7 +138,8 @@ def _fit(table: np.ndarray) -> CarryFit:
     variances, modes = np.linalg.eigh(fit.covariance[:_ENTRIES, :_ENTRIES])
     changes = (modes * np.sqrt(variances.clip(min=0))).T.reshape(-1, 3, 4)
     p_value = chi2.sf(fit.residuals @ fit.residuals, len(means) - _NUM_FREE)
-    return CarryFit(_ptm(fit.parameters), np.pad(changes, ((0, 0), (1, 0), (0, 0))), p_value)
+    deviations = np.pad(changes, ((0, 0), (1, 0), (0, 0)))
+    return CarryFit(_ptm(fit.parameters), deviations, p_value, fit.parameters[_NUM_FREE - 1])
 
 
 def _ptm(parameters: np.ndarray) -> np.ndarray:
@@ -112,15 +154,25 @@ def _predict(free: np.ndarray, faults: np.ndarray) -> np.ndarray:
     elsewhere = np.eye(4)
     elsewhere[1:, 1:] += longer * np.eye(3) + np.cross(np.eye(3), tilt)
     outwards = np.diag([1, *[1 + asymmetry] * 3]) @ ptm
-    journeys = np.array([np.eye(4), ptm @ elsewhere, ptm @ outwards])
-    return offset + contrast * (journeys[_PASSES, _AXES] * _STATES).sum(axis=1)
+    # The echo at the turning point leaves only the part of a state along its own axis.
+    turning = np.where(_PASSES[:, None] == 2, (_STATES @ outwards.T) * _ALONG_AXIS, _STATES)
+    journeys = np.array([np.eye(4), ptm @ elsewhere, ptm])
+    return offset + contrast * (journeys[_PASSES, _AXES] * turning).sum(axis=1)
 
 
 def with_carries(record: ApparatusRecord, inputs: Inputs, fits: list[CarryFit]) -> ApparatusRecord:
     """Return the apparatus whose analyzers begin with these channels."""
     pairs = record.pairs * len(fits) if len(record.pairs) == 1 else record.pairs
     responses = (pair.response(inputs, IDENTITY) for pair in pairs)
-    return record.model_copy(update={"pairs": tuple(map(_carried, responses, fits))})
+    # An error of two outputs is in the channel of each, but costs the fidelity only once.
+    ratio = uncertain(*record.correlation) * (1 + _shared_by_any(fits))
+    carried = tuple(map(_carried, responses, fits))
+    return record.model_copy(update={"pairs": carried, "correlation": (ratio.n, stderr_of(ratio))})
+
+
+def _shared_by_any(fits: list[CarryFit]) -> UFloat:
+    chances, stderrs = np.array([fit.shared for fit in fits]).T
+    return uncertain(chances.sum(), stderrs.sum())
 
 
 def _carried(response: Response, fit: CarryFit) -> MeasuredPair:
@@ -159,7 +211,8 @@ def carry_warnings(ports: Ports, carry: Carry, fits: list[CarryFit]) -> list[str
     ]
     if fits and carry.shares_a_swap(ports.outputs):
         warnings.append(
-            "Two outputs cross in a SWAP on their way back. Its error is taken out once for each, "
-            f"so the fidelity may be too high by as much as that SWAP's infidelity. {remedy}"
+            "Two outputs cross in a SWAP on their way back, where both err with a chance of "
+            f"{show(_shared_by_any(fits))}. The fidelities are corrected for it, but χ may be off "
+            f"by that much, and has any rotation by which that SWAP couples them. {remedy}"
         )
     return warnings

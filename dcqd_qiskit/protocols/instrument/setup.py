@@ -90,6 +90,11 @@ class InstrumentSetup(PairSetup):
             f"Qubit {self._probed} is prepared in the wrong state with a chance of "
             f"{show(direct.excited)}. That is taken out, as are the errors of the last readout."
         )
+        if self.subject.spectators and self.passes == 1:
+            estimate.notes.append(
+                "This run did not measure how the pulses turn a spectator, so that angle is in its "
+                "rotation: 0.02 rad at a detuning of 50 kHz."
+            )
         return estimate
 
     @property

@@ -148,11 +148,30 @@ def test_a_saved_calibration_serves_and_the_way_back_is_still_measured():
 
 
 @pytest.mark.slow
-def test_outputs_that_cross_on_their_way_back_warn():
+@pytest.mark.filterwarnings("ignore::dcqd_qiskit.DCQDWarning")
+@pytest.mark.parametrize("elements", ["all", "populations"])
+def test_outputs_that_cross_warn_and_their_shared_error_is_taken_out_once(elements):
     noise = NoiseModel()
-    noise.add_all_qubit_quantum_error(depolarizing_error(0.002, 2), "cx")
-    with pytest.warns(DCQDWarning, match="cross in a SWAP"):
-        run(DCQD, "cz", measurement_indices=[1, 0], noise_model=noise, shots=1000)
+    for pair in ([0, 1], [1, 0]):
+        noise.add_quantum_error(depolarizing_error(0.01, 2), "cx", pair)
+    # Aer's own swap has no error, so the channel is the identity.
+    options = {"measurement_indices": [1, 0], "elements": elements, "noise_model": noise}
+    estimate = run(DCQD, "swap", shots=200_000, **options)
+    assert any("cross in a SWAP" in warning for warning in estimate.warnings)
+    # Nine of 16 Paulis are on both, in each of three gates. That much was taken out twice.
+    shared = 3 * 0.01 * 9 / 16
+    assert estimate.process_fidelity.n == pytest.approx(1, abs=shared / 4)
+    assert estimate.process_fidelity.s < shared / 2
+
+
+@pytest.mark.parametrize("pauli", ["IZ", "XI", "YI"])
+def test_coherent_errors_of_the_way_out_and_back_do_not_add_up(pauli):
+    noise = NoiseModel()
+    for pair in ([0, 1], [1, 0]):
+        noise.add_quantum_error(coherent_unitary_error(rotation(pauli, 0.06).data), "cx", pair)
+    indices = {"preparation_indices": [0], "measurement_indices": [1]}
+    estimate = run(DCQD, "swap", shots=100_000, noise_model=noise, **indices)
+    assert within(estimate.process_fidelity, 1)
 
 
 @pytest.mark.slow
