@@ -15,6 +15,7 @@ from dcqd_qiskit.circuits.translation import translate
 from dcqd_qiskit.framework.experiment import prepare
 from dcqd_qiskit.framework.setup import FitOptions
 from tests.dynamic import exact_dynamic, faulty_measurement, flip, noisy_apparatus, teleportation
+from tests.instruments import HOSTILE, Planted
 from tests.truth import chi_of, fake, z_scores
 
 SHOTS = 10**6
@@ -47,7 +48,7 @@ def report(title, found, truths):
         )
 
 
-def main(runs=30):
+def main(runs=50):
     backend, qubits, circuit = fake("Boston"), [5, 6, 7], teleportation()
     native = translate(circuit, Device(backend), qubits)
     truth = chi_of(exact_dynamic(native, [0], [2], backend, qubits))
@@ -70,6 +71,14 @@ def main(runs=30):
         report(f"Measurement, starting in |1⟩ by {excited}", found, truths)
         found = list(estimates(InstrumentDCQD(reset), runs, noise))
         report(f"Reset, starting in |1⟩ by {excited}", found, {"reset_error": PLANTED})
+
+    for name in ("measure", "reset"):
+        planted = Planted(name)
+        found = list(estimates(planted.experiment(), runs, planted.noise(**HOSTILE)))
+        report(f"A lopsided {name} in a hostile apparatus", found, planted.figures())
+        truth = np.array([chi_of(part) for part in planted.maps()])
+        inside = [np.abs((each.chi - truth).real) < 2 * each.chi_stderr.real for each in found]
+        print(f"  real parts of χ within 2σ: {np.mean(inside):.0%}")
 
 
 if __name__ == "__main__":
