@@ -6,10 +6,11 @@ is noise alone, and most of it is the noise of the one pass, which can so be tak
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from math import fsum
 
 import numpy as np
 from scipy.stats import chi2, norm
-from uncertainties import UFloat, covariance_matrix, umath
+from uncertainties import UFloat, umath
 
 from dcqd_qiskit.error_bars import uncertain
 from dcqd_qiskit.fitting.apparatus_fit import DETECTION
@@ -81,7 +82,7 @@ def usable_gaps(gaps: Sequence[UFloat]) -> list[UFloat]:
 def are_noise(gaps: Sequence[UFloat]) -> bool:
     """Return whether the gaps allow that each pass turns the spectator as the first does."""
     values = np.array([gap.n for gap in gaps])
-    squares = values @ np.linalg.solve(covariance_matrix(gaps), values)
+    squares = values @ np.linalg.solve(_covariance(gaps), values)
     return bool(chi2.sf(squares, len(gaps)) > 2 * norm.sf(DETECTION))
 
 
@@ -89,11 +90,20 @@ def sharpened(coherence: np.ndarray, gaps: Sequence[UFloat]) -> np.ndarray:
     """Return the coherence, with as much noise taken out of it as the gaps share."""
     x, y = coherence
     polar = [*map(umath.atan2, y, x), *map(umath.hypot, x, y)]
-    covariance = np.array(covariance_matrix([*polar, *gaps]))
+    covariance = _covariance([*polar, *gaps])
     count = len(polar)
     shares = np.linalg.solve(covariance[count:, count:], covariance[count:, :count]).T
     angles, lengths = (polar - shares @ np.array(gaps)).reshape(2, -1)
     return turned(np.array([lengths, [0, 0]]), angles)
+
+
+def _covariance(values: Sequence[UFloat]) -> np.ndarray:
+    """That of ``uncertainties`` sums over a set, so its last digits vary between analyses."""
+    parts = [
+        {source: slope * source.std_dev for source, slope in value.derivatives.items()}
+        for value in values
+    ]
+    return np.array([[fsum(a[key] * b.get(key, 0) for key in a) for b in parts] for a in parts])
 
 
 def turned(coherence: np.ndarray, angles: np.ndarray) -> np.ndarray:
