@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dcqd_qiskit.importers.cells import is_blank, read_label, read_number
+from dcqd_qiskit.importers.cells import doubtful_mark, is_blank, read_label, read_number
 
 # Far more than a grid of three qubits has.
 MAX_CELLS = 2**18
@@ -50,7 +50,25 @@ def bare_numbers(lines: Iterable[Line], describe: Callable[[int], str]) -> np.nd
             raise BareNumbersError(
                 f"{describe(number)} has {len(row)} numbers, but others have {width}."
             )
+    _check_marks(rows, [describe(number) for number in line_numbers])
     return np.array(values)
+
+
+def _check_marks(rows: list[list[Any]], places: list[str]) -> None:
+    """Refuse a number such as 1,024, unless another cell shows that its mark parts decimals."""
+    decimal_marks = {
+        max(".,", key=cell.rfind)
+        for row in rows
+        for cell in row
+        if isinstance(cell, str) and not doubtful_mark(cell) and (read_number(cell) or 0) % 1 > 0
+    }
+    for place, row in zip(places, rows, strict=True):
+        for cell in row:
+            if (mark := doubtful_mark(cell)) and mark not in decimal_marks:
+                raise BareNumbersError(
+                    f"{place}: {cell!r} may have a thousands separator or a decimal mark. Write "
+                    "whole numbers without either."
+                )
 
 
 def _has_bit_strings(rows: list[list[Any]]) -> bool:

@@ -28,6 +28,7 @@ OTHER_HEADINGS = {
     "count": ("coincidences", "clicks", *_NO_COUNTS),
 }
 _OUTCOME = re.compile(r"\d+|[ixyz]+|0x[0-9a-f]+")
+_QUDIT_OUTCOME = re.compile(r"(x\dz\d⊗?)+")
 # As in counts_01, n0 or P(1).
 _NAMED_OUTCOME = re.compile(r"(?:counts?|n|p|prob)\(?([01]+)\)?|([01]+)counts?")
 # The fewest projections that determine a qubit's state.
@@ -105,6 +106,8 @@ def _word(heading: Any) -> str:
 def _outcome_columns(headings: Sequence[str]) -> dict[int, str]:
     texts = dict(enumerate(map(read_outcome, headings)))
     plain = {index: text for index, text in texts.items() if _OUTCOME.fullmatch(text)}
+    if labels := {index: text for index, text in texts.items() if _QUDIT_OUTCOME.fullmatch(text)}:
+        return labels | {index: text for index, text in texts.items() if text == "leaked"}
     matches = {index: _NAMED_OUTCOME.fullmatch(text) for index, text in texts.items()}
     return plain or {index: match[1] or match[2] for index, match in matches.items() if match}
 

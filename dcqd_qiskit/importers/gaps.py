@@ -202,7 +202,10 @@ class Tally:
         sums = self._totals / self._goes
         usual = sums[self._complete]
         is_steady = len(usual) >= SPANNING_INPUTS and np.ptp(usual) <= STEADY_SHARE * usual.max()
-        if is_steady and (self._table.kind != "dcqd" or self._writes_zeros):
+        # DCQD's settings may have unequal shots, so there the others must agree exactly.
+        is_dcqd = self._table.kind == "dcqd"
+        is_level = is_dcqd and len(usual) > max(gaps.sum(), 2) and np.ptp(usual) <= tolerance
+        if is_level or (is_steady and (not is_dcqd or self._writes_zeros)):
             doubtful = gaps & (sums < usual.min() - 2 * np.ptp(usual) - tolerance)
         else:
             doubtful = gaps & self._writes_zeros & ~np.isin(sums, usual)
