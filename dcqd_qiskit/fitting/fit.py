@@ -13,6 +13,7 @@ from dcqd_qiskit.channels.metrics import choi_fidelity
 from dcqd_qiskit.channels.target import Target
 from dcqd_qiskit.error_bars import uncertain, undetermined
 from dcqd_qiskit.fitting.bootstrap import MIN_REPLICAS, bootstrap, mean_square
+from dcqd_qiskit.fitting.few_counts import linear_chi_stderr
 from dcqd_qiskit.fitting.fitters import PhysicalFit, fit_physical
 from dcqd_qiskit.fitting.goodness import GoodnessOfFit, goodness_of_fit
 from dcqd_qiskit.fitting.linear import LinearFit
@@ -46,6 +47,8 @@ class Fit:
             unknown = np.nan if form == "ptm" else complex(np.nan, np.nan)
             return np.full(self.linear.ptm.shape, unknown)
         if self.fitter == "linear":
+            if form == "chi":
+                return linear_chi_stderr(self.linear)
             return self.linear.elementwise_stderr(form)
         if not self.num_replicas:
             return upper_bound(self.linear, self.physical.choi, form)

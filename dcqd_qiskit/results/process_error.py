@@ -10,6 +10,7 @@ from uncertainties import UFloat
 from dcqd_qiskit.channels.bases import basis_labels
 from dcqd_qiskit.channels.target import Target, as_target
 from dcqd_qiskit.error_bars import sigma_threshold, uncertain, undetermined
+from dcqd_qiskit.fitting.few_counts import linear_chi_stderr
 from dcqd_qiskit.fitting.fit import Fit
 from dcqd_qiskit.fitting.generator import ErrorGenerator, Quantity
 from dcqd_qiskit.results.attribution import Attribution
@@ -101,7 +102,7 @@ class ProcessError:
             stderr = self.fit.stderr("chi")
         else:
             chi = linear.form("chi")
-            stderr = linear.elementwise_stderr("chi")
+            stderr = linear_chi_stderr(linear)
         deviation = np.triu(chi - self.fit.target.chi)
         values = np.stack([deviation.real, deviation.imag])
         errors = np.stack([stderr.real, stderr.imag])

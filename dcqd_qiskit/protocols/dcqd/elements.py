@@ -13,6 +13,7 @@ from dcqd_qiskit.channels.bases import pauli_letters
 from dcqd_qiskit.channels.sites import apply_sites, expose_site
 from dcqd_qiskit.designs.response import Site
 from dcqd_qiskit.fitting.counts import smooth
+from dcqd_qiskit.fitting.few_counts import widened
 from dcqd_qiskit.protocols.dcqd.pauli_rates import clear_share
 
 # The setting that shows χ_mn, by m XOR n: none for I, and the X, Y or Z basis.
@@ -45,6 +46,7 @@ def estimate_element(
 
     value = 0j
     variance = np.zeros(2)
+    step = 0.0
     # For each site, its in-block χ entries with all other sites held at the element's letters.
     exposed = np.zeros((count, 16), dtype=complex)
     for choice in product(*(block.settings for block in blocks)):
@@ -53,12 +55,14 @@ def estimate_element(
         weights = apply_sites([row[:, None] for row in rows], np.ones(1))
         chances = smooth(table)
         value += weights @ table / table.sum()
+        step = max(step, np.abs(weights).max() / table.sum())
         for part, scores in enumerate((weights.real, weights.imag)):
             variance[part] += (chances @ scores**2 - (chances @ scores) ** 2) / table.sum()
         for site, block in enumerate(blocks):
             matrices = [row[None] for row in rows]
             matrices[site] = block.inverse_of(choice[site])
             exposed[site] += apply_sites(matrices, table / table.sum())
+    variance = widened(variance, step)
 
     diagonals = [_Block(site, 0, 0).inverse_of(0)[::5].real for site in sites]
     rates = apply_sites(diagonals, tables[0] / tables[0].sum()).clip(min=0)

@@ -17,6 +17,7 @@ from dcqd_qiskit.designs.response import Site
 from dcqd_qiskit.designs.site_map import conditioning_warnings
 from dcqd_qiskit.designs.twirl import PauliAction, commutation_signs
 from dcqd_qiskit.fitting.counts import smooth
+from dcqd_qiskit.fitting.few_counts import widened
 from dcqd_qiskit.fitting.generator import LEAST_MODULUS
 from dcqd_qiskit.fitting.outcomes import Outcomes
 from dcqd_qiskit.protocols.dcqd.twirl import Twirl
@@ -74,6 +75,7 @@ class TwirledRates:
         self._signs = commutation_signs(self.num_qubits)
         self._length = twirl.reference_length
         self._corrected = corrected
+        self._shots = sum(draw.dense().sum() for draw in counts.draws)
         self._orbits = [list(orbit) for orbit in PauliAction.of(twirl.unitary).orbits]
         matrices = [site.chi_matrix[:4, _DIAGONAL].real for site in sites]
         self.warnings = conditioning_warnings(matrices, [site.name for site in sites])
@@ -121,6 +123,7 @@ class TwirledRates:
         variance = (
             max(draws) + max(layers[0] + self._layers_scatter * of_twirl, layers[1]) + bare[0]
         )
+        variance = float(widened(variance, np.abs(weights).max() / self._shots))
         variance += ((self._systematic @ weights) ** 2).sum()
         return float(self.rates @ weights), float(np.sqrt(variance))
 

@@ -8,7 +8,7 @@ import numpy as np
 from uncertainties import UFloat, umath
 
 from dcqd_qiskit.error_bars import LEAST_SIGMAS, uncertain
-from dcqd_qiskit.fitting.counts import PSEUDO_SHOTS
+from dcqd_qiskit.fitting.few_counts import widened
 from dcqd_qiskit.fitting.outcomes import BitCounts
 from dcqd_qiskit.protocols.instrument.direct import (
     PHASE_OF_FLIPS,
@@ -146,7 +146,7 @@ class _Tables:
         for label in labels:
             for key, count in self._counts[label].items():
                 table[int(key & self._outcome_mask > 0), key >> qubit & 1] += count
-        stderrs = np.sqrt(table + PSEUDO_SHOTS / table.size)
+        stderrs = np.sqrt(widened(table, 1))
         noisy = np.frompyfunc(uncertain, 2, 1)(table, stderrs)
         return noisy / noisy.sum()
 

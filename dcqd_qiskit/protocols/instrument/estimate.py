@@ -14,6 +14,7 @@ from dcqd_qiskit.channels.bases import pauli_labels
 from dcqd_qiskit.channels.forms import convert
 from dcqd_qiskit.designs.apparatus import Apparatus
 from dcqd_qiskit.error_bars import LEAST_SIGMAS, stderr_of, uncertain, undetermined
+from dcqd_qiskit.fitting.few_counts import linear_chi_stderr
 from dcqd_qiskit.protocols.instrument.direct_fit import DirectFit
 from dcqd_qiskit.protocols.instrument.outcome_maps import OutcomeMaps, nearest_instrument
 from dcqd_qiskit.protocols.instrument.subject import Subject
@@ -67,7 +68,7 @@ class InstrumentEstimate(Estimate):
         super().__init__(subject.num_qubits)
         self.apparatus: Apparatus | None = None
         self.chi = np.array([fit.form("chi") for fit in maps.fits])
-        self.chi_stderr = np.array([fit.elementwise_stderr("chi") for fit in maps.fits])
+        self.chi_stderr = np.array(list(map(linear_chi_stderr, maps.fits)))
         self.target_chi = subject.ideal_chi()
         self.labels = pauli_labels(subject.num_qubits)
         self._probed = qubits[subject.probed]
