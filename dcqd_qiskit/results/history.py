@@ -80,7 +80,8 @@ class History(Tabular):
 
     def _heading(self) -> list[str]:
         titles = dict.fromkeys(origin_of(run.estimate).title() for run in self.runs)
-        return [f"{len(self.runs)} runs: {'; '.join(filter(None, titles))}"]
+        subject = "; ".join(filter(None, titles))
+        return [f"{len(self.runs)} runs" + (f": {subject}" if subject else "")]
 
     def _tables(self) -> Tables:
         mains = [_main_row(run.estimate) for run in self.runs]
