@@ -1,17 +1,16 @@
-"""Whether error bars are true. The sections are `fidelity`, and `entries` with numbers of qubits.
+"""Whether error bars are true, in the sections `fidelity` and `entries [QUBITS [SHOTS [FITTER]]]`.
 
 `fidelity` runs on Aer, end to end. `entries` draws counts from exact probabilities, and looks at
-each real parameter of the default fit's χ.
+each entry of a physical fit. Its QUBITS are digits, such as 34 for three and for four.
 """
 
 import sys
 
 import numpy as np
 from qiskit.circuit.library import CZGate
-from qiskit.quantum_info import Operator, process_fidelity
-from scipy.stats import binom
+from qiskit.quantum_info import PTM, Operator, process_fidelity
 
-from benchmarks.processes import PROCESSES
+from benchmarks.processes import HELD_OUT, PROCESSES
 from dcqd_qiskit import characterize, dcqd_design
 from dcqd_qiskit.designs.design import site_map_of
 from dcqd_qiskit.fitting.counts import as_counts
@@ -25,25 +24,32 @@ CASES = {
     "amplitude damping 0.2": (amplitude_damping(0.2), np.eye(2)),
 }
 SHOTS = 4000
-RUNS = {1: 100, 2: 64, 3: 24, 4: 10}
+RUNS = {1: 200, 2: 100, 3: 40, 4: 20}
 LEAST_COVERAGE = 0.85
 NUM_WORST = 8
 
 
-def errors_and_bars(chi, count, runs, shots=SHOTS):
-    """Return the errors and the bars of χ's real parameters, with one row for each run."""
-    design = dcqd_design(count)
+def errors_and_bars(process, runs, shots=SHOTS, fitter="mle"):
+    """Return the errors and the bars of χ and of the PTM, by form, with one row for each run.
+
+    The columns are χ's real parameters, and the PTM's entries below its fixed row.
+    """
+    chi, ptm = chi_of(process), PTM(process).data.real
+    design = dcqd_design(process.num_qubits)
     is_below = np.tri(len(chi), k=-1, dtype=bool)
-    rows = []
+    rows = {"chi": [], "ptm": []}
     for seed in range(runs):
         counts = as_counts(sample(design, chi, shots, seed), design.shape)
         # This is `reconstruct` without its test of the fit, which would take most of the time.
         estimate = estimate_process(
-            site_map_of(design), counts, fitter="mle", target=None, repetitions=1, seed=seed
+            site_map_of(design), counts, fitter=fitter, target=None, repetitions=1, seed=seed
         )
         pair = np.array([estimate.chi - chi, estimate.chi_stderr])
-        rows.append(np.where(is_below, pair.imag, pair.real).reshape(2, -1))
-    return np.swapaxes(rows, 0, 1)
+        rows["chi"].append(np.where(is_below, pair.imag, pair.real).reshape(2, -1))
+        rows["ptm"].append(
+            np.array([estimate.ptm - ptm, estimate.ptm_stderr])[:, 1:].reshape(2, -1)
+        )
+    return {form: np.swapaxes(of_form, 0, 1) for form, of_form in rows.items()}
 
 
 def coverage_of_the_worst(errors, bars):
@@ -64,20 +70,23 @@ def median_ratio(errors, bars):
     return np.median(np.median(bars, axis=0) / np.sqrt((errors**2).mean(axis=0)))
 
 
-def entries(*counts):
-    print("| qubits | process | covered | lowest entry | by chance | worst entries | bar / error |")
-    for count in map(int, counts or RUNS):
-        runs = RUNS[count]
-        # If every entry were covered just often enough, the lowest is below this half of the time.
-        by_chance = binom.ppf(1 - 0.5 ** (16.0**-count), runs, LEAST_COVERAGE) / runs
-        for name, make in PROCESSES.items():
-            errors, bars = errors_and_bars(chi_of(make(count)), count, runs)
-            shares = (np.abs(errors) < 1.96 * bars).mean(axis=0)
-            print(
-                f"| {count} | {name} | {shares.mean():.1%} | {shares.min():.0%} | {by_chance:.0%} |"
-                f" {coverage_of_the_worst(errors, bars):.0%} | {median_ratio(errors, bars):.2f} |",
-                flush=True,
-            )
+def pooled_ratio(errors, bars):
+    """Return the median of all bars, divided by the RMS of all errors."""
+    return np.median(bars) / np.sqrt((errors**2).mean())
+
+
+def entries(qubits="1234", shots=SHOTS, fitter="mle"):
+    print("| qubits | process | form | covered | worst entries | bar / error | pooled |")
+    for count in map(int, qubits):
+        for name, make in (PROCESSES | HELD_OUT).items():
+            by_form = errors_and_bars(make(count), RUNS[count], int(shots), fitter)
+            for form, (errors, bars) in by_form.items():
+                print(
+                    f"| {count} | {name} | {form} | {np.mean(np.abs(errors) < 1.96 * bars):.1%} |"
+                    f" {coverage_of_the_worst(errors, bars):.0%} |"
+                    f" {median_ratio(errors, bars):.2f} | {pooled_ratio(errors, bars):.2f} |",
+                    flush=True,
+                )
 
 
 def fidelity():

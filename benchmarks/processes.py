@@ -1,10 +1,12 @@
 """Processes whose true χ comes from qiskit.quantum_info alone, at any number of qubits."""
 
 from functools import reduce
+from operator import add
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.quantum_info import SuperOp, random_quantum_channel, random_unitary
+from qiskit.circuit.library import CXGate, HGate, QFTGate, XGate
+from qiskit.quantum_info import SuperOp, random_clifford, random_quantum_channel, random_unitary
 
 from tests.truth import amplitude_damping, depolarized, rotation
 
@@ -22,16 +24,32 @@ def on_each(channel, count):
     return reduce(SuperOp.tensor, [SuperOp(channel)] * count)
 
 
-def like_a_device(count):
-    """Each qubit turns by 0.03 rad, decays by 1 % and dephases by 0.3 %."""
+def like_a_device(gate, decay=0.01):
+    """After the gate each qubit turns by 0.03 rad, decays, and dephases by 0.3 %."""
     dephasing = 0.997 * SuperOp(np.eye(4)) + 0.003 * SuperOp(rotation("Z", np.pi))
-    noise = SuperOp(rotation("Y", 0.03)).compose(amplitude_damping(0.01)).compose(dephasing)
-    return SuperOp(entangler(count)).compose(on_each(noise, count))
+    noise = SuperOp(rotation("Y", 0.03)).compose(amplitude_damping(decay)).compose(dephasing)
+    return SuperOp(gate).compose(on_each(noise, gate.num_qubits))
 
 
-def with_random_channel(count):
-    noise = SuperOp(random_quantum_channel(2**count, seed=2))
-    return 0.7 * SuperOp(random_unitary(2**count, seed=3)) + 0.3 * noise
+def with_random_channel(gate, share, rank=None):
+    noise = SuperOp(random_quantum_channel(2**gate.num_qubits, rank=rank, seed=2))
+    return (1 - share) * SuperOp(gate) + share * noise
+
+
+def toffoli(count):
+    """An X under the control of all other qubits."""
+    circuit = QuantumCircuit(count)
+    circuit.append(XGate().control(count - 1) if count > 1 else XGate(), circuit.qubits)
+    return circuit
+
+
+def ghz(count):
+    """The circuit that makes a GHZ state. Each qubit decays by 1 % after each gate."""
+    decay = on_each(amplitude_damping(0.01), count)
+    process = SuperOp(np.eye(4**count)).compose(HGate(), [0]).compose(decay)
+    for qubit in range(1, count):
+        process = process.compose(CXGate(), [qubit - 1, qubit]).compose(decay)
+    return process
 
 
 def damped(count):
@@ -49,13 +67,59 @@ def non_clifford(count):
     return SuperOp(circuit).compose(on_each(amplitude_damping(0.03), count)).compose(coupling)
 
 
-# The constants of the error bars were chosen on all of these but the last.
+def dense(count):
+    return random_unitary(2**count, seed=1)
+
+
+def fourier(count):
+    """A Fourier transform. Each qubit decays by 0.5 %, and then all turn together by ±0.2 rad."""
+    together = reduce(add, (on_each(rotation("Z", angle), count) for angle in (-0.2, 0.2))) / 2
+    return (
+        SuperOp(QFTGate(count)).compose(on_each(amplitude_damping(0.005), count)).compose(together)
+    )
+
+
+def swaps(count):
+    """A root of X and a chain of iSWAPs, after which the first qubit alone decays by 5 %."""
+    circuit = QuantumCircuit(count)
+    circuit.sx(0)
+    for qubit in range(1, count):
+        circuit.iswap(qubit - 1, qubit)
+    return SuperOp(circuit).compose(amplitude_damping(0.05), [0])
+
+
+def with_reset(count):
+    """A random unitary, and a reset of the first qubit that fails one time in ten."""
+    return SuperOp(random_unitary(2**count, seed=7)).compose(amplitude_damping(0.9), [0])
+
+
+def with_mishaps(count):
+    """A random Clifford gate, which one of three random unitaries replaces in 1 % of shots each."""
+    others = reduce(add, (SuperOp(random_unitary(2**count, seed=seed)) for seed in (11, 12, 13)))
+    return 0.97 * SuperOp(random_clifford(count, seed=5).to_operator()) + 0.01 * others
+
+
+# The constants of the error bars were fitted to these.
 PROCESSES = {
-    "random unitary": lambda count: random_unitary(2**count, seed=1),
-    "random unitary, 2 % depolarized": lambda n: depolarized(random_unitary(2**n, seed=1), 0.02),
-    "Clifford, 2 % depolarized": lambda count: depolarized(entangler(count), 0.02),
-    "Clifford, device-like noise": like_a_device,
-    "Clifford, damping 0.2": damped,
-    "30 % of a random channel": with_random_channel,
+    "random unitary": dense,
+    "random unitary, 2 % depolarized": lambda n: depolarized(dense(n), 0.02),
+    "random unitary, device-like noise": lambda n: like_a_device(dense(n), 0.02),
+    "random unitary, 2 % of a channel of rank 2": lambda n: with_random_channel(dense(n), 0.02, 2),
+    "30 % of a random channel": lambda n: with_random_channel(random_unitary(2**n, seed=3), 0.3),
     "turns and CX, damping 0.03": non_clifford,
+    "Clifford, 2 % depolarized": lambda n: depolarized(entangler(n), 0.02),
+    "Clifford, device-like noise": lambda n: like_a_device(entangler(n)),
+    "Clifford, damping 0.2": damped,
+    "Clifford, 2 % of a channel of rank 2": lambda n: with_random_channel(entangler(n), 0.02, 2),
+    "GHZ circuit, damping 0.01": ghz,
+    "Toffoli, device-like noise": lambda n: like_a_device(toffoli(n)),
+    "idle, device-like noise": lambda n: like_a_device(QuantumCircuit(n)),
+}
+# And these had no say in them.
+HELD_OUT = {
+    "Fourier transform, joint dephasing": fourier,
+    "iSWAPs, one qubit damped": swaps,
+    "random unitary, faulty reset": with_reset,
+    "random Clifford, 3 % of other unitaries": with_mishaps,
+    "random unitary, damping 0.1": lambda n: like_a_device(random_unitary(2**n, seed=9), 0.1),
 }

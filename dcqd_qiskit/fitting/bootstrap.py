@@ -28,8 +28,8 @@ DEFAULT_REPLICAS = ((4, 200), (16, 64), (64, 16), (256, 8))
 MIN_REPLICAS = 4
 # A replica's error is of order one σ in each of its size² entries, so its fit can stop early: at a
 # gain in log-likelihood of factor · size^power. Both are choices, of time against accuracy.
-TOLERANCE_FACTOR = 2e-3
-TOLERANCE_POWER = 1.7
+TOLERANCE_FACTOR = 4.5e-3
+TOLERANCE_POWER = 1.1
 # Keeps round-off from adding a shot to a whole number of them.
 ROUND_OFF = 1e-6
 

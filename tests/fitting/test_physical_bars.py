@@ -4,8 +4,13 @@ import numpy as np
 import pytest
 from scipy.stats import binom
 
-from benchmarks.coverage import LEAST_COVERAGE, errors_and_bars, median_ratio
-from benchmarks.processes import PROCESSES
+from benchmarks.coverage import (
+    LEAST_COVERAGE,
+    coverage_of_the_worst,
+    errors_and_bars,
+    median_ratio,
+)
+from benchmarks.processes import HELD_OUT, PROCESSES
 from dcqd_qiskit import dcqd_design, reconstruct
 from tests.truth import chi_of, sample
 
@@ -27,18 +32,33 @@ def assert_covered(errors, bars):
     [
         ("Clifford, device-like noise", 1, 40),
         slow("Clifford, damping 0.2", 2, 60),
-        slow("random unitary, 2 % depolarized", 3, 24),
+        slow("random unitary", 3, 24),
     ],
 )
 def test_bars_cover_and_are_not_much_wider_than_the_errors(name, count, runs):
-    errors, bars = errors_and_bars(chi_of(PROCESSES[name](count)), count, runs)
-    assert_covered(errors, bars)
+    by_form = errors_and_bars(PROCESSES[name](count), runs)
+    assert_covered(*by_form["chi"])
+    assert_covered(*by_form["ptm"])
     # An RMS of few runs is low, in the median, by 1 / (3 runs).
-    assert 0.9 < median_ratio(errors, bars) < 1.5 * (1 + 1 / (3 * runs))
+    assert 0.9 < median_ratio(*by_form["chi"]) < 1.5 * (1 + 1 / (3 * runs))
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "random unitary, device-like noise",
+        slow("Clifford, 2 % depolarized"),
+        slow("GHZ circuit, damping 0.01"),
+        *map(slow, HELD_OUT),
+    ],
+)
+def test_the_worst_entries_of_three_qubits_are_covered_in_both_forms(name):
+    for errors, bars in errors_and_bars((PROCESSES | HELD_OUT)[name](3), 24).values():
+        assert coverage_of_the_worst(errors, bars) >= LEAST_COVERAGE
 
 
 def test_a_coherence_that_the_fit_flattens_is_covered():
-    errors, bars = errors_and_bars(chi_of(PROCESSES["Clifford, device-like noise"](3)), 3, 10)
+    errors, bars = errors_and_bars(PROCESSES["Clifford, device-like noise"](3), 10)["chi"]
     is_flattened = np.abs(errors.mean(axis=0)) > 3 * errors.std(axis=0)
     assert is_flattened.any()
     assert (np.abs(errors) < 1.96 * bars)[:, is_flattened].mean() >= LEAST_COVERAGE
@@ -47,11 +67,11 @@ def test_a_coherence_that_the_fit_flattens_is_covered():
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["random unitary", "Clifford, damping 0.2"])
 def test_four_qubits_are_covered_far_within_the_linear_bars(name):
-    chi = chi_of(PROCESSES[name](4))
-    errors, bars = errors_and_bars(chi, 4, 2)
+    process = PROCESSES[name](4)
+    errors, bars = errors_and_bars(process, 2)["chi"]
     assert np.mean(np.abs(errors) < 1.96 * bars) > 0.95
     design = dcqd_design(4)
-    linear = reconstruct(design, sample(design, chi, 4000, 0), "linear")
+    linear = reconstruct(design, sample(design, chi_of(process), 4000, 0), "linear")
     assert np.median(bars) < np.median(linear.chi_stderr.real) / 2
 
 
