@@ -115,7 +115,7 @@ PROCESSES = {
     "Toffoli, device-like noise": lambda n: like_a_device(toffoli(n)),
     "idle, device-like noise": lambda n: like_a_device(QuantumCircuit(n)),
 }
-# And these had no say in them.
+# These had no say in those of χ, and did in those of the transfer matrix.
 HELD_OUT = {
     "Fourier transform, joint dephasing": fourier,
     "iSWAPs, one qubit damped": swaps,

@@ -2,7 +2,7 @@
 
 from concurrent.futures import Executor
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,7 +17,7 @@ from dcqd_qiskit.fitting.few_counts import linear_chi_stderr
 from dcqd_qiskit.fitting.fitters import PhysicalFit, fit_physical
 from dcqd_qiskit.fitting.goodness import GoodnessOfFit, goodness_of_fit
 from dcqd_qiskit.fitting.linear import LinearFit
-from dcqd_qiskit.fitting.physical_bars import physical_stderr, upper_bound
+from dcqd_qiskit.fitting.physical_bars import physical_stderr, upper_bound, with_distance
 from dcqd_qiskit.fitting.replica_test import ReplicaTest, can_be_replicated
 
 # A choice: up to two qubits, the likelihood fit is cheap enough to run for its test alone.
@@ -52,7 +52,11 @@ class Fit:
             return self.linear.elementwise_stderr(form)
         if not self.num_replicas:
             return upper_bound(self.linear, self.physical.choi, form)
-        return physical_stderr(self.linear, self.physical.choi, self._replicas, form)
+        if self.fitter == "mle":
+            return physical_stderr(self.linear, self.physical.choi, self._replicas, form)
+        # The other fits have biases that their own replicas would not show.
+        distance = self.form(form) - self._by_likelihood.form(form)
+        return with_distance(self._by_likelihood.stderr(form), distance)
 
     @cached_property
     def physical(self) -> PhysicalFit:
@@ -128,8 +132,12 @@ class Fit:
         return "projected" if self.fitter == "linear" else self.fitter
 
     @cached_property
+    def _by_likelihood(self) -> "Fit":
+        return replace(self, fitter="mle")
+
+    @property
     def _most_likely(self) -> np.ndarray:
-        return (self.physical if self.fitter == "mle" else fit_physical(self.linear, "mle")).choi
+        return (self if self.fitter == "mle" else self._by_likelihood).physical.choi
 
     @cached_property
     def _replica_test(self) -> ReplicaTest | None:

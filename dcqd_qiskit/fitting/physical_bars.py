@@ -18,7 +18,7 @@ OUTLIER_RATIO = 3
 # Entries with less than this share of the largest linear error bar are fixed by a constraint.
 FIXED_SHARE = 1e-6
 # The fit's bias over the replicas': for the part that only moves eigenvalues, and for the rest.
-BIAS_FACTORS = {"chi": (0.7, 1.2), "ptm": (2, 2)}
+BIAS_FACTORS = {"chi": (0.7, 1.2), "ptm": (2.4, 2.4)}
 # The rest counts as a bias once its square passes so many times its own variance.
 BIAS_THRESHOLD = 2
 # An entry of χ that rests on positivity may have been shrunk by its own value, up to so many σ of
@@ -44,6 +44,11 @@ def upper_bound(linear: LinearFit, choi: np.ndarray, form: Form) -> np.ndarray:
         is_free = part(bars) > FIXED_SHARE * part(bars).max()
         part(bars)[:] = np.hypot(part(bars), part(distance)).clip(min=least) * is_free
     return bars
+
+
+def with_distance(bars: np.ndarray, distance: np.ndarray) -> np.ndarray:
+    """Return the bars of an estimate that is ``distance`` away from the one that has ``bars``."""
+    return _joined(np.hypot(_parts(bars), _parts(distance)) * (_parts(bars) > 0))
 
 
 def physical_stderr(

@@ -32,10 +32,10 @@ LINEAR_SHARE = 0.36
 BOUND_SHARE = 0.62
 HIDDEN_SIGMAS = 2
 THREE_QUBITS = 64
-# The shares of the weak weight that can hide in any entry of a transfer matrix, and in one of ±1.
-# The first holds up to so many σ of the scatter at three qubits.
-PTM_SHARES = (0.15, 0.3)
-PTM_SIGMAS = 2.4
+# The shares of the weak weight that can hide in any entry of a Clifford gate's transfer matrix, and
+# in one of ±1. The first holds up to so many σ of the scatter at three qubits.
+PTM_SHARES = (0.6, 0.3)
+PTM_SIGMAS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +87,9 @@ class WeakPart:
         """Return the same for a transfer matrix, whose every entry mixes all rows of χ."""
         of_any, of_large = np.multiply(PTM_SHARES, self.weights.sum())
         sigmas = PTM_SIGMAS * (self._width * self.concentration) ** 2
-        hidden = np.maximum(np.minimum(of_any, sigmas * scatter), of_large * sizes**2)
+        # What hides is spread over as many entries as the gate itself is. This is 1 for a Clifford.
+        peak = np.linalg.norm(sizes**2) / np.linalg.norm(sizes)
+        hidden = np.maximum(np.minimum(of_any * peak**1.5, sigmas * scatter), of_large * sizes)
         return np.minimum(LINEAR_SHARE * linear_bars, hidden)
 
     @property

@@ -57,6 +57,20 @@ def test_the_worst_entries_of_three_qubits_are_covered_in_both_forms(name):
         assert coverage_of_the_worst(errors, bars) >= LEAST_COVERAGE
 
 
+@pytest.mark.parametrize(
+    ("name", "fitter"),
+    [("Toffoli, device-like noise", "lstsq"), slow("Clifford, damping 0.2", "projected")],
+)
+def test_the_biases_of_the_other_fitters_are_covered(name, fitter):
+    for errors, bars in errors_and_bars(PROCESSES[name](3), 12, fitter=fitter).values():
+        assert coverage_of_the_worst(errors, bars) >= LEAST_COVERAGE
+
+
+def test_a_decay_that_few_shots_hide_is_covered_in_the_transfer_matrix():
+    errors, bars = errors_and_bars(HELD_OUT["iSWAPs, one qubit damped"](3), 12, shots=500)["ptm"]
+    assert coverage_of_the_worst(errors, bars) >= LEAST_COVERAGE
+
+
 def test_a_coherence_that_the_fit_flattens_is_covered():
     errors, bars = errors_and_bars(PROCESSES["Clifford, device-like noise"](3), 10)["chi"]
     is_flattened = np.abs(errors.mean(axis=0)) > 3 * errors.std(axis=0)
