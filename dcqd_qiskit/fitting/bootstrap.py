@@ -64,7 +64,11 @@ def bootstrap(
     num_batches = max(ceil(replicas * choi.size / BATCH_ENTRIES), len(starts))
     batches = np.array_split(tables, min(replicas, num_batches))
     batch_starts = list(islice(cycle(starts), len(batches)))
-    refit = partial(_refit, type(linear), design, counts, fitter)
+    rank = size = len(choi)
+    if size >= LOW_RANK_SIZE and fitter != "projected":
+        # A replica's rank is near that of its start.
+        rank = min(2 * (max(rank_of(start, size) for start in starts) + LEAST_RANK), size)
+    refit = partial(_refit, type(linear), design, counts, fitter, rank)
     map_batches = executor.map if executor else map
     fits = []
     with ticker("Bootstrap") as tick:
@@ -79,6 +83,7 @@ def _refit(
     design: SiteMap,
     counts: Counts,
     fitter: str,
+    rank: int,
     tables: np.ndarray,
     start: np.ndarray,
 ) -> np.ndarray:
@@ -87,10 +92,6 @@ def _refit(
         return np.array([fit_physical(kind(design, replica), fitter).choi for replica in kept])
     model = model_of(design, counts)
     tolerance = TOLERANCE_FACTOR * len(start) ** TOLERANCE_POWER
-    rank = size = len(start)
-    if size >= LOW_RANK_SIZE:
-        # A replica's rank is near that of the fit.
-        rank = min(2 * (rank_of(start, size) + LEAST_RANK), size)
     return maximize_likelihood(
         model, tables, start, tolerance=tolerance, rank=rank, gaussian=fitter == "lstsq"
     ).choi

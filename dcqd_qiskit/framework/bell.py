@@ -21,7 +21,7 @@ from dcqd_qiskit.framework.procedure import Procedure
 from dcqd_qiskit.framework.process import Process
 
 ENCODED_DIMENSIONS = (3, 4, 5, 7)
-# As many as DCQD has on five qubits, the most that a physical fit takes.
+# As many as DCQD has on five qubits.
 MAX_SETTINGS = 1024
 
 

@@ -1,8 +1,8 @@
 """`Described`: how an estimate shows itself, as text, in Jupyter and as a data frame."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, ClassVar
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from uncertainties import UFloat
 
@@ -34,8 +34,21 @@ class Described(Tabular, ABC):
 
     def __init__(self) -> None:
         self.warnings: list[str] = []
-        self.notes: list[str] = []
+        self._notes: list[str] = []
+        self._note_writers: list[Callable[[Any], None]] = []
         self._origin = Origin()
+
+    @property
+    def notes(self) -> list[str]:
+        """What the result assumes or includes."""
+        while self._note_writers:
+            self._note_writers.pop()(self)
+        return self._notes
+
+    @notes.setter
+    def notes(self, notes: list[str]) -> None:
+        self._note_writers = []
+        self._notes = notes
 
     @property
     def process_name(self) -> str | None:
@@ -131,3 +144,8 @@ class Described(Tabular, ABC):
         figures = ", ".join(f"{row.name}={show(row.value, row.unit)}" for row in rows)
         subject = " of ".join(filter(None, [type(self).__name__, self._origin.title()]))
         return f"<{subject}: {figures}>"
+
+
+def defer_note(described: Described, write: Callable[[Any], None]) -> None:
+    """Leave a note that is costly to work out until the notes are read. ``write`` adds it."""
+    described._note_writers.append(write)  # noqa: SLF001

@@ -29,7 +29,6 @@ class Estimate(Described):
     Attributes:
         num_qubits: The number of qubits, or qudits, of the process.
         warnings: What may make the result wrong, each with its remedy.
-        notes: What the result assumes or includes.
         raw: The same estimate without the correction for the apparatus, if there was one.
         folder: The run's folder, if it has one.
     """

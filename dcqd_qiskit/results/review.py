@@ -2,6 +2,7 @@
 
 from dcqd_qiskit.fitting.fit import Fit
 from dcqd_qiskit.results.amplification import amplification_warnings
+from dcqd_qiskit.results.described import defer_note
 from dcqd_qiskit.results.process_error import ProcessError
 from dcqd_qiskit.results.process_estimate import (
     MAX_SPLIT_QUBITS,
@@ -40,8 +41,10 @@ def review_fit(estimate: ProcessEstimate) -> None:
     if estimate.repetitions > 1 and (error.generator or not error.is_unitary_on_qubits):
         estimate.warnings += amplification_warnings(error, estimate.error_per_gate)
     # Any other target's error bar takes a bootstrap, which is left until it is asked for.
-    if len(fit.target.kraus) == 1 and fit.linear.determines(fit.target.ptm):
-        note_resolution(estimate)
+    is_determined = not fit.linear.num_undetermined or fit.linear.determines(fit.target.ptm)
+    if len(fit.target.kraus) == 1 and is_determined:
+        # At six qubits, the fidelity's error bar costs three times what χ does.
+        defer_note(estimate, note_resolution)
 
 
 def _misfit_warnings(fit: Fit) -> list[str]:

@@ -15,6 +15,7 @@ from dcqd_qiskit import (
     reconstruct,
     report,
 )
+from dcqd_qiskit.fitting.linear import LinearFit
 from tests.transmons import Drift, Faults, TransmonSampler
 from tests.truth import chi_of, exact_gate_error, fake, rotation, sample, within
 
@@ -116,6 +117,17 @@ def test_a_noiseless_run_has_a_limit_and_no_warning_and_a_resolved_one_neither()
     assert not noiseless.warnings
     design = dcqd_design(1)
     assert not reconstruct(design, sample(design, np.diag([0.9, 0.1, 0, 0]), 4000, 0)).notes
+
+
+def test_the_limit_is_worked_out_only_when_the_notes_are_read(monkeypatch):
+    design = dcqd_design(1)
+    counts = sample(design, np.diag([1.0, 0, 0, 0]), 4000, 0)
+    with monkeypatch.context() as patch:
+        patch.delattr(LinearFit, "stderr")
+        estimate = reconstruct(design, counts, "linear")
+        assert estimate.chi[0, 0] == pytest.approx(1)
+    (note,) = estimate.notes
+    assert "not resolved" in note
 
 
 def test_the_word_identity_is_a_target_like_its_matrix():
