@@ -14,7 +14,7 @@ import numpy as np
 
 from dcqd_qiskit.designs.site_map import SiteMap
 from dcqd_qiskit.fitting.counts import Counts
-from dcqd_qiskit.fitting.fitters import LEAST_RANK, LOW_RANK_SIZE, fit_physical, rank_of
+from dcqd_qiskit.fitting.fitters import LOW_RANK_SIZE, fit_physical, rank_of
 from dcqd_qiskit.fitting.likelihood import maximize_likelihood
 from dcqd_qiskit.fitting.linear import LinearFit
 from dcqd_qiskit.fitting.models import model_of
@@ -30,6 +30,10 @@ MIN_REPLICAS = 4
 # gain in log-likelihood of factor · size^power. Both are choices, of time against accuracy.
 TOLERANCE_FACTOR = 4.5e-3
 TOLERANCE_POWER = 1.1
+# The columns of a large replica's fit. At four qubits its rank was at most 7 above that of its
+# start, and further columns moved the error bars by 1 %.
+COLUMNS_PER_RANK = 1.25
+SPARE_COLUMNS = 12
 # Keeps round-off from adding a shot to a whole number of them.
 ROUND_OFF = 1e-6
 
@@ -66,8 +70,8 @@ def bootstrap(
     batch_starts = list(islice(cycle(starts), len(batches)))
     rank = size = len(choi)
     if size >= LOW_RANK_SIZE and fitter != "projected":
-        # A replica's rank is near that of its start.
-        rank = min(2 * (max(rank_of(start, size) for start in starts) + LEAST_RANK), size)
+        largest = max(rank_of(start, size) for start in starts)
+        rank = min(int(COLUMNS_PER_RANK * largest) + SPARE_COLUMNS, size)
     refit = partial(_refit, type(linear), design, counts, fitter, rank)
     map_batches = executor.map if executor else map
     fits = []

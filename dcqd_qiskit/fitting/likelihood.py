@@ -113,12 +113,11 @@ def _multinomial(counts: np.ndarray, shots: np.ndarray) -> Loss:
         # The logarithm continues along its tangent below the floor: a calibrated Λ can dip
         # below zero within its error bars.
         safe = np.maximum(chances, floor)
-        weights = counts / safe
+        slopes = shots - counts / safe
         terms = np.log(frequencies / safe)
         terms *= counts
-        terms += weights * (safe - chances)
-        terms += shots * chances - counts
-        return terms.sum(axis=(1, 2), dtype=float), shots - weights
+        terms += slopes * chances
+        return terms.sum(axis=(1, 2), dtype=float), slopes
 
     return loss
 
