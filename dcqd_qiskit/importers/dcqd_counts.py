@@ -12,6 +12,7 @@ import numpy as np
 
 from dcqd_qiskit.checks import require_memory
 from dcqd_qiskit.fitting.counts import Counts
+from dcqd_qiskit.importers.cells import read_outcome
 from dcqd_qiskit.importers.gaps import UNCOUNTED, Tally
 from dcqd_qiskit.importers.table import FIT_BYTES_PER_ENTRY, Table
 
@@ -24,7 +25,7 @@ def dcqd_counts(table: Table, *, partial: bool, shots: int | None) -> tuple[int,
     table.check_shots(shots)
     settings_per_qubit, outcomes_per_qubit = (8, 3) if partial else (4, 4)
     bases = (10,) if partial else (10, 4, 2)
-    settings = [re.sub(r"\s|\.0$", "", label) for label in table.labels("input")]
+    settings = [read_outcome(label) for label in table.labels("input")]
     outcomes = [label.upper() for label in table.labels("outcome")]
     _refuse_qudits(table, settings, outcomes)
     outcome_bases = bases

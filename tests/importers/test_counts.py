@@ -19,7 +19,7 @@ from qiskit_aer import AerSimulator
 from qiskit_experiments.library import MitigatedProcessTomography, ProcessTomography
 from qiskit_experiments.library.tomography.basis import Pauli6PreparationBasis
 
-from dcqd_qiskit import Apparatus, analyze, dcqd_design
+from dcqd_qiskit import Apparatus, analyze, dcqd_design, reconstruct
 from dcqd_qiskit.channels.bases import pauli_labels
 from tests.helpers import ROOT, noisy_readout
 from tests.truth import chi_of, sample, within, z_scores
@@ -254,3 +254,13 @@ def test_teleportation(effect, expected, dcqd, tmp_path):
         "analyze", DATA / "teleportation.json", "--definitions", tmp_path / "own.json", "--json"
     ).json
     assert found["process_fidelity"]["value"] == pytest.approx(expected, abs=1e-4)
+
+
+def test_dcqd_settings_are_read_as_numpy_saves_them(tmp_path):
+    design = dcqd_design(2)
+    counts = sample(design, chi_of(random_quantum_channel(4, seed=0)), 4000, 0)
+    rows = [(*place, count) for place, count in np.ndenumerate(counts)]
+    path = tmp_path / "counts.csv"
+    np.savetxt(path, rows, delimiter=",", header="setting,outcome,count", comments="")
+    expected = reconstruct(design, counts, "linear", target="cz").chi
+    assert np.allclose(analyze(path, fitter="linear", target="cz").chi, expected)
