@@ -1,21 +1,32 @@
-"""Whether error bars are true, in the sections `fidelity` and `entries [QUBITS [SHOTS [FITTER]]]`.
+"""Whether error bars are true: `fidelity`, `entries [QUBITS [SHOTS [FITTER]]]` and `devices`.
 
 `fidelity` runs on Aer, end to end. `entries` draws counts from exact probabilities, and looks at
-each entry of a physical fit. Its QUBITS are digits, such as 34 for three and for four.
+each entry of a physical fit. Its QUBITS are digits, such as 34 for three and for four. `devices`
+does that for calibrated runs on snapshots, whose bars hold the calibration's noise too.
 """
 
 import sys
+import warnings
 
 import numpy as np
-from qiskit.circuit.library import CZGate
+from qiskit.circuit.library import CZGate, ECRGate, SXGate
 from qiskit.quantum_info import PTM, Operator, process_fidelity
 
+from benchmarks.p_values import runs as runs_of
 from benchmarks.processes import HELD_OUT, PROCESSES
-from dcqd_qiskit import characterize, dcqd_design
+from dcqd_qiskit import DCQD, DCQDWarning, StandardTomography, characterize, dcqd_design
 from dcqd_qiskit.designs.design import site_map_of
 from dcqd_qiskit.fitting.counts import as_counts
 from dcqd_qiskit.results.reconstruct import estimate_process
-from tests.truth import amplitude_damping, chi_of, depolarized, sample, z_scores
+from tests.truth import (
+    amplitude_damping,
+    chi_of,
+    depolarized,
+    exact_channel,
+    fake,
+    sample,
+    z_scores,
+)
 
 SEEDS = 200
 CASES = {
@@ -27,23 +38,51 @@ SHOTS = 4000
 RUNS = {1: 200, 2: 100, 3: 40, 4: 20}
 LEAST_COVERAGE = 0.85
 NUM_WORST = 8
+DEVICE_SEEDS = 60
+DEVICE_RUNS = [
+    (DCQD, "Boston", SXGate(), [5], 1),
+    (DCQD, "Sherbrooke", SXGate(), [1], 16),
+    (DCQD, "Boston", CZGate(), [5, 6], 1),
+    (DCQD, "Boston", CZGate(), [5, 6], 16),
+    (DCQD, "Sherbrooke", ECRGate(), [21, 20], 1),
+    (DCQD, "Sherbrooke", ECRGate(), [21, 20], 8),
+    (StandardTomography, "Boston", SXGate(), [5], 1),
+    (StandardTomography, "Boston", CZGate(), [5, 6], 1),
+]
+HEADER = "| qubits | process | form | covered | worst entries | bar / error | pooled |"
 
 
 def errors_and_bars(process, runs, shots=SHOTS, fitter="mle"):
+    """Return `compared` for runs of a process in an ideal apparatus."""
+    chi = chi_of(process)
+    design = dcqd_design(process.num_qubits)
+
+    def estimate(seed):
+        counts = as_counts(sample(design, chi, shots, seed), design.shape)
+        # This is `reconstruct` without its test of the fit, which would take most of the time.
+        return estimate_process(
+            site_map_of(design), counts, fitter=fitter, target=None, repetitions=1, seed=seed
+        )
+
+    return compared(map(estimate, range(runs)), process)
+
+
+def on_device(kind, name, gate, qubits, repetitions, runs):
+    """Return `compared` for calibrated runs of a native gate on a snapshot."""
+    backend = fake(name)
+    estimate = runs_of(kind(gate, backend, qubits, repetitions=repetitions), SHOTS)
+    return compared(map(estimate, range(runs)), exact_channel(backend, gate, qubits, repetitions))
+
+
+def compared(estimates, process):
     """Return the errors and the bars of χ and of the PTM, by form, with one row for each run.
 
     The columns are χ's real parameters, and the PTM's entries below its fixed row.
     """
     chi, ptm = chi_of(process), PTM(process).data.real
-    design = dcqd_design(process.num_qubits)
     is_below = np.tri(len(chi), k=-1, dtype=bool)
     rows = {"chi": [], "ptm": []}
-    for seed in range(runs):
-        counts = as_counts(sample(design, chi, shots, seed), design.shape)
-        # This is `reconstruct` without its test of the fit, which would take most of the time.
-        estimate = estimate_process(
-            site_map_of(design), counts, fitter=fitter, target=None, repetitions=1, seed=seed
-        )
+    for estimate in estimates:
         pair = np.array([estimate.chi - chi, estimate.chi_stderr])
         rows["chi"].append(np.where(is_below, pair.imag, pair.real).reshape(2, -1))
         rows["ptm"].append(
@@ -75,18 +114,29 @@ def pooled_ratio(errors, bars):
     return np.median(bars) / np.sqrt((errors**2).mean())
 
 
+def show_rows(count, name, by_form):
+    for form, (errors, bars) in by_form.items():
+        print(
+            f"| {count} | {name} | {form} | {np.mean(np.abs(errors) < 1.96 * bars):.1%} |"
+            f" {coverage_of_the_worst(errors, bars):.0%} |"
+            f" {median_ratio(errors, bars):.2f} | {pooled_ratio(errors, bars):.2f} |",
+            flush=True,
+        )
+
+
 def entries(qubits="1234", shots=SHOTS, fitter="mle"):
-    print("| qubits | process | form | covered | worst entries | bar / error | pooled |")
+    print(HEADER)
     for count in map(int, qubits):
         for name, make in (PROCESSES | HELD_OUT).items():
-            by_form = errors_and_bars(make(count), RUNS[count], int(shots), fitter)
-            for form, (errors, bars) in by_form.items():
-                print(
-                    f"| {count} | {name} | {form} | {np.mean(np.abs(errors) < 1.96 * bars):.1%} |"
-                    f" {coverage_of_the_worst(errors, bars):.0%} |"
-                    f" {median_ratio(errors, bars):.2f} | {pooled_ratio(errors, bars):.2f} |",
-                    flush=True,
-                )
+            show_rows(count, name, errors_and_bars(make(count), RUNS[count], int(shots), fitter))
+
+
+def devices():
+    warnings.simplefilter("ignore", DCQDWarning)
+    print(HEADER)
+    for kind, name, gate, qubits, repetitions in DEVICE_RUNS:
+        by_form = on_device(kind, name, gate, qubits, repetitions, DEVICE_SEEDS)
+        show_rows(len(qubits), f"{kind.__name__}, {name}'s {gate.name} × {repetitions}", by_form)
 
 
 def fidelity():
@@ -103,6 +153,6 @@ def fidelity():
 
 
 if __name__ == "__main__":
-    sections = {"fidelity": fidelity, "entries": entries}
+    sections = {"fidelity": fidelity, "entries": entries, "devices": devices}
     for name in sys.argv[1:2] or sections:
         sections[name](*sys.argv[2:])

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from qiskit.circuit.library import SXGate
 from scipy.stats import binom
 
 from benchmarks.coverage import (
@@ -9,9 +10,10 @@ from benchmarks.coverage import (
     coverage_of_the_worst,
     errors_and_bars,
     median_ratio,
+    on_device,
 )
 from benchmarks.processes import HELD_OUT, PROCESSES
-from dcqd_qiskit import dcqd_design, reconstruct
+from dcqd_qiskit import DCQD, StandardTomography, dcqd_design, reconstruct
 from tests.truth import chi_of, sample
 
 
@@ -96,3 +98,10 @@ def test_the_transfer_matrix_has_bars_on_all_but_its_fixed_row():
     truth = reconstruct(design, design.probabilities(chi), "linear").ptm
     assert not estimate.ptm_stderr[0].any()
     assert np.abs((estimate.ptm - truth)[1:] / estimate.ptm_stderr[1:]).max() < 4
+
+
+@pytest.mark.filterwarnings("ignore::dcqd_qiskit.DCQDWarning")
+@pytest.mark.parametrize("kind", [DCQD, slow(StandardTomography)])
+def test_a_calibrated_run_on_a_snapshot_is_covered(kind):
+    for errors, bars in on_device(kind, "Boston", SXGate(), [5], 1, 24).values():
+        assert_covered(errors, bars)
