@@ -1,8 +1,9 @@
-"""Whether error bars are true: `fidelity`, `entries [QUBITS [SHOTS [FITTER]]]` and `devices`.
+"""Whether error bars are true: `fidelity`, `entries`, `drawn` and `devices`.
 
-`fidelity` runs on Aer, end to end. `entries` draws counts from exact probabilities, and looks at
-each entry of a physical fit. Its QUBITS are digits, such as 34 for three and for four. `devices`
-does that for calibrated runs on snapshots, whose bars hold the calibration's noise too.
+`fidelity` runs on Aer, end to end. `entries [QUBITS [SHOTS [FITTER]]]` draws counts from exact
+probabilities, and looks at each entry of a physical fit. Its QUBITS are digits, such as 34 for
+three and for four. `drawn [QUBITS]` does that for random processes, which had no say in the bars'
+constants, and `devices` for calibrated runs on snapshots, whose bars hold the calibration's noise.
 """
 
 import sys
@@ -12,8 +13,9 @@ import numpy as np
 from qiskit.circuit.library import CZGate, ECRGate, SXGate
 from qiskit.quantum_info import PTM, Operator, process_fidelity
 
+from benchmarks.drawn_processes import draw
 from benchmarks.p_values import runs as runs_of
-from benchmarks.processes import HELD_OUT, PROCESSES
+from benchmarks.processes import PROCESSES
 from dcqd_qiskit import DCQD, DCQDWarning, StandardTomography, characterize, dcqd_design
 from dcqd_qiskit.designs.design import site_map_of
 from dcqd_qiskit.fitting.counts import as_counts
@@ -36,6 +38,7 @@ CASES = {
 }
 SHOTS = 4000
 RUNS = {1: 200, 2: 100, 3: 40, 4: 20}
+NUM_DRAWN = 16
 LEAST_COVERAGE = 0.85
 NUM_WORST = 8
 DEVICE_SEEDS = 60
@@ -127,8 +130,16 @@ def show_rows(count, name, by_form):
 def entries(qubits="1234", shots=SHOTS, fitter="mle"):
     print(HEADER)
     for count in map(int, qubits):
-        for name, make in (PROCESSES | HELD_OUT).items():
+        for name, make in PROCESSES.items():
             show_rows(count, name, errors_and_bars(make(count), RUNS[count], int(shots), fitter))
+
+
+def drawn(qubits="1234"):
+    print(HEADER)
+    for count in map(int, qubits):
+        for seed in range(NUM_DRAWN):
+            name, process, shots = draw(count, seed)
+            show_rows(count, name, errors_and_bars(process, RUNS[count], shots))
 
 
 def devices():
@@ -153,6 +164,6 @@ def fidelity():
 
 
 if __name__ == "__main__":
-    sections = {"fidelity": fidelity, "entries": entries, "devices": devices}
+    sections = {"fidelity": fidelity, "entries": entries, "drawn": drawn, "devices": devices}
     for name in sys.argv[1:2] or sections:
         sections[name](*sys.argv[2:])

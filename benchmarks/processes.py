@@ -99,7 +99,6 @@ def with_mishaps(count):
     return 0.97 * SuperOp(random_clifford(count, seed=5).to_operator()) + 0.01 * others
 
 
-# The constants of the error bars were fitted to these.
 PROCESSES = {
     "random unitary": dense,
     "random unitary, 2 % depolarized": lambda n: depolarized(dense(n), 0.02),
@@ -114,9 +113,6 @@ PROCESSES = {
     "GHZ circuit, damping 0.01": ghz,
     "Toffoli, device-like noise": lambda n: like_a_device(toffoli(n)),
     "idle, device-like noise": lambda n: like_a_device(QuantumCircuit(n)),
-}
-# These had no say in those of χ, and did in those of the transfer matrix.
-HELD_OUT = {
     "Fourier transform, joint dephasing": fourier,
     "iSWAPs, one qubit damped": swaps,
     "random unitary, faulty reset": with_reset,

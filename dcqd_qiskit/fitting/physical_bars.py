@@ -17,16 +17,24 @@ POOLED_WEIGHT = 8
 OUTLIER_RATIO = 3
 # Entries with less than this share of the largest linear error bar are fixed by a constraint.
 FIXED_SHARE = 1e-6
-# The fit's bias over the replicas': for the part that only moves eigenvalues, and for the rest.
-BIAS_FACTORS = {"chi": (0.7, 1.2), "ptm": (2.4, 2.4)}
-# The rest counts as a bias once its square passes so many times its own variance.
-BIAS_THRESHOLD = 2
+# The fit's bias over that of its replicas, which start from a fit that is already shrunk.
+BIAS_FACTORS = {"chi": 1.16, "ptm": 1.9}
+# The replicas of a χ whose weak weight is spread show less still. Its bias gains up to so many
+# times the shift of its strong components, and the rest of the shift where that is beyond doubt.
+SPREAD_FACTORS = (3.6, 10)
+# That rest counts once its square passes so many times its own variance.
+REST_THRESHOLDS = {"chi": 7, "ptm": 1.2}
 # An entry of χ that rests on positivity may have been shrunk by its own value, up to so many σ of
-# its scatter: the first between strong rows, and the second in a weak row.
-SHRUNK_SIGMAS = (0.4, 2.6)
-# A 95 % interval, of so many bars, holds the whole bias and this share of the scatter's interval.
+# its scatter: the first between strong rows, and the second in a row with the weak share below.
+SHRUNK_SIGMAS = (0.9, 1.7)
+SHRUNK_SHARE = 0.25
+# No hidden error passes this share of the linear bar, or the counts would have shown it.
+LINEAR_SHARES = {"chi": 0.56, "ptm": 0.75}
+# A 95 % interval, of so many bars, holds the whole bias. Beside it are so many σ of the scatter and
+# the hidden error, in a norm between their sum and their quadrature.
 INTERVAL_BARS = 1.96
-SCATTER_SHARE = {"chi": 0.85, "ptm": 0.9}
+SCATTER_SIGMAS = {"chi": 1.62, "ptm": 1.9}
+NORM = 1.5
 # Without replicas, no bar is below this share of one count.
 LEAST_COUNTS = 0.6
 # No entry of χ off its diagonal passes ½, which two such bars reach.
@@ -74,23 +82,35 @@ def physical_stderr(
     values, vectors = np.linalg.eigh(convert(choi, "choi", "chi", dimension))
     change = convert(replicas.mean(axis=0) - choi, "choi", "chi", dimension)
     shifts = np.vecdot(vectors.T, (change @ vectors).T).real
-    spectral = entries((vectors * shifts) @ dagger(vectors), "chi")
-    rest = errors.mean(axis=1) - spectral
-    rest *= (1 - BIAS_THRESHOLD * variance / len(replicas) / (rest**2 + TINY)).clip(min=0)
-    of_spectral, of_rest = BIAS_FACTORS[form]
-    bias = np.abs(of_spectral * spectral + of_rest * rest)
-
     weak = WeakPart.of(values, vectors, shifts, chi_bars)
+    of_strong, of_weak = (
+        entries((vectors * shifts * shares) @ dagger(vectors), "chi")
+        for shares in (1 - weak.weakness, weak.weakness)
+    )
+    rest = errors.mean(axis=1) - of_strong - of_weak
+    doubt = REST_THRESHOLDS[form] * variance / len(replicas)
+    clear = rest * (1 - doubt / (rest**2 + TINY)).clip(min=0)
+
     sizes = np.abs(entries(choi))
-    # This is near the scatter where that is far below the linear estimate's, and else near zero.
-    held = scatter * (1 - scatter / (linear_bars + TINY)).clip(min=0) ** 3
+    # This is near 1 where the scatter is far below the linear estimate's, and else near zero.
+    held = (1 - scatter / (linear_bars + TINY)).clip(min=0)
     if form == "chi":
-        sigmas = np.interp(np.maximum.outer(weak.shares, weak.shares) ** 2, (0, 1), SHRUNK_SIGMAS)
-        hidden = weak.hidden_in_chi(scatter, linear_bars, linear.counts.per_shot.max())
-        bias += np.maximum(hidden, np.minimum(sizes, sigmas * held))
+        # The weak components are mostly noise, whose shift says nothing off the diagonal.
+        bias = BIAS_FACTORS[form] * (of_strong + rest + of_weak * np.eye(len(choi)))
+        for factor, shift in zip(SPREAD_FACTORS, (of_strong, clear), strict=True):
+            bias += (1 - weak.concentration) * factor * shift
+        shot = linear.counts.per_shot.max()
+        # A count that did not occur has a linear bar far below the one count that it could be.
+        allowed = LINEAR_SHARES[form] * np.hypot(linear_bars, shot)
+        hidden = np.minimum(allowed, weak.hidden_in_chi(scatter, shot))
+        sigmas = np.interp(weak.larger_share, (0, SHRUNK_SHARE), SHRUNK_SIGMAS)
+        hidden = np.maximum(hidden, np.minimum(sizes, sigmas * held * scatter))
     else:
-        bias += weak.hidden_in_ptm(held, linear_bars, sizes)
-    bars = np.maximum(scatter, SCATTER_SHARE[form] * scatter + bias / INTERVAL_BARS)
+        bias = BIAS_FACTORS[form] * (of_strong + clear + of_weak)
+        allowed = LINEAR_SHARES[form] * linear_bars
+        hidden = np.minimum(allowed, weak.hidden_in_ptm(held**3 * scatter, sizes))
+    spread = ((SCATTER_SIGMAS[form] * scatter) ** NORM + hidden**NORM) ** (1 / NORM)
+    bars = np.maximum(scatter, (np.abs(bias) + spread) / INTERVAL_BARS)
     return _joined(np.maximum(bars, UNDETERMINED_BAR * undetermined) * is_free)
 
 

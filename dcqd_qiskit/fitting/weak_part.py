@@ -3,8 +3,8 @@
 Positivity flattens a component of χ that is too weak to be detected: the fit spreads its weight
 over noise, and so does every replica. No bootstrap can show that error, so it is bounded here.
 
-The constants were fitted, for coverage first, to the processes of ``benchmarks/processes.py`` at
-one to four qubits and 500 to 40 000 shots. They are not derived.
+The constants and the powers are not derived. They were fitted, for coverage first, at one to four
+qubits, to the named processes of ``benchmarks/processes.py`` and to 341 drawn at random.
 """
 
 from dataclasses import dataclass
@@ -15,39 +15,52 @@ import numpy as np
 
 from dcqd_qiskit.channels.forms import TINY
 
+# The constants are those of three qubits. Others have powers of `WeakPart.width` beside them.
+THREE_QUBITS = 64
 # A component is weak if replicas lose this share of it, or if it is below this share of the largest
 # eigenvalue of the linear estimate's noise. The power softens both steps.
-WEAK_LOSS = 0.2
-WEAK_LEVEL = 0.15
+WEAK_LOSS = 0.45
+WEAK_LEVEL = 0.1
 STEP_POWER = 4
 # Weak weight that is spread over more components than this is less likely to hide a large one.
-FEW_COMPONENTS = 13
-# A row's weak weight may be too low by this share of its scatter, which is at least so many counts.
-DIAGONAL_SIGMAS = 0.2
-DIAGONAL_COUNTS = 0.6
-# No hidden error passes this share of the linear bar, or the counts would have shown it.
-LINEAR_SHARE = 0.36
-# Outside the weak rows, a hidden error is at most this share of the bound that positivity sets, and
-# at most so many σ of the scatter at three qubits.
-BOUND_SHARE = 0.62
-HIDDEN_SIGMAS = 2
-THREE_QUBITS = 64
+FEW_COMPONENTS = 16
+# Even a fit without weak weight has this much of it in doubt, in units of that noise.
+LEAST_LEVEL = 0.04
+# Between weak rows, an error may be this many times the geometric mean of the scatter and the bound
+# that positivity sets.
+WEAK_ROWS_FACTOR = 2.6
+# Any entry may hide this share of that bound, up to so many σ of its scatter.
+BOUND_SHARE = 0.88
+BOUND_SIGMAS = 2.6
+# A weak row may have the amplitude that gives one count in the whole run, times this.
+UNSEEN_AMPLITUDE = 1.4
 # The shares of the weak weight that can hide in any entry of a Clifford gate's transfer matrix, and
-# in one of ±1. The first holds up to so many σ of the scatter at three qubits.
-PTM_SHARES = (0.6, 0.3)
-PTM_SIGMAS = 5
+# in one of ±1. The first holds up to so many σ of the scatter.
+PTM_SHARES = (1.5, 0.8)
+PTM_SIGMAS = 6
+# The σ that may hide in any entry of it, where the weak weight is as large as the noise.
+PTM_LEVEL_SIGMAS = 2.9
 
 
 @dataclass(frozen=True, eq=False)
 class WeakPart:
-    """The weak weight in each row of χ, and its share of that row's diagonal entry.
+    """How much of a fit is weak.
 
-    ``concentration`` is 1 if few components hold that weight, and falls as 1 / their number.
+    Attributes:
+        weakness: Of each eigenvector of χ, from 0 to 1.
+        weights: The weak weight in each row of χ.
+        diagonal: The whole weight in each row.
+        concentration: Near 1 if few components hold the weak weight. It falls as 1 / their number.
+        level: The weak weight, over the largest eigenvalue of the linear estimate's noise.
+        width: The number of qubits, over three.
     """
 
+    weakness: np.ndarray
     weights: np.ndarray
-    shares: np.ndarray
+    diagonal: np.ndarray
     concentration: float
+    level: float
+    width: float
 
     @classmethod
     def of(
@@ -55,44 +68,60 @@ class WeakPart:
     ) -> Self:
         """Find it from χ's eigensystem, the replicas' shift of each value, and χ's linear bars."""
         values = values.clip(min=np.finfo(float).eps)
+        width = log(len(values), THREE_QUBITS)
         # The eigenvalues of the linear estimate's noise reach the edge of Wigner's semicircle.
-        edge = 2 * np.linalg.norm(linear_bars) / np.sqrt(len(values))
-        lost = (-shifts / values / WEAK_LOSS).clip(0, 1) ** STEP_POWER
-        level = (WEAK_LEVEL * edge) ** STEP_POWER
-        weak = values * np.maximum(lost, level / (level + values**STEP_POWER))
+        edge = 2 * float(np.linalg.norm(linear_bars)) / len(values) ** 0.5
+        lost = (-shifts / values / (WEAK_LOSS * width)).clip(0, 1) ** STEP_POWER
+        low = (WEAK_LEVEL * edge / width) ** STEP_POWER
+        weakness = np.maximum(lost, low / (low + values**STEP_POWER))
+        weak = values * weakness
+        components = weak.sum() ** 2 / (weak @ weak + TINY)
         overlaps = np.abs(vectors) ** 2
-        weights = overlaps @ weak
-        concentration = FEW_COMPONENTS * (weak**2).sum() / (weak.sum() ** 2 + TINY)
-        return cls(weights, weights / (overlaps @ values), min(concentration, 1))
-
-    def hidden_in_chi(
-        self, scatter: np.ndarray, linear_bars: np.ndarray, shot: float
-    ) -> np.ndarray:
-        """Return the error that each entry may hide. ``shot`` is the frequency of one count."""
-        doubt = DIAGONAL_SIGMAS * np.hypot(scatter[0].diagonal(), DIAGONAL_COUNTS * shot)
-        roots = np.sqrt(self.weights + doubt * self.shares)
-        bound = np.outer(roots, roots)
-        factor = self.concentration ** (1 / 3)
-        between_weak_rows = factor * bound * np.outer(self.shares, self.shares) ** 1.5
-        elsewhere = self._width * np.minimum(
-            BOUND_SHARE * bound, HIDDEN_SIGMAS * factor**2 * scatter
+        return cls(
+            weakness,
+            weights=overlaps @ weak,
+            diagonal=overlaps @ values,
+            concentration=1 / np.hypot(1, components / FEW_COMPONENTS),
+            level=weak.sum() / edge + LEAST_LEVEL,
+            width=width,
         )
-        # A count that did not occur has a linear bar far below the one count that it could be.
-        allowed = LINEAR_SHARE * np.hypot(linear_bars, shot)
-        return np.minimum(allowed, np.maximum(between_weak_rows, elsewhere))
-
-    def hidden_in_ptm(
-        self, scatter: np.ndarray, linear_bars: np.ndarray, sizes: np.ndarray
-    ) -> np.ndarray:
-        """Return the same for a transfer matrix, whose every entry mixes all rows of χ."""
-        of_any, of_large = np.multiply(PTM_SHARES, self.weights.sum())
-        sigmas = PTM_SIGMAS * (self._width * self.concentration) ** 2
-        # What hides is spread over as many entries as the gate itself is. This is 1 for a Clifford.
-        peak = np.linalg.norm(sizes**2) / np.linalg.norm(sizes)
-        hidden = np.maximum(np.minimum(of_any * peak**1.5, sigmas * scatter), of_large * sizes)
-        return np.minimum(LINEAR_SHARE * linear_bars, hidden)
 
     @property
-    def _width(self) -> float:
-        """The number of qubits, over three."""
-        return log(len(self.weights), THREE_QUBITS)
+    def shares(self) -> np.ndarray:
+        """The share of each row's weight that is weak."""
+        return self.weights / self.diagonal
+
+    @property
+    def larger_share(self) -> np.ndarray:
+        """For each entry of χ, the larger of the shares of its row and its column."""
+        return np.maximum.outer(self.shares, self.shares)
+
+    def hidden_in_chi(self, scatter: np.ndarray, shot: float) -> np.ndarray:
+        """Return the error that each entry may hide. ``shot`` is the frequency of one count."""
+        bound = np.sqrt(np.outer(self.weights, self.weights))
+        factor = WEAK_ROWS_FACTOR * self.width * self.concentration / np.cbrt(self.level)
+        shares = np.cbrt(np.outer(self.shares, self.shares))
+        between_weak_rows = factor * shares * np.sqrt(bound * scatter)
+        sigmas = BOUND_SIGMAS * self.width * np.sqrt(self.concentration / self.level)
+        anywhere = np.minimum(BOUND_SHARE * bound, sigmas * scatter)
+        # A row without counts is fitted as empty, and with it its coherence with the other row.
+        amplitude = UNSEEN_AMPLITUDE * self.width**3 * np.sqrt(shot / len(bound))
+        roots = np.sqrt(self.diagonal)
+        unseen = amplitude * self.larger_share * np.maximum.outer(roots, roots)
+        return _soft_maximum(between_weak_rows, anywhere, unseen)
+
+    def hidden_in_ptm(self, scatter: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+        """Return the same for a transfer matrix, whose every entry mixes all rows of χ."""
+        of_any, of_large = np.multiply(PTM_SHARES, self.weights.sum())
+        # What hides is spread over as many entries as the gate itself is. This is 1 for a Clifford.
+        peak = np.linalg.norm(sizes**2) / np.linalg.norm(sizes)
+        sigma = self.width**3 * scatter
+        return _soft_maximum(
+            np.minimum(of_any * peak**2, PTM_SIGMAS * self.concentration**2 * sigma),
+            of_large * sizes,
+            PTM_LEVEL_SIGMAS * self.width * np.sqrt(self.level * peak) * sigma,
+        )
+
+
+def _soft_maximum(*errors: np.ndarray) -> np.ndarray:
+    return np.cbrt(sum(error**3 for error in errors))

@@ -12,9 +12,9 @@ from benchmarks.coverage import (
     median_ratio,
     on_device,
 )
-from benchmarks.processes import HELD_OUT, PROCESSES
+from benchmarks.processes import PROCESSES, dense, like_a_device, on_each, toffoli
 from dcqd_qiskit import DCQD, StandardTomography, dcqd_design, reconstruct
-from tests.truth import chi_of, sample
+from tests.truth import chi_of, depolarized, rotation, sample
 
 
 def slow(*values):
@@ -51,11 +51,15 @@ def test_bars_cover_and_are_not_much_wider_than_the_errors(name, count, runs):
         "random unitary, device-like noise",
         slow("Clifford, 2 % depolarized"),
         slow("GHZ circuit, damping 0.01"),
-        *map(slow, HELD_OUT),
+        slow("Fourier transform, joint dephasing"),
+        slow("iSWAPs, one qubit damped"),
+        slow("random unitary, faulty reset"),
+        slow("random Clifford, 3 % of other unitaries"),
+        slow("random unitary, damping 0.1"),
     ],
 )
 def test_the_worst_entries_of_three_qubits_are_covered_in_both_forms(name):
-    for errors, bars in errors_and_bars((PROCESSES | HELD_OUT)[name](3), 24).values():
+    for errors, bars in errors_and_bars(PROCESSES[name](3), 24).values():
         assert coverage_of_the_worst(errors, bars) >= LEAST_COVERAGE
 
 
@@ -69,7 +73,7 @@ def test_the_biases_of_the_other_fitters_are_covered(name, fitter):
 
 
 def test_a_decay_that_few_shots_hide_is_covered_in_the_transfer_matrix():
-    errors, bars = errors_and_bars(HELD_OUT["iSWAPs, one qubit damped"](3), 12, shots=500)["ptm"]
+    errors, bars = errors_and_bars(PROCESSES["iSWAPs, one qubit damped"](3), 12, shots=500)["ptm"]
     assert coverage_of_the_worst(errors, bars) >= LEAST_COVERAGE
 
 
@@ -89,6 +93,25 @@ def test_four_qubits_are_covered_far_within_the_linear_bars(name):
     design = dcqd_design(4)
     linear = reconstruct(design, sample(design, chi_of(process), 4000, 0), "linear")
     assert np.median(bars) < np.median(linear.chi_stderr.real) / 2
+
+
+def turned_together(angle):
+    """Four idle qubits that all turn about X by this angle, or all by its opposite."""
+    there, back = (on_each(rotation("X", turn), 4) for turn in (angle, -angle))
+    return (there + back) / 2
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("make", "shots"),
+    [
+        pytest.param(lambda: depolarized(toffoli(4), 0.055), 12_000, id="spread weak weight"),
+        pytest.param(lambda: turned_together(0.15), 1500, id="rows without counts"),
+        pytest.param(lambda: like_a_device(dense(4), 0.14), 500, id="few shots"),
+    ],
+)
+def test_the_large_biases_of_four_qubits_are_covered(make, shots):
+    assert coverage_of_the_worst(*errors_and_bars(make(), 8, shots)["chi"]) >= LEAST_COVERAGE
 
 
 def test_the_transfer_matrix_has_bars_on_all_but_its_fixed_row():
