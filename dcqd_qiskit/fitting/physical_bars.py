@@ -5,6 +5,8 @@ part is what no replica can show, and comes from `weak_part`, which also says ho
 were chosen.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from dcqd_qiskit.channels.forms import TINY, Form, convert, dagger
@@ -41,6 +43,33 @@ LEAST_COUNTS = 0.6
 UNDETERMINED_BAR = 0.25
 
 
+@dataclass(frozen=True, eq=False)
+class _Entries:
+    """What the fit and its replicas say of each entry.
+
+    The replicas' mean shift has three parts. Those that only move the eigenvalues, ``of_strong``
+    and ``of_weak`` components, are known far better than the ``rest``.
+    """
+
+    sizes: np.ndarray
+    linear_bars: np.ndarray
+    scatter: np.ndarray
+    of_strong: np.ndarray
+    of_weak: np.ndarray
+    rest: np.ndarray
+    num_replicas: int
+
+    @property
+    def held(self) -> np.ndarray:
+        """Near 1 where positivity keeps the scatter far below the linear bar, and else near 0."""
+        return (1 - self.scatter / (self.linear_bars + TINY)).clip(min=0)
+
+    def clear_rest(self, form: Form) -> np.ndarray:
+        """Return what stands out of the replicas' own noise."""
+        doubt = REST_THRESHOLDS[form] * self.scatter**2 / self.num_replicas
+        return self.rest * (1 - doubt / (self.rest**2 + TINY)).clip(min=0)
+
+
 def upper_bound(linear: LinearFit, choi: np.ndarray, form: Form) -> np.ndarray:
     """Return the linear error bar and the distance from the linear estimate, in quadrature."""
     bars = linear.elementwise_stderr(form)
@@ -75,10 +104,8 @@ def physical_stderr(
     if form == "chi":
         np.fill_diagonal(is_free[1], val=False)
     errors = entries(replicas - choi)
-    variance = _pooled_variance(errors, is_free)
-    scatter = np.sqrt(variance)
+    scatter = np.sqrt(_pooled_variance(errors, is_free))
 
-    # The part of the bias that only moves eigenvalues is known far better than the rest.
     values, vectors = np.linalg.eigh(convert(choi, "choi", "chi", dimension))
     change = convert(replicas.mean(axis=0) - choi, "choi", "chi", dimension)
     shifts = np.vecdot(vectors.T, (change @ vectors).T).real
@@ -88,30 +115,38 @@ def physical_stderr(
         for shares in (1 - weak.weakness, weak.weakness)
     )
     rest = errors.mean(axis=1) - of_strong - of_weak
-    doubt = REST_THRESHOLDS[form] * variance / len(replicas)
-    clear = rest * (1 - doubt / (rest**2 + TINY)).clip(min=0)
-
     sizes = np.abs(entries(choi))
-    # This is near 1 where the scatter is far below the linear estimate's, and else near zero.
-    held = (1 - scatter / (linear_bars + TINY)).clip(min=0)
+    found = _Entries(sizes, linear_bars, scatter, of_strong, of_weak, rest, len(replicas))
+
     if form == "chi":
-        # The weak components are mostly noise, whose shift says nothing off the diagonal.
-        bias = BIAS_FACTORS[form] * (of_strong + rest + of_weak * np.eye(len(choi)))
-        for factor, shift in zip(SPREAD_FACTORS, (of_strong, clear), strict=True):
-            bias += (1 - weak.concentration) * factor * shift
-        shot = linear.counts.per_shot.max()
-        # A count that did not occur has a linear bar far below the one count that it could be.
-        allowed = LINEAR_SHARES[form] * np.hypot(linear_bars, shot)
-        hidden = np.minimum(allowed, weak.hidden_in_chi(scatter, shot))
-        sigmas = np.interp(weak.larger_share, (0, SHRUNK_SHARE), SHRUNK_SIGMAS)
-        hidden = np.maximum(hidden, np.minimum(sizes, sigmas * held * scatter))
+        bias, hidden = _in_chi(found, weak, linear.counts.per_shot.max())
     else:
-        bias = BIAS_FACTORS[form] * (of_strong + clear + of_weak)
-        allowed = LINEAR_SHARES[form] * linear_bars
-        hidden = np.minimum(allowed, weak.hidden_in_ptm(held**3 * scatter, sizes))
+        bias, hidden = _in_ptm(found, weak)
     spread = ((SCATTER_SIGMAS[form] * scatter) ** NORM + hidden**NORM) ** (1 / NORM)
     bars = np.maximum(scatter, (np.abs(bias) + spread) / INTERVAL_BARS)
     return _joined(np.maximum(bars, UNDETERMINED_BAR * undetermined) * is_free)
+
+
+def _in_chi(found: _Entries, weak: WeakPart, shot: float) -> tuple[np.ndarray, np.ndarray]:
+    """The bias and the hidden error. ``shot`` is the frequency of one count."""
+    # The weak components are mostly noise, whose shift says nothing off the diagonal.
+    of_weak = found.of_weak * np.eye(len(weak.weights))
+    bias = BIAS_FACTORS["chi"] * (found.of_strong + of_weak + found.rest)
+    for_strong, for_rest = np.multiply(SPREAD_FACTORS, 1 - weak.concentration)
+    bias += for_strong * found.of_strong + for_rest * found.clear_rest("chi")
+    # A count that did not occur has a linear bar far below the one count that it could be.
+    allowed = LINEAR_SHARES["chi"] * np.hypot(found.linear_bars, shot)
+    flattened = np.minimum(allowed, weak.hidden_in_chi(found.scatter, shot))
+    sigmas = np.interp(weak.larger_share, (0, SHRUNK_SHARE), SHRUNK_SIGMAS)
+    shrunk = np.minimum(found.sizes, sigmas * found.held * found.scatter)
+    return bias, np.maximum(flattened, shrunk)
+
+
+def _in_ptm(found: _Entries, weak: WeakPart) -> tuple[np.ndarray, np.ndarray]:
+    """The bias and the hidden error."""
+    bias = BIAS_FACTORS["ptm"] * (found.of_strong + found.of_weak + found.clear_rest("ptm"))
+    flattened = weak.hidden_in_ptm(found.held**3 * found.scatter, found.sizes)
+    return bias, np.minimum(LINEAR_SHARES["ptm"] * found.linear_bars, flattened)
 
 
 def _parts(array: np.ndarray) -> np.ndarray:
