@@ -38,7 +38,8 @@ CASES = {
 }
 SHOTS = 4000
 RUNS = {1: 200, 2: 100, 3: 40, 4: 20}
-NUM_DRAWN = 16
+# Lower seeds had a say in the bars' constants.
+DRAWN_SEEDS = range(32, 48)
 LEAST_COVERAGE = 0.85
 NUM_WORST = 8
 DEVICE_SEEDS = 60
@@ -137,7 +138,7 @@ def entries(qubits="1234", shots=SHOTS, fitter="mle"):
 def drawn(qubits="1234"):
     print(HEADER)
     for count in map(int, qubits):
-        for seed in range(NUM_DRAWN):
+        for seed in DRAWN_SEEDS:
             name, process, shots = draw(count, seed)
             show_rows(count, name, errors_and_bars(process, RUNS[count], shots))
 

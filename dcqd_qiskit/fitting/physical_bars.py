@@ -21,6 +21,8 @@ OUTLIER_RATIO = 3
 FIXED_SHARE = 1e-6
 # The fit's bias over that of its replicas, which start from a fit that is already shrunk.
 BIAS_FACTORS = {"chi": 1.16, "ptm": 1.9}
+# Off χ's diagonal, the factor for the shift of weak components, if they are real and not noise.
+WEAK_FACTOR = 0.8
 # The replicas of a χ whose weak weight is spread show less still. Its bias gains up to so many
 # times the shift of its strong components, and the rest of the shift where that is beyond doubt.
 SPREAD_FACTORS = (3.6, 10)
@@ -28,14 +30,14 @@ SPREAD_FACTORS = (3.6, 10)
 REST_THRESHOLDS = {"chi": 7, "ptm": 1.2}
 # An entry of χ that rests on positivity may have been shrunk by its own value, up to so many σ of
 # its scatter: the first between strong rows, and the second in a row with the weak share below.
-SHRUNK_SIGMAS = (0.9, 1.7)
+SHRUNK_SIGMAS = (0.7, 2)
 SHRUNK_SHARE = 0.25
 # No hidden error passes this share of the linear bar, or the counts would have shown it.
-LINEAR_SHARES = {"chi": 0.56, "ptm": 0.75}
+LINEAR_SHARE = 0.8
 # A 95 % interval, of so many bars, holds the whole bias. Beside it are so many σ of the scatter and
 # the hidden error, in a norm between their sum and their quadrature.
 INTERVAL_BARS = 1.96
-SCATTER_SIGMAS = {"chi": 1.62, "ptm": 1.9}
+SCATTER_SIGMAS = {"chi": 1.68, "ptm": 1.9}
 NORM = 1.5
 # Without replicas, no bar is below this share of one count.
 LEAST_COUNTS = 0.6
@@ -123,19 +125,20 @@ def physical_stderr(
     else:
         bias, hidden = _in_ptm(found, weak)
     spread = ((SCATTER_SIGMAS[form] * scatter) ** NORM + hidden**NORM) ** (1 / NORM)
-    bars = np.maximum(scatter, (np.abs(bias) + spread) / INTERVAL_BARS)
+    bars = np.maximum(scatter, (bias + spread) / INTERVAL_BARS)
     return _joined(np.maximum(bars, UNDETERMINED_BAR * undetermined) * is_free)
 
 
 def _in_chi(found: _Entries, weak: WeakPart, shot: float) -> tuple[np.ndarray, np.ndarray]:
-    """The bias and the hidden error. ``shot`` is the frequency of one count."""
-    # The weak components are mostly noise, whose shift says nothing off the diagonal.
-    of_weak = found.of_weak * np.eye(len(weak.weights))
-    bias = BIAS_FACTORS["chi"] * (found.of_strong + of_weak + found.rest)
+    """The sizes of the bias and of the hidden error. ``shot`` is the frequency of one count."""
+    on_diagonal = found.of_weak * np.eye(len(weak.weights))
+    bias = BIAS_FACTORS["chi"] * (found.of_strong + on_diagonal + found.rest)
     for_strong, for_rest = np.multiply(SPREAD_FACTORS, 1 - weak.concentration)
     bias += for_strong * found.of_strong + for_rest * found.clear_rest("chi")
+    # The counts do not say whether the weak components are real, so both cases are covered.
+    bias = np.maximum(np.abs(bias), np.abs(bias + WEAK_FACTOR * (found.of_weak - on_diagonal)))
     # A count that did not occur has a linear bar far below the one count that it could be.
-    allowed = LINEAR_SHARES["chi"] * np.hypot(found.linear_bars, shot)
+    allowed = LINEAR_SHARE * np.hypot(found.linear_bars, shot)
     flattened = np.minimum(allowed, weak.hidden_in_chi(found.scatter, shot))
     sigmas = np.interp(weak.larger_share, (0, SHRUNK_SHARE), SHRUNK_SIGMAS)
     shrunk = np.minimum(found.sizes, sigmas * found.held * found.scatter)
@@ -143,10 +146,10 @@ def _in_chi(found: _Entries, weak: WeakPart, shot: float) -> tuple[np.ndarray, n
 
 
 def _in_ptm(found: _Entries, weak: WeakPart) -> tuple[np.ndarray, np.ndarray]:
-    """The bias and the hidden error."""
+    """The sizes of the bias and of the hidden error."""
     bias = BIAS_FACTORS["ptm"] * (found.of_strong + found.of_weak + found.clear_rest("ptm"))
     flattened = weak.hidden_in_ptm(found.held**3 * found.scatter, found.sizes)
-    return bias, np.minimum(LINEAR_SHARES["ptm"] * found.linear_bars, flattened)
+    return np.abs(bias), np.minimum(LINEAR_SHARE * found.linear_bars, flattened)
 
 
 def _parts(array: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@ Positivity flattens a component of χ that is too weak to be detected: the fit s
 over noise, and so does every replica. No bootstrap can show that error, so it is bounded here.
 
 The constants and the powers are not derived. They were fitted, for coverage first, at one to four
-qubits, to the named processes of ``benchmarks/processes.py`` and to 341 drawn at random.
+qubits, to the named processes of ``benchmarks/processes.py`` and to some 370 drawn at random.
 """
 
 from dataclasses import dataclass
@@ -28,16 +28,16 @@ FEW_COMPONENTS = 16
 LEAST_LEVEL = 0.04
 # Between weak rows, an error may be this many times the geometric mean of the scatter and the bound
 # that positivity sets.
-WEAK_ROWS_FACTOR = 2.6
+WEAK_ROWS_FACTOR = 2.9
 # Any entry may hide this share of that bound, up to so many σ of its scatter.
-BOUND_SHARE = 0.88
+BOUND_SHARE = 0.84
 BOUND_SIGMAS = 2.6
 # A weak row may have the amplitude that gives one count in the whole run, times this.
 UNSEEN_AMPLITUDE = 1.4
 # The shares of the weak weight that can hide in any entry of a Clifford gate's transfer matrix, and
 # in one of ±1. The first holds up to so many σ of the scatter.
 PTM_SHARES = (1.5, 0.8)
-PTM_SIGMAS = 6
+PTM_SIGMAS = 7
 # The σ that may hide in any entry of it, where the weak weight is as large as the noise.
 PTM_LEVEL_SIGMAS = 2.9
 
@@ -99,7 +99,7 @@ class WeakPart:
     def hidden_in_chi(self, scatter: np.ndarray, shot: float) -> np.ndarray:
         """Return the error that each entry may hide. ``shot`` is the frequency of one count."""
         bound = np.sqrt(np.outer(self.weights, self.weights))
-        factor = WEAK_ROWS_FACTOR * self.width * self.concentration / np.cbrt(self.level)
+        factor = WEAK_ROWS_FACTOR * self.width**0.5 * self.concentration / np.cbrt(self.level)
         shares = np.cbrt(np.outer(self.shares, self.shares))
         between_weak_rows = factor * shares * np.sqrt(bound * scatter)
         sigmas = BOUND_SIGMAS * self.width * np.sqrt(self.concentration / self.level)
@@ -115,11 +115,11 @@ class WeakPart:
         of_any, of_large = np.multiply(PTM_SHARES, self.weights.sum())
         # What hides is spread over as many entries as the gate itself is. This is 1 for a Clifford.
         peak = np.linalg.norm(sizes**2) / np.linalg.norm(sizes)
-        sigma = self.width**3 * scatter
+        sigma = self.width**2 * scatter
         return _soft_maximum(
             np.minimum(of_any * peak**2, PTM_SIGMAS * self.concentration**2 * sigma),
             of_large * sizes,
-            PTM_LEVEL_SIGMAS * self.width * np.sqrt(self.level * peak) * sigma,
+            PTM_LEVEL_SIGMAS * self.width**2 * np.sqrt(self.level * peak) * sigma,
         )
 
 

@@ -12,6 +12,7 @@ from benchmarks.coverage import (
     median_ratio,
     on_device,
 )
+from benchmarks.drawn_processes import draw
 from benchmarks.processes import PROCESSES, dense, like_a_device, on_each, toffoli
 from dcqd_qiskit import DCQD, StandardTomography, dcqd_design, reconstruct
 from tests.truth import chi_of, depolarized, rotation, sample
@@ -75,6 +76,12 @@ def test_the_biases_of_the_other_fitters_are_covered(name, fitter):
 def test_a_decay_that_few_shots_hide_is_covered_in_the_transfer_matrix():
     errors, bars = errors_and_bars(PROCESSES["iSWAPs, one qubit damped"](3), 12, shots=500)["ptm"]
     assert coverage_of_the_worst(errors, bars) >= LEAST_COVERAGE
+
+
+def test_real_components_that_are_half_resolved_are_covered():
+    name, process, shots = draw(3, 1)
+    assert "damping 0.034, dephasing 0.03" in name
+    assert coverage_of_the_worst(*errors_and_bars(process, 24, shots)["chi"]) >= LEAST_COVERAGE
 
 
 def test_a_coherence_that_the_fit_flattens_is_covered():
