@@ -32,7 +32,8 @@ REST_THRESHOLDS = {"chi": 7, "ptm": 1.2}
 # its scatter: the first between strong rows, and the second in a row with the weak share below.
 SHRUNK_SIGMAS = (0.7, 2)
 SHRUNK_SHARE = 0.25
-# No hidden error passes this share of the linear bar, or the counts would have shown it.
+# No hidden error passes this share of the linear bar, or the counts would have shown it. In a χ of
+# fewer than three qubits, the share falls with their number.
 LINEAR_SHARE = 0.8
 # A 95 % interval, of so many bars, holds the whole bias. Beside it are so many σ of the scatter and
 # the hidden error, in a norm between their sum and their quadrature.
@@ -138,7 +139,7 @@ def _in_chi(found: _Entries, weak: WeakPart, shot: float) -> tuple[np.ndarray, n
     # The counts do not say whether the weak components are real, so both cases are covered.
     bias = np.maximum(np.abs(bias), np.abs(bias + WEAK_FACTOR * (found.of_weak - on_diagonal)))
     # A count that did not occur has a linear bar far below the one count that it could be.
-    allowed = LINEAR_SHARE * np.hypot(found.linear_bars, shot)
+    allowed = LINEAR_SHARE * min(weak.width, 1) * np.hypot(found.linear_bars, shot)
     flattened = np.minimum(allowed, weak.hidden_in_chi(found.scatter, shot))
     sigmas = np.interp(weak.larger_share, (0, SHRUNK_SHARE), SHRUNK_SIGMAS)
     shrunk = np.minimum(found.sizes, sigmas * found.held * found.scatter)
