@@ -16,7 +16,8 @@ from dataclasses import dataclass
 import numpy as np
 from uncertainties import UFloat
 
-from dcqd_qiskit.benchmarking.decay_fit import LARGEST_GROWTH, DecayFit
+from dcqd_qiskit.benchmarking.decay_fit import DecayFit
+from dcqd_qiskit.benchmarking.decay_model import LARGEST_GROWTH
 from dcqd_qiskit.benchmarking.parity_fit import fit_parities
 from dcqd_qiskit.error_bars import uncertain
 from dcqd_qiskit.fitting.priors import data_part

@@ -1,7 +1,8 @@
-"""The leakage of a gate, from the parts of it that `decay_fit` finds.
+"""The leakage of a gate, from the fit of the twirled decays; the equations are in `decay_model`.
 
-The readout shows one part, and the draws that end in a wait find the *hidden* rest, which is zero
-if |2⟩ reads as 1 or as 0.
+Leakage has two parts. One shows as an offset of the readout that grows with the depth. The other is
+*hidden* from the readout, and is measured by the circuits that end in a wait. It is zero if |2⟩ is
+always read as 1, or always as 0.
 """
 
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Whether a flux-tuned gate's phases depend on the gap since the last one, as under a flux tail.
+"""The test for a flux tail, which makes a gate's phases depend on the time since the last gate.
 
 These are Ramsey experiments on a train of k gates. Both qubits start in |+⟩. Read beside the other
 qubit's Z = ±1, each has gained the phase k (θ_Z ± θ_ZZ) beyond the ideal gate's. The gates stand as

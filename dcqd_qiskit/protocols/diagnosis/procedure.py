@@ -12,7 +12,7 @@ from qiskit import QuantumCircuit
 
 from dcqd_qiskit.benchmarking import design
 from dcqd_qiskit.benchmarking.circuits import gate_circuits
-from dcqd_qiskit.benchmarking.decay_fit import DecayModel
+from dcqd_qiskit.benchmarking.decay_model import DecayModel
 from dcqd_qiskit.benchmarking.gate import describe_gate
 from dcqd_qiskit.benchmarking.ladder_design import ladder_rungs, tilt_rungs
 from dcqd_qiskit.benchmarking.ladder_model import LadderModel, ladder_priors

@@ -5,8 +5,8 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
+from dcqd_qiskit.benchmarking.control_variate import known_scatter
 from dcqd_qiskit.benchmarking.decay_fit import DecayFit, fit_decays
-from dcqd_qiskit.benchmarking.excursions import excursions
 from dcqd_qiskit.benchmarking.gate import GateDescription
 from dcqd_qiskit.benchmarking.ladder_fit import LadderFit, fit_ladder
 from dcqd_qiskit.benchmarking.ladder_model import LARGEST_DECAY_RATE
@@ -106,7 +106,7 @@ class DiagnosisSetup(Setup):
         ladder = fit_ladder(
             subject, rungs, self._table(counts, self.rungs), decays.largest_step_rate
         )
-        explained = excursions(subject, draws, decays, ladder)
+        explained = known_scatter(subject, draws, decays, ladder)
         return fit_decays(subject, draws, parities, explained), ladder
 
     def _swap(

@@ -1,9 +1,9 @@
-"""How far a known rotation moves each twirled circuit from the mean of all such circuits.
+"""A control variate that removes the scatter which a known rotation gives the twirled circuits.
 
-Under the twirl a rotation makes a random walk, and that scatter soon outgrows shot noise. The
-ladder's angles and the stored layers give each draw's own walk. Its distance from the mean, the
-*excursion*, is a control variate: it is zero on average whatever the angles, so taking it off the
-measured parities biases nothing, even if they are wrong.
+Under the twirl a coherent error adds up as a random walk, so circuits of one depth differ from each
+other by more than shot noise. The angles from phase estimation and the stored Pauli layers predict
+each circuit's deviation from the mean over all twirls. That prediction averages to zero whatever
+the angles are, so subtracting it from the measured parities biases nothing, even if they are wrong.
 """
 
 from collections.abc import Sequence
@@ -21,7 +21,7 @@ from dcqd_qiskit.designs.twirl import commutation_signs
 from dcqd_qiskit.error_bars import sigma_threshold
 
 
-def excursions(
+def known_scatter(
     description: GateDescription, draws: Sequence[Draw], decays: DecayFit, ladder: LadderFit
 ) -> np.ndarray:
     """Return what the ladder's rotation adds to each parity of each draw, beyond its mean."""
