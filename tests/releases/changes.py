@@ -18,6 +18,7 @@ class Changes:
         former_settings: What a config must now say to be planned as it was, with the reason, by
             experiment. ``"precision"`` stands for the plan for a precision.
         plan_keys: The keys that differ in the plans of an experiment.
+        refused: By experiment, the gate of a config that is refused, and why.
         unsound_predictions: The experiments whose recorded error bar of a plan is no reference.
         postselected_plan: How far the predicted error bar of a post-selected process may differ,
             as a share, and why.
@@ -32,6 +33,7 @@ class Changes:
     more_circuits: dict[str, str] = field(default_factory=dict)
     former_settings: dict[str, dict[str, tuple[Any, str]]] = field(default_factory=dict)
     plan_keys: dict[str, dict[str, str]] = field(default_factory=dict)
+    refused: dict[str, tuple[str, str]] = field(default_factory=dict)
     unsound_predictions: dict[str, str] = field(default_factory=dict)
     postselected_plan: tuple[float, str] | None = None
     qpu_seconds: str | None = None
@@ -96,10 +98,11 @@ CHANGES = {
                 ("num_calibration_circuits", "predicted_stderr"), f"{_TWIRL} {_COUPLING}"
             )
         },
+        refused={"local_noise": ("cz", "A CZ is not weak noise, and the fit diverged.")},
         unsound_predictions={
-            "local_noise": "On a CZ, which is no weak noise, the fit diverged. On an identity all "
-            'couplings are zero, and round-off chose the "largest", whose bar is the one '
-            "predicted. The stored run pins this protocol's error bars."
+            "local_noise": "On an identity all couplings are zero, and round-off chose the "
+            '"largest", whose bar is the one predicted. The stored run pins this protocol\'s '
+            "error bars."
         },
         postselected_plan=(0.1, "It came from a rough sample of 1000 shots, and is now exact."),
         qpu_seconds="Each job is now rounded up to whole seconds, and each shot has its reset.",

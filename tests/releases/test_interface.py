@@ -184,13 +184,16 @@ def assert_same_plan(release, plan, expected):
 
 
 @each_case(lambda release: release.read("configs.json"), repeats_are_slow=True)
-def test_every_config_key_is_accepted_and_gives_the_same_plan(release, name, tmp_path):
+def test_every_config_key_is_accepted_and_gives_the_same_plan(release, name, tmp_path, dcqd):
     recorded, changes = release.read("configs.json")[name], release.changes
     assert {key for case in recorded["cases"] for key in case["settings"]} == set(recorded["keys"])
     for case in recorded["cases"]:
         config = write_config(
             tmp_path / "config.toml", changes.settings_for(name) | case["settings"]
         )
+        if name in changes.refused and case["settings"].get("gate") == changes.refused[name][0]:
+            assert "Even without noise" in dcqd("plan", config).err
+            continue
         plan, expected = command_json("plan", config), case["plan"]
         excused = set(changes.plan_keys.get(name, ()))
         if name in changes.unsound_predictions:

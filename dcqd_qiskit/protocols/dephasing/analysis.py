@@ -26,6 +26,11 @@ TURNS = (
     "A qubit also turns steadily about z, which this test mistakes for dephasing. "
     "Remove the detuning, or use StandardTomography and its noise_patterns()."
 )
+CHANGES_INPUT = (
+    "Even without noise, this circuit changes the input |++⟩, and the test would mistake that for "
+    "dephasing. Its strength, correlation and verdict are reliable only for a process that should "
+    "do nothing, such as a delay. For the errors of a gate, use diagnose."
+)
 
 
 class DephasingEstimate(Estimate):
@@ -105,12 +110,17 @@ class DephasingSetup(ProductSetup):
     method: ClassVar[str] = "Test of correlated dephasing"
 
     protocol: Literal["dephasing"] = "dephasing"
+    # Whether the noise-free circuit changes |++⟩. Formats 1 and 2 did not say.
+    changes_input: bool = False
 
     def settings(self) -> list[tuple[str, str]]:
         return [("++", "XX"), ("++", "YY")]
 
     def headline(self) -> str:
         return "yy"
+
+    def plan_notes(self) -> list[str]:
+        return [CHANGES_INPUT] if self.changes_input else []
 
     def fit(
         self,
@@ -121,4 +131,5 @@ class DephasingSetup(ProductSetup):
         raw: Any,
     ) -> Estimate:
         xx, yy = tables.values()
+        context = context.adding(self.plan_notes())
         return DephasingEstimate(ReadoutMitigator(readouts), xx, yy, context, raw)

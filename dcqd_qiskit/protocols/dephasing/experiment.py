@@ -2,12 +2,17 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from dcqd_qiskit.circuits.native import ProcessLike
 from dcqd_qiskit.framework.experiment import Experiment
 from dcqd_qiskit.framework.options import BackendLike, RunOptions
 from dcqd_qiskit.framework.process import Process
 from dcqd_qiskit.framework.product import ProductProcedure, ReadoutCalibration
 from dcqd_qiskit.protocols.dephasing.analysis import DephasingEstimate, DephasingSetup
+
+# A choice: a loss this small is within the error bar of λ up to some 10⁷ shots.
+MAX_COHERENCE_LOSS = 1e-4
 
 
 class DephasingCorrelation(Experiment[DephasingEstimate]):
@@ -47,4 +52,19 @@ class DephasingProcedure(ProductProcedure):
         super().__init__(process, calibration, name="DephasingCorrelation", max_qubits=2)
 
     def describe(self, options: RunOptions) -> DephasingSetup:
-        return DephasingSetup(**self.common_fields(options, num_settings=2))
+        fields = self.common_fields(options, num_settings=2)
+        return DephasingSetup(**fields, changes_input=self._changes_input())
+
+    def _changes_input(self) -> bool:
+        """Whether the noise-free circuit changes |++⟩, other than by turns about z.
+
+        The counts themselves show such turns, and the estimate warns of those.
+        """
+        try:
+            ptm = self.process.target.ptm
+        except ValueError:
+            return False  # The ideal cannot be derived.
+        plus = np.array([1, 1, 0, 0])
+        output = (ptm @ np.kron(plus, plus)).reshape(4, 4)
+        coherence = min(np.linalg.norm(output[0, 1:3]), np.linalg.norm(output[1:3, 0]))
+        return bool(coherence < 1 - MAX_COHERENCE_LOSS)

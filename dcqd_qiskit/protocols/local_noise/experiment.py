@@ -12,6 +12,7 @@ from dcqd_qiskit.framework.options import BackendLike, RunOptions
 from dcqd_qiskit.framework.process import Process
 from dcqd_qiskit.framework.product import ProductProcedure, ReadoutCalibration
 from dcqd_qiskit.protocols.local_noise.analysis import LocalNoiseEstimate, LocalNoiseSetup
+from dcqd_qiskit.protocols.local_noise.strength import check_strength
 
 # The counts of all 2ⁿ outcomes are held for each setting.
 MAX_QUBITS = 12
@@ -65,6 +66,8 @@ class LocalNoiseProcedure(ProductProcedure):
         self._num_settings = SETTINGS_PER_QUBIT * process.num_qubits
 
     def describe(self, options: RunOptions) -> LocalNoiseSetup:
+        # Not in the constructor, so that every saved experiment still loads.
+        check_strength(self.process)
         fields = self.common_fields(options, self._num_settings)
         return LocalNoiseSetup(
             **fields, couplings=self._couplings, chosen=self._settings(), symmetric=self._symmetric

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 
-from dcqd_qiskit import DCQDWarning, DephasingCorrelation, execute
+from dcqd_qiskit import DCQDWarning, DephasingCorrelation, execute, plan
 from tests.helpers import noisy_readout
 from tests.truth import common_kick, phase_flip, rotation, within
 
@@ -37,3 +37,14 @@ def test_the_two_circuit_test(channel, xx, yy, verdict):
 def test_detuning_is_not_passed_off_as_correlated_dephasing():
     with pytest.warns(DCQDWarning, match="turns steadily"):
         execute(DephasingCorrelation(rotation("Z", 0.4) ^ rotation("Z", 0.4)), seed=0)
+
+
+def test_a_gate_is_not_passed_off_as_dephasing():
+    tilted = QuantumCircuit(2)
+    tilted.ry(0.5, [0, 1])  # ⟨XX⟩ = cos² 0.5 and ⟨YY⟩ = 0, just as for independent dephasing
+    assert "changes the input" in str(plan(DephasingCorrelation(tilted)))
+    with pytest.warns(DCQDWarning, match="changes the input"):
+        assert execute(DephasingCorrelation(tilted), seed=0).warnings
+    echo = QuantumCircuit(2)
+    echo.x([0, 1])
+    assert not execute(DephasingCorrelation(echo), seed=0).warnings

@@ -3,11 +3,13 @@
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
+from qiskit.circuit import Reset
+from qiskit.circuit.library import CXGate, CZGate, HGate, SwapGate, XGate
 from qiskit.quantum_info import PTM, Kraus, SparsePauliOp
 from qiskit_aer.noise import amplitude_damping_error
 from scipy.linalg import expm, logm
 
-from dcqd_qiskit import DCQDWarning, LocalNoise, execute
+from dcqd_qiskit import DCQDWarning, LocalNoise, execute, plan
 from dcqd_qiskit.designs.product import STATES, bloch_vector
 from dcqd_qiskit.protocols.local_noise.model import LocalNoiseModel
 from tests.helpers import noisy_readout
@@ -62,3 +64,29 @@ def test_three_couplings_miss_a_zx_term_and_say_so():
     with pytest.warns(DCQDWarning, match="Try couplings=9"):
         estimate = execute(LocalNoise(six_weakly_noisy_qubits(), couplings=3), 20_000, 0)
     assert estimate.facts()["num_parameters"] == 12 * 6 + 3 * 15
+
+
+def layer(gate, width):
+    circuit = QuantumCircuit(width)
+    for first in range(0, width, gate.num_qubits):
+        circuit.append(gate, range(first, first + gate.num_qubits))
+    return circuit
+
+
+@pytest.mark.parametrize("gate", [CZGate(), CXGate(), SwapGate(), XGate(), HGate(), Reset()])
+@pytest.mark.parametrize("call", [plan, execute])
+def test_a_layer_of_gates_is_refused_before_any_job(gate, call):
+    with pytest.raises(ValueError, match=r"state of qubit 0 completely.*diagnose_circuit"):
+        call(LocalNoise(layer(gate, 10)))
+
+
+def test_gates_that_cancel_are_accepted():
+    twice = layer(CZGate(), 2).compose(layer(CZGate(), 2))
+    assert within(execute(LocalNoise(twice), seed=1).couplings[0, 1, "ZZ"], 0)
+
+
+def test_a_strong_rotation_that_the_model_holds_warns_beforehand_and_is_right():
+    with pytest.warns(DCQDWarning, match="Even without noise.*rotation of 1 rad"):
+        LocalNoise("rzz(1)").circuits()
+    with pytest.warns(DCQDWarning, match="only approximate"):
+        assert within(execute(LocalNoise("rzz(1)"), seed=1).couplings[0, 1, "ZZ"], 1)
