@@ -140,6 +140,13 @@ class SweepEstimate(Estimate):
             )
             return undetermined(), context.adding([warning])
         optimum = least_rotation(list(lines.values()))
+        if any(line.num_values < 3 for line in lines.values()):
+            warning = (
+                "Two points cannot test whether the rotation angle is a straight line in "
+                f"{self.parameter}. The optimum and its error bar assume that it is, and are wrong "
+                "if it curves. Sweep at least three different values."
+            )
+            context = context.adding([warning])
         if self.values.min() <= optimum.n <= self.values.max():
             return optimum, context
         warning = (

@@ -21,12 +21,16 @@ LEAST_SLOPE_SIGMAS = 5.0
 
 
 class Line(NamedTuple):
-    """An angle at ``centre``, and its slope. The noise of both comes from the same sources."""
+    """An angle at ``centre``, and its slope. The noise of both comes from the same sources.
+
+    ``is_straight`` is a test only if ``num_values``, the distinct values fitted, is above two.
+    """
 
     centre: float
     angle: Quantity
     slope: Quantity
     is_straight: bool
+    num_values: int
 
     def at(self, values: np.ndarray) -> np.ndarray:
         return self.angle.value + self.slope.value * (values - self.centre)
@@ -109,4 +113,4 @@ def _fit_line(values: np.ndarray, angles: Sequence[Quantity]) -> Line:
     freedom = len(values) - 2
     is_straight = not (freedom and chi_squared_test(misses @ weights @ misses, freedom).rejected)
     angle, rise = map(Quantity, solver @ measured, solver @ influences)
-    return Line(centre, angle, rise.times(1 / span), is_straight)
+    return Line(centre, angle, rise.times(1 / span), is_straight, len(set(values)))

@@ -147,3 +147,12 @@ def test_repetitions_on_ones_own_sampler_warn_once_for_all_points():
     with pytest.warns(DCQDWarning, match="plain repetitions") as warned:
         execute(linear(["x", "sx"], repetitions=4), 200, sampler=sampler)
     assert sum("plain repetitions" in str(warning.message) for warning in warned) == 1
+
+
+@pytest.mark.parametrize("values", [[0.8, 1.6], [0.8, 1.6, 0.8]])
+def test_two_values_cannot_test_straightness(values):
+    squared, amplitude = QuantumCircuit(1), Parameter("a")
+    squared.rx(amplitude * amplitude, 0)
+    with pytest.warns(DCQDWarning, match="Two points cannot test"):
+        estimate = execute(linear(squared, values=values, target="sx"), seed=1)
+    assert any("at least three different values" in text for text in estimate.warnings)
