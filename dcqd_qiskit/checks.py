@@ -45,7 +45,11 @@ _SYNONYMS = {
     "protocol": "experiment",
 }
 # What serves in place of the keywords of qiskit-experiments' ProcessTomography that are not taken.
-_FOR_SOME_QUBITS = " For the channel of some of the qubits, give DCQD marginal=[…]."
+_FOR_SOME_QUBITS = (
+    " It prepares and measures every qubit of its circuit. Only characterize, DCQD and "
+    "StandardTomography can leave auxiliary qubits out, as those of a parity check; for the "
+    "process given one outcome of the check, also give characterize or DCQD postselect=."
+)
 _INSTEAD = {
     "preparation_indices": _FOR_SOME_QUBITS,
     "measurement_indices": _FOR_SOME_QUBITS,
@@ -203,14 +207,24 @@ def one_of(name: str, value: Any, choices: tuple[str, ...]) -> str:
 
 def require_memory(num_bytes: int, request: str, alternative: str) -> None:
     """Refuse a request that cannot fit in this machine's memory."""
-    total = min(psutil.virtual_memory().total, _memory_cap())
+    total = min(psutil.virtual_memory().total, _memory_cap(), _container_cap())
     if num_bytes > total:
         gigabytes = num_bytes // 10**9
         size = f"{gigabytes:,} GB" if gigabytes < 10**9 else f"10^{len(str(gigabytes)) - 1} GB"
+        if gigabytes < 10:
+            size = f"{num_bytes / 1e9:.1f} GB"
         raise ValueError(
             f"{request} needs about {size} of memory, and this process may use "
-            f"{total / 1e9:.0f} GB. {alternative}"
+            f"{total / 1e9:.1f} GB. {alternative}"
         )
+
+
+def _container_cap() -> float:
+    """The limit of the container that this process runs in, if it has one."""
+    try:
+        return int(Path("/sys/fs/cgroup/memory.max").read_text("ascii"))
+    except (OSError, ValueError):  # no such file, or "max"
+        return inf
 
 
 def _memory_cap() -> float:

@@ -3,12 +3,14 @@
 import copy
 import hashlib
 import json
+import logging
 from collections.abc import Collection
 from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
+import psutil
 from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction
 from qiskit.circuit.library import IGate
@@ -17,7 +19,7 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError
 
 from dcqd_qiskit.channels.gate_names import plain_name
-from dcqd_qiskit.checks import RunError
+from dcqd_qiskit.checks import RunError, require_memory
 from dcqd_qiskit.circuits.translation import with_plain_instructions
 from dcqd_qiskit.designs.reported import readout_rates
 from dcqd_qiskit.private_parts import require_parts
@@ -30,6 +32,14 @@ _PRIVATE_FIELDS = (
     "_default_readout_error",
     "_local_quantum_errors",
     "_local_readout_errors",
+)
+
+# A state below this size, that of 24 qubits, fits on any machine that can load Qiskit.
+CHECKED_FROM_BYTES = 2**28
+_FEWER_QUBITS = (
+    "Aer can simulate so many qubits only if every gate is a Clifford and all noise is Pauli "
+    "noise, which a snapshot's relaxation is not. Simulate fewer qubits at a time, or use "
+    "diagnose_circuit, which simulates wide layers. A run on a device has no such limit."
 )
 
 
@@ -154,6 +164,32 @@ class NoisyAer:
             raise self._failure(result.status)
         return result
 
+    def check_memory(self, circuits: list[QuantumCircuit], num_qubits: int) -> None:
+        """Refuse circuits whose state would not fit in memory.
+
+        Aer chooses the method and drops the qubits that do not matter, so it is asked: given one
+        megabyte, it reports what each circuit needs, and simulates none that needs more.
+        """
+        method = self._aer.options.method
+        most_bytes = 16 * (4 if method == "density_matrix" else 2) ** num_qubits
+        if most_bytes < CHECKED_FROM_BYTES or not self.allows("statevector", "density_matrix"):
+            return
+        logger = logging.getLogger("qiskit_aer.backends.aerbackend")
+        was_disabled, logger.disabled = logger.disabled, True
+        try:
+            job = self._aer.run(circuits, noise_model=self.noise.model, shots=1, max_memory_mb=1)
+            results = job.result().results
+        except Exception as error:
+            raise self._failure(error) from error
+        finally:
+            logger.disabled = was_disabled
+        megabytes = max((each.metadata.get("required_memory_mb", 0) for each in results), default=0)
+        require_memory(
+            2**20 * megabytes + psutil.Process().memory_info().rss,
+            f"Simulating the {num_qubits} qubits of this run, ancillas included,",
+            _FEWER_QUBITS,
+        )
+
     def _failure(self, reason: object) -> RunError:
         message = f"The simulation failed: {reason}"
         if self._aer.options.method == "stabilizer":
@@ -161,6 +197,8 @@ class NoisyAer:
                 " The stabilizer method runs only Clifford gates and Pauli noise: use "
                 "elements='populations' on a Clifford process, or method='automatic'."
             )
+        elif "memory" in str(reason):
+            message = f"The simulation ran out of memory. {_FEWER_QUBITS}"
         return RunError(message)
 
 

@@ -48,6 +48,7 @@ class Simulation:
         whole = [circuit for circuit in distinct if circuit.name not in self._shortcuts]
         self._whole = [circuit.name for circuit in whole]
         self._circuits |= zip(self._whole, self._noise.add_pass_noise(whole), strict=True)
+        self._aer.check_memory([self._circuits[name] for name in self._whole], len(self._qubits))
         self._exact: dict[str, np.ndarray | None] = {}
         self._branched: set[str] = set()
 

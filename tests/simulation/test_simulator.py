@@ -49,3 +49,19 @@ def test_a_qubit_whose_t2_exceeds_twice_t1_can_be_simulated():
     assert times.t2 > 2 * times.t1
     damping = amplitude_damping(1 - np.exp(-10e-6 / times.t1))  # the case T2 = 2 T1
     assert within(estimate.process_fidelity, chi_of(damping)[0, 0].real)
+
+
+@pytest.mark.parametrize("width", [14, 50])
+def test_a_state_that_does_not_fit_in_memory_is_refused_at_once(
+    width, monkeypatch, tmp_path, caplog
+):
+    monkeypatch.setattr("dcqd_qiskit.checks._memory_cap", lambda: 2**32)
+    options = {"elements": "populations", "target": "identity", "shots": 10}
+    circuit = QuantumCircuit(width)
+    circuit.id(range(width))
+    assert characterize(circuit, **options).process_fidelity.n == pytest.approx(1)
+    circuit.rx(0.1, range(width))
+    with pytest.raises(ValueError, match=rf"the {2 * width} qubits.*GB of memory.*Clifford"):
+        characterize(circuit, out=tmp_path / "run", **options)
+    assert not (tmp_path / "run").exists()
+    assert "Simulation failed" not in caplog.text

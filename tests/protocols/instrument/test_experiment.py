@@ -206,3 +206,10 @@ def in_a_branch():
 def test_bad_input_is_explained(arguments, message):
     with pytest.raises(ValueError, match=message):
         InstrumentDCQD(**arguments)
+
+
+@pytest.mark.parametrize("keyword", ["preparation_indices", "measurement_indices"])
+def test_auxiliary_qubits_are_refused_with_the_true_cause(keyword):
+    with pytest.raises(ValueError, match=r"every qubit of its circuit.*postselect=") as caught:
+        InstrumentDCQD("measure", **{keyword: [0]})
+    assert "marginal" not in str(caught.value)
