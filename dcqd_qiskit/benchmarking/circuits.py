@@ -4,7 +4,8 @@ Every pulse restores the frame that it found. Logical and laboratory axes then a
 so that even the error of a flux-tuned gate is the same in every repetition.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Set
+from functools import cache
 from itertools import chain, cycle, islice
 from math import pi
 
@@ -16,7 +17,7 @@ from qiskit.circuit.library import RZGate, SXGate, XGate
 from dcqd_qiskit.benchmarking.gate import Flip, GateDescription
 from dcqd_qiskit.benchmarking.sequences import MEASURING_AXES, PREPARING_AXES, Draw, Outline, Rung
 from dcqd_qiskit.benchmarking.swap import SwapStep
-from dcqd_qiskit.benchmarking.tail import Ramsey
+from dcqd_qiskit.benchmarking.tail import LONE_GAP, Ramsey
 from dcqd_qiskit.benchmarking.twirl import TwirlSampler, draw_words
 from dcqd_qiskit.circuits.assembly import Assembler, Fragment, Role, joined
 from dcqd_qiskit.circuits.device import Device
@@ -27,11 +28,14 @@ from dcqd_qiskit.designs.twirl import DRIVEN_WORDS, PULSED_WORDS, Layer, Words
 
 # The pieces of a tile are the words and then the π/2 pulses on qubit 0, the same on qubit 1, and
 # then the gate. A π/2 pulse has one of four axes, or is left out, or a wait takes its place.
+# Last come the wait before a readout, and a `Ramsey` circuit's long gap for each word of I.
 _TILE_WORDS = tuple(chain(*PULSED_WORDS))
 _TILE_AXES = (0, 1, 2, 3, None)
 _WAIT_PIECE = len(_TILE_AXES)
 _FIRST_PIECES = np.array([0, len(_TILE_WORDS) + _WAIT_PIECE + 1])
 _GATE_PIECE = 2 * _FIRST_PIECES[1]
+_LAST_WAIT_PIECE = _GATE_PIECE + 1
+_FIRST_GAP_PIECE = _GATE_PIECE + 2
 
 
 class LayerCircuits:
@@ -158,18 +162,35 @@ def _gap(
 class TiledCircuits:
     """Builds twirled circuits of many native two-qubit gates side by side, with a tile for each."""
 
-    def __init__(self, device: Device, rng: np.random.Generator) -> None:
+    def __init__(
+        self, device: Device, rng: np.random.Generator, wait: float, leading: Set[int]
+    ) -> None:
+        """Set what all circuits share.
+
+        Args:
+            device: Where they run.
+            rng: Draws the twirls.
+            wait: The seconds of every outline that ends in a wait.
+            leading: The qubits that flip first in a long gap. If one of every two neighbours is
+                among them, the gap also echoes away the ZZ coupling between different gates.
+        """
         self._device = device
         self._rng = rng
+        self._wait = wait
+        self._leading = leading
+        self._rounded = cache(device.rounded)
         self._pieces: dict[tuple[object, ...], Pieces] = {}
 
     def circuits(
-        self, gates: Sequence[GateDescription], outlines: Mapping[str, Outline], flips: np.ndarray
+        self,
+        gates: Sequence[GateDescription],
+        outlines: Mapping[str, Outline | Ramsey],
+        flips: np.ndarray,
     ) -> Iterator[QuantumCircuit]:
-        """Yield the circuit of each outline, on the physical qubits.
+        """Yield each circuit, on the physical qubits.
 
         Gate k is read into bits 2k and 2k + 1. Its ideal outcome in circuit c is the outline's, XOR
-        ``flips[k, c]``.
+        ``flips[k, c]``. `Ramsey` circuits come last, and have no flips.
         """
         qubits = [qubit for gate in gates for qubit in gate.qubits]
         assembler = Assembler(self._device, qubits, physical=True)
@@ -179,17 +200,21 @@ class TiledCircuits:
         # Gates share their pieces if they have the same name and the same lengths of π pulses.
         alike: dict[tuple[object, ...], list[int]] = {}
         for place, gate in enumerate(gates):
-            kind = (gate.name, *(reported(self._device.target, "x", (q,))[1] for q in gate.qubits))
+            pulses = (reported(self._device.target, "x", (qubit,))[1] for qubit in gate.qubits)
+            kind = (gate.name, gate.qubits[0] in self._leading, *pulses)
             alike.setdefault(kind, []).append(place)
             if kind not in self._pieces:
                 self._pieces[kind] = self._pieces_of(gate)
-        for (label, outline), flipped in zip(outlines.items(), flips.T, strict=True):
-            lengths = [_seconds(gate, outline) for gate in gates]
+        for number, (label, outline) in enumerate(outlines.items()):
+            lengths = [self._seconds(gate, outline) for gate in gates]
             longest = max(lengths)
             body: Fragment = []
             for kind, places in alike.items():
-                bits = outline.ideal_bits ^ flipped[places]
-                orders = self._orders(gates[places[0]], outline, bits)
+                if isinstance(outline, Ramsey):
+                    orders = np.tile(_ramsey_order(outline), (len(places), 1))
+                else:
+                    bits = outline.ideal_bits ^ flips[places, number]
+                    orders = self._orders(gates[places[0]], outline, bits)
                 for place, order in zip(places, orders, strict=True):
                     # A shorter gate starts later. Its qubits wait in |0⟩, where that does no harm.
                     body += assembler.wait(gates[place].qubits, longest - lengths[place])
@@ -208,6 +233,11 @@ class TiledCircuits:
             _, seconds = reported(self._device.target, "sx", (qubit,))
             fragments.append(assembler.wait([qubit], seconds))
         fragments.append(assembler.gate(PAIR_GATES[gate.name], *gate.qubits))
+        fragments.append(assembler.wait(gate.qubits, self._wait))
+        if gate.flux:
+            in_turn = gate.qubits if gate.qubits[0] in self._leading else gate.qubits[::-1]
+            flipping = LayerCircuits(assembler, in_turn)
+            fragments += [_gap(assembler, flipping, gate, LONE_GAP, w) for w in PULSED_WORDS[0]]
         return tuple(assembler.circuit("piece", Role.SETTING, [], [part]) for part in fragments)
 
     def _orders(self, gate: GateDescription, outline: Outline, bits: np.ndarray) -> np.ndarray:
@@ -219,19 +249,34 @@ class TiledCircuits:
             steps = np.pad(steps, ((0, 0), (0, 0), (0, 1)), constant_values=_GATE_PIECE)
         # The last layer has no gate after it.
         body = steps.reshape(len(bits), -1)[:, : -1 if outline.gated else None]
+        start = _basis_change(PREPARING_AXES, outline.basis)
+        end = [_LAST_WAIT_PIECE] * (outline.wait > 0) + _basis_change(MEASURING_AXES, outline.basis)
+        return np.hstack([np.tile(start, (len(bits), 1)), body, np.tile(end, (len(bits), 1))])
 
-        def basis_change(axes: Mapping[str, int | None]) -> np.ndarray:
-            places = [_TILE_AXES.index(axes[letter]) for letter in reversed(outline.basis)]
-            if outline.basis != "ZZ":
-                # Without a wait beside the other qubit's pulse, the scheduler would choose when
-                # this one's pulses run, and a reference has no gate that keeps the two in step.
-                places = [_WAIT_PIECE if _TILE_AXES[k] is None else k for k in places]
-            return np.tile(_FIRST_PIECES + len(_TILE_WORDS) + places, (len(bits), 1))
+    def _seconds(self, gate: GateDescription, outline: Outline | Ramsey) -> float:
+        step = gate.layer_duration + gate.duration * outline.gated
+        if isinstance(outline, Ramsey):
+            step += bool(outline.gap) * (gate.layer_duration + 4 * self._rounded(LONE_GAP / 4))
+            return outline.depth * step + 2 * gate.flip_duration
+        quarter_turns = 0 if outline.basis == "ZZ" else 2 * gate.flip_duration
+        wait = self._rounded(self._wait) if outline.wait else 0
+        return outline.depth * step + gate.layer_duration + quarter_turns + wait
 
-        return np.hstack([basis_change(PREPARING_AXES), body, basis_change(MEASURING_AXES)])
+
+def _ramsey_order(circuit: Ramsey) -> list[int]:
+    """The pieces of a `Ramsey` circuit. The words of the identity are the first of a tile's."""
+    order = _basis_change(PREPARING_AXES, "XX")
+    for word in islice(cycle(range(len(PULSED_WORDS[0]))), circuit.depth):
+        order += [_FIRST_GAP_PIECE + word] if circuit.gap else list(_FIRST_PIECES + word)
+        order.append(_GATE_PIECE)
+    return order + _basis_change(MEASURING_AXES, circuit.basis)
 
 
-def _seconds(gate: GateDescription, outline: Outline) -> float:
-    step = gate.layer_duration + gate.duration * outline.gated
-    quarter_turns = 0 if outline.basis == "ZZ" else 2 * gate.flip_duration
-    return outline.depth * step + gate.layer_duration + quarter_turns
+def _basis_change(axes: Mapping[str, int | None], basis: str) -> list[int]:
+    """The piece of each qubit, given the axis that each letter of a basis takes."""
+    places = [_TILE_AXES.index(axes[letter]) for letter in reversed(basis)]
+    if basis != "ZZ":
+        # Without a wait beside the other qubit's pulse, the scheduler would choose when this one's
+        # pulses run, and a reference has no gate that keeps the two in step.
+        places = [_WAIT_PIECE if _TILE_AXES[k] is None else k for k in places]
+    return list(_FIRST_PIECES + len(_TILE_WORDS) + places)

@@ -5,11 +5,11 @@ Leakage has two parts. One shows as an offset of the readout that grows with the
 always read as 1, or always as 0.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import chdtrc, ndtr
+from scipy.special import chdtrc, ndtri
 from uncertainties import UFloat
 
 from dcqd_qiskit.benchmarking.decay_fit import DecayFit
@@ -27,10 +27,12 @@ class Leakage:
     Attributes:
         always_counts: Whether the gate's error counts hidden leakage that is not significant.
             That takes many waits, or their noise would outweigh that of the decays.
+        sigmas: The number of σ from which hidden or negative leakage is significant.
     """
 
     fit: DecayFit
     always_counts: bool = False
+    sigmas: float = LEAKAGE_SIGMAS
 
     @property
     def total(self) -> UFloat:
@@ -47,21 +49,26 @@ class Leakage:
         variance = max(weights @ each @ weights for each in (fit.covariance, fit.shot_covariance))
         return uncertain(weights @ fit.point, np.sqrt(variance))
 
-    @cached_property
+    @property
     def is_hidden(self) -> bool:
-        """Whether the hidden part is significant, by the likelihood-ratio test.
+        """Whether the hidden part is significant."""
+        return self.hidden_sigmas > self.sigmas
+
+    @cached_property
+    def hidden_sigmas(self) -> float:
+        """The significance of a positive hidden part in σ, by the likelihood-ratio test.
 
         Its error bar would not tell: that grows with it, as |2⟩ fills up.
         """
         fit, model = self.fit, self.fit.model
         if not (model.relaxes.any() and self.hidden.n > 0):
-            return False
+            return 0.0
         observed, weights = fit.data.means - fit.explained, fit.weights
         shown = ~model.priors.mask("hidden_leakage")
         without = fit_parities(lambda u: model(u * shown), observed, weights, fit.point * shown)
         free = fit_parities(model, observed, weights, fit.point)
         gain = max((without.residuals**2).sum() - (free.residuals**2).sum(), 0)
-        return bool(chdtrc(model.relaxes.sum(), gain) / 2 < ndtr(-LEAKAGE_SIGMAS))
+        return float(-ndtri(chdtrc(model.relaxes.sum(), gain) / 2))
 
     @property
     def is_left_out(self) -> bool:
@@ -70,14 +77,24 @@ class Leakage:
 
     def counted(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the fit's point and covariance, given that nothing hides if that is left out."""
+        fit = self.without_hidden() if self.is_left_out else self.fit
+        return fit.point, fit.covariance
+
+    def without_hidden(self) -> DecayFit:
+        """Return the fit's parameters and covariances, conditional on no hidden leakage."""
         fit = self.fit
-        if not self.is_left_out:
-            return fit.point, fit.covariance
+        if not fit.model.relaxes.any():
+            return fit
         where = fit.model.priors.slices["hidden_leakage"]
         given = np.eye(len(fit.point))
         pulls = np.linalg.solve(fit.shot_covariance[where, where], fit.shot_covariance[where])
         given[:, where] -= pulls.T
-        return given @ fit.point, given @ fit.covariance @ given.T
+        return replace(
+            fit,
+            point=given @ fit.point,
+            covariance=given @ fit.covariance @ given.T,
+            shot_covariance=given @ fit.shot_covariance @ given.T,
+        )
 
     def pulses_doubt(self) -> float:
         """Return the RMS share of the hidden part that is of the twirl's pulses, not of the gate.
@@ -90,11 +107,11 @@ class Leakage:
         of_layers, of_steps = values["layer_rates"][tracked], model.step_rates(values)[tracked]
         return float(np.clip(of_layers.sum() / max(of_steps.sum(), 1e-12), 0, 1) / np.sqrt(3))
 
-    def warnings(self, qubits: tuple[int, ...], sigmas: float = LEAKAGE_SIGMAS) -> list[str]:
-        """Return a warning if the leakage is negative by ``sigmas``, hidden, or a lower limit."""
+    def warnings(self, qubits: tuple[int, ...]) -> list[str]:
+        """Return a warning if the leakage is negative, hidden, or a lower limit."""
         model = self.fit.model
         total = self.total
-        if total.n < -sigmas * total.s:
+        if total.n < -self.sigmas * total.s:
             return [
                 f"The leakage is negative by {-total.n / total.s:.1f}σ, which no gate's can be. "
                 "The readout or T1 changes after a long train of gates, so the leakage is "
@@ -103,8 +120,7 @@ class Leakage:
         if self.is_hidden:
             return [
                 "The readout hides some of the leakage: |2⟩ is read sometimes as 0 and sometimes "
-                "as 1. The leakage and the error count that part, with wide error bars. A survey "
-                "would miss it."
+                "as 1. The leakage and the error count that part, with wide error bars."
             ]
         unchecked = [str(qubits[k]) for k in np.flatnonzero(model.reads_zero & ~model.relaxes)]
         if not unchecked:

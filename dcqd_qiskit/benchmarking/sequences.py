@@ -5,7 +5,7 @@ is written like a Pauli label, with qubit 0 as the rightmost letter.
 """
 
 from itertools import product
-from typing import Annotated, ClassVar
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field, NonNegativeFloat, NonNegativeInt
@@ -52,12 +52,11 @@ class Draw(Record):
 class Outline(Record):
     """A `Draw` without its layers, which is all that the fit of the decays needs of it."""
 
-    wait: ClassVar[float] = 0.0
-
     gated: bool
     depth: NonNegativeInt
     basis: Basis
     ideal_bits: NonNegativeInt
+    wait: NonNegativeFloat = 0.0
 
 
 class Rung(Record):

@@ -74,7 +74,12 @@ def ramsey_circuits(gate: GateDescription, step_rate: float) -> list[Ramsey]:
     dephasing = max((1 / times[1] for times in gate.coherences if times), default=0.0)
     rate = step_rate + LONE_GAP * (dephasing + gate.relaxation_rates.max() / 2)
     shallow = max(int(min(MOST_DECAY / rate, MOST_STEPS)) // DEPTH_RATIO, 1)
-    cases = product((0.0, LONE_GAP), (shallow, DEPTH_RATIO * shallow), BASES)
+    return ramseys_at(shallow, DEPTH_RATIO * shallow)
+
+
+def ramseys_at(*depths: int) -> list[Ramsey]:
+    """Return the circuits of one depth, or of a shallow and a deep one."""
+    cases = product((0.0, LONE_GAP), depths, BASES)
     return [Ramsey(gap=gap, depth=depth, basis=basis) for gap, depth, basis in cases]
 
 
@@ -98,7 +103,7 @@ def fit_tail(
     """Return the angles, or ``None`` if too little signal is left.
 
     Args:
-        circuits: Those of `ramsey_circuits`.
+        circuits: Those of `ramseys_at`.
         counts: Theirs, indexed [circuit, outcome].
         unitary: The ideal gate.
         expected: The three angles, roughly.
@@ -106,7 +111,7 @@ def fit_tail(
     """
     depths = np.array([circuits[0].depth, circuits[-1].depth])
     # By gap, depth, phase, quadrature and the value that the qubit reads.
-    by_qubit = counts.reshape(2, 2, 2, 2, 4)
+    by_qubit = counts.reshape(2, -1, 2, 2, 4)
     split = np.stack([by_qubit[:, :, k // 2][..., pair] for k, pair in enumerate(OUTCOMES)], axis=2)
     shots = split.sum(axis=-1).clip(min=1)
     signals = (split @ [1, -1] / shots) @ [1, 1j]
@@ -114,7 +119,7 @@ def fit_tail(
     is_clear = (np.abs(signals) > CLEAR_SIGMAS * noises).all(axis=(0, 2))
     if not is_clear[0]:
         return None
-    used = [0, int(is_clear[1])]
+    used = [0, -int(is_clear[-1])]
     depths, signals, noises = depths[used], signals[:, used], noises[:, used]
     bars = np.hypot(noises / np.abs(signals), PHASE_DOUBT) / depths[:, None]
     about = _ideal_phases(unitary) + SHARES @ expected

@@ -155,7 +155,7 @@ def _warnings(
 ) -> list[str]:
     if is_dead:
         return ["Almost no signal is left after the fewest repetitions, so the error is a guess."]
-    warnings = Leakage(fit).warnings(qubits, max(LEAKAGE_SIGMAS, sigma_threshold(num_gates)))
+    warnings = Leakage(fit, sigmas=max(LEAKAGE_SIGMAS, sigma_threshold(num_gates))).warnings(qubits)
     if not fit.converged:
         warnings.append(convergence_warning("the decays", "Diagnose this gate by itself."))
     if ndtr(-heating_sigmas(fit)) < SIGNIFICANCE / num_gates:

@@ -181,7 +181,7 @@ class TwirledSurveyProcedure(Procedure):
     def build(self, setup: Any, *, physical: bool) -> dict[str, QuantumCircuit]:
         """Return the circuits of each layer; their wires are always the physical qubits."""
         run: TwirledRun = setup.twirled
-        builder = TiledCircuits(self.device, random_stream(run.seed, 1))
+        builder = TiledCircuits(self.device, random_stream(run.seed, 1), 0.0, set())
         circuits = {}
         for number, layer in enumerate(run.layers):
             gates = [gate.subject for gate in layer.gates]
