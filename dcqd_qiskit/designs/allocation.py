@@ -1,4 +1,7 @@
-"""Where the shots go. A job has one shot count, so a circuit gets more by being repeated."""
+"""How the shots are shared among circuits.
+
+All circuits of a job have the same number of shots, so one that needs more runs in several copies.
+"""
 
 import numpy as np
 

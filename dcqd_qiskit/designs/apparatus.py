@@ -47,10 +47,17 @@ __all__ = [
 
 
 class Apparatus(Tabular):
-    """The faults of the Bell preparation and analyzer of each pair.
+    """The errors of DCQD's own state preparation and Bell measurement, for each pair of qubits.
 
-    Build one with a named constructor, or measure one with `calibrate`. In every two-qubit
-    argument, qubit 0 is the system and qubit 1 the ancilla.
+    A *pair* is a qubit of the process, the system, together with its ancilla. The *analyzer* is the
+    Bell measurement of a pair. Pass an apparatus as ``calibration=`` to an experiment, or as
+    ``apparatus=`` to `dcqd_design`, and χ is corrected for these errors. Print it to see how often
+    each pair errs.
+
+    Build one from known noise with the class methods below, measure one with `calibrate`, or read
+    one with `load_apparatus`. The constructor itself is not public. In every two-qubit argument,
+    qubit 0 is the system and qubit 1 is the ancilla. Equation numbers are those of Mohseni et al.,
+    Phys. Rev. A 81, 032102 (2010).
     """
 
     def __init__(self, record: ApparatusRecord | QuditRecord) -> None:
@@ -71,16 +78,20 @@ class Apparatus(Tabular):
         *,
         readout: ArrayLike | None = None,
     ) -> Self:
-        """Known noise after an ideal preparation and before an ideal analyzer.
+        """Describe known noise that acts after an ideal preparation and before an ideal analyzer.
 
         Args:
-            before: A two-qubit channel, or a list with one for each pair. ``None`` is no noise.
-            after: Likewise. The ancilla's noise while it waits belongs to either.
-            readout: ``[[P(1|0), P(0|1)] of the system, the same of the ancilla]``, or a list
-                with one such for each pair. The system's bit reads XX and the ancilla's ZZ.
+            before: The two-qubit channel that acts on a pair before the process, or a list with one
+                for each pair. ``None`` is no noise.
+            after: The same, after the process. Include the noise of the waiting ancilla in either
+                ``before`` or ``after``.
+            readout: The readout errors, as
+                ``[[P(1|0), P(0|1)] of the system, [P(1|0), P(0|1)] of the ancilla]``, or a list
+                with one such entry for each pair. The system's bit holds the parity XX, and the
+                ancilla's bit holds ZZ.
 
         Returns:
-            The apparatus. If it describes one pair, that stands for every pair.
+            The apparatus. If it describes a single pair, it applies to every pair.
 
         Example:
             >>> Apparatus.from_channels(readout=[[0.01, 0.03], [0.02, 0.04]])
@@ -91,14 +102,15 @@ class Apparatus(Tabular):
     @classmethod
     @checks_keywords
     def correlated_depolarizing(cls, before: float, after: float) -> Self:
-        """Two-qubit depolarizing (Eq. 3).
+        """Describe two-qubit depolarizing noise, ρ → ερ + (1 − ε) I/4 (Eqs. 2–4).
 
         Args:
-            before: ε, the chance that the pair *survives* its preparation.
-            after: ε′, the same for the analyzer.
+            before: ε of the preparation. It is the probability that the state *survives*, so 1 is
+                no noise.
+            after: The same parameter, ε′, for the analyzer.
 
         Returns:
-            The apparatus, which stands for every pair.
+            An apparatus that applies to every pair.
 
         Example:
             >>> Apparatus.correlated_depolarizing(0.98, 0.95)
@@ -109,15 +121,18 @@ class Apparatus(Tabular):
     @classmethod
     @checks_keywords
     def rotated_depolarizing(cls, before: float, after: float, unitary: TargetLike) -> Self:
-        """As `correlated_depolarizing`, with a known unitary on the inputs (Eq. 5).
+        """Describe two-qubit depolarizing noise, with a known unitary error of the inputs.
+
+        Each input ρ becomes ε UρU† + (1 − ε) I/4 (Eqs. 5–6). The analyzer is only depolarized.
 
         Args:
-            before: ε, the chance that the pair *survives* its preparation.
-            after: ε′, the same for the analyzer.
-            unitary: The two-qubit unitary.
+            before: ε of the preparation. It is the probability that the state *survives*, so 1 is
+                no noise.
+            after: The same parameter, ε′, for the analyzer.
+            unitary: The two-qubit unitary U, as a matrix, a circuit, a gate or its name.
 
         Returns:
-            The apparatus, which stands for every pair.
+            An apparatus that applies to every pair.
 
         Example:
             >>> Apparatus.rotated_depolarizing(0.98, 0.95, "rzz(0.1)")
@@ -125,7 +140,10 @@ class Apparatus(Tabular):
         """
         rotation = as_target(unitary, 2, name="unitary")
         if rotation.unitary is None:
-            raise ValueError("unitary must be unitary; for a channel use from_channels.")
+            raise ValueError(
+                "unitary must be a unitary operation. For a noisy channel, use "
+                "Apparatus.from_channels."
+            )
         on_inputs = depolarizing_ptm("before", before, 16) @ rotation.ptm
         on_effects = depolarizing_ptm("after", after, 16)
         return cls._known(on_inputs, np.eye(4), ideal_effects() @ on_effects)
@@ -133,14 +151,15 @@ class Apparatus(Tabular):
     @classmethod
     @checks_keywords
     def uncorrelated_depolarizing(cls, before: float, after: float) -> Self:
-        """One-qubit depolarizing of each of the two qubits.
+        """Describe independent depolarizing noise on each qubit, ρ → ερ + (1 − ε) I/2.
 
         Args:
-            before: ε, the chance that a qubit *survives* the preparation.
-            after: ε′, the same for the analyzer.
+            before: ε of the preparation. It is the probability that a qubit's state *survives*, so
+                1 is no noise.
+            after: The same parameter, ε′, for the analyzer.
 
         Returns:
-            The apparatus, which stands for every pair.
+            An apparatus that applies to every pair.
 
         Example:
             >>> Apparatus.uncorrelated_depolarizing(0.99, 0.97)
@@ -156,14 +175,18 @@ class Apparatus(Tabular):
     def bell_diagonal(
         cls, inputs: ArrayLike | None = None, outcomes: ArrayLike | None = None
     ) -> Self:
-        """Classical mixing (Eq. 7), by 4 × 4 matrices whose columns sum to 1.
+        """Describe an apparatus that mixes up its four inputs or its four outcomes (Eqs. 7–9).
+
+        Each argument is a 4 × 4 matrix of probabilities whose columns sum to 1. The default is the
+        identity.
 
         Args:
-            inputs: Entry [t, s] is the chance of preparing input t when s is meant.
-            outcomes: Entry [t, m] is the chance of reading outcome t when m is right.
+            inputs: Entry [t, s] is the probability of preparing input t when s was intended.
+            outcomes: Entry [t, m] is the probability of reading outcome t when the state is the
+                Bell state m. The order is I, X, Y, Z, for the Pauli that makes that state from Φ⁺.
 
         Returns:
-            The apparatus, which stands for every pair.
+            An apparatus that applies to every pair.
 
         Example:
             >>> Apparatus.bell_diagonal(outcomes=0.96 * np.eye(4) + 0.01)
@@ -183,18 +206,19 @@ class Apparatus(Tabular):
         inputs: ArrayLike | None = None,
         outcomes: ArrayLike | None = None,
     ) -> Self:
-        """Known faults of a pair of qudits.
+        """Describe known errors of the preparation and the analyzer for a pair of qudits.
 
         Args:
-            dimension: The levels d of each: 3 to 9, but not 6.
-            before: A channel or unitary on the d² levels after the preparation, whose index is
-                system + d · ancilla. Or ε, the chance that the pair *survives* depolarizing.
-            after: Likewise, before the analyzer.
-            inputs: As for `bell_diagonal`, but d² × d².
-            outcomes: Likewise.
+            dimension: The number of levels d of each qudit, from 3 to 9 but not 6.
+            before: The noise after the preparation. It is a channel or a unitary on the pair's d²
+                levels, which are indexed as (system level) + d · (ancilla level). Or it is a number
+                ε, the probability that the state *survives* depolarizing noise.
+            after: The same, for the noise before the analyzer.
+            inputs: A d² × d² matrix that mixes up the inputs, as in `bell_diagonal`.
+            outcomes: A d² × d² matrix that mixes up the outcomes, as in `bell_diagonal`.
 
         Returns:
-            The apparatus, which stands for every pair.
+            An apparatus that applies to every pair.
 
         Example:
             >>> Apparatus.for_qudits(3, 0.98, 0.95)
@@ -206,16 +230,17 @@ class Apparatus(Tabular):
     @classmethod
     @checks_keywords
     def partial_analyzer(cls, apparatus: "Apparatus | None" = None) -> Self:
-        """The linear-optical analyzer, which resolves two Bell states.
+        """Describe a linear-optical analyzer, which identifies only two of the four Bell states.
 
-        Each qubit has 8 settings and 3 outcomes. Settings 0–3 give Ψ⁺, Ψ⁻ or "not resolved";
-        settings 4–7 repeat the inputs and give Φ⁺, Φ⁻ or "not resolved".
+        Each input is therefore measured twice, so a qubit has 8 settings with 3 outcomes each.
+        Settings 0–3 give Ψ⁺, Ψ⁻ or "not resolved". Settings 4–7 repeat the inputs, and give Φ⁺, Φ⁻
+        or "not resolved".
 
         Args:
-            apparatus: Any other faults. The default has none.
+            apparatus: Any further errors of the preparation and the analyzer. The default is none.
 
         Returns:
-            The same apparatus behind that analyzer.
+            An apparatus with those errors and the partial analyzer.
 
         Example:
             >>> from dcqd_qiskit import dcqd_design
@@ -227,10 +252,11 @@ class Apparatus(Tabular):
     @classmethod
     @checks_keywords
     def from_pairs(cls, pairs: Sequence["Apparatus"]) -> Self:
-        """One apparatus from those of the single pairs.
+        """Combine different known noise for each pair into one apparatus.
 
         Args:
-            pairs: Apparatuses made from known noise, qubit 0's first.
+            pairs: An apparatus for each qubit of the process, starting with qubit 0. Each must be
+                built from known noise, and not measured or taken from a backend.
 
         Returns:
             The apparatus of all the pairs.
@@ -259,19 +285,21 @@ class Apparatus(Tabular):
         ancilla_qubits: Sequence[int],
         duration: Duration = 0.0,
     ) -> Self:
-        """The errors that a backend reports.
+        """Describe the pairs by the gate errors, readout errors, T1 and T2 that a backend reports.
 
-        It costs no circuits, but is only as good as the report, and adds nothing to error bars.
-        ``DCQD(calibration="reported")`` fills in the ancillas and the duration.
+        This costs no circuits, but it is only as accurate as the report, and the report's
+        uncertainty is not in the error bars. ``DCQD(calibration="reported")`` calls it with the
+        right ancillas and duration.
 
         Args:
-            backend: The device.
-            physical_qubits: The qubits of the process.
-            ancilla_qubits: A neighbour of each, in the same order.
-            duration: How long the ancillas wait, in seconds or as in ``"40us"``.
+            backend: The backend, as an object.
+            physical_qubits: The device qubits of the process.
+            ancilla_qubits: A different neighbour for each of them, in the same order.
+            duration: How long the ancillas wait, which is the duration of the process. Give
+                seconds, or text such as ``"40us"``.
 
         Returns:
-            The apparatus, which holds for these qubits and this duration only.
+            An apparatus that is valid for these qubits and this duration only.
 
         Example:
             >>> from qiskit.providers.fake_provider import GenericBackendV2
@@ -284,7 +312,7 @@ class Apparatus(Tabular):
         if len(system) != len(ancillas) or set(system) & set(ancillas) or None in homes:
             raise ValueError(
                 f"Each of physical_qubits={list(system)} needs a neighbour of its own on "
-                f"{backend.name}, in the same place of ancilla_qubits={list(ancillas)}."
+                f"{backend.name}, at the same position in ancilla_qubits={list(ancillas)}."
             )
         seconds = as_seconds("duration", duration)
         layout = Layout(system=system, ancillas=ancillas, homes=tuple(filter(None, homes)))
@@ -318,7 +346,7 @@ def qubit_record(apparatus: Apparatus | None) -> ApparatusRecord:
     record = IDEAL if apparatus is None else checked_record(apparatus)
     if isinstance(record, QuditRecord):
         raise ValueError(
-            f"This apparatus is of qudits, and serves only with dimension={record.dimension}."
+            f"This apparatus is of qudits, and can be used only with dimension={record.dimension}."
         )
     return record
 

@@ -12,7 +12,9 @@ APPARATUS_FILE = "calibration.json"
 
 @checks_keywords
 def save_apparatus(apparatus: Apparatus | None, path: StrPath, *, overwrite: bool = False) -> None:
-    """Write an apparatus, with its uncertainty and its provenance, as JSON.
+    """Save a calibration, or any other `Apparatus`, as a JSON file for later runs.
+
+    The file includes the calibration's uncertainty, and the backend, qubits and time of its run.
 
     Args:
         apparatus: What `calibrate` returned, or an estimate's ``apparatus``.
@@ -42,10 +44,10 @@ def save_apparatus(apparatus: Apparatus | None, path: StrPath, *, overwrite: boo
 
 @checks_keywords
 def load_apparatus(path: StrPath) -> Apparatus:
-    """Read a saved apparatus.
+    """Read a saved calibration, or any other `Apparatus`, from its file.
 
     Args:
-        path: A file of `save_apparatus`, or the folder of a calibrated run.
+        path: A file that `save_apparatus` wrote, or the folder of a calibrated run.
 
     Returns:
         The apparatus, to be given as ``calibration`` to an experiment on the same qubits.

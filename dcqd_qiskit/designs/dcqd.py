@@ -161,28 +161,34 @@ def dcqd_design(
     inputs: InputsLike = "optimal",
     target: TargetLike | None = None,
 ) -> Design:
-    """Return the design of DCQD, whose ``probabilities`` has d²ⁿ settings and d²ⁿ outcomes.
+    """Build the linear map Λ of a DCQD experiment, to predict its counts or to reconstruct χ.
+
+    It needs no backend. For n qudits of d levels there are d²ⁿ settings, each with d²ⁿ outcomes.
 
     Args:
-        num_qudits: The number of qubits of the process.
-        dimension: The number of levels of each, up to 9. A prime power is a tensor product of
-            primes, and 6 is embedded in 7.
-        apparatus: The faults of the preparations and the analyzer. The default has none.
-        inputs: ``"balanced"`` for the four general states that give χ the least variance, which is
-            about half that of the paper's for each qubit. Or the paper's inputs: ``"optimal"``
-            for the largest \\|det Λ\\|, ``"least_variance"`` for the least noise in χ near
-            ``target``, real angles (θ, φ), or complex amplitudes (α, β). Or your own four states,
-            each as four amplitudes, a ``Statevector`` or a circuit, with the system as qubit 0.
-            A measured apparatus brings the inputs that it was calibrated with. One with balanced
-            inputs serves the paper's too, which `reconstruct` takes if the counts are of those.
-            For a prime dimension d > 2: ``"optimal"``, or d − 1 rows of d amplitudes.
-        target: The expected process, for ``"least_variance"``. The default is the identity.
+        num_qudits: The number n of qubits, or qudits, of the process.
+        dimension: The number of levels d of each, from 2 to 9. A prime power is treated as a tensor
+            product of primes, and 6 levels are embedded in 7.
+        apparatus: The errors of the preparation and of the Bell measurement. The default is none. A
+            measured apparatus brings the inputs that it was calibrated with. If those are the
+            balanced ones, it also serves for the published ones, and `reconstruct` tells from the
+            counts which were used.
+        inputs: The four input states of each pair. The published scheme has Φ⁺, and
+            ``cos θ |00⟩ + exp(iφ) sin θ |11⟩`` in each of the bases Z, X and Y. Within it,
+            ``"optimal"`` takes the angles with the largest ``|det Λ|``, and ``"least_variance"``
+            those that give χ the least variance near ``target``. You may also give real angles (θ,
+            φ), or complex amplitudes (α, β). ``"balanced"`` takes four general states, which halve
+            the variance of χ for each qubit. Or give four states of your own, each as four
+            amplitudes, a ``Statevector`` or a circuit, with the system as qubit 0. For a prime d
+            above 2, give ``"optimal"`` or d − 1 rows of d amplitudes.
+        target: The expected process, used only by ``"least_variance"``. The default is the
+            identity.
 
     Returns:
         The design, for `reconstruct`.
 
     Raises:
-        ValueError: If an argument is invalid or Λ is singular.
+        ValueError: If an argument is invalid, or Λ is singular so that χ would be undetermined.
 
     Example:
         >>> dcqd_design(2)
@@ -217,15 +223,19 @@ def dcqd_design(
 def optimal_inputs(
     apparatus: Apparatus | None = None, *, target: TargetLike | None = None
 ) -> tuple[float, float]:
-    """Search for the best angles of the partly entangled inputs.
+    """Find the best angles (θ, φ) of DCQD's inputs ``cos θ |00⟩ + exp(iφ) sin θ |11⟩``.
+
+    Without noise, the determinant of Λ is largest at (π/8, π/2). Noise such as amplitude damping
+    moves that maximum (Mohseni et al., Phys. Rev. A 81, 032102 (2010)).
 
     Args:
-        apparatus: The faults of the preparations and the analyzer. The default has none.
-        target: The expected process. If given, the search is for the least variance of its χ,
-            and otherwise for the largest \\|det Λ\\|.
+        apparatus: The errors of the preparation and of the Bell measurement. The default is none.
+        target: The expected process. If it is given, the angles minimize the variance of its χ.
+            Otherwise they maximize ``|det Λ|``.
 
     Returns:
-        (θ, φ), for ``inputs=``. A measured apparatus gives those that it was calibrated with.
+        The angles (θ, φ) in radians, for ``inputs=``. For a measured apparatus, they are those that
+        it was calibrated with.
 
     Example:
         >>> np.round(np.array(optimal_inputs()) / np.pi, 6)

@@ -1,4 +1,4 @@
-"""`Design`: the public face of Λ."""
+"""`Design`: the linear map Λ from a process matrix to outcome probabilities."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,11 +8,15 @@ from dcqd_qiskit.designs.site_map import SiteMap
 
 
 class Design:
-    """Λ as a tensor product of one small matrix per qubit. Made by `dcqd_design`.
+    """The linear map Λ that gives an experiment's outcome probabilities from the process, p = Λχ.
 
-    An estimate's ``design`` is the one that it inverted. A setting and an outcome have one digit
-    for each qubit, that of qubit 0 least significant. A Bell pair has 4 settings and 4 outcomes,
-    and a qubit without an ancilla 12 and 2.
+    `dcqd_design` makes one, and `reconstruct` inverts it. An estimate's ``design`` is the one that
+    its run inverted. The constructor is not public.
+
+    Λ is a tensor product of one small matrix for each qubit of the process. A *setting* is one
+    choice of input state and measurement. The index of a setting or of an outcome has one digit for
+    each qubit, with qubit 0 as the least significant. A qubit with an ancilla has 4 settings and 4
+    outcomes, and a qubit without one has 12 settings and 2 outcomes.
     """
 
     def __init__(self, site_map: SiteMap) -> None:
@@ -29,22 +33,22 @@ class Design:
 
     @property
     def dimension(self) -> int:
-        """The number of levels of each."""
+        """The number of levels of each qudit, which is 2 for qubits."""
         return self._record.dimension
 
     @property
     def shape(self) -> tuple[int, int]:
-        """(settings, outcomes): the shape of probabilities and of counts."""
+        """The numbers of settings and of outcomes, which is the shape of a table of counts."""
         return self._record.shape
 
     @property
     def site_matrices(self) -> list[np.ndarray]:
-        """Λ of each qubit, with rows (setting, outcome) and columns (m, n) of χ."""
+        """Each qubit's factor of Λ, with rows for (setting, outcome) and columns for χ's (m, n)."""
         return [site.chi_matrix for site in self._record.sites]
 
     @property
     def condition_numbers(self) -> list[float]:
-        """The condition number of each qubit's Λ."""
+        """The condition number of each qubit's factor of Λ. A large one magnifies shot noise."""
         return [float(np.linalg.cond(site.flat)) for site in self._record.sites]
 
     @checks_keywords
@@ -52,7 +56,8 @@ class Design:
         """Return the outcome probabilities of a process.
 
         Args:
-            chi: The process matrix as an array, with trace 1 if it preserves trace.
+            chi: The process matrix as an array, normalized to trace 1 for a process that preserves
+                trace. For n qubits that is Qiskit's ``Chi(channel).data / 2**n``.
 
         Returns:
             An array of shape (settings, outcomes).

@@ -1,4 +1,4 @@
-"""Which physical qubits the pairs use, and where a process has its inputs and outputs."""
+"""Which physical qubits the pairs use, and on which a process has its inputs and outputs."""
 
 from collections.abc import Iterable
 from typing import TypeVar

@@ -1,4 +1,8 @@
-"""The calibration circuits of one pair. All pairs run them side by side."""
+"""The calibration circuits of one pair, called *probes*. All pairs run them side by side.
+
+As in gate set tomography, a *germ* is a short sequence of gates that a probe repeats to amplify its
+errors.
+"""
 
 from dataclasses import dataclass, replace
 from functools import lru_cache

@@ -86,8 +86,9 @@ def check_amplitudes(inputs: Any, prime: int) -> np.ndarray:
     if (vanishing := np.argwhere(~(np.abs(sums[..., 1:]) > VANISHING))).size:
         row, shift, power = vanishing[0]
         raise ValueError(
-            f"Row {row} of inputs breaks Eq. 14: Σ ω^(al) α_l* α_(l+b) is zero for "
-            f"a = {power + 1}, b = {shift}. Use nonzero amplitudes of unequal size and phase."
+            f"Row {row} of inputs breaks Eq. 14 of Mohseni and Lidar (2007), and would leave χ "
+            f"undetermined: Σ ω^(al) α_l* α_(l+b) is zero for a = {power + 1}, b = {shift}. Use "
+            "nonzero amplitudes of unequal size and phase."
         )
     blocks = overlaps(np.vstack([np.ones(prime) / np.sqrt(prime), rows])).transpose(1, 0, 2)
     if np.linalg.cond(blocks).max() > MAX_CONDITION:

@@ -1,1 +1,1 @@
-"""Solvers: from counts to parameters and their noise."""
+"""Statistical estimation: from counts to parameters and their uncertainties."""

@@ -69,12 +69,12 @@ def fit_apparatus(
     if abs(ratio - 1) > DETECTION * stderr and not scheme.populations:
         cause, remedy = "crosstalk", "StandardTomography and diagnose() need no pairs."
         if scheme.routed:
-            cause = "the SWAPs that carry them"
+            cause = "the SWAPs that move them"
             remedy = "Qubits with separate, adjacent ancillas avoid it."
         warnings.append(
-            f"The pairs' errors are correlated, by {ratio - 1:.2g} in the no-error "
-            f"probability, probably through {cause}. The fidelities are corrected for it, but χ "
-            f"may be off by that much. {remedy}"
+            f"The pairs' errors are correlated, probably through {cause}: the probability that no "
+            f"pair errs differs by a fraction {ratio - 1:.2g} from that of independent pairs. The "
+            f"fidelities are corrected for it, but χ may be off by that much. {remedy}"
         )
     return ApparatusRecord(
         pairs=tuple(MeasuredPair.of(fit.response) for fit in fits),
@@ -220,10 +220,10 @@ def recheck_warnings(record: ApparatusRecord, probes: Mapping[str, Outcomes]) ->
     if abs(overall) < OVERALL_SIGMAS * stderr and not one_stands_out:
         return []
     return [
-        "The apparatus has changed since it was calibrated: a check in this run finds its error "
-        f"moved by {overall:+.2%} ± {stderr:.2%}, and that of one pair in one circuit by up to "
-        f"{np.abs(changes).max():.2%}. The change is counted against the process. Calibrate "
-        "again, or use calibration='reference'."
+        "The apparatus has changed since it was calibrated. In this run's check circuits, the "
+        f"error probability has moved by {overall:+.2%} ± {stderr:.2%} overall, and by up to "
+        f"{np.abs(changes).max():.2%} for one pair in one circuit. The change is counted against "
+        "the process. Calibrate again, or use calibration='reference'."
     ]
 
 

@@ -1,4 +1,7 @@
-"""What the calibration says of the crosstalk among its wires; see `designs.crosstalk`."""
+"""The ZZ couplings and joint readout errors that a calibration measures.
+
+`designs.crosstalk` describes how the counts are corrected for them.
+"""
 
 from collections.abc import Mapping, Sequence
 from itertools import product

@@ -67,13 +67,16 @@ FEWEST_FOR_A_TAIL = 5
 
 @dataclass(frozen=True)
 class GoodnessOfFit:
-    """The test of a fit against its data.
+    """The result of a statistical test of whether a fitted model explains the counts.
 
     Attributes:
-        deviance: Twice the log-likelihood ratio, or for least squares the χ².
-        expected: The deviance to be expected if the model holds.
-        p_value: The chance of a larger deviance if the model holds.
-        conservative: Whether ``expected`` and ``p_value`` are only upper limits.
+        deviance: The misfit. It is 2 Σ n ln(n / m) over the observed counts n and the fitted counts
+            m, or χ² for a least-squares fit.
+        expected: The mean deviance if the model is right.
+        p_value: The probability of a larger deviance if the model is right. A small value means
+            that the model is wrong, and that the error bars cannot be trusted.
+        conservative: Whether ``expected`` and ``p_value`` are only upper limits, so that the test
+            may miss a small misfit.
     """
 
     deviance: float
@@ -83,7 +86,7 @@ class GoodnessOfFit:
 
     @property
     def rejected(self) -> bool:
-        """Whether the data contradict the model."""
+        """Whether the counts contradict the model, with a p-value below 0.001."""
         return self.p_value < SIGNIFICANCE
 
 

@@ -90,9 +90,10 @@ def joint_flip_warnings(tables: np.ndarray, qubits: Sequence[int], shots: int) -
     first, second = divmod(int(excess.argmax()), len(excess))
     return [
         f"Qubits {qubits[first]} and {qubits[second]} are misread together in {excess.max():.2%} "
-        "more of the shots than chance explains. Each qubit's readout is corrected by itself, so "
-        f"their correlations, and a fidelity, may be {inflation:.1%} too high. The error bars do "
-        "not hold that. Use other qubits, or diagnose(), which does not depend on the readout."
+        "more of the shots than chance explains. Each qubit's readout is corrected separately, "
+        f"so their correlations, and a fidelity, may be {inflation:.1%} too high. The error bars "
+        "do not include that. Use other qubits, or diagnose(), which does not depend on the "
+        "readout."
     ]
 
 

@@ -1,4 +1,7 @@
-"""Simulating circuits of tiles side by side: each tile's qubits by themselves, piece by piece."""
+"""Simulation of circuits that are stored as *tiles*; see `circuits.tiles`.
+
+No gate joins two tiles, so the qubits of each are simulated by themselves, piece by piece.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field

@@ -1,1 +1,1 @@
-"""χ, or a part of it, from Bell pairs."""
+"""Direct characterization of quantum dynamics (DCQD): χ, or a part of it, from Bell pairs."""

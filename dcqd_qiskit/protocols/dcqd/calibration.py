@@ -16,10 +16,15 @@ from dcqd_qiskit.results.rows import Row, Rows
 
 
 class ApparatusEstimate(Estimate):
-    """A measured apparatus, and how often each of its pairs errs.
+    """The result of a calibration run, which measures the errors of DCQD's Bell pairs.
+
+    `analyze` and `resume` return it for a folder that `calibrate` wrote. Its figure
+    ``apparatus_error`` is the probability that at least one pair, prepared in the Bell state Φ⁺ and
+    with no error from the process, is not read as Φ⁺. ``details()["pair_errors"]`` has that
+    probability for each pair.
 
     Attributes:
-        apparatus: For ``calibration=`` and `save_apparatus`.
+        apparatus: The measured `Apparatus`, to pass as ``calibration=`` or to `save_apparatus`.
     """
 
     _KIND = "apparatus"

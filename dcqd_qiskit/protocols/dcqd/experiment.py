@@ -1,4 +1,4 @@
-"""`DCQD`: the experiment."""
+"""The experiment `DCQD`, and its variant that runs only the calibration circuits."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, TypeAlias, TypedDict, Unpack, overload
@@ -53,46 +53,85 @@ class _AllKeywords(DCQDKeywords, total=False):
 
 
 class DCQD(TomographyLike[EstimateT_co]):
-    """Direct characterization of quantum dynamics: the χ of a process from 4ⁿ circuits.
+    """Measure the process matrix χ by direct characterization of quantum dynamics (DCQD).
+
+    Each of the n qubits of the process is entangled with an ancilla qubit. The process acts, and
+    each pair is measured in the Bell basis. Four input states for each pair, or 4ⁿ settings in all,
+    determine χ in E(ρ) = Σ χ_mn P_m ρ P_n†, where the P are Pauli operators. On a noisy backend,
+    further circuits calibrate the preparation and the Bell measurement, and χ is corrected for
+    their errors. The method is that of Mohseni and Lidar, Phys. Rev. Lett. 97, 170501 (2006).
+
+    `execute` runs the experiment and returns a `ProcessEstimate`, or a `PopulationEstimate` if
+    ``elements`` is not ``"all"``. `characterize` builds and runs it in one call.
+
+    As for every experiment of this package, ``set_experiment_options(max_circuits=…)`` limits the
+    circuits in one job. ``analysis.set_options`` takes ``fitter``, ``bootstrap`` and ``executor``,
+    as `reconstruct` does; ``target``, to compare with another ideal; ``plot``, to add the figure to
+    the results; and ``extra``, a dictionary of further columns for each result row.
 
     Args:
-        circuit: The process: a circuit; a gate or its name, as ``"cz"``; a ``Delay`` or its
-            length, as ``"40us"``; or, on simulators, a channel.
-        backend: A backend or its name. The default is a noiseless Aer simulator.
-        physical_qubits: Where the process runs. The attribute of this name adds the ancillas.
-        ancilla_qubits: The partner of each of those that are prepared. By default they are chosen.
-        target: The ideal of one repetition. The default is the circuit without its noise.
-        repetitions: How many times the process is applied, to amplify its error. ``"auto"``
-            is the fewest that make the target a Pauli. Repeated populations are twirled if the
-            target is a Clifford on up to five qubits and the run calibrates; otherwise they warn.
-        elements: ``"all"``; ``"populations"`` for the diagonal of χ from one setting; or pairs of
-            labels such as ``[("II", "ZZ")]`` for those elements and the diagonal.
-        calibration: ``"reference"`` or ``"full"`` to measure the apparatus in the same job,
-            ``"reported"`` to trust the backend's figures, an `Apparatus`, or ``"none"``.
-            ``"auto"`` is ``"none"`` on a noiseless simulator and ``"reference"`` elsewhere.
-        inputs: As for `dcqd_design`. The default is the paper's 4ⁿ settings, and ``"balanced"``
-            gives the better χ. With it, or with four states of your own, the calibration is
-            amplified, and a qubit without a suitable neighbour gets standard tomography in place
-            of SWAPs, unless ``ancilla_qubits`` is given.
-        echo: Whether to echo the ancillas while they wait, against detuning and ZZ coupling.
-            By default they are echoed if there is noise and the process is long enough, and a
-            saved `Apparatus` keeps what it was calibrated with.
-        undo_target: Whether the inputs undo a target made of one-qubit gates, so that the
-            fidelity is the frequency of one outcome.
-        allocation: ``"even"`` runs each circuit once. ``"fidelity"`` repeats those that the
-            fidelity's variance comes from. ``"auto"`` does so for calibrated populations, and
-            with balanced inputs shares the shots between process and calibration.
-        postselect: The value to keep of each flag bit of the circuit, by the bit's index.
-        preparation_indices: As for ``ProcessTomography``: the circuit's qubits, by index, on
-            which qubits 0, 1 … of the channel enter. The others start in |0⟩. The default is all.
-        measurement_indices: As many, on which they leave. The others are ignored at the end.
-        marginal: Some of the circuit's qubits, by index. Only their channel is measured, with the
-            others entering fully mixed.
-        settings_per_shot: How many circuits run in sequence within one shot, reusing the pairs.
-        protect_ancilla: Whether each ancilla waits in the five-qubit code. Aer only.
-        analysis: As for ``ProcessTomography``: ``"default"``, ``None``, or an analysis.
-        preparation_basis: Accepted from scripts for ``ProcessTomography``; DCQD has its own.
-        measurement_basis: The same.
+        circuit: The process. It may be a circuit; a gate or its name, as ``"cz"`` or
+            ``"rx(pi/2)"``; a ``Delay`` or its length, as ``"40us"``, which idles all of
+            ``physical_qubits``; a unitary matrix; or, on a simulator, a quantum channel.
+        backend: A backend, or its name such as ``"fake_boston"`` or ``"ibm_boston"``. The default
+            is a noiseless Aer simulator.
+        physical_qubits: The device qubit on which each qubit of the process runs. The default is 0,
+            1, …, or the layout of a transpiled circuit. The experiment's attribute
+            ``physical_qubits`` lists the ancillas too.
+        ancilla_qubits: The device qubit that is entangled with each input qubit of the process. By
+            default the free neighbours with the least reported error are chosen.
+        target: The ideal of one repetition, which fidelities refer to. It may be a circuit, a gate
+            or its name, a unitary, a channel or ``"identity"``. The default is ``circuit`` without
+            its noise.
+        repetitions: How many times the process is applied in a row, to amplify its error.
+            ``"auto"`` takes the fewest that make the target a Pauli operator. With
+            ``elements="populations"``, the repetitions are Pauli-twirled if the target is a
+            Clifford on up to five qubits and the run has its own calibration. Untwirled repetition
+            can hide or magnify an error, and draws a warning.
+        elements: Which entries of χ to measure. ``"all"`` is the whole matrix. ``"populations"`` is
+            the diagonal, the probabilities of the Pauli errors, which takes one setting at any
+            width. A list of pairs of Pauli labels, such as ``[("II", "ZZ")]``, gives those entries
+            and the diagonal.
+        calibration: How to correct for errors of the preparation and the measurement.
+            ``"reference"`` fits a model of each pair to circuits that run in the same job, and
+            ``"full"`` adds tomography of the inputs and of the Bell measurement. ``"reported"``
+            takes the backend's reported errors. An `Apparatus` gives known noise or a saved
+            calibration. ``"none"`` corrects nothing. ``"auto"`` is ``"none"`` on a noiseless
+            simulator and ``"reference"`` elsewhere.
+        inputs: The four input states of each pair; `dcqd_design` lists the choices. The default,
+            ``"optimal"``, is the published scheme, and ``"balanced"`` gives χ smaller error bars.
+            With ``"balanced"`` or four states of your own, a qubit that has no suitable free
+            neighbour is measured by standard tomography, unless you give ``ancilla_qubits``.
+            Otherwise SWAP gates bring it an ancilla.
+        echo: Whether each ancilla gets two X pulses while it waits, which cancel its detuning and
+            its ZZ coupling. By default it does if there is noise and the process lasts as long as
+            the two pulses. With a saved `Apparatus`, the default is what that was calibrated with.
+        undo_target: Whether the inputs are rotated by the inverse of the target, so that the
+            process fidelity is the frequency of one Bell outcome and has a smaller error bar. The
+            target must be a product of one-qubit gates.
+        allocation: How the shots are shared among the circuits, by running some in several copies.
+            ``"even"`` runs each once. ``"fidelity"`` favours those that add most to the error bar
+            of the fidelity. ``"auto"`` is ``"fidelity"`` for calibrated populations; with balanced
+            inputs it divides the shots between process and calibration so that the error of χ is
+            least; and otherwise it is ``"even"``.
+        postselect: Keep only the shots in which classical bits of ``circuit`` have these values,
+            given as ``{index of the bit: value}``. The trace of χ is then the fraction kept.
+        preparation_indices: For a circuit with auxiliary qubits, such as teleportation, the indices
+            of the circuit's qubits on which qubits 0, 1, … of the channel enter. The others start
+            in ``|0⟩``. The default is all qubits.
+        measurement_indices: The indices of the circuit's qubits on which the channel's qubits
+            leave. There must be as many as inputs. The other qubits are ignored at the end.
+        marginal: Measure only the reduced channel of the circuit's qubits with these indices, while
+            the other qubits enter in the maximally mixed state. For k qubits it takes 4ᵏ settings.
+        settings_per_shot: How many circuits run one after the other within a shot, with the qubits
+            reset in between. This saves the device's pause between shots.
+        protect_ancilla: Whether each ancilla is encoded in the five-qubit error-correcting code
+            while it waits. This runs on Aer only.
+        analysis: The analysis that ``run`` applies, as in ``ProcessTomography`` of
+            qiskit-experiments. It may be ``"default"``, ``None`` or an analysis object.
+        preparation_basis: Accepted so that scripts for ``ProcessTomography`` run. DCQD prepares its
+            own states, and warns if this is not a Pauli basis.
+        measurement_basis: Accepted likewise. DCQD always measures in the Bell basis.
 
     Raises:
         ValueError: If an argument is invalid, or the experiment does not fit the backend.

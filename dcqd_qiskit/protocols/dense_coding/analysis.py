@@ -28,20 +28,27 @@ _SHOWN_BITS = 5e-3
 
 
 class DenseCodingEstimate(Estimate):
-    """The result of `DenseCoding`. The apparatus is part of the link, so nothing is corrected.
+    """The result of `DenseCoding`, with the information that the link carries.
 
-    An outcome is decoded as the message that is likeliest to give it through a perfect link.
+    The preparation and the Bell measurement are part of the link, so their errors are not
+    corrected. Each Bell outcome is decoded as the message that is most likely to cause it in a
+    perfect link. Message i is the unitary Uᵢ, sent with the probability pᵢ through the channel E.
 
     Attributes:
-        outcomes: P(Bell outcome | sent), one row per message. What a row lacks of 1 has leaked.
-        confusion: P(decoded | sent), likewise.
-        decoded: The message most often decoded for each one sent.
-        ideal_bits: What a perfect link carries: for the usual messages 2·log₂ d for each qudit.
-        holevo_bits: The most that it could carry with any other measurement.
-        success_probability: The chance of decoding a message rightly.
-        mutual_information: Bits per use, between the message and the Bell outcome.
-        populations: The diagonal of the χ of the link's map Σ pᵢ E(Uᵢ ρ Uᵢ†), by label.
-        processes: With ``elements="all"``, the linear estimate of each message's own map.
+        outcomes: The probability of each Bell outcome, with a row for each message sent. A row sums
+            to less than 1 if shots leaked out of a qudit's levels.
+        confusion: The probability of decoding each message, with a row for each message sent.
+        decoded: For each message sent, the index of the message that was decoded most often.
+        ideal_bits: The mutual information of a perfect link. With the default messages it is 2·log₂
+            d for each qudit.
+        holevo_bits: The Holevo bound of a perfect link, which is the most that these messages could
+            carry with any measurement.
+        success_probability: The probability that a message is decoded correctly.
+        mutual_information: The mutual information between the message and the Bell outcome, in bits
+            for each use, with the Miller–Madow correction of its bias.
+        populations: The diagonal of χ of the average map Σ pᵢ E(Uᵢ ρ Uᵢ†), by label.
+        processes: With ``elements="all"``, a `ProcessEstimate` of each map E(Uᵢ ρ Uᵢ†) from linear
+            inversion. Otherwise it is empty.
     """
 
     _KIND = "dense_coding"
@@ -86,12 +93,12 @@ class DenseCodingEstimate(Estimate):
 
     @property
     def chi(self) -> np.ndarray:
-        """The whole χ of the link's map, which takes ``elements="all"``."""
+        """The whole χ of the average map. It needs ``elements="all"``, or raises ``ValueError``."""
         return np.tensordot(self._prior, [process.chi for process in self._whole()], 1)
 
     @property
     def chi_stderr(self) -> np.ndarray:
-        """The errors of the real and imaginary parts of ``chi``, as real and imaginary parts."""
+        """The standard errors of ``chi``. The imaginary part is the error of its imaginary part."""
         stderrs = np.array([process.chi_stderr for process in self._whole()])
         real, imaginary = (
             np.sqrt(np.tensordot(self._prior**2, part**2, 1))

@@ -24,21 +24,31 @@ MAX_CIRCUITS = 4096
 
 
 class DenseCoding(Experiment[DenseCodingEstimate]):
-    """Sending 2·log₂ d bits with each half of a Bell pair, through a channel.
+    """Measure how many bits a channel carries by superdense coding.
 
-    Every message is sent: a unitary on the sender's halves encodes it, and the Bell measurement
-    decodes it. The estimate is a `DenseCodingEstimate`.
+    The sender encodes a message by applying a unitary to one half of a Bell pair, and sends that
+    half through the channel. The receiver decodes it by a Bell measurement. A perfect channel so
+    carries 2 bits with each qubit, or 2·log₂ d with a qudit of d levels. Each message takes one
+    circuit. `execute` returns a `DenseCodingEstimate`, in which no error is corrected.
 
     Args:
-        circuit: The channel, as for `DCQD` or, with ``dimension``, as for `QuditDCQD`.
-        backend: A backend or its name. Qudits run on Aer only.
-        physical_qubits: The qubits that are sent.
-        ancilla_qubits: The receiver's halves. By default they are chosen.
-        dimension: 2, 3, 5 or 7.
-        messages: The unitaries, as gates, circuits, matrices or labels of χ such as ``"XZ"``. The
-            default is all of χ's operators.
-        probabilities: How often each message is sent. The default is equally often.
-        elements: ``"all"`` also sends each on DCQD's other inputs, for the whole χ of the link.
+        circuit: The channel, in any form that `DCQD` takes or, above two levels, that `QuditDCQD`
+            takes.
+        backend: A backend, or its name such as ``"fake_boston"`` or ``"ibm_boston"``. The default
+            is a noiseless Aer simulator. More than two levels run on Aer only.
+        physical_qubits: The device qubits that go through the channel.
+        ancilla_qubits: The receiver's half of each pair. By default the free neighbours with the
+            least reported error are chosen.
+        dimension: The number of levels d of each qudit, which is 2, 3, 5 or 7.
+        messages: The unitary of each message, as a gate, a circuit, a matrix or a Pauli label such
+            as ``"XZ"``. The default is all Pauli operators, or for qudits all X^q Z^p.
+        probabilities: The probability with which each message is sent. By default all are equal.
+        elements: ``"all"`` also sends each message on DCQD's other input states, which gives the
+            whole χ of the link from d²ⁿ circuits for each message. ``"populations"`` gives only its
+            diagonal.
+
+    Raises:
+        ValueError: If an argument is invalid, or the experiment does not fit the backend.
 
     >>> len(DenseCoding("40us").circuits())
     4

@@ -34,13 +34,18 @@ CHANGES_INPUT = (
 
 
 class DephasingEstimate(Estimate):
-    """The result of `DephasingCorrelation`.
+    """The result of `DephasingCorrelation`, with the strength of the dephasing and its correlation.
+
+    The model turns each qubit about z by a random Gaussian angle of variance 2λ, and the two angles
+    have the correlation coefficient c. Then ⟨XX⟩ ± ⟨YY⟩ = exp(−2λ(1 ∓ c)).
 
     Attributes:
-        xx: ⟨XX⟩ after the process.
-        yy: ⟨YY⟩, which stays zero if the qubits dephase independently.
-        strength: λ, by which each qubit's coherence falls to exp(−λ).
-        correlation: 1 if the qubits dephase together, and 0 if independently.
+        xx: The measured ⟨XX⟩.
+        yy: The measured ⟨YY⟩, which stays zero if the qubits dephase independently.
+        strength: λ. Each qubit's coherence falls by the factor exp(−λ). It is NaN if no coherence
+            is left.
+        correlation: c, which is 1 if the qubits dephase together and 0 if they do so independently.
+            It is NaN unless λ stands out from its noise.
         verdict: ``"correlated"``, ``"uncorrelated"``, ``"partly correlated"`` or ``"undecided"``.
     """
 

@@ -16,15 +16,26 @@ MAX_COHERENCE_LOSS = 1e-4
 
 
 class DephasingCorrelation(Experiment[DephasingEstimate]):
-    """Whether two qubits dephase together or independently, from two circuits.
+    """Test with two circuits whether two qubits dephase together or independently.
 
-    It assumes that dephasing is all the process does. The estimate is a `DephasingEstimate`.
+    Both qubits start in ``|+⟩``, and ⟨XX⟩ and ⟨YY⟩ are measured after the process. Independent
+    phase noise leaves ⟨YY⟩ at zero, while noise that is common to both qubits keeps ⟨XX⟩ + ⟨YY⟩ at
+    1 (Benenti and Strini, Phys. Rev. A 80, 022318 (2009)). `execute` returns a `DephasingEstimate`.
+
+    The test assumes that the process does nothing but dephase. It warns of a steady detuning, and
+    of a circuit that changes the input state even without noise.
 
     Args:
-        circuit: A two-qubit process, usually a delay.
-        backend: A backend or its name.
-        physical_qubits: The two qubits.
-        calibration: As for `StandardTomography`.
+        circuit: A process on two qubits, in any form that `DCQD` takes. It is usually a delay.
+        backend: A backend, or its name such as ``"fake_boston"`` or ``"ibm_boston"``. The default
+            is a noiseless Aer simulator.
+        physical_qubits: The two device qubits. A delay that is given as a time needs them.
+        calibration: ``"readout"`` adds circuits that measure each qubit's readout errors, and
+            corrects for them. ``"none"`` corrects nothing. ``"auto"`` is ``"none"`` on a noiseless
+            simulator and ``"readout"`` elsewhere.
+
+    Raises:
+        ValueError: If an argument is invalid, or the experiment does not fit the backend.
 
     >>> len(DephasingCorrelation("40us", physical_qubits=[0, 1]).circuits())
     2

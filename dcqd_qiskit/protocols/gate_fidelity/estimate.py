@@ -53,15 +53,27 @@ def reduced_estimates(fidelities: np.ndarray) -> np.ndarray:
 
 
 class GateFidelityEstimate(Estimate):
-    """The result of `GateFidelity`.
+    """The result of `GateFidelity`, with bounds on the average gate fidelity or estimates of it.
 
-    Its `figures` depend on the set of states, as docs/standard-tomography.md lists them.
+    The keys of ``figures()`` depend on the input states.
+
+    - ``"bounds"`` gives ``fidelity_lower_bound`` and ``fidelity_upper_bound``.
+    - ``"reduced"`` gives ``arithmetic_estimate``, ``geometric_estimate`` and their weighted mean
+      ``lambda_estimate``, which is the best of the three.
+    - ``"minimal"`` gives ``mixed_state_fidelity``, ``rotated_state_fidelity`` and their mean
+      ``fidelity_estimate``.
+    - Your own states give the figures of the set that they are equivalent to, and otherwise
+      ``mean_state_fidelity``.
+
+    If every basis was measured, ``F_diss`` is 1 minus the mean purity of the outputs, and
+    ``nonunitality`` is ‖E(I/d) − I/d‖² for the process E.
 
     Attributes:
-        state_fidelities: The fidelity of each input's output to its ideal, by input label.
-        purities: The purity of each output, if they were measured.
-        gate_error_ranges: For an estimate from d + 1 states, by its name, the least and the most
-            that the true gate error would be by the paper's Table I.
+        state_fidelities: The fidelity of each output to the ideal one, by the label of its input.
+        purities: The purity Tr ρ² of each output. It is empty unless every basis was measured.
+        gate_error_ranges: The least and the greatest true gate error to expect, by the name of an
+            estimate from d + 1 states. They come from the random errors in Table I of Reich, Gualdi
+            and Koch (2013), and are not strict bounds.
     """
 
     _KIND = "gate_fidelity"
@@ -114,7 +126,11 @@ class GateFidelityEstimate(Estimate):
 
     @property
     def closest_unitary(self) -> Operator:
-        """The unitary whose columns the basis states give, and their phases the rotated state."""
+        """The unitary that the measured outputs imply. It needs ``purities=True``.
+
+        Its columns are the leading eigenvectors of the outputs of the basis states. Their relative
+        phases come from the output of the state that overlaps all of those, ``|+…+⟩`` by default.
+        """
         if not self._whole:
             raise ValueError("Reconstructing the unitary needs GateFidelity(..., purities=True).")
         if self._kind == "other":
@@ -184,7 +200,9 @@ class GateFidelityEstimate(Estimate):
         if self._kind == "other":
             self.state_fidelities |= mixed
             of_set = [self.state_fidelities[name] for name in inputs.mixtures]
-            self._notes.append("The mean is of these states, and is not the average gate fidelity.")
+            self._notes.append(
+                "The mean is over these input states only, and is not the average gate fidelity."
+            )
             return {"mean_state_fidelity": sum(of_set) / len(of_set)}
         self._notes.append("These are estimates of the average gate fidelity, not bounds on it.")
         if self._kind == "reduced":
@@ -235,8 +253,9 @@ class GateFidelityEstimate(Estimate):
             )
         if self._kind == "minimal" and nonunitality.n > NONUNITAL_SIGMAS * nonunitality.s:
             return [
-                f"The process is not unital (‖D(I/d) − I/d‖² = {nonunitality.n:.2g}), which the "
-                "minimal set assumes. Use states='reduced' or 'bounds'."
+                "The process is not unital: it changes the maximally mixed state, by ‖E(I/d) − "
+                f"I/d‖² = {nonunitality.n:.2g}. The minimal set assumes that it does not. Use "
+                "states='reduced' or 'bounds'."
             ]
         return []
 
@@ -274,7 +293,13 @@ def range_note(num_qubits: int) -> str:
     """Return what the ranges rest on."""
     if num_qubits < min(_FACTORS):
         return f"{_SOURCE} has no range for one qubit. For bounds, use states='bounds'."
-    note = f"The ranges are from {_SOURCE}: the extremes of random errors, which others can pass."
+    note = (
+        f"The ranges are from {_SOURCE}. They are the extremes among randomly drawn errors, so "
+        "the true error can lie outside them."
+    )
     if num_qubits > max(_FACTORS):
-        note += " It ends at three qubits; that the range of two holds beyond is its conjecture."
+        note += (
+            " The table ends at three qubits. That the range of two qubits holds for more is the "
+            "paper's conjecture."
+        )
     return note

@@ -19,23 +19,38 @@ MIN_DRAWN_BASES = 8
 
 
 class GateFidelity(Experiment[GateFidelityEstimate]):
-    """The average fidelity of a gate, bounded or estimated from few input states.
+    """Bound or estimate the average fidelity of a gate from a few input states, without ancillas.
 
-    The estimate is a `GateFidelityEstimate`.
+    Each input state goes through the gate, and Pauli measurements give the fidelity of the output
+    to the ideal one. On n qubits, with d = 2ⁿ, two mutually unbiased bases give Hofmann's lower and
+    upper bounds, and d + 1 states or even two give an estimate. The method is that of Reich, Gualdi
+    and Koch, Phys. Rev. A 88, 042309 (2013). `execute` returns a `GateFidelityEstimate`.
 
     Args:
-        circuit: The process, as for `DCQD`.
-        backend: A backend or its name.
-        physical_qubits: Where the process runs; up to six qubits, or four with ``purities``.
-        target: The ideal, which must be unitary. The default is the circuit without its noise.
-        states: ``"bounds"`` (2d states), ``"reduced"`` (d + 1) or ``"minimal"`` (2); or a
-            list of your own, as labels like ``"0+"``, vectors, density matrices or circuits.
-        purities: Whether to measure each output in every basis, which gives its purity, F_diss
-            and the unitary.
-        unitality_check: For a minimal set, which assumes a unital process. ``"full"`` measures as
-            ``purities`` does, and ``"partial"`` only the bases that the fidelity needs.
-        max_bases: An output that takes more bases than this has so many drawn at random.
-        calibration: As for `StandardTomography`.
+        circuit: The process, in any form that `DCQD` takes. It may have up to six qubits, or four
+            if every basis is measured.
+        backend: A backend, or its name such as ``"fake_boston"`` or ``"ibm_boston"``. The default
+            is a noiseless Aer simulator.
+        physical_qubits: The device qubit on which each qubit of the process runs. The default is 0,
+            1, …, or the layout of a transpiled circuit.
+        target: The ideal gate, which must be unitary. The default is ``circuit`` without its noise.
+        states: The input states. ``"bounds"`` is the 2d product states of the Z and X bases.
+            ``"reduced"`` is the d states of the Z basis and ``|+…+⟩``. ``"minimal"`` is one mixed
+            state and ``|+…+⟩``. Or give a list of your own, as labels such as ``"0+"``, vectors,
+            density matrices or circuits; `check_states` tells whether they are enough.
+        purities: Whether to measure each output in all 3ⁿ Pauli bases. That adds the purity of each
+            output, the mean loss of purity, and the unitary closest to the process.
+        unitality_check: The minimal set assumes that the process is unital, which means that it
+            keeps the maximally mixed state. ``"full"`` checks that in all 3ⁿ bases, and
+            ``"partial"`` only in the bases that the fidelity needs.
+        max_bases: The most bases in which one output is measured; at least 8. If an output needs
+            more, this many are drawn at random, and their scatter enters the error bar.
+        calibration: ``"readout"`` adds circuits that measure each qubit's readout errors, and
+            corrects for them. ``"none"`` corrects nothing. ``"auto"`` is ``"none"`` on a noiseless
+            simulator and ``"readout"`` elsewhere.
+
+    Raises:
+        ValueError: If an argument is invalid, or the experiment does not fit the backend.
 
     >>> len(GateFidelity("cx", states="reduced").circuits())
     5

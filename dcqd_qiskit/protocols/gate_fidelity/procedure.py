@@ -59,8 +59,8 @@ class GateFidelityProcedure(ProductProcedure):
         if self._whole and count > MAX_QUBITS_IN_EVERY_BASIS:
             remedy = "Leave purities out." if purities else "Use unitality_check='partial'."
             raise ValueError(
-                f"In every basis, GateFidelity takes up to {MAX_QUBITS_IN_EVERY_BASIS} qubits, not "
-                f"{count}. {remedy}{process.hint}"
+                "When it measures every basis, GateFidelity takes up to "
+                f"{MAX_QUBITS_IN_EVERY_BASIS} qubits, not {count}. {remedy}{process.hint}"
             )
         self._bases: dict[str, list[str]] = {}
         self._draws: dict[str, dict[str, int]] = {}

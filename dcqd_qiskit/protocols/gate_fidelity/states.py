@@ -27,7 +27,13 @@ _TIE_DECIMALS = 9
 
 
 class StateCheck(NamedTuple):
-    """Whether a set of states tells any two unitaries apart: it does if it has both properties."""
+    """The result of `check_states`. A set with both properties tells any two unitaries apart.
+
+    Attributes:
+        complete: Whether the set singles out an orthonormal basis.
+        totally_rotating: Whether it also singles out a state that overlaps every vector of that
+            basis.
+    """
 
     complete: bool
     totally_rotating: bool
@@ -37,10 +43,12 @@ class StateCheck(NamedTuple):
 def check_states(
     states: Sequence[ArrayLike | Statevector | DensityMatrix | QuantumCircuit],
 ) -> StateCheck:
-    """Check a set of pure or mixed input states.
+    """Check whether some input states let `GateFidelity` detect every wrong unitary.
 
-    It is complete if the eigenvectors that its states single out include an orthonormal basis,
-    and totally rotating if one more of them overlaps every vector of that basis.
+    A state singles out those of its eigenvectors whose eigenvalues are not degenerate, so a pure
+    state singles out itself. The set is *complete* if these vectors include an orthonormal basis,
+    which fixes a unitary up to the phase of each column. It is *totally rotating* if one more of
+    them overlaps every vector of that basis, which fixes the phases.
 
     Args:
         states: Vectors, density matrices, or circuits that prepare them, all of one size.
@@ -239,8 +247,8 @@ def _density_matrix(state: Any, index: int, num_qubits: int) -> np.ndarray:
         raise ValueError(expected)
     if np.allclose(matrix.data, np.eye(size) / size, atol=TYPED):
         raise ValueError(
-            f"states[{index}] is fully mixed, which every unitary keeps. Leave it out; "
-            "purities=True checks that the process is unital."
+            f"states[{index}] is fully mixed, and no unitary changes that state. Leave it out. To "
+            "check that the process keeps it, use purities=True."
         )
     return matrix.data / matrix.trace().real
 

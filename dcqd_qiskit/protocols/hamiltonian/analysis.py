@@ -34,10 +34,11 @@ SAFE_SPREAD = 0.8 * np.pi
 
 
 class HamiltonianEstimate(Estimate):
-    """The result of `HamiltonianIdentification`.
+    """The result of `HamiltonianIdentification`, which is H/ħ = 2π Σ f_P P/2.
 
     Attributes:
-        coefficients: f_P in Hz by Pauli label, where H/ħ = 2π Σ f_P P/2.
+        coefficients: Each frequency f_P in Hz, with its error bar, by the label of the Pauli
+            operator P. The rightmost letter of a label is the first of ``physical_qubits``.
     """
 
     _KIND = "hamiltonian"
@@ -57,8 +58,8 @@ class HamiltonianEstimate(Estimate):
 
         limit = 0.5 / shortest
         note = (
-            f"Level spacings above {show_exact(limit, 'Hz', digits=3)}, half a turn in the "
-            "shortest time, would be aliased to lower ones."
+            f"Level spacings above {show_exact(limit, 'Hz', digits=3)} would be aliased to lower "
+            "frequencies, since they make over half a turn in the shortest time."
         )
         warnings = []
         if spread > SAFE_SPREAD:
@@ -70,8 +71,9 @@ class HamiltonianEstimate(Estimate):
         deviance = fit.residuals @ fit.residuals
         if freedom and chi_squared_test(deviance, freedom).rejected:
             warnings.append(
-                f"No one Hamiltonian fits all times (χ² = {deviance:.0f} for {freedom} expected): "
-                "it is aliased or not constant. Add a shorter time, or times in between."
+                f"No one Hamiltonian fits all times (χ² = {deviance:.0f}, where {freedom} is "
+                "expected). Its frequencies are aliased or not constant. Add a shorter time, or "
+                "times in between."
             )
         if not fit.converged:
             remedy = "Add a shorter time, or times in between, or take more shots."
@@ -87,7 +89,7 @@ class HamiltonianEstimate(Estimate):
 
     @property
     def hamiltonian(self) -> SparsePauliOp:
-        """H/ħ in rad/s."""
+        """The operator H/ħ in rad/s, without error bars."""
         terms = [(label, np.pi * hertz.n) for label, hertz in self.coefficients.items()]
         return SparsePauliOp.from_list(terms)
 

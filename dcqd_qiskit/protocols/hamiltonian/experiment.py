@@ -24,20 +24,30 @@ from dcqd_qiskit.schemes.dcqd.procedure import DCQDProcedure
 
 
 class HamiltonianIdentification(Experiment[HamiltonianEstimate]):
-    """The Hamiltonian of one or two qubits, with signs, from DCQD at one or several times.
+    """Measure the Hamiltonian of one or two qubits, with the sign of every term.
 
-    The estimate is a `HamiltonianEstimate`.
+    It runs `DCQD` on the evolution at each time, and fits H/ħ = 2π Σ f_P P/2, summed over Pauli
+    operators P, to the rotations that it finds. Each coefficient f_P is a frequency in Hz, so f_Z
+    is a qubit's detuning. `execute` returns a `HamiltonianEstimate`.
 
     Args:
-        physical_qubits: One or two qubits.
-        delays: The evolution times, in seconds or as ``"2us"``. The shortest must hold less than
-            half a turn.
-        backend: A backend or its name.
-        circuit: The evolution, as a circuit whose one parameter is the time in seconds.
-            By default the qubits idle.
-        ancilla_qubits: As for `DCQD`.
-        calibration: As for `DCQD`; each time is calibrated by itself.
-        echo: Whether to echo the ancillas, so that their coupling to the system cancels.
+        physical_qubits: One or two device qubits.
+        delays: One or more evolution times, in seconds or as text such as ``"2us"``. In the
+            shortest, no two levels may gain a relative phase of π, or the frequencies are aliased.
+            Longer times may hold many turns, and they set the precision.
+        backend: A backend, or its name such as ``"fake_boston"`` or ``"ibm_boston"``. The default
+            is a noiseless Aer simulator.
+        circuit: The evolution, as a circuit whose one parameter is the time in seconds. By default
+            the qubits idle.
+        ancilla_qubits: The device qubit that is entangled with each of ``physical_qubits``. By
+            default the free neighbours with the least reported error are chosen.
+        calibration: How to correct for errors of the preparation and the measurement, as in `DCQD`.
+            Each time has its own calibration circuits.
+        echo: Whether each waiting ancilla gets two X pulses, which cancel its detuning and its ZZ
+            coupling to the qubits under study.
+
+    Raises:
+        ValueError: If an argument is invalid, or the experiment does not fit the backend.
 
     >>> len(HamiltonianIdentification([0], ["2us", "8us"]).circuits())
     8

@@ -32,23 +32,33 @@ _ERRORS = {
 
 
 class InstrumentEstimate(Estimate):
-    """The result of `InstrumentDCQD`. A figure that the instrument does not have is ``None``.
+    """The result of `InstrumentDCQD`, with a χ for each outcome and the instrument's error rates.
+
+    An attribute that does not apply, such as ``reset_errors`` of a measurement, is ``None``. The
+    dictionaries of the spectators are keyed by physical qubit.
 
     Attributes:
-        chi: The χ of each outcome, stacked; a plain reset has one. The trace of each is its
-            outcome's chance, and their sum preserves trace. They are linear, unbiased estimates.
-        chi_stderr: Their error bars, by real and imaginary part.
-        target_chi: Those of the textbook instrument.
-        labels: The Pauli of each row and column.
-        assignment_errors: The chances that |0⟩ is read as 1, and that |1⟩ is read as 0.
-        flip_probabilities: The chances that a measurement leaves |0⟩ as |1⟩, and |1⟩ as |0⟩.
-        non_demolition: The chance that it both reads a basis state right and leaves it as it was.
-        reset_errors: The chances that a reset leaves |1⟩, from |0⟩ and from |1⟩.
-        dephasing: By a spectator's physical qubit: half the loss of its coherence, which is the
-            chance of a phase flip. Its own decay in that time is included.
-        rotation: Its angle θ of exp(−iθZ/2), in the mean over the probed qubit's two states.
-        conditional_rotation: Its angle if that qubit enters in |1⟩, less that for |0⟩.
-        apparatus: The pairs' apparatus that was corrected for.
+        chi: An array with the χ of each outcome along its first axis; a plain reset has one
+            outcome. The trace of each χ is the outcome's probability for a maximally mixed input.
+            They come from linear inversion, so they are unbiased but may not be positive.
+        chi_stderr: The standard errors of ``chi``. The imaginary part is the error of its imaginary
+            part.
+        target_chi: The χ of each outcome for an ideal measurement along Z, or an ideal reset.
+        labels: The Pauli label of each row and column of a χ.
+        assignment_errors: The probabilities that ``|0⟩`` is read as 1, and that ``|1⟩`` is read as
+            0.
+        flip_probabilities: The probabilities that a measurement turns ``|0⟩`` into ``|1⟩``, and
+            ``|1⟩`` into ``|0⟩``.
+        non_demolition: The quantum non-demolition (QND) fidelity, which is the probability that a
+            basis state is both read correctly and left unchanged.
+        reset_errors: The probabilities that a reset ends in ``|1⟩``, from ``|0⟩`` and from ``|1⟩``.
+        dephasing: For each spectator, the probability of a phase flip, which is half of its loss of
+            coherence. It includes the spectator's own decay in that time.
+        rotation: For each spectator, the angle θ of its rotation exp(−iθZ/2), in radians, averaged
+            over the two basis states of the measured qubit.
+        conditional_rotation: For each spectator, that angle when the measured qubit starts in
+            ``|1⟩``, minus the angle when it starts in ``|0⟩``.
+        apparatus: The `Apparatus` that χ was corrected for, or ``None``.
     """
 
     _KIND = "instrument"
@@ -147,12 +157,12 @@ class InstrumentEstimate(Estimate):
 
     @cached_property
     def physical_chi(self) -> np.ndarray:
-        """The nearest χ of each outcome that are positive, and so add up to a true channel."""
+        """The positive matrices nearest to ``chi`` whose sum preserves trace."""
         return convert(nearest_instrument(convert(self.chi, "chi", "choi")), "choi", "chi")
 
     @property
     def chois(self) -> list[Choi]:
-        """``physical_chi`` as Qiskit's maps. The sum of them all is the channel."""
+        """``physical_chi`` as one Qiskit ``Choi`` for each outcome. Their sum is a channel."""
         return [Choi(matrix) for matrix in convert(self.physical_chi, "chi", "choi")]
 
     def facts(self) -> dict[str, Any]:

@@ -33,19 +33,29 @@ MIN_SHOTS = 10
 
 
 class InstrumentDCQD(Experiment[InstrumentEstimate]):
-    """What a mid-circuit measurement or a reset does to its qubit, and to spectators.
+    """Measure what a mid-circuit measurement or a reset does to its qubit and to qubits nearby.
 
-    The estimate is an `InstrumentEstimate`: a χ for each outcome, the assignment errors, the chance
-    of a flip, and each spectator's dephasing and rotation.
+    A measurement is a *quantum instrument*, with one map for each outcome. DCQD gives the χ of each
+    map. Further circuits without ancillas give the assignment errors and the probability that the
+    qubit is flipped. They also give the dephasing and the rotation of each *spectator*, a qubit
+    that should be left alone. `execute` returns an `InstrumentEstimate`.
 
     Args:
-        circuit: ``"measure"``, ``"reset"``, or a device's own such as ``"measure_2"``. Or a circuit
-            in which one qubit is measured once, reset, or both; its other qubits are spectators.
-        backend: A backend or its name.
-        physical_qubits: Up to three. With a name, the first is probed and the rest are spectators.
-        ancilla_qubits: The partner of each. By default they are chosen.
-        calibration: ``"reference"``, ``"full"``, ``"none"`` or ``"auto"``, as for `DCQD`.
-        echo: Whether to echo the ancillas while they wait, as for `DCQD`.
+        circuit: ``"measure"``, ``"reset"``, or a device's own instruction such as ``"measure_2"``.
+            Or a circuit in which one qubit is measured once, reset, or both in that order. Its
+            other qubits are spectators. It cannot have auxiliary qubits, as a parity check does;
+            for that, use `DCQD` with ``preparation_indices``.
+        backend: A backend, or its name such as ``"fake_boston"`` or ``"ibm_boston"``. The default
+            is a noiseless Aer simulator.
+        physical_qubits: Up to three device qubits. If ``circuit`` is a name, it acts on the first,
+            and the others are spectators.
+        ancilla_qubits: The device qubit that is entangled with each of ``physical_qubits``. By
+            default the free neighbours with the least reported error are chosen.
+        calibration: ``"reference"``, ``"full"``, ``"none"`` or ``"auto"``, as in `DCQD`.
+        echo: Whether the waiting ancillas are echoed, as in `DCQD`.
+
+    Raises:
+        ValueError: If an argument is invalid, or the experiment does not fit the backend.
 
     >>> from dcqd_qiskit import execute
     >>> execute(InstrumentDCQD("measure"), seed=1).chi.shape

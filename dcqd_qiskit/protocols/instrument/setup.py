@@ -70,7 +70,10 @@ class InstrumentSetup(PairSetup):
 
     def revised(self, *, target: Any = None, calibration: Any = None) -> Self:
         if target is not None:
-            raise ValueError("An instrument is compared with the textbook one; leave target out.")
+            raise ValueError(
+                "An instrument is always compared with an ideal measurement or reset. Leave "
+                "target out."
+            )
         if calibration is None:
             return self
         one_of("For an instrument, calibration", calibration, ("none",))
@@ -89,12 +92,14 @@ class InstrumentSetup(PairSetup):
         direct = direct_fit(self._excited(counts, self.scheme), self.passes)
         notes = [
             f"Qubit {self._probed} is prepared in the wrong state with a chance of "
-            f"{show(direct.excited)}. That is taken out, as are the errors of the last readout."
+            f"{show(direct.excited)}. The results are corrected for that, and for the errors of "
+            "the final readout."
         ]
         if self.subject.spectators and self.passes == 1:
             notes.append(
-                "This run did not measure how the pulses turn a spectator, so that angle is in its "
-                "rotation: 0.02 rad at a detuning of 50 kHz."
+                "This run did not measure how the pulses turn a spectator as they prepare and "
+                "measure it. That angle is included in its rotation, and is 0.02 rad at a "
+                "detuning of 50 kHz."
             )
         context = context.adding(record.warnings, notes, apparatus=Apparatus(record))
         return self._fit(counts, record, direct, context, raw)
@@ -131,7 +136,8 @@ class InstrumentSetup(PairSetup):
             if np.any(self.exposure.unsteady_angles(record.couplings, self.conditions.duration)):
                 warnings.append(
                     f"{shift_sentence(record.couplings, system)} The echo cannot undo that for a "
-                    "qubit that is reset or turned, so it is in χ. The figures do not have it."
+                    "qubit that is reset or rotated, so it is in χ. The error rates and angles "
+                    "come from circuits without ancillas, and are not affected."
                 )
             record = with_steady_shifts(record, self.exposure, self.conditions.duration)
         design = build_design(record, self.inputs, [IDENTITY] * self.num_pairs)
@@ -142,8 +148,8 @@ class InstrumentSetup(PairSetup):
         if record is not IDEAL and maps.contradicts(direct, self.subject):
             warnings.append(
                 "χ disagrees with the circuits that have no ancillas, so it is unreliable. The "
-                "instrument may disturb the ancillas, or leak. The figures do not depend on χ; "
-                "for that, try other ancilla_qubits."
+                "instrument may disturb the ancillas, or leak. The error rates and angles do not "
+                "depend on χ. For a better χ, try other ancilla_qubits."
             )
         context = context.adding(warnings + of_spectators, notes)
         return InstrumentEstimate(self.subject, system, maps, direct, context, raw)

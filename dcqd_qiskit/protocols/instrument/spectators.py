@@ -34,8 +34,9 @@ def reviewed_spectators(
             coherences[index] = sharpened(coherences[index], gaps)
         elif gaps:
             notes.append(
-                f"Later passes of the instrument do not turn qubit {qubits[index]} as the first "
-                "does. Its angles are those of the first alone, and so less precise."
+                "Later passes of the instrument, when it is repeated, do not rotate qubit "
+                f"{qubits[index]} as the first does. Its angles therefore come from the first "
+                "pass alone, and are less precise."
             )
     return direct._replace(coherences=coherences), notes, warnings
 

@@ -34,14 +34,20 @@ MAX_WEAK = 0.2
 
 
 class LocalNoiseEstimate(Estimate):
-    """The result of `LocalNoise`: the generator L of the process exp(L).
+    """The result of `LocalNoise`, which is the generator L of a process exp(L) near the identity.
+
+    On one qubit, L changes the Bloch vector r = (x, y, z) by A r + b. The nine entries of A and the
+    three of b are that qubit's 12 parameters. Qubits are numbered as in the circuit.
 
     Attributes:
-        local: For each qubit, its part of L by Fano labels: ``("x", "y")`` is how y feeds x, and
-            ``("z", "I")`` the shift along z.
-        couplings: The angle θ of exp(−iθPQ/2) by ``(i, j, "PQ")``, with P on qubit i and Q on j.
-        goodness_of_fit: The test of the model against the counts.
-        symmetry_test: The test of whether all qubits have the same noise; ``None`` for one qubit.
+        local: For each qubit, a dictionary of its 12 parameters. The key ``("x", "y")`` is the
+            entry A_xy, by which y contributes to the change of x, and ``("z", "I")`` is the shift
+            b_z.
+        couplings: The angle θ of each rotation exp(−iθPQ/2), in radians. The key ``(i, j, "PQ")``
+            means P on qubit i and Q on qubit j.
+        goodness_of_fit: The χ² test of the model against the counts.
+        symmetry_test: Wald's test of whether all qubits have the same 12 parameters, or ``None``
+            for one qubit.
     """
 
     _KIND = "local_noise"
@@ -90,14 +96,16 @@ class LocalNoiseEstimate(Estimate):
         warnings = []
         if symmetric and self.symmetry_test is not None and self.symmetry_test.rejected:
             warnings.append(
-                f"The qubits' noise differs (χ² = {self.symmetry_test.deviance:.0f} for "
-                f"{self.symmetry_test.expected:.0f} expected), so the shared parameters are only "
-                "a mean. Leave symmetric out."
+                f"The qubits' noise differs (χ² = {self.symmetry_test.deviance:.0f}, where "
+                f"{self.symmetry_test.expected:.0f} is expected), so the shared parameters are "
+                "only an average over the qubits. Leave symmetric out."
             )
         elif self.goodness_of_fit.rejected:
             has_all_nine = len(model.couplings) == 9 * comb(num_qubits, 2)
             remedy = (
-                "The noise is not weak, or not two-body." if has_all_nine else "Try couplings=9."
+                "The noise is not weak, or joins more than two qubits."
+                if has_all_nine
+                else "Try couplings=9."
             )
             warnings.append(
                 f"The local model does not fit (χ² = {deviance:.0f} for {freedom} expected), so "
@@ -105,8 +113,9 @@ class LocalNoiseEstimate(Estimate):
             )
         if np.abs(values).max() > MAX_WEAK:
             warnings.append(
-                f"A parameter is {np.abs(values).max():.2g}, which is not weak noise, so the fit "
-                "is only approximate. Use a shorter process whose ideal is the identity."
+                f"A parameter is {np.abs(values).max():.2g}, and the model assumes that all are "
+                f"below {MAX_WEAK}, so the fit is only approximate. Use a shorter process whose "
+                "ideal is the identity."
             )
         if not fit.converged:
             remedy = "Use a shorter process whose ideal is the identity, or take more shots."

@@ -22,18 +22,34 @@ SETTINGS_PER_QUBIT = 48
 
 
 class LocalNoise(Experiment[LocalNoiseEstimate]):
-    """The weak noise of up to 12 qubits, as 12 parameters on each and couplings on each pair.
+    """Measure the weak noise and the pairwise couplings of up to 12 qubits, without ancillas.
 
-    It takes at most 48n settings and never builds χ. The estimate is a `LocalNoiseEstimate`.
+    The process is modelled as exp(L). The generator L has 12 parameters on each qubit, which
+    describe its rotation and decay, and a rotation exp(−iθPQ/2) for each pair of qubits and Pauli
+    operators P and Q. They are fitted to one-qubit expectation values from at most 48n circuits,
+    each with a random product state and a random product basis. The model follows Benenti and
+    Strini, Phys. Rev. A 80, 022318 (2009). `execute` returns a `LocalNoiseEstimate`.
+
+    The process should be close to the identity. A parameter above 0.2 draws a warning, and a
+    circuit such as a layer of CZ gates is refused when it is planned or run. For the errors of
+    gates, use `diagnose_circuit`.
 
     Args:
-        circuit: A process whose ideal is the identity, such as a delay.
-        backend: A backend or its name.
-        physical_qubits: Where the process runs.
-        couplings: 3 for XX, YY and ZZ, or 9 for every product, which a ZX term needs.
-        symmetric: Whether all qubits share their 12 parameters. Two qubits with three couplings
-            then have the 15 of Benenti and Strini. The estimate warns if the data disagree.
-        calibration: As for `StandardTomography`.
+        circuit: The process, in any form that `DCQD` takes. It is usually a delay, as ``"2us"``.
+        backend: A backend, or its name such as ``"fake_boston"`` or ``"ibm_boston"``. The default
+            is a noiseless Aer simulator.
+        physical_qubits: The device qubit on which each qubit of the process runs. The default is 0,
+            1, …, or the layout of a transpiled circuit.
+        couplings: How many couplings each pair of qubits has. 9 is every product PQ. 3 is only XX,
+            YY and ZZ, which misses a term such as ZX.
+        symmetric: Whether all qubits are taken to have the same 12 parameters. The estimate warns
+            if the data contradict that.
+        calibration: ``"readout"`` adds circuits that measure each qubit's readout errors, and
+            corrects for them. ``"none"`` corrects nothing. ``"auto"`` is ``"none"`` on a noiseless
+            simulator and ``"readout"`` elsewhere.
+
+    Raises:
+        ValueError: If an argument is invalid, or the experiment does not fit the backend.
 
     >>> LocalNoise("2us", physical_qubits=[0, 1, 2]).num_qubits
     3

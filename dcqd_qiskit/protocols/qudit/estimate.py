@@ -23,13 +23,15 @@ TOLERATED_SIGMAS = 0.5
 
 
 class QuditPopulationEstimate(FidelityEstimate):
-    """The diagonal of χ, from `QuditDCQD` with ``elements="populations"``.
+    """The diagonal of a qudit's χ, from `QuditDCQD` with ``elements="populations"``.
 
-    The fidelities are undetermined unless the target is one of χ's operators, as the identity is.
+    The diagonal gives the fidelity only if the target is one of the operators X^q Z^p, as the
+    identity is. For any other target the fidelities are NaN.
 
     Attributes:
-        populations: χ_mm by label, where ``"X2Z1"`` is X²Z. Each is unbiased, and so may be
-            slightly negative. What their sum lacks of 1 has leaked.
+        populations: Each diagonal entry of χ by the label of its operator, where ``"X2Z1"`` is X²Z.
+            The estimates are unbiased, so a corrected one may be slightly negative. They sum to 1
+            minus the leakage.
     """
 
     _KIND = "qudit_populations"
@@ -66,8 +68,9 @@ class QuditPopulationEstimate(FidelityEstimate):
         notes = []
         if self._target_label is None:
             notes.append(
-                "The target is none of χ's operators, so the fidelities need elements='all', and "
-                "the populations include the target's own."
+                "The target is not one of the operators X^q Z^p, so the populations describe the "
+                "gate together with its errors, and give no fidelity. For that, use "
+                "elements='all'."
             )
         shift = _most_shift(responses, inverses, values)
         if shift > max(TOLERATED_SIGMAS * np.linalg.norm(influences[values.argmax()]), TOLERANCE):
@@ -84,7 +87,7 @@ class QuditPopulationEstimate(FidelityEstimate):
 
     @property
     def process_fidelity(self) -> UFloat:
-        """The target's population, over the shots that stayed in the levels."""
+        """The target's entry of ``populations``, as a share of the shots that did not leak."""
         if self._target_label is None:
             return undetermined()
         fidelity = self.populations[self._target_label]
@@ -92,6 +95,7 @@ class QuditPopulationEstimate(FidelityEstimate):
 
     @property
     def error_per_gate(self) -> UFloat:
+        """One minus the average gate fidelity."""
         return gate_error(1 - self.process_fidelity, self._levels)
 
     def _figure_rows(self) -> list[Row]:

@@ -31,20 +31,34 @@ QuditCalibration: TypeAlias = Literal["none"] | Apparatus
 
 
 class QuditDCQD(Experiment[EstimateT_co]):
-    """DCQD of qudits. Level l of a qudit is the binary number l in its own qubits.
+    """Measure the process matrix χ of qudits that are encoded in qubits, by DCQD.
 
-    The estimate is a `ProcessEstimate`, or of populations a `QuditPopulationEstimate`. Shots that
-    end in a higher number are its ``leakage``.
+    Level l of a qudit is the binary number l in its own two or three qubits, and each qudit has an
+    ancilla qudit. With d levels, n qudits take d²ⁿ settings. The method is that of Mohseni and
+    Lidar, Phys. Rev. A 75, 062331 (2007). χ is written in the basis of the operators X^q Z^p, where
+    X shifts the level and Z multiplies level l by exp(2πil/d).
+
+    `execute` returns a `ProcessEstimate`, or a `QuditPopulationEstimate` for populations. Shots
+    that end in a binary number of d or more count as its ``leakage``.
 
     Args:
-        circuit: A circuit or channel on the qubits, or a unitary or channel on the levels.
-        backend: An Aer simulator; noiseless by default. The whole χ of four levels takes any.
-        physical_qubits: Where the process runs.
-        target: The ideal, on the levels or on the qubits. The default is the circuit's own.
-        dimension: The levels of one qudit: 3, 4, 5 or 7.
-        elements: ``"all"``, or ``"populations"`` for the diagonal of χ from one setting.
-        inputs: For a prime dimension d, your own d − 1 rows of d amplitudes.
-        calibration: Known faults to correct for, from `Apparatus.for_qudits`.
+        circuit: The process, as a circuit or channel on the qubits, or as a unitary or channel on
+            the levels.
+        backend: An Aer simulator, which by default is noiseless. The whole χ with ``dimension=4``
+            runs on any backend.
+        physical_qubits: The device qubit on which each qubit of the process runs. The default is 0,
+            1, …, or the layout of a transpiled circuit.
+        target: The ideal process, on the levels or on the qubits. The default is ``circuit``
+            without its noise.
+        dimension: The number of levels d of each qudit, which is 3, 4, 5 or 7.
+        elements: ``"all"`` for the whole χ, or ``"populations"`` for its diagonal from one setting.
+        inputs: ``"optimal"`` or, for a prime d, your own amplitudes of the entangled input states,
+            as d − 1 rows of d numbers. Rows that would leave χ undetermined are refused.
+        calibration: ``"none"``, or known errors of the preparation and the measurement to correct
+            for, from `Apparatus.for_qudits`.
+
+    Raises:
+        ValueError: If an argument is invalid, or the experiment does not fit the backend.
 
     >>> shift = [[0, 0, 1], [1, 0, 0], [0, 1, 0]]
     >>> len(QuditDCQD(shift).circuits())

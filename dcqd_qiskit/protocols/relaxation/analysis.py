@@ -27,12 +27,15 @@ MAX_RELATIVE_ERROR = 0.2
 
 
 class RelaxationEstimate(Estimate):
-    """The result of `JointRelaxation`.
+    """The result of `JointRelaxation`, with T1 and T2 and their error bars.
+
+    A time whose signal has died away is NaN, with a warning. With two or more delays,
+    ``facts()["exponential_p_value"]`` is the p-value of the test that the decay is exponential.
 
     Attributes:
-        T1: The relaxation time, in seconds.
-        T2: The coherence time, in seconds, with the echo if there was one.
-        delays: The delays as they ran, in seconds.
+        T1: The energy relaxation time, in seconds.
+        T2: The coherence time, in seconds. It is the time under the echo, unless ``echo=False``.
+        delays: The delays in seconds, as they ran after rounding to the device's clock.
     """
 
     _KIND = "relaxation"
@@ -62,8 +65,9 @@ class RelaxationEstimate(Estimate):
                 )
             elif not rate.s < MAX_RELATIVE_ERROR * rate.n:
                 warnings.append(
-                    f"1/{name} is {rate.n:.3g} ± {rate.s:.2g} per second, too uncertain to give "
-                    f"{name} a fair error bar. Use a delay near half of {name}, or more shots."
+                    f"The rate 1/{name} is {rate.n:.3g} ± {rate.s:.2g} per second, too uncertain "
+                    f"to give {name} a symmetric error bar. Use a delay near half of {name}, or "
+                    "more shots."
                 )
         if fit.p_value is not None and fit.p_value < SIGNIFICANCE:
             warnings.append(

@@ -30,17 +30,26 @@ from dcqd_qiskit.protocols.relaxation.analysis import (
 
 
 class JointRelaxation(Experiment[RelaxationEstimate]):
-    """T1 and T2 of one qubit, both from one setting at one delay, or fitted over several.
+    """Measure T1 and T2 of one qubit from the same shots, with a Bell pair.
 
-    Each delay takes the Bell circuit and three that measure the ancilla's own decay; three more
-    calibrate the pair once. The estimate is a `RelaxationEstimate`.
+    The qubit and an ancilla are prepared in the Bell state Φ⁺, wait, and are measured in the Bell
+    basis. The parity ⟨ZZ⟩ decays with T1 and ⟨XX⟩ with T2. Each delay takes that circuit and three
+    that measure the ancilla's own decay, which is divided out. Three more circuits calibrate the
+    preparation and the readout. `execute` returns a `RelaxationEstimate`.
 
     Args:
-        physical_qubits: The qubit, as a list of one.
-        delays: One or more delays, in seconds or as ``"40us"``. About half of T1 is best.
-        backend: A backend or its name.
-        ancilla_qubits: The ancilla, as a list of one. By default it is chosen.
-        echo: Whether to echo both qubits. Without it, detuning passes for dephasing.
+        physical_qubits: The device qubit, as a number or a list of one.
+        delays: One or more waiting times, in seconds or as text such as ``"40us"``. One is enough,
+            and about half of T1 is best. Several also test whether the decay is exponential.
+        backend: A backend, or its name such as ``"fake_boston"`` or ``"ibm_boston"``. The default
+            is a noiseless Aer simulator.
+        ancilla_qubits: The ancilla, as a list of one. By default the free neighbour with the least
+            reported error is chosen.
+        echo: Whether both qubits get echo pulses while they wait. Without them, a detuning of
+            either qubit shortens the measured T2.
+
+    Raises:
+        ValueError: If an argument is invalid, or the experiment does not fit the backend.
 
     >>> len(JointRelaxation([0], "40us").circuits())
     7

@@ -16,22 +16,31 @@ from dcqd_qiskit.results.process_estimate import ProcessEstimate
 
 
 class SinglePairDCQD(Experiment[ProcessEstimate]):
-    """The whole χ from one circuit, in which each qubit's pair is made once and never destroyed.
+    """Measure the whole χ by DCQD in one circuit, reusing each Bell pair for all settings.
 
-    This is Fig. 1 of Mohseni and Lidar, arXiv:quant-ph/0601033. A third qubit, the meter, reads the
-    pair's stabilizer and normalizer, and feed-forward turns the Bell state that is left into the
-    next setting's input. The estimate is a `ProcessEstimate`.
+    A third qubit, the *meter*, measures the parities ZZ and XX of a pair without destroying it.
+    Feed-forward then restores the Bell state Φ⁺, and gates turn that into the next input. This is
+    Fig. 1 of Mohseni and Lidar, arXiv:quant-ph/0601033. `execute` returns a `ProcessEstimate`. The
+    many mid-circuit measurements make it noisier than `DCQD`.
 
     Args:
-        circuit: The process, as for `DCQD`, on up to three qubits.
-        backend: A backend or its name. It must have ``if_else``.
-        physical_qubits: Where the process runs.
-        ancilla_qubits: The partner of each of those qubits. By default they are chosen.
-        target: The ideal. The default is the circuit without its noise.
-        meter_qubits: For each pair, a qubit beside both halves. By default they are chosen.
-        calibration: ``"reference"`` measures the apparatus, in 24 more circuits, and the
-            ancillas' wait in 8. ``"auto"`` is ``"none"`` on a noiseless simulator and
+        circuit: The process, in any form that `DCQD` takes, on up to three qubits.
+        backend: A backend, or its name such as ``"fake_boston"`` or ``"ibm_boston"``. The default
+            is a noiseless Aer simulator. It must support ``if_else``.
+        physical_qubits: The device qubit on which each qubit of the process runs. The default is 0,
+            1, …, or the layout of a transpiled circuit.
+        ancilla_qubits: The other half of each qubit's pair. By default they are chosen.
+        target: The ideal process that fidelities refer to, as a circuit, a gate or its name, a
+            unitary, a channel or ``"identity"``. The default is ``circuit`` without its noise.
+        meter_qubits: The meter of each pair, which must be coupled to both of its halves. By
+            default they are chosen.
+        calibration: ``"reference"`` adds 24 circuits that measure the errors of the preparation and
+            the parity measurements, and 8 that measure the decay of the waiting ancillas.
+            ``"none"`` corrects nothing. ``"auto"`` is ``"none"`` on a noiseless simulator and
             ``"reference"`` elsewhere.
+
+    Raises:
+        ValueError: If an argument is invalid, or the experiment does not fit the backend.
 
     >>> len(SinglePairDCQD("cz").circuits())
     1

@@ -109,8 +109,8 @@ class SinglePairSetup(Setup):
     def revised(self, *, target: Any = None, calibration: Any = None) -> Self:
         if calibration is not None:
             raise ValueError(
-                "A run on a single pair takes no other calibration. Its estimate has the "
-                "uncorrected values as raw."
+                "A run of SinglePairDCQD cannot be analyzed with another calibration. The "
+                "uncorrected values are in its estimate's attribute raw."
             )
         if target is None:
             return self
@@ -174,7 +174,10 @@ class SinglePairSetup(Setup):
         probes /= shots * (1 / shots).mean(axis=-3, keepdims=True)
         for qubit, (right, wrong) in zip(self.system, starts, strict=True):
             if right <= wrong:
-                raise ValueError(f"The readout of qubit {qubit} tells nothing. Choose another.")
+                raise ValueError(
+                    f"The readout of qubit {qubit} tells nothing: it does not distinguish 0 from "
+                    "1. Choose another qubit."
+                )
         return probes, starts
 
     def _wait_table(self, counts: Mapping[str, BitCounts], pair: int) -> np.ndarray:
@@ -186,7 +189,8 @@ class SinglePairSetup(Setup):
         up, down = table[:2, 0] / table[:2].sum(axis=1)
         if up <= down:
             raise ValueError(
-                f"The readout of qubit {self.ancillas[pair]} tells nothing. Choose another ancilla."
+                f"The readout of qubit {self.ancillas[pair]} tells nothing: it does not "
+                "distinguish 0 from 1. Choose another ancilla."
             )
         return table
 

@@ -43,17 +43,22 @@ class SweepFit(NamedTuple):
 
 
 class SweepEstimate(Estimate):
-    """The result of `ProcessSweep`.
+    """The result of `ProcessSweep`, with a χ for each point and the best value of the parameter.
+
+    The coherent error at each point is written as the rotation exp(−i Σ θ_P P/2), summed over Pauli
+    operators P. Each angle θ_P that changes with the parameter is fitted with a straight line, and
+    the optimum is the value at which those lines give the least Σ θ_P².
 
     Attributes:
         estimates: The `ProcessEstimate` of each point, in the order given.
         parameter: The name of the swept parameter, or ``None`` for a list of processes.
-        values: Its value at each point; empty for a list.
+        values: The parameter's value at each point. It is empty for a list of processes.
         repetitions: How many times each process was applied.
-        rotations: By Pauli label, the angle in radians of one repetition's error at each point.
-            It is undetermined where the point has no error budget.
-        optimum: The value at which the rotations are least, from lines through their angles.
-            It is undetermined if no angle moves with the parameter, or one is no straight line.
+        rotations: For each Pauli label, a list with the angle θ_P of one repetition at each point,
+            in radians. An angle is NaN where the point has no error budget, as when its target is
+            not unitary.
+        optimum: The value of the parameter with the least coherent error, with its error bar. It is
+            NaN if no angle changes with the parameter, or if one does not follow a straight line.
     """
 
     _KIND = "sweep"
@@ -129,14 +134,16 @@ class SweepEstimate(Estimate):
         """The optimum, and the context with what there is to say of it."""
         if not lines:
             note = (
-                f"No rotation error moves clearly with {self.parameter}, so there is no "
-                "optimum. That takes one target for all points, and enough range and shots."
+                f"No rotation error changes clearly with {self.parameter}, so there is no "
+                "optimum. To find one, give all points the same target=, and use a wider range "
+                "or more shots."
             )
             return undetermined(), context.adding(notes=[note] if self.parameter else [])
         if bent := [label for label, line in lines.items() if not line.is_straight]:
             warning = (
-                f"The angle about {', '.join(bent)} is no straight line in {self.parameter}, so "
-                "the optimum is undetermined. Sweep a narrower range, or use fewer repetitions."
+                f"The rotation angle about {', '.join(bent)} follows no straight line in "
+                f"{self.parameter}, so the optimum is undetermined. Sweep a narrower range, or "
+                "use fewer repetitions."
             )
             return undetermined(), context.adding([warning])
         optimum = least_rotation(list(lines.values()))

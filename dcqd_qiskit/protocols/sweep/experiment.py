@@ -23,22 +23,32 @@ from dcqd_qiskit.schemes.dcqd.procedure import DCQDProcedure
 
 
 class ProcessSweep(Experiment[SweepEstimate]):
-    """The χ of a circuit at each value of its parameter, or of each of a list of processes.
+    """Measure χ at several values of a circuit's parameter, and find the value of least error.
 
-    All run together on the same pairs, and those that take equally long share one calibration.
-    The estimate is a `SweepEstimate`.
+    It runs `DCQD` at each value, or on each process of a list, in one run and with the same
+    ancillas. Points of equal duration share one calibration. `execute` returns a `SweepEstimate`.
 
     Args:
-        circuit: A circuit or gate with one parameter, or such a gate's name, as ``"rx"``. Or a
-            list of processes, each as for `DCQD`. Up to three qubits.
-        backend: A backend or its name. The default is a noiseless Aer simulator.
-        physical_qubits: Where the processes run.
-        values: The values of the parameter. A time may be text, as ``"40us"``.
-        target: The one ideal of all points. By default each is its own, without its noise.
-        repetitions: How many times each process is applied, to amplify its error.
-        ancilla_qubits: As for `DCQD`.
-        calibration: As for `DCQD`.
-        echo: As for `DCQD`.
+        circuit: A circuit or gate with one free parameter, or the name of such a gate, as ``"rx"``.
+            Without ``values``, a list of processes, each in a form that `DCQD` takes. The processes
+            may have up to three qubits.
+        backend: A backend, or its name such as ``"fake_boston"`` or ``"ibm_boston"``. The default
+            is a noiseless Aer simulator.
+        physical_qubits: The device qubit on which each qubit of the process runs. The default is 0,
+            1, …, or the layout of a transpiled circuit.
+        values: From 2 to 100 values of the parameter. A time may be text, as ``"40us"``. Give at
+            least three, so that the straight line behind the optimum can be tested.
+        target: The ideal process, the same for all points. The optimum needs it. By default each
+            point is compared with its own circuit without noise.
+        repetitions: How many times each process is applied in a row, to amplify its error. Keep
+            this number times the largest error angle well below π.
+        ancilla_qubits: The device qubit that is entangled with each of ``physical_qubits``. By
+            default the free neighbours with the least reported error are chosen.
+        calibration: How to correct for errors of the preparation and the measurement, as in `DCQD`.
+        echo: Whether the waiting ancillas are echoed, as in `DCQD`.
+
+    Raises:
+        ValueError: If an argument is invalid, or the experiment does not fit the backend.
 
     >>> len(ProcessSweep("rx", values=[1.5, 1.55, 1.6], target="sx").circuits())
     12

@@ -21,22 +21,41 @@ from dcqd_qiskit.schemes.standard.procedure import MAX_QUBITS, TomographyProcedu
 
 
 class StandardTomography(TomographyLike[ProcessEstimate]):
-    """Process tomography without ancillas: 4ⁿ product inputs, each in 3ⁿ Pauli bases.
+    """Measure the process matrix χ by standard quantum process tomography, without ancillas.
 
-    The result rows are those of `DCQD`, and the estimate is a `ProcessEstimate`.
+    Each qubit is prepared in ``|0⟩``, ``|1⟩``, ``|+⟩`` or ``|+i⟩``, and after the process it is
+    measured along X, Y or Z. So n qubits take 12ⁿ circuits. `execute` returns a `ProcessEstimate`,
+    as it does for `DCQD`. Readout errors are corrected, but errors of the pulses that prepare and
+    measure count as errors of the process.
 
     Args:
-        circuit: The process, as for `DCQD`.
-        backend: A backend or its name.
-        physical_qubits: Where the process runs. Up to four of them are prepared.
-        target: The ideal of one repetition. The default is the circuit without its noise.
-        repetitions: How many times the process is applied.
-        calibration: ``"readout"``, ``"none"``, or ``"auto"`` for the first where there is noise.
-        preparation_indices: As for `DCQD`.
-        measurement_indices: The same.
-        analysis: As for ``ProcessTomography``: ``"default"``, ``None``, or an analysis.
-        preparation_basis: As there. ``Pauli6PreparationBasis()`` takes 6ⁿ inputs.
-        measurement_basis: As there; only the Pauli bases are measured.
+        circuit: The process, in any form that `DCQD` takes. It may have up to four input qubits.
+        backend: A backend, or its name such as ``"fake_boston"`` or ``"ibm_boston"``. The default
+            is a noiseless Aer simulator.
+        physical_qubits: The device qubit on which each qubit of the process runs. The default is 0,
+            1, …, or the layout of a transpiled circuit.
+        target: The ideal process that fidelities refer to, as a circuit, a gate or its name, a
+            unitary, a channel or ``"identity"``. The default is ``circuit`` without its noise. It
+            is the ideal of one repetition.
+        repetitions: How many times the process is applied in a row, to amplify its error.
+        calibration: ``"readout"`` adds circuits that measure each qubit's readout errors, and
+            corrects for them. ``"none"`` corrects nothing. ``"auto"`` is ``"none"`` on a noiseless
+            simulator and ``"readout"`` elsewhere.
+        preparation_indices: For a circuit with auxiliary qubits, the indices of the circuit's
+            qubits on which the channel's qubits enter. The others start in ``|0⟩``. The default is
+            all qubits.
+        measurement_indices: The indices of the circuit's qubits on which the channel's qubits
+            leave. There must be as many as inputs. The other qubits are ignored at the end.
+        analysis: The analysis that ``run`` applies, as in ``ProcessTomography`` of
+            qiskit-experiments. It may be ``"default"``, ``None`` or an analysis object.
+        preparation_basis: ``Pauli6PreparationBasis()`` of qiskit-experiments prepares all six Pauli
+            eigenstates of each qubit, in 18ⁿ circuits. A basis that is not a Pauli basis is
+            ignored, with a warning.
+        measurement_basis: Accepted so that scripts for ``ProcessTomography`` run. A basis that is
+            not the Pauli basis is ignored, with a warning.
+
+    Raises:
+        ValueError: If an argument is invalid, or the experiment does not fit the backend.
 
     >>> len(StandardTomography("h").circuits())
     12
