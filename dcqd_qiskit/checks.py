@@ -5,7 +5,9 @@ import inspect
 import numbers
 import re
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from decimal import Decimal
 from functools import wraps
 from math import inf
@@ -13,6 +15,8 @@ from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
 import psutil
+
+from dcqd_qiskit.signatures import readable
 
 # These limits catch slips, such as a wrong unit. A billion shots take days on a device, ten
 # thousand gates or a tenth of a second outlast any transmon's coherence.
@@ -62,11 +66,19 @@ Result = TypeVar("Result")
 
 
 class DCQDWarning(UserWarning):
-    """A result or a request needs the user's attention."""
+    """The warning that a result may be wrong, or that a request may not do what was meant.
+
+    A warning that bears on a result is also kept in that result's ``warnings``. To stop a script at
+    any of them, call ``warnings.simplefilter("error", DCQDWarning)``.
+    """
 
 
 class RunError(RuntimeError):
-    """A job, the service or the analysis failed. Bad input raises ``ValueError`` instead."""
+    """The error for a job, a call to IBM's service or a write to the disk that failed.
+
+    The message says how to go on, which is usually with `resume`. Bad input raises ``ValueError``
+    instead, before any job is sent.
+    """
 
 
 class UnknownKeywordError(TypeError, ValueError):
@@ -82,6 +94,30 @@ def warn(message: str) -> None:
         frame = frame.f_back
         level += 1
     warnings.warn(message, DCQDWarning, stacklevel=level)
+
+
+_KEPT: ContextVar[list[str] | None] = ContextVar("kept_warnings", default=None)
+
+
+def warn_and_keep(message: str) -> None:
+    """Warn, before a run, of something that its result must say too; see `kept_warnings`."""
+    if (kept := _KEPT.get()) is not None and message not in kept:
+        kept.append(message)
+    warn(message)
+
+
+@contextmanager
+def kept_warnings(earlier: Iterable[str] = ()) -> Iterator[list[str]]:
+    """Yield a list that collects the messages of `warn_and_keep` within the block.
+
+    It starts with the ``earlier`` ones and those of an enclosing block, which it leaves unchanged.
+    """
+    kept = list(dict.fromkeys([*(_KEPT.get() or ()), *earlier]))
+    token = _KEPT.set(kept)
+    try:
+        yield kept
+    finally:
+        _KEPT.reset(token)
 
 
 def whole_number(name: str, value: Any, *, least: int = 1, most: int | None = None) -> int:
@@ -177,14 +213,19 @@ def check_keywords(caller: str, given: Iterable[str], known: Iterable[str]) -> N
 
 
 def checks_keywords(function: Callable[Parameters, Result]) -> Callable[Parameters, Result]:
-    """Make a public function answer a misspelt keyword with the nearest of its own."""
-    known = [name for name in inspect.signature(function).parameters if name not in ("self", "cls")]
+    """Make a public function answer a misspelt keyword with the nearest of its own.
+
+    It also gets a signature that ``help`` shows without the types.
+    """
+    signature = inspect.signature(function)
+    known = [name for name in signature.parameters if name not in ("self", "cls")]
 
     @wraps(function)
     def checked(*args: Parameters.args, **kwargs: Parameters.kwargs) -> Result:
         check_keywords(function.__name__, kwargs, known)
         return function(*args, **kwargs)
 
+    vars(checked)["__signature__"] = readable(signature)
     return checked
 
 

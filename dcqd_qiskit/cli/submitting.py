@@ -109,10 +109,12 @@ def conclude(folder: "RunFolder", done: bool, console: Console) -> None:
 
     if done:
         estimate = finish(folder)
-        files = [("folder", folder.path), ("figure", folder.path / FIGURE_FILE)]
+        files = {"folder": folder.path, "figure": folder.path / FIGURE_FILE}
         if folder.record.setup.protocol == "calibration":
-            files.append(("calibration", folder.path / APPARATUS_FILE))
-        show(folder, estimate, console, [(name, str(path)) for name, path in files])
+            files["calibration"] = folder.path / APPARATUS_FILE
+        # On a full disk, a file may not have been written.
+        saved = [(name, str(path) if path.exists() else None) for name, path in files.items()]
+        show(folder, estimate, console, saved)
     else:
         ids = [entry.job_id for entry in folder.jobs()]
         text = f"Submitted: {', '.join(ids)}. Collect with: dcqd resume {folder.path}"
@@ -124,6 +126,6 @@ def show(folder: "RunFolder", estimate: "Estimate", console: Console, files: lis
     from dcqd_qiskit.runs.finish import result_json
     from dcqd_qiskit.tables import as_text
 
-    after = as_text(device_tables(folder) | {"Saved": files})
+    after = as_text(device_tables(folder) | {"Saved": [row for row in files if row[1]]})
     text = "\n\n".join(filter(None, [str(estimate), after]))
     console.result(text, result_json(folder, estimate) | {"status": "done"} | dict(files))

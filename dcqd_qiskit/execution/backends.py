@@ -9,7 +9,7 @@ from qiskit.providers.exceptions import QiskitBackendNotFoundError
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit_aer import AerSimulator
 
-from dcqd_qiskit.checks import suggestion, warn
+from dcqd_qiskit.checks import kept_warnings, suggestion, warn
 from dcqd_qiskit.execution.access import DEFAULT_ACCESS, Access, NamedBackend
 from dcqd_qiskit.execution.service import explained, instance_of
 
@@ -92,6 +92,13 @@ def refuse_mock(backend: Any) -> None:
 def is_snapshot(backend: Any) -> bool:
     """Return whether the backend is simulated with noise derived from its target."""
     return isinstance(backend, GenericBackendV2) or _derives_from(backend, "FakeBackendV2")
+
+
+def is_rehearsal(backend: Any) -> bool:
+    """Return whether the backend is a snapshot of an IBM device, or Aer's copy of one."""
+    if isinstance(backend, AerSimulator):
+        return backend.name.startswith(("aer_simulator_from(fake_", "aer_simulator_from(ibm"))
+    return _derives_from(backend, "FakeBackendV2")
 
 
 def is_simulated(backend: Any) -> bool:
@@ -241,7 +248,8 @@ def _least_busy(service: Any, access: Access, min_qubits: int, check: Callable[[
     for backend in sorted(backends, key=lambda backend: statuses[backend.name].pending_jobs):
         try:
             _check_offer(backend, statuses[backend.name], access, min_qubits)
-            with warnings.catch_warnings(action="ignore"):  # the chosen one is placed again
+            # The chosen one is placed again, and warns then.
+            with warnings.catch_warnings(action="ignore"), kept_warnings():
                 check(backend)
         except ValueError as error:
             reasons.append(f"{backend.name}: {error}")

@@ -11,22 +11,28 @@ from qiskit.transpiler.passes import GatesInBasis
 
 from dcqd_qiskit.channels.gate_names import plain_name
 from dcqd_qiskit.channels.ideal import NOISE_INSTRUCTIONS
-from dcqd_qiskit.checks import warn
+from dcqd_qiskit.checks import warn, warn_and_keep
 from dcqd_qiskit.circuits.device import Device
 from dcqd_qiskit.circuits.tiles import sketched
 from dcqd_qiskit.circuits.translation import walk
-from dcqd_qiskit.execution.backends import configured, is_ibm_device, is_simulated
+from dcqd_qiskit.execution.backends import configured, is_ibm_device, is_rehearsal, is_simulated
 from dcqd_qiskit.execution.limits import MAX_CONDITION_BITS, shares, tested_bits
 from dcqd_qiskit.execution.samplers import REP_DELAY
 
 
 def check_circuits(circuits: Iterable[QuantumCircuit], device: Device) -> None:
-    """Refuse circuits with a gate, an edge or a timing that the device does not have."""
+    """Refuse circuits with a gate, an edge or a timing that the device does not have.
+
+    What only IBM's service would refuse runs on a snapshot of a device, with a warning.
+    """
     passed = set()
     distinct = {circuit.name: circuit for circuit in circuits}
-    if is_ibm_device(device.backend):
-        for circuit in distinct.values():
-            _check_size(circuit, device)
+    follows_service = is_ibm_device(device.backend) or is_rehearsal(device.backend)
+    # The first reason of each kind for which the service would refuse them.
+    refusals: dict[str, str] = {}
+    for circuit in distinct.values() if follows_service else ():
+        if problem := _size_problem(circuit):
+            refusals.setdefault("size", f"the circuit {circuit.name!r}: {problem}")
     for circuit in sketched(list(distinct.values())):
         for item, where in _doubtful(circuit, device):
             if (item.name, where) in passed:
@@ -35,9 +41,15 @@ def check_circuits(circuits: Iterable[QuantumCircuit], device: Device) -> None:
                 raise ValueError(
                     f"{device.name} cannot run the circuit {circuit.name!r}: {problem}"
                 )
+            if follows_service and (problem := _service_problem(item)):
+                refusals.setdefault(item.name, f"the circuit {circuit.name!r}: {problem}")
             # These three must be checked each time, since their parameters matter.
             if item.name not in ("delay", "rzz") and not item.is_control_flow():
                 passed.add((item.name, where))
+    for refusal in refusals.values():
+        if is_ibm_device(device.backend):
+            raise ValueError(f"{device.name} cannot run {refusal}")
+        warn_and_keep(f"This runs on {device.name}, but a real device would refuse {refusal}")
 
 
 def check_rep_delay(rep_delay: float | None, backend: Any) -> None:
@@ -69,13 +81,14 @@ def check_settings(
         )
 
 
-def _check_size(circuit: QuantumCircuit, device: Device) -> None:
+def _size_problem(circuit: QuantumCircuit) -> str | None:
     for resource, share in shares(circuit).items():
         if share > 1:
-            raise ValueError(
-                f"The circuit {circuit.name!r} has {share:.2f} times the {resource} that a "
-                f"whole job on {device.name} may have. Use fewer repetitions."
+            return (
+                f"it has {share:.2f} times the {resource} that a whole job may have. Use fewer "
+                "repetitions."
             )
+    return None
 
 
 def _doubtful(circuit: QuantumCircuit, device: Device) -> Iterable[tuple[Any, tuple[int, ...]]]:
@@ -108,10 +121,16 @@ def _problem(item: CircuitInstruction, where: tuple[int, ...], device: Device) -
         unit = item.operation.unit
         if unit != "dt" or length % device.granularity:
             return f"a delay of {length} {unit} is no multiple of {device.granularity} dt."
-    if not is_ibm_device(device.backend):
-        return None
+    return None
+
+
+def _service_problem(item: CircuitInstruction) -> str | None:
+    """Return a rule of IBM's service that an instruction breaks, though the target lists it."""
     if item.name == "rzz" and not 0 <= item.params[0] <= pi / 2:
-        return f"its rzz takes angles from 0 to π/2, not {item.params[0]}. Fold the angle."
+        return (
+            f"its rzz takes angles from 0 to π/2, not {item.params[0]}. Fold the angle into that "
+            "range with one-qubit gates, as the pass FoldRzzAngle of qiskit-ibm-runtime does."
+        )
     if item.is_control_flow():
         blocks = item.operation.blocks
         inside = {plain_name(inner.name) for block in blocks for inner in block.data}

@@ -10,7 +10,7 @@ from typing import Any
 from qiskit import QuantumCircuit
 
 from dcqd_qiskit.channels.arrays import Record
-from dcqd_qiskit.checks import warn
+from dcqd_qiskit.checks import warn_and_keep
 from dcqd_qiskit.circuits.assembly import Role, role_of
 from dcqd_qiskit.circuits.device import Device
 from dcqd_qiskit.execution.backends import configured, is_ibm_device
@@ -85,7 +85,7 @@ def _divide(circuits: list[QuantumCircuit], room: _Room) -> list[Labels]:
             if len(probes) >= room.most_circuits
             else "Use fewer repetitions."
         )
-        warn(
+        warn_and_keep(
             f"Jobs have no room for the {len(probes)} calibration circuits beside the process, "
             f"so drift between jobs will not be corrected. {remedy}"
         )

@@ -10,7 +10,7 @@ from pydantic import BaseModel
 from qiskit.primitives import StatevectorSampler
 from qiskit_aer.primitives import SamplerV2 as AerSampler
 
-from dcqd_qiskit.checks import warn
+from dcqd_qiskit.checks import warn_and_keep
 from dcqd_qiskit.execution.access import NamedBackend
 from dcqd_qiskit.execution.backends import AER_NAMES, is_ibm_device, is_noiseless, is_simulated
 from dcqd_qiskit.private_parts import private_part
@@ -57,12 +57,14 @@ def warn_if_passed_over(backend: Any, sampler: Any) -> None:
         return  # This is refused when the jobs are to be sent.
     name = name or getattr(backend, "name", backend)
     if own is None or is_noiseless(own):
-        warn(
+        warn_and_keep(
             f"The sampler is noiseless, so the noise of {name} is not simulated. Leave the sampler "
             "out, or build it on that backend."
         )
     elif name != own.name:
-        warn(f"The sampler runs on {own.name}, so {name} is ignored. Leave one of the two out.")
+        warn_and_keep(
+            f"The sampler runs on {own.name}, so {name} is ignored. Leave one of the two out."
+        )
 
 
 def sampler_kind(sampler: Any) -> str | None:
@@ -157,12 +159,12 @@ def check_sampler(sampler: Any, backend: Any, mode: str) -> None:
     if (kind := option("execution.meas_type")) and kind != "classified":
         raise ValueError(f"The sampler's meas_type is {kind!r}; counts need 'classified'.")
     if option("twirling.enable_gates"):
-        warn(
+        warn_and_keep(
             "The sampler twirls gates, so the result will describe the twirled process, without "
             "its coherent errors. Set sampler.options.twirling.enable_gates = False."
         )
     if option("dynamical_decoupling.enable"):
-        warn(
+        warn_and_keep(
             "The sampler adds decoupling pulses to idle qubits, which changes the process and the "
             "calibration. Set sampler.options.dynamical_decoupling.enable = False; echo=True "
             "protects the ancillas alone."
@@ -171,4 +173,4 @@ def check_sampler(sampler: Any, backend: Any, mode: str) -> None:
     seeded_statevector = isinstance(sampler, StatevectorSampler) and isinstance(sampler.seed, int)
     seeded_aer = is_simulated(backend) and isinstance(option("simulator.seed_simulator"), int)
     if seeded_statevector or seeded_aer:
-        warn(CORRELATED_SEED + " Leave the sampler out, or leave it unseeded.")
+        warn_and_keep(CORRELATED_SEED + " Leave the sampler out, or leave it unseeded.")

@@ -15,10 +15,13 @@ from dcqd_qiskit.protocols.registry import read_setup
 from dcqd_qiskit.results.estimate import Estimate
 from dcqd_qiskit.results.process_estimate import ProcessEstimate
 from dcqd_qiskit.results.reconstruct import check_fit
+from dcqd_qiskit.results.record import Context
 
 SETUP_KEY = "dcqd_setup"
 # Set if the sampler twirled, which lists the shots by randomization and not by time.
 TWIRLED_KEY = "dcqd_sampler_twirled"
+# What was warned of before the jobs were sent, and bears on the result.
+WARNINGS_KEY = "dcqd_warnings"
 # That of qiskit-experiments' own test of the trace.
 PHYSICAL_TOLERANCE = 1e-5
 # Options of ProcessTomography that ask for what is always so: error bars, and the right trace.
@@ -58,10 +61,10 @@ class ProtocolAnalysis(BaseAnalysis):
 
     def estimate(self, experiment_data: ExperimentData) -> Estimate:
         """Return the estimate behind the result rows. Unlike ``run``, this raises on failure."""
-        setup, results = read_data(experiment_data)
+        setup, results, context = read_data(experiment_data)
         if self.options.target is not None:
             setup = setup.revised(target=self.options.target)
-        estimate = setup.analyze(results, fit_options_of(self))
+        estimate = setup.analyze(results, fit_options_of(self), context)
         for message in estimate.warnings:
             warn(message)
         return estimate
@@ -127,12 +130,13 @@ def fit_options_of(analysis: BaseAnalysis | None) -> FitOptions:
     return FitOptions(**{name: analysis.options[name] for name in FitOptions.model_fields})
 
 
-def read_data(data: ExperimentData) -> tuple[Setup, LabelledCounts]:
-    """Return how an experiment's data were taken, and the counts of each circuit by label."""
+def read_data(data: ExperimentData) -> tuple[Setup, LabelledCounts, Context]:
+    """Return how an experiment's data were taken, its counts by label, and its warnings."""
     if SETUP_KEY not in data.metadata:
         raise ValueError(
             "The data do not say how they were taken. Collect them in "
             "ExperimentData(experiment=experiment), or pass a composite's child data."
         )
     results = data_counts(data.data(), is_in_order=not data.metadata.get(TWIRLED_KEY))
-    return read_setup(data.metadata[SETUP_KEY]), results
+    context = Context(warnings=tuple(data.metadata.get(WARNINGS_KEY, ())))
+    return read_setup(data.metadata[SETUP_KEY]), results, context

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
-from dcqd_qiskit.checks import warn
+from dcqd_qiskit.checks import warn_and_keep
 from dcqd_qiskit.circuits.device import Device
 from dcqd_qiskit.execution.access import DEFAULT_ACCESS, Access, NamedBackend
 from dcqd_qiskit.execution.backends import LEAST_BUSY, is_ibm_device, resolve_backend
@@ -47,7 +47,9 @@ class BackendChoice:
         if sampler is not None:
             warn_if_passed_over(given or self.backend, sampler)
             if options.noise_model is not None:
-                warn("noise_model does not reach your own sampler, and is ignored. Leave one out.")
+                warn_and_keep(
+                    "noise_model does not reach your own sampler, and is ignored. Leave one out."
+                )
         if (own := sampler_backend(sampler)) is not None:
             if options.access != DEFAULT_ACCESS and is_ibm_device(own):
                 raise ValueError(

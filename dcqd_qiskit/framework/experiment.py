@@ -14,13 +14,19 @@ from qiskit_experiments.framework import (
     ParallelExperiment,
 )
 
-from dcqd_qiskit.checks import check_keywords, warn, whole_number
+from dcqd_qiskit.checks import check_keywords, kept_warnings, warn, whole_number
 from dcqd_qiskit.circuits.device import Device
 from dcqd_qiskit.circuits.registers import with_one_register
 from dcqd_qiskit.circuits.tiles import written_out
 from dcqd_qiskit.execution.backends import is_ibm_device, is_simulated, refuse_mock
 from dcqd_qiskit.execution.samplers import CORRELATED_SEED, is_twirling
-from dcqd_qiskit.framework.analysis import SETUP_KEY, TWIRLED_KEY, ProtocolAnalysis, fit_options_of
+from dcqd_qiskit.framework.analysis import (
+    SETUP_KEY,
+    TWIRLED_KEY,
+    WARNINGS_KEY,
+    ProtocolAnalysis,
+    fit_options_of,
+)
 from dcqd_qiskit.framework.backend_choice import BackendChoice
 from dcqd_qiskit.framework.composites import calling_composites, parallel_siblings
 from dcqd_qiskit.framework.options import (
@@ -35,6 +41,7 @@ from dcqd_qiskit.framework.procedure import Procedure
 from dcqd_qiskit.framework.saved import UnitKeepingConfig, warn_of_lost_units
 from dcqd_qiskit.private_parts import require_parts
 from dcqd_qiskit.results.estimate import Estimate
+from dcqd_qiskit.signatures import readable
 
 
 class ChecksKeywords:
@@ -43,6 +50,13 @@ class ChecksKeywords:
     qiskit-experiments reads the arguments of ``__init__`` and replaces the ``__new__`` of every
     experiment, so neither can be wrapped. That ``__new__`` does pass through this class.
     """
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        if "__init__" in vars(cls):
+            vars(cls.__init__)["__signature__"] = readable(inspect.signature(cls.__init__))
+        # qiskit-experiments has just made this, and ``help`` reads the class's signature from it.
+        vars(cls.__new__)["__signature__"] = inspect.signature(cls.__init__)
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
         arguments = inspect.getfullargspec(cls.__init__)
@@ -71,6 +85,9 @@ class Experiment(ChecksKeywords, BaseExperiment, Generic[EstimateT_co]):
         require_parts(BaseExperiment, "qiskit-experiments", *_HOOKS)
         self._procedure = procedure
         self._postponed: ValueError | None = None
+        # What its result will warn of: from placing it, and from the options of one run.
+        self._placement_warnings: list[str] = []
+        self._run_warnings: list[str] = []
         super().__init__(procedure.system, analysis=ProtocolAnalysis())
         self._choice = BackendChoice.of(backend, procedure)
         resolved = self._choice.backend
@@ -134,11 +151,13 @@ class Experiment(ChecksKeywords, BaseExperiment, Generic[EstimateT_co]):
         if not (options.shots or options.total_shots or options.qpu_seconds):
             # The data record the argument that would repeat this run.
             experiment.set_run_options(shots=prepared.default_shots())
-        circuits = experiment._transpiled_circuits()
-        data = experiment._initialize_experiment_data()
+        with kept_warnings(prepared.warnings) as kept:
+            circuits = experiment._transpiled_circuits()
+            data = experiment._initialize_experiment_data()
+            data.add_jobs(prepared.send(circuits), timeout=timeout)
+        data.metadata[WARNINGS_KEY] = kept
         if is_twirling(prepared.settings):
             data.metadata[TWIRLED_KEY] = True
-        data.add_jobs(prepared.send(circuits), timeout=timeout)
         chosen = experiment.analysis if isinstance(analysis, str) else analysis
         return chosen.run(data) if chosen else data
 
@@ -157,7 +176,9 @@ class Experiment(ChecksKeywords, BaseExperiment, Generic[EstimateT_co]):
     def _move_to(self, backend: BackendV2, reserved: frozenset[int] = frozenset()) -> None:
         if backend is not self._backend or self._postponed is not None:
             # Placing comes first, so that a backend that is refused changes nothing.
-            self._procedure = self._procedure.on(Device(backend), reserved)
+            with kept_warnings() as kept:
+                self._procedure = self._procedure.on(Device(backend), reserved)
+            self._placement_warnings = kept
             super()._set_backend(backend)
             self._physical_qubits = self._procedure.qubits
             self._num_qubits = len(self._physical_qubits)
@@ -182,9 +203,10 @@ class Experiment(ChecksKeywords, BaseExperiment, Generic[EstimateT_co]):
         experiment.set_run_options(**given)
         all_options = dict(experiment.run_options.items())
         RunOptions.refuse_foreign(all_options)
-        choice = self._choice.for_run(
-            backend, sampler, RunOptions.read(all_options), self._procedure
-        )
+        with kept_warnings() as kept:
+            options = RunOptions.read(all_options)
+            choice = self._choice.for_run(backend, sampler, options, self._procedure)
+        experiment._run_warnings = kept
         if choice.backend is not self.backend:
             experiment._choose(choice)
         return experiment
@@ -198,7 +220,8 @@ class Experiment(ChecksKeywords, BaseExperiment, Generic[EstimateT_co]):
         most = self.experiment_options.max_circuits
         max_circuits = None if most is None else whole_number("max_circuits", most)
         fit = fit_options_of(self.analysis)
-        return PreparedRun(self._procedure, options, fit, max_circuits, sampler)
+        warnings = (*self._placement_warnings, *self._run_warnings)
+        return PreparedRun(self._procedure, options, fit, max_circuits, sampler, warnings)
 
     def _sibling_qubits(self) -> frozenset[int]:
         siblings = parallel_siblings(self)
@@ -261,8 +284,9 @@ class Experiment(ChecksKeywords, BaseExperiment, Generic[EstimateT_co]):
         return written_out(circuits) if composites else circuits
 
     def _metadata(self) -> dict[str, Any]:
-        setup = self._prepared().setup
-        return super()._metadata() | {SETUP_KEY: setup.model_dump(mode="json")}
+        prepared = self._prepared()
+        setup = prepared.setup.model_dump(mode="json")
+        return super()._metadata() | {SETUP_KEY: setup, WARNINGS_KEY: list(prepared.warnings)}
 
     def _run_jobs(
         self, circuits: list[QuantumCircuit], sampler: Any = None, **run_options: Any

@@ -11,12 +11,13 @@ from typing import Any
 
 from qiskit import QuantumCircuit
 
-from dcqd_qiskit.checks import MAX_SHOTS, DCQDWarning, RunError
+from dcqd_qiskit.checks import MAX_SHOTS, DCQDWarning, RunError, kept_warnings
 from dcqd_qiskit.circuits.device import Device
 from dcqd_qiskit.circuits.registers import with_one_register
 from dcqd_qiskit.execution.backends import is_ibm_device
 from dcqd_qiskit.execution.isa import check_circuits, check_settings
 from dcqd_qiskit.execution.jobs import JOB_OVERHEAD_SECONDS, JobPlan, JobPlanner, billed_seconds
+from dcqd_qiskit.execution.overhead import high_seconds
 from dcqd_qiskit.execution.runners import Runner, make_runner
 from dcqd_qiskit.execution.samplers import own_time_limit, sampler_settings, sampler_shots
 from dcqd_qiskit.execution.service import Allowance, allowance_of
@@ -35,6 +36,7 @@ class PreparedRun:
         fit: The options of the analysis.
         max_circuits: The most circuits in one job, if the user set that.
         sampler: The user's own sampler, if there is one.
+        warnings: What has been warned of so far that the result must say too.
     """
 
     procedure: Procedure
@@ -42,6 +44,7 @@ class PreparedRun:
     fit: FitOptions
     max_circuits: int | None = None
     sampler: Any = None
+    warnings: tuple[str, ...] = ()
 
     @property
     def device(self) -> Device:
@@ -139,7 +142,7 @@ class PreparedRun:
 
     def _are_enough(self, shots: int) -> bool:
         """Whether the protocol neither refuses so few shots of each circuit nor warns of them."""
-        with warnings.catch_warnings(action="error", category=DCQDWarning):
+        with warnings.catch_warnings(action="error", category=DCQDWarning), kept_warnings():
             try:
                 self.procedure.check_shots(self.setup, shots)
             except (ValueError, DCQDWarning):
@@ -152,6 +155,17 @@ class PreparedRun:
         while too_many < most and self._cost(too_many) <= seconds:
             too_many *= 2
         return bisect_right(range(1, min(too_many, most) + 1), seconds, key=self._cost)
+
+    def safe_plans(self, cap: float) -> list[JobPlan]:
+        """Return the jobs of the most shots that fit a cap even with the largest known overhead.
+
+        The list is empty if those would be too few shots for the analysis.
+        """
+        planner = self._device_planner
+        shots = bisect_right(
+            range(1, self.shots + 1), cap, key=lambda each: high_seconds(planner.plan(each))
+        )
+        return planner.plan(shots) if shots and self._are_enough(shots) else []
 
     def _cost(self, shots: int) -> int:
         """The seconds that a device would bill for so many shots of each circuit."""

@@ -10,7 +10,7 @@ from qiskit import QuantumCircuit
 from dcqd_qiskit.channels.ideal import ideal_kraus, reduced_kraus
 from dcqd_qiskit.channels.size import check_size
 from dcqd_qiskit.channels.target import MAX_DENSE_QUBITS, Target, circuit_factors, pauli_index
-from dcqd_qiskit.checks import MAX_REPETITIONS, qubit_indices, warn, whole_number
+from dcqd_qiskit.checks import MAX_REPETITIONS, qubit_indices, warn_and_keep, whole_number
 from dcqd_qiskit.circuits.device import Device
 from dcqd_qiskit.circuits.naming import process_name
 from dcqd_qiskit.circuits.native import (
@@ -161,9 +161,9 @@ class Process:
                 if error >= DEAD_GATE_ERROR:
                     faults.append(f"the {name} on {list(where)} has an error of {error:.2g}")
             for fault in filter(None, faults):
-                warn(f"{device.name} reports that {fault}. The result may be mere noise.")
+                warn_and_keep(f"{device.name} reports that {fault}. The result may be mere noise.")
         if is_ibm_device(device.backend) and any(name == "if_else" for name, _ in used):
-            warn(
+            warn_and_keep(
                 "The device does not report how long if_test takes, so the ancillas wait longer "
                 "than is calibrated, and their extra decay is counted against the process."
             )

@@ -15,8 +15,8 @@ from dcqd_qiskit.tables import Tables
 
 
 def folder_context(folder: RunFolder, context: Context) -> Context:
-    """Add the folder, the QPU time of a run on a device, and a warning of two calibrations."""
-    context = context.adding(folder=folder.path)
+    """Add the folder, its warnings, and the QPU time and recalibrations of a run on a device."""
+    context = context.adding(folder.record.warnings, folder=folder.path)
     if folder.record.access is None:
         return context
     context = context.adding(notes=[_usage_sentence(folder)])

@@ -110,8 +110,8 @@ def analyze(
         return announced(estimate_imported(source, request))
     options = changes_of_run(request)
     if isinstance(source, ExperimentData):
-        setup, results = read_data(source.block_for_results())
-        return announced(_fit(setup, results, FitOptions(), **options))
+        setup, results, context = read_data(source.block_for_results())
+        return announced(_fit(setup, results, FitOptions(), context, **options))
     return announced(refit(RunFolder(cast(StrPath, source)), **options))
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Literal, Unpack, overload
 
 from dcqd_qiskit.channels.target import TargetLike
+from dcqd_qiskit.checks import kept_warnings
 from dcqd_qiskit.circuits.native import ProcessLike
 from dcqd_qiskit.framework.backend_choice import chosen_backend
 from dcqd_qiskit.framework.options import BackendLike, Seed
@@ -85,15 +86,16 @@ def diagnose(
     >>> round(diagnosis.error_per_gate.nominal_value, 2)
     0.01
     """
-    experiment = GateDiagnosis(
-        circuit,
-        chosen_backend(backend, options),
-        physical_qubits,
-        target=target,
-        total_shots=options.pop("total_shots", None),
-        precision=precision,
-        rotations=rotations,
-    )
+    with kept_warnings():
+        experiment = GateDiagnosis(
+            circuit,
+            chosen_backend(backend, options),
+            physical_qubits,
+            target=target,
+            total_shots=options.pop("total_shots", None),
+            precision=precision,
+            rotations=rotations,
+        )
     return execute(experiment, seed=seed, wait=wait, **options)
 
 
@@ -166,8 +168,9 @@ def diagnose_circuit(
     >>> round(noise.layers[0].error.nominal_value, 2)
     0.02
     """
-    backend = chosen_backend(backend, options)
-    experiment = CircuitDiagnosis(
-        circuit, backend, physical_qubits, rotations=rotations, probes=probes
-    )
+    with kept_warnings():
+        backend = chosen_backend(backend, options)
+        experiment = CircuitDiagnosis(
+            circuit, backend, physical_qubits, rotations=rotations, probes=probes
+        )
     return execute(experiment, seed=seed, wait=wait, **options)

@@ -8,8 +8,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from dcqd_qiskit.checks import RunError, positive_number, warn
+from dcqd_qiskit.checks import RunError, kept_warnings, positive_number, warn, warn_and_keep
 from dcqd_qiskit.execution.backends import access_of, is_known_by_name, is_simulated
+from dcqd_qiskit.execution.jobs import JobPlan, billed_seconds
+from dcqd_qiskit.execution.overhead import high_seconds, seconds_range
 from dcqd_qiskit.execution.runners import IBMRunner
 from dcqd_qiskit.execution.samplers import sampler_kind, sampler_settings
 from dcqd_qiskit.execution.snapshot import device_snapshot
@@ -17,7 +19,7 @@ from dcqd_qiskit.files import StrPath
 from dcqd_qiskit.framework.prepared import PreparedRun, new_run_id
 from dcqd_qiskit.progress import ticker
 from dcqd_qiskit.results.estimate import Estimate
-from dcqd_qiskit.results.record import UNKNOWN_RUN
+from dcqd_qiskit.results.record import Context
 from dcqd_qiskit.runs.allowance import warn_if_unaffordable
 from dcqd_qiskit.runs.budget import Budget, allot, planned_need, thin_margin
 from dcqd_qiskit.runs.collect import LocalCollection, Progress, RemoteCollection
@@ -31,6 +33,9 @@ from dcqd_qiskit.storage.run_folder import (
 )
 
 RUNS_FOLDER = Path("dcqd-runs")
+# A choice: the share of its shots that a job keeps at least when it is shortened to fit a cap,
+# unless the user named a time and not shots. That widens an error bar by at most 15 %.
+LEAST_SHARE_OF_SHOTS = 0.75
 
 
 class Launch:
@@ -48,14 +53,37 @@ class Launch:
         self._prepared = prepared
         self._cap = checked_cap(max_qpu_seconds)
         self._config = config
-        self._jobs = prepared.job_plans()
-        self._runner = prepared.runner()
+        with kept_warnings(prepared.warnings) as self._warnings:
+            self._runner = prepared.runner()
+            self._jobs = self._within_cap(prepared.job_plans())
         if prepared.remote or self._cap is not None:
             self._check_cost()
 
+    def _within_cap(self, jobs: list[JobPlan]) -> list[JobPlan]:
+        """Shorten a run's only job if the cap might stop it, since it would then return nothing.
+
+        A run of several jobs holds some back instead; see `Budget`.
+        """
+        runner, cap = self._runner, self._cap
+        if cap is None or len(jobs) > 1 or not isinstance(runner, IBMRunner):
+            return jobs
+        is_thin = billed_seconds(jobs) <= cap < high_seconds(jobs)
+        if runner.is_by_the_clock or not (is_thin and (safe := self._prepared.safe_plans(cap))):
+            return jobs
+        is_by_time = self._prepared.options.qpu_seconds is not None
+        if not is_by_time and safe[0].shots < LEAST_SHARE_OF_SHOTS * jobs[0].shots:
+            return jobs
+        warn_and_keep(
+            f"max_qpu_seconds={cap:g} leaves a thin margin: the job may be billed "
+            f"{seconds_range(jobs)} s, and would return no counts if it reached the cap. So each "
+            f"circuit gets {safe[0].shots:,} shots in place of {jobs[0].shots:,}. For all of them, "
+            f"raise the cap to {high_seconds(jobs)} or more."
+        )
+        return safe
+
     def _check_cost(self) -> None:
         """On a simulator the cap applies to what the run would cost on that device."""
-        jobs = self._prepared.job_plans(as_on_device=True)
+        jobs = self._jobs if self._prepared.remote else self._prepared.job_plans(as_on_device=True)
         needs = dict(enumerate(map(planned_need, jobs)))
         is_session = False
         if isinstance(self._runner, IBMRunner):
@@ -97,6 +125,7 @@ class Launch:
             max_qpu_seconds=self._cap if prepared.remote else None,
             config=self._config,
             versions=package_versions(),
+            warnings=tuple(self._warnings),
         )
 
     def default_folder(self) -> Path:
@@ -108,7 +137,7 @@ class Launch:
     def in_memory(self) -> Estimate:
         """Run on a simulator and keep nothing."""
         prepared = self._prepared
-        context = UNKNOWN_RUN.with_run(
+        context = Context(warnings=tuple(self._warnings)).with_run(
             started=datetime.now().astimezone(), is_simulated=is_simulated(prepared.device.backend)
         )
         results = []

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, Literal, TypedDict, Unpack, overload
 
 from dcqd_qiskit.channels.target import TargetLike
+from dcqd_qiskit.checks import kept_warnings
 from dcqd_qiskit.circuits.native import ProcessLike
 from dcqd_qiskit.designs.apparatus import Apparatus
 from dcqd_qiskit.designs.dcqd import InputsLike
@@ -188,12 +189,13 @@ def _run(
     seed: Seed,
     options: dict[str, Any],
 ) -> Any:
-    backend = chosen_backend(backend, options)
     of_experiment, of_fit, of_jobs = (
         {name: value for name, value in options.items() if name in names}
         for names in (_OF_EXPERIMENT, _OF_FIT, _OF_JOBS)
     )
     of_experiment.setdefault("inputs", BEST_INPUTS)
-    experiment = experiment_class(circuit, backend, qubits, **of_experiment)
+    with kept_warnings():
+        backend = chosen_backend(backend, options)
+        experiment = experiment_class(circuit, backend, qubits, **of_experiment)
     experiment.analysis.set_options(**of_fit)
     return execute(experiment, None if shots is _UNSAID_SHOTS else shots, seed, **of_jobs)

@@ -162,6 +162,7 @@ class RunRecord(Record):
         sampler: The class of the user's own sampler, if ``settings`` do not reproduce it.
         sampler_options: The like of ``settings`` for one that runs on this machine.
         config: The config file's settings, if the run came from one.
+        warnings: What was warned of before the first job, and bears on the result.
     """
 
     run_id: str
@@ -180,6 +181,7 @@ class RunRecord(Record):
     max_qpu_seconds: float | None
     config: dict[str, Any] | None
     versions: dict[str, str]
+    warnings: tuple[str, ...] = ()
 
 
 _Block = Annotated[int, Field(ge=0, lt=NUM_BLOCKS)]

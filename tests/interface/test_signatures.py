@@ -1,6 +1,7 @@
 """Every public function and constructor names its keywords, types them and documents them."""
 
 import inspect
+import pydoc
 import re
 
 import pytest
@@ -53,6 +54,16 @@ def test_a_misspelt_keyword_is_answered_with_the_right_one(name):
             EXPORTS[name](**{keyword + keyword[-1]: None})
         # Release 1 raised the one or the other, by where the keyword ended up.
         assert isinstance(raised.value, ValueError)
+
+
+@pytest.mark.parametrize("name", FUNCTIONS + EXPERIMENTS)
+def test_help_opens_with_names_and_defaults_on_short_lines(name):
+    text = pydoc.plain(pydoc.render_doc(EXPORTS[name]))
+    start = re.search(rf"^( \|  )?{name}\(", text, re.MULTILINE).start()
+    opening = text[start : text.index(EXPORTS[name].__doc__.splitlines()[0])]
+    assert all(keyword in opening for keyword in signature_of(name).parameters)
+    assert not re.search(r": |->", opening)
+    assert max(map(len, opening.splitlines())) <= 110
 
 
 def test_a_keyword_near_to_none_is_answered_with_all():

@@ -3,12 +3,14 @@
 import numpy as np
 import pytest
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
+from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel
 
 from dcqd_qiskit import DCQD, DCQDWarning, RunError, characterize, plan
 from dcqd_qiskit.execution import limits
 from tests.runs.remote import sampler_with, small, statuses, submitted
 from tests.standin import DEVICE, validation
+from tests.truth import fake
 
 pytestmark = pytest.mark.filterwarnings("ignore:The device does not report how long if_test")
 
@@ -34,6 +36,23 @@ def test_a_rep_delay_outside_the_range(server):
     assert not server.jobs
     with pytest.warns(DCQDWarning, match="from 0 to 500 µs, not 1000"):
         plan(small("fake_manila"), rep_delay="1ms")
+
+
+@pytest.mark.parametrize("copied", [False, True])
+def test_a_rehearsal_warns_of_what_a_device_would_refuse(copied, monkeypatch):
+    backend = AerSimulator.from_backend(fake("FractionalBackend")) if copied else "fake_fractional"
+    measures_inside = feedback()
+    with measures_inside.if_test((0, 1)):
+        measures_inside.reset(0)
+    with pytest.warns(DCQDWarning, match=r"would refuse.*from 0 to π/2, not -0\.5"):
+        plan(small(backend, 1, "rzz(-0.5)", [1, 3]))
+    with pytest.warns(DCQDWarning, match="would refuse.*no measure, reset or if_test inside"):
+        plan(small(backend, 1, measures_inside))
+    monkeypatch.setattr(limits, "MAX_BROADCASTS", 10)
+    with pytest.warns(DCQDWarning, match=r"would refuse.*1\.10 times the measurements"):
+        plan(small(backend, process=feedback(), repetitions=11))
+    assert plan(small(backend, 1, "rzz(0.5)", [1, 3])).num_circuits == 16
+    assert plan(small("aer", 1, "rzz(-0.5)", [1, 3])).num_circuits == 16
 
 
 def test_2560_broadcasts_are_split_into_jobs_that_are_each_calibrated(server):

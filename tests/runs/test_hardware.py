@@ -62,9 +62,11 @@ def test_the_experiments_way_with_feed_forward(server):
     experiment = DCQD(circuit, "aer", [1, 3], calibration="none")
     experiment.analysis.set_options(fitter="linear")
     with pytest.warns(DCQDWarning, match="how long if_test takes"):
-        data = experiment.run(DEVICE, shots=300)
+        data = experiment.run(DEVICE, shots=300).block_for_results()
     assert rows(data)["chi"].shape == (16, 16)
-    assert np.abs(z_scores(experiment.analysis.estimate(data), chi_of(channel))).max() < 4.5
+    with pytest.warns(DCQDWarning, match="how long if_test takes"):
+        estimate = experiment.analysis.estimate(data)
+    assert np.abs(z_scores(estimate, chi_of(channel))).max() < 4.5
 
 
 @pytest.mark.parametrize(("mode", "named"), [("batch", "batch"), ("session", "dedicated")])
@@ -283,6 +285,16 @@ def test_a_full_disk(server, config, dcqd, tmp_path, writes, sent):
     if sent:
         assert within(resume(tmp_path / "run").process_fidelity, 1)
         assert len(server.jobs) == 3
+
+
+def test_a_figure_that_found_no_room_is_not_listed(dcqd, tmp_path, monkeypatch):
+    def write_bytes(path, content):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr("dcqd_qiskit.results.result_file.write_bytes", write_bytes)
+    run = dcqd("run", "--gate", "x", "--shots", 100, "--out", tmp_path / "run")
+    assert (run.code, "No space left" in run.out, "result.png" in run.out) == (0, True, False)
+    assert dcqd("resume", tmp_path / "run", "--json").json["figure"] is None
 
 
 def test_truncated_counts_are_fetched_again_and_not_paid_for_again(server, config, dcqd, tmp_path):

@@ -100,9 +100,26 @@ def test_shares_never_pass_the_cap_or_fall_below_the_formula():
         assert all(share >= plans[index].seconds for index, share in shares.items())
 
 
+@pytest.mark.parametrize(
+    ("size", "cap", "overhead"),
+    [
+        ({"shots": 7500}, 12, 2),
+        ({"shots": 7500}, 12, 5),
+        ({"shots": None, "qpu_seconds": 10}, 10, 5),
+    ],
+)
+def test_the_only_job_of_a_run_is_shortened_to_fit_a_thin_cap(server, size, cap, overhead):
+    server.overhead_seconds = overhead
+    with pytest.warns(DCQDWarning, match=r"thin margin.*10 to 13 s.*in place of.*cap to 13"):
+        folder = submitted(small(jobs=1), **size, max_qpu_seconds=cap)
+    assert (statuses(server), server.charged()) == (["DONE"], cap - 5 + overhead)
+    record = RunFolder(folder).record
+    assert f"gets {record.jobs[0].shots:,} shots" in record.warnings[0]
+
+
 @thin
 def test_a_limit_that_was_too_short_is_really_raised(server):
-    server.overhead_seconds = 5
+    server.overhead_seconds = 6
     folder = submitted(small(jobs=1), 7500, max_qpu_seconds=11)
     assert statuses(server) == ["CANCELLED"]
     with pytest.raises(ValueError, match=r"need about 14 .*Raise it to 25"):

@@ -4,12 +4,13 @@ import json
 
 import pytest
 from qiskit.primitives import StatevectorSampler
+from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, depolarizing_error
 from qiskit_aer.primitives import SamplerV2 as AerSampler
 from qiskit_ibm_runtime import QiskitRuntimeService, SamplerV2
 
-from dcqd_qiskit import DCQDWarning, RunError, characterize, execute, plan, resume
+from dcqd_qiskit import DCQDWarning, RunError, analyze, characterize, execute, plan, resume
 from dcqd_qiskit.storage.run_folder import RunFolder
 from tests.runs.remote import collected, sampler_with, small, statuses, submitted
 from tests.standin import DEVICE
@@ -124,6 +125,24 @@ def test_a_noiseless_sampler_does_not_pass_over_a_noisy_backend_in_silence(sampl
         characterize("x", "fake_manila", sampler=sampler)
     assert planned.shots == (300 if isinstance(sampler, AerSampler) else 4000)
     assert plan(small(None), sampler=sampler).backend == "aer_simulator"
+
+
+@pytest.mark.filterwarnings("ignore::dcqd_qiskit.DCQDWarning")
+def test_a_result_keeps_what_was_warned_of_before_its_jobs(tmp_path):
+    def kept(estimate, words="noise of fake_manila is not simulated"):
+        return sum(words in warning for warning in estimate.warnings)
+
+    options = {"sampler": AerSampler(), "shots": 100}
+    assert kept(characterize("x", "fake_manila", fitter="linear", **options)) == 1
+    assert kept(execute(small("fake_manila"), out=tmp_path, **options)) == 1
+    assert kept(analyze(tmp_path)) == 1
+    assert kept(analyze(small("fake_manila").run(analysis=None, **options))) == 1
+    assert kept(execute(small("fake_manila"), 100)) == 0
+    seeded = execute(small(None), 100, sampler=StatevectorSampler(seed=1))
+    assert kept(seeded, "same random numbers") == 1
+    dead = GenericBackendV2(3, seed=1)
+    dead.target["measure"][(1,)].error = 0.5
+    assert kept(execute(small(dead), 100), "qubit 1 has a measure error of 0.5") == 1
 
 
 def test_a_recalibration_is_noticed_on_resume_and_in_the_result(server):
