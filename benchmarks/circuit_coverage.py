@@ -2,8 +2,7 @@
 
 Two CZ gates side by side on Boston, with relaxation and asymmetric readout, and then with
 rotations of 0.02 rad RMS on each gate and a ZZ between them. The truth is the Pauli twirl of the
-simulator's own channel of the layer with its one-qubit gates. Only with rotations about X
-and Y are the angles measured too, since the error bars then need them. Run as
+simulator's own channel of the layer with its one-qubit gates. Run as
 ``python -m benchmarks.circuit_coverage [RUNS]``.
 """
 
@@ -75,7 +74,7 @@ def main(runs=3):
         sigmas, totals, unexpected = [], [], 0
         for seed in range(runs):
             sampler = TransmonSampler(backend, make(np.random.default_rng(seed)), seed=seed)
-            options = {"rotations": name == "all rotations", "probes": "graph", "seed": seed}
+            options = {"rotations": False, "probes": "graph", "seed": seed}
             (layer,) = diagnose_circuit(LAYER, None, QUBITS, sampler=sampler, **options).layers
             rates = true_rates(sampler)
             truth = learnable(rates, GATES, layer.rates)

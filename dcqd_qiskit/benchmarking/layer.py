@@ -95,7 +95,7 @@ class Layer(Record):
         for name in set(self.names):
             gates = [gate for gate, own in zip(self.gates, self.names, strict=True) if own == name]
             first, second = ([self.wires[gate[side]] for gate in gates] for side in (0, 1))
-            codes = _gate_images(name)[paulis[..., first] + 4 * paulis[..., second]]
+            codes = gate_images(name)[paulis[..., first] + 4 * paulis[..., second]]
             images[..., first], images[..., second] = codes % 4, codes // 4
         return images
 
@@ -119,8 +119,8 @@ def _gate_tableau(name: str) -> stim.Tableau:
 
 
 @cache
-def _gate_images(name: str) -> np.ndarray:
-    """The image of each Pauli of a gate, both numbered first + 4 · second."""
+def gate_images(name: str) -> np.ndarray:
+    """Return the image of each Pauli of a gate, both numbered first + 4 · second."""
     images = (_gate_tableau(name)(stim.PauliString([code % 4, code // 4])) for code in range(16))
     return np.array([image[0] + 4 * image[1] for image in images], np.uint8)
 

@@ -7,10 +7,12 @@ of the flipped bits is
     E_T(d) = exp(−b_T − d Σ_j A_Tj s_j),
 
 where A_Tj counts which of Pauli j and its image flip T, and b_T holds preparation and readout. The
-parities used are the syndromes themselves. Each gets a slope in d, and the slopes are fitted by
-generalized least squares. Two logarithms of N shots have the covariance expm1(4 Σ w) / N, summed
-over the weights w of the errors that flip both. Its inverse is taken in Vecchia's approximation,
-which conditions each slope on a few others, so that the work grows with the width and not its cube.
+parities used are the syndromes themselves, and those of a few neighbouring bits. The three depths
+give each parity two slopes in d, as Helmert contrasts: the middle depth against depth 0, and the
+deepest against both. The slopes are fitted by generalized least squares. Two logarithms of N shots
+have the covariance expm1(4 Σ w) / N, summed over the weights w of the errors that flip both. Its
+inverse is taken in Vecchia's approximation, which conditions each slope on a few others, so that
+the work grows with the width and not with its cube.
 
 The error bars do not rest on that covariance. They are the sandwich estimate with each pair of
 twirls as a cluster, and so include the scatter that rotations cause between twirls.
@@ -40,6 +42,8 @@ LEAST_PARITY = 1e-3
 CLEAR_SIGMAS = 4
 MOST_REVISED = 1.5
 MOST_DOUBT = 0.1
+# So many rows of a design are multiplied together, as a dense matrix.
+_BLOCK_ROWS = 512
 # Below this share of the diagonal, a squared pivot of the normal matrix is round-off.
 _SINGULAR = 1e-9
 
@@ -69,14 +73,13 @@ class RateModel:
         self.paulis = np.vstack([paulis, probes.layer.images(paulis)])
         self.depths, self.rungs = np.unique(probes.depths[::2], return_inverse=True)
         self.settings = [
-            _Setting(probes.syndromes(setting, self.paulis))
+            _Setting(probes.syndromes(setting, self.paulis), probes.windows(setting))
             for setting in range(len(probes.settings))
         ]
 
     def is_determined(self) -> bool:
         """Return whether the settings tell all the sums apart."""
-        design = sparse.vstack([each.design for each in self.settings])
-        normal = (design.T @ design).toarray()
+        normal = _normal_matrix([each.design for each in self.settings])
         try:
             factor, _ = cho_factor(normal)
         except LinAlgError:
@@ -89,22 +92,36 @@ class RateModel:
         """Return the variance to expect of ``terms @ rates``, at so many shots of each circuit."""
         totals = 2 * shots * np.bincount(self.rungs)
         losses = -np.log1p(-2 * misreads.clip(max=0.49))
-        normal = sparse.csr_array((len(terms), len(terms)))
+        designs = []
         for each in self.settings:
             expected = _expected(each.parities @ losses, each.design @ rates, self.depths)
-            design = each.whitener(rates, expected, self.depths, totals) @ each.design
-            normal += design.T @ design
-        return float(terms @ cho_solve(cho_factor(normal.toarray()), terms))
+            whitener = each.whitener(rates, expected, self.depths, totals)
+            designs.append(whitener @ sparse.vstack([each.design] * 2))
+        return float(terms @ cho_solve(cho_factor(_normal_matrix(designs)), terms))
+
+
+def _normal_matrix(designs: Sequence[sparse.csr_array]) -> np.ndarray:
+    """Σ AᵀA. Rows that begin in the same column share most others, and make a dense block."""
+    rows = sparse.vstack(designs, format="csr")
+    firsts = np.minimum.reduceat(np.append(rows.indices, rows.shape[1]), rows.indptr[:-1])
+    order = np.argsort(firsts)
+    normal = np.zeros((rows.shape[1],) * 2)
+    for start in range(0, len(order), _BLOCK_ROWS):
+        block = rows[order[start : start + _BLOCK_ROWS]]
+        used = np.flatnonzero(np.bincount(block.indices))
+        dense = block[:, used].toarray()
+        normal[np.ix_(used, used)] += dense.T @ dense
+    return normal
 
 
 class _Setting:
     """The parities of one setting, the single bits first and the longest last."""
 
-    def __init__(self, syndromes: np.ndarray) -> None:
+    def __init__(self, syndromes: np.ndarray, further: np.ndarray) -> None:
         self.syndromes = syndromes
         width = syndromes.shape[1]
         packed = np.packbits(
-            np.vstack([np.eye(width, dtype=bool), syndromes]), axis=1, bitorder="little"
+            np.vstack([np.eye(width, dtype=bool), syndromes, further]), axis=1, bitorder="little"
         )
         distinct = b"".join(dict.fromkeys(row.tobytes() for row in packed))
         rows = np.frombuffer(distinct, np.uint8).reshape(-1, packed.shape[1])
@@ -142,35 +159,48 @@ class _Setting:
     ) -> sparse.csr_array:
         """Return a sparse L for which LᵀL is nearly the inverse of the slopes' covariance.
 
-        ``expected`` is the mean of each parity, indexed [parity, depth].
+        ``expected`` is the mean of each parity, indexed [parity, depth]. The shallow slopes of all
+        parities come before the deep ones.
         """
         # An error that was never seen may still strike once. The upper bounds keep the exponentials
         # finite, and the variance that they take away is put back on the diagonal.
         rates = rates.clip(1 / (shots @ depths), 1 / depths[-1])
         losses = (-np.log(expected[: self.parities.shape[1], 0])).clip(2 / shots[0], 1)
-        by_layer = (self.flipped * (2 * np.tile(rates, 2)) @ self.flipped.T).toarray()
-        at_start = (self.parities * (2 * losses) @ self.parities.T).toarray()
-        count = len(by_layer)
-        closeness = np.tril(by_layer, -1) / np.sqrt(by_layer.diagonal().clip(min=_SINGULAR))
-        size = min(NEIGHBOURS, count - 1)
-        near = np.argpartition(-closeness, size, axis=1)[:, :size]
-        is_used = np.take_along_axis(closeness, near, axis=1) > 0
-        near = np.column_stack([near, np.arange(count)])
-        is_used = np.column_stack([is_used, np.ones(count)])
+        by_layer = self.flipped * (2 * np.tile(rates, 2)) @ self.flipped.T
+        at_start = self.parities * (2 * losses) @ self.parities.T
+        near, is_used = _nearest_earlier(by_layer)
+        count, size = near.shape
         places = near[:, :, None] * count + near[:, None, :]
-        by_layer, at_start = by_layer.take(places), at_start.take(places)
+        by_layer, at_start = by_layer.toarray().take(places), at_start.toarray().take(places)
         weights, variances = _slope_weights(expected, depths, shots)
-        blocks = np.zeros(places.shape)
-        for depth, total, column in zip(depths, shots, weights.T, strict=True):
-            factors = column[near] * is_used
-            products = factors[:, :, None] * (factors[:, None, :] / total)
-            blocks += np.expm1(depth * by_layer + at_start) * products
-        diagonal = np.einsum("rii->ri", blocks)
-        diagonal[:] = np.maximum(diagonal * (1 + _SINGULAR), variances[near])
-        rows = np.linalg.solve(blocks, np.eye(size + 1)[:, -1:])[..., 0]
-        rows /= np.sqrt(np.abs(rows[:, -1:]))
-        starts = np.arange(count + 1) * (size + 1)
-        return sparse.csr_array((rows.ravel(), near.ravel(), starts), shape=(count, count))
+        of_depths = np.expm1(depths[:, None, None, None] * by_layer + at_start)
+        blocks = np.tensordot(weights**2 / shots, of_depths, 1)
+        blocks *= is_used[:, :, None] & is_used[:, None, :]
+        diagonal = np.einsum("srii->sri", blocks)
+        diagonal[:] = np.maximum(diagonal * (1 + _SINGULAR), variances[:, near])
+        rows = np.linalg.solve(blocks, np.eye(size)[:, -1:])[..., 0]
+        rows /= np.sqrt(np.abs(rows[..., -1:]))
+        columns, starts = np.array([near, near + count]), np.arange(2 * count + 1) * size
+        return sparse.csr_array((rows.ravel(), columns.ravel(), starts), shape=(2 * count,) * 2)
+
+
+def _nearest_earlier(covariance: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
+    """For each row, the earlier ones that are most correlated with it, and last the row itself.
+
+    A row with too few of them is padded, and the second array is false there.
+    """
+    count = covariance.shape[0]
+    earlier = sparse.tril(covariance, -1, format="csr")
+    sizes = np.diff(earlier.indptr)
+    size = min(NEIGHBOURS, sizes.max())
+    is_filled = np.arange(sizes.max() + 1) < sizes[:, None]
+    columns, closeness = np.zeros(is_filled.shape, int), np.zeros(is_filled.shape)
+    columns[is_filled] = earlier.indices
+    closeness[is_filled] = earlier.data / np.sqrt(covariance.diagonal()[earlier.indices])
+    best = np.argpartition(-closeness, size, axis=1)[:, :size]
+    near, is_used = (np.take_along_axis(each, best, axis=1) for each in (columns, is_filled))
+    own = np.arange(count)
+    return np.column_stack([near, own]), np.column_stack([is_used, own >= 0])
 
 
 def _expected(intercepts: np.ndarray, slopes: np.ndarray, depths: np.ndarray) -> np.ndarray:
@@ -181,13 +211,16 @@ def _expected(intercepts: np.ndarray, slopes: np.ndarray, depths: np.ndarray) ->
 def _slope_weights(
     expected: np.ndarray, depths: np.ndarray, shots: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the weights that turn −ln E at each depth into a slope, and the slope's variance."""
-    precisions = shots / (expected**-2 - 1 + 4 / shots)
-    shares = precisions / precisions.sum(axis=1, keepdims=True)
-    middle = (shares @ depths)[:, None]
-    variances = 1 / (precisions * (depths - middle) ** 2).sum(axis=1)
-    slopes = precisions * (depths - middle) * variances[:, None]
-    return slopes, variances
+    """Return the weights that turn −ln E at the depths into two slopes, and the slopes' variances.
+
+    They are indexed [slope, depth] and [slope, parity]. The two slopes of a typical parity are
+    uncorrelated. All parities share the weights, or the noise that they share would not cancel.
+    """
+    variances = (expected**-2 - 1 + 4 / shots) / shots
+    start, middle, _ = np.median(variances, axis=0)
+    weights = np.array([[-1, 1, 0], [-middle, -start, start + middle]])
+    weights /= (weights @ depths)[:, None]
+    return weights, weights**2 @ variances.T
 
 
 @dataclass(frozen=True, eq=False)
@@ -236,7 +269,7 @@ class RateFit:
             for each, clusters in zip(model.settings, flips, strict=True)
         ]
         self.decays = decays
-        self._whiteners = [sparse.diags_array(each.variances**-0.5) for each in decays]
+        self._whiteners = [sparse.diags_array(each.variances.ravel() ** -0.5) for each in decays]
         self._factorize()
         values = self._solve([each.slopes() for each in decays])
         for each, setting in zip(decays, model.settings, strict=True):
@@ -261,10 +294,9 @@ class RateFit:
 
     def _factorize(self) -> None:
         pairs = zip(self._whiteners, self.model.settings, strict=True)
-        self._designs = [white @ each.design for white, each in pairs]
-        stacked = sparse.vstack(self._designs, format="csr")
-        self._normal = stacked.T @ stacked
-        self._factor = cho_factor(self._normal.toarray())
+        self._designs = [white @ sparse.vstack([each.design] * 2) for white, each in pairs]
+        self._normal = _normal_matrix(self._designs)
+        self._factor = cho_factor(self._normal)
 
     def _solve(self, slopes: Sequence[np.ndarray]) -> np.ndarray:
         parts = zip(self._designs, self._whiteners, slopes, strict=True)
@@ -272,12 +304,11 @@ class RateFit:
 
     def absorbed(self, paulis: np.ndarray) -> np.ndarray:
         """Return how far the rates are moved by a unit rate of another Pauli and its image."""
-        return self._solve(
-            [
-                each.flipped_by(self.model.probes.syndromes(setting, paulis)).sum(axis=1)
-                for setting, each in enumerate(self.model.settings)
-            ]
+        slopes = (
+            each.flipped_by(self.model.probes.syndromes(setting, paulis)).sum(axis=1)
+            for setting, each in enumerate(self.model.settings)
         )
+        return self._solve([np.tile(each, 2) for each in slopes])
 
     def curvatures(self) -> np.ndarray:
         """Return by how many σ each bit's decay bends away from an exponential."""
@@ -295,11 +326,12 @@ class RateFit:
 
     def non_negative(self, values: np.ndarray) -> np.ndarray:
         """Return the non-negative rates that fit the slopes best, given the unbiased ones."""
-        scales = np.sqrt(self._normal.diagonal())
+        normal = sparse.csr_array(self._normal)
+        scales = np.sqrt(normal.diagonal())
 
         def cost(scaled: np.ndarray) -> tuple[float, np.ndarray]:
             step = scaled / scales - values
-            gradient = self._normal @ step
+            gradient = normal @ step
             return step @ gradient / 2, gradient / scales
 
         start = values.clip(min=0) * scales
@@ -325,8 +357,7 @@ class _Decays:
 
     def _set(self, expected: np.ndarray) -> None:
         self.expected = expected
-        weights = _slope_weights(expected, self._depths, self.shots)
-        self.weights, self.variances = weights
+        self.weights, self.variances = _slope_weights(expected, self._depths, self.shots)
         self.logarithms = 1 - self.means / expected - np.log(expected)
 
     def linearize(self, slopes: np.ndarray, most_factor: float = np.inf) -> None:
@@ -340,7 +371,7 @@ class _Decays:
         self._set(expected.clip(self.expected / most_factor, self.expected * most_factor))
 
     def slopes(self) -> np.ndarray:
-        return (self.weights * self.logarithms).sum(axis=1)
+        return (self.weights @ self.logarithms.T).ravel()
 
     def deviations(self) -> np.ndarray:
         """Return each cluster's part in the error of −ln E, indexed [parity, cluster]."""
@@ -351,4 +382,4 @@ class _Decays:
         return -excess * scale / self.expected[:, rungs]
 
     def influences(self) -> np.ndarray:
-        return self.weights[:, self._rungs] * self.deviations()
+        return np.vstack(self.weights[:, None, self._rungs] * self.deviations())

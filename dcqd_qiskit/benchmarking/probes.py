@@ -7,7 +7,7 @@ has one ancilla, and product states are the graph without edges. A setting is a 
 one-qubit Cliffords that follow the graph's gates.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import product
 from typing import Literal, NamedTuple
@@ -15,9 +15,19 @@ from typing import Literal, NamedTuple
 import numpy as np
 import rustworkx
 
-from dcqd_qiskit.benchmarking.layer import Layer
+from dcqd_qiskit.benchmarking.layer import Layer, Pair
+from dcqd_qiskit.benchmarking.layer_twirl import draw_pulses
 from dcqd_qiskit.channels.arrays import Record
-from dcqd_qiskit.circuits.dressing import CONJUGATED, HADAMARD, INVERSE, PRODUCT, random_codes
+from dcqd_qiskit.channels.sites import place_digits
+from dcqd_qiskit.circuits.dressing import (
+    CODES,
+    CONJUGATED,
+    HADAMARD,
+    INVERSE,
+    PRODUCT,
+    random_codes,
+    with_half_turns,
+)
 from dcqd_qiskit.circuits.tiles import piece_indices, spelled
 from dcqd_qiskit.fitting.outcomes import BitCounts, unpack_bits
 
@@ -35,9 +45,11 @@ LONE_SETTINGS = {"bell": (3, 9), "graph": (0, 3, 9), "product": (0,)}
 LADDER = ((0, 4), (1 / 5, 4), (1, 28))
 # The deepest depth times the process infidelity of a typical gate. The variance of the rates is
 # flat near these, which is where it is least for depolarizing gates.
-BEST_DECAY = {"bell": 0.3, "graph": 0.2, "product": 0.28}
+BEST_DECAY = {"bell": 0.3, "graph": 0.22, "product": 0.35}
 # A choice, which keeps a Heron's circuit under 20 µs and its template under 10⁵ parameters.
 MAX_DEPTH = 128
+# Five bits in a row lower the rates' error by 6 %. Six give another 1.5 %, in twice the time.
+CHAIN_WINDOW = 5
 
 
 class Draw(NamedTuple):
@@ -93,6 +105,26 @@ class Probes(Record):
         paulis = CONJUGATED[INVERSE[slots[0]], paulis]
         return (paulis == 1) | (paulis == 2)
 
+    def windows(self, setting: int) -> np.ndarray:
+        """Return sets of nearby bits, whose parities tell two errors from one that mimics them.
+
+        They are all subsets of a few bits in a row on a graph state's chains, and otherwise of the
+        bits of two gates or idle qubits that are coupled.
+        """
+        layer = self.layer
+        bonds, _ = self._preparation(setting)
+        if len(bonds) > 1:
+            chains = _graph(layer, [gate for bond in bonds for gate in bond.gates])
+            windows = rustworkx.connected_subgraphs(chains, min(CHAIN_WINDOW, len(chains)))
+        else:
+            pairs = () if bonds else layer.couplings
+            groups = ({*layer.group_of[a], *layer.group_of[b]} for a, b in pairs)
+            windows = [[layer.wires[qubit] for qubit in group] for group in groups]
+        subsets = [np.zeros((2 ** len(wires), len(layer.qubits)), bool) for wires in windows]
+        for rows, wires in zip(subsets, windows, strict=True):
+            rows[:, wires] = place_digits(len(wires), 2)
+        return np.vstack([np.zeros(len(layer.qubits), bool), *subsets])
+
     def circuit(self, draw: Draw, rng: np.random.Generator) -> tuple[list[int], np.ndarray]:
         """Return a draw's steps, as places in (layer, *bonds), and the codes of its slots."""
         bonds, slots = self._preparation(draw.setting)
@@ -103,10 +135,30 @@ class Probes(Record):
         plain[-len(slots) :] = PRODUCT[INVERSE[slots[::-1]], plain[-len(slots) :]]
         frames = rng.integers(4, size=plain.shape, dtype=np.uint8)
         frames[-1] = draw.outcome ^ 3 * (frames[-1] & 1)
+        # Between the repetitions, the pulses on a CZ's qubits decide the frame up to a Z.
+        first = len(bonds)
+        gaps, wires = slice(first + 1, first + draw.depth), self._cz_wires
+        if is_pulsed := bool(draw.depth and wires.size):
+            pulses = draw_pulses(draw.depth, len(wires), rng)
+            flipped = frames[first, wires] ^ np.logical_xor.accumulate(pulses > 0)
+            frames[gaps, wires] = flipped ^ 3 * (frames[gaps, wires] & 1)
         undone = np.zeros_like(frames)
         for place, step in enumerate((self.layer, *bonds)):
             undone[1:][order == place] = step.images(frames[:-1][order == place])
-        return order.tolist(), random_codes(PRODUCT[frames, PRODUCT[plain, undone]], rng)[:, None]
+        cliffords = PRODUCT[frames, PRODUCT[plain, undone]]
+        codes = random_codes(cliffords, rng)
+        if is_pulsed:
+            signs = rng.integers(2, size=pulses.shape)
+            aimed = CODES[cliffords[gaps, wires], 2 * signs + (pulses == 2)]
+            codes[gaps, wires] = np.where(pulses, aimed, codes[gaps, wires])
+        codes[0] = with_half_turns(codes[: first + 1], rng)
+        return order.tolist(), codes[:, None]
+
+    @cached_property
+    def _cz_wires(self) -> np.ndarray:
+        layer = self.layer
+        gates = (gate for gate, name in zip(layer.gates, layer.names, strict=True) if name == "cz")
+        return np.array([[layer.wires[qubit] for qubit in gate] for gate in gates], int)
 
     def flips(self, counts: Sequence[BitCounts]) -> Iterator[list[np.ndarray]]:
         """For each setting, the flipped bits of each pair of twirls, indexed [wire, shot]."""
@@ -144,7 +196,8 @@ def design_probes(
 ) -> Probes:
     """Return random settings, and depths for gates of about this process infidelity."""
     width = len(layer.qubits)
-    colours = _colours(layer)
+    saturation = rustworkx.ColoringStrategy.Saturation
+    colours = rustworkx.graph_greedy_color(_graph(layer, layer.couplings), strategy=saturation)
     columns = np.array([colours[wire] % _ARRAY.shape[1] for wire in range(width)])
     axes = []
     for _ in range(NUM_SETTINGS // len(_ARRAY)):
@@ -172,9 +225,9 @@ def design_probes(
     )
 
 
-def _colours(layer: Layer) -> Mapping[int, int]:
-    """A number for each wire, such that coupled wires differ."""
+def _graph(layer: Layer, pairs: Sequence[Pair]) -> rustworkx.PyGraph:
+    """These pairs of qubits, as edges between the layer's wires."""
     graph: rustworkx.PyGraph = rustworkx.PyGraph()
     graph.add_nodes_from(layer.qubits)
-    graph.add_edges_from_no_data([(layer.wires[a], layer.wires[b]) for a, b in layer.couplings])
-    return rustworkx.graph_greedy_color(graph, strategy=rustworkx.ColoringStrategy.Saturation)
+    graph.add_edges_from_no_data([(layer.wires[a], layer.wires[b]) for a, b in pairs])
+    return graph

@@ -52,18 +52,30 @@ CONJUGATED = PRODUCT[PRODUCT[:, :4], INVERSE[:, None]]
 HADAMARD = clifford_index((PAULIS[1] + PAULIS[3]) / np.sqrt(2))
 # FROM_Z[p] turns |0⟩ into the eigenstate +1 of the Pauli p.
 FROM_Z = np.array([0, HADAMARD, PRODUCT[clifford_index(np.diag([1, 1j])), HADAMARD], 0], np.uint8)
-# The Clifford of each code, and the codes of each Clifford: four, or two twice.
+# The Clifford of each code, and the codes of each Clifford: four, or two twice. Those of X and of Y
+# have their π pulse about ±x and ±y in turn.
 OF_CODE = clifford_index(_SLOTS)
 CODES = np.array([np.resize(np.flatnonzero(index == OF_CODE), 4) for index in range(24)], np.uint8)
 
 
 def random_codes(cliffords: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Return one of each Clifford's codes.
-
-    A virtual Z does not twirl the error of a CZ. The choice makes the pulses turn about X and Y
-    equally often, which does.
-    """
+    """Return one of each Clifford's codes, so that its pulses have random axes and signs."""
     return CODES[cliffords, rng.integers(4, size=cliffords.shape, dtype=np.uint8)]
+
+
+def with_half_turns(codes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Return the first slot of a preparation, changed so that all its rz add up to 0 or π.
+
+    The first rz acts on ``|0⟩``, so the state stays the same. But the error of a flux-tuned gate
+    does not follow an rz, and a quarter turn left over would exchange its X and Y.
+
+    Args:
+        codes: The slots that prepare a state, indexed [slot, wire].
+        rng: Chooses between 0 and π.
+    """
+    quarters = (codes + codes // 4 + codes // 16).sum(axis=0)
+    first = codes[0] + quarters + 2 * rng.integers(2, size=quarters.shape, dtype=np.uint8)
+    return codes[0] // 4 * 4 + first % 4
 
 
 def slot_instructions(angles: Sequence[Any], wire: Qubit) -> list[CircuitInstruction]:

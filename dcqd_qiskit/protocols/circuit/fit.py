@@ -1,6 +1,6 @@
 """One layer of a circuit diagnosis: its circuits, and the way from their counts to its noise."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -152,32 +152,7 @@ class LayerRun(Record):
         if self.echoes is None:
             return fit
         found = fit_rotations(self.layer, self.echoes, counts)
-        doubts = _twirl_doubts(fit, found.rotations)
-        further = sparse.diags_array(doubts, format="csc")[:, doubts > 0].toarray()
-        rates = replace(fit.rates, influences=np.hstack([fit.rates.influences, further]))
-        warnings = fit.warnings + found.warnings
-        return replace(fit, rates=rates, rotations=found.rotations, warnings=warnings)
-
-
-def _twirl_doubts(fit: LayerFit, rotations: Mapping[Key, UFloat]) -> np.ndarray:
-    """By how much each rate may be off, since a virtual Z does not twirl a CZ's rotations.
-
-    A slot's pulses keep the sign of a Pauli with the mean ρ, which has the factor 1/2 for each X or
-    Y, and 0 for each Z. So rotations θ and θ′ of a Pauli and its image are correlated from layer to
-    layer, which adds up to (|θθ′| (ρ + ρ′) + (θ² + θ′²) ρρ′) / 2(1 − ρρ′) to their rate.
-    """
-    layer = fit.layer
-    of_cz = {gate for gate, name in zip(layer.gates, layer.names, strict=True) if name == "cz"}
-    doubts = np.zeros(len(fit.rates.keys))
-    for place, key in enumerate(fit.rates.keys):
-        both = key, fit.images[key]
-        if layer.group_of[key[1][0]] in of_cz and all(each in rotations for each in both):
-            first, second = np.nan_to_num([abs(rotations[each].n) for each in both])
-            means = [0.5 ** len(letters) * ("Z" not in letters) for letters, _ in both]
-            kept = means[0] * means[1]
-            added = first * second * sum(means) + (first**2 + second**2) * kept
-            doubts[place] = added / (2 * (1 - kept))
-    return doubts
+        return replace(fit, rotations=found.rotations, warnings=fit.warnings + found.warnings)
 
 
 def mean_fit(fits: Sequence[LayerFit], shares: np.ndarray) -> LayerFit:

@@ -17,7 +17,8 @@ from tests.protocols.circuit.planted import (
     line,
     random_rates,
 )
-from tests.truth import within
+from tests.transmons import Faults, TransmonSampler
+from tests.truth import fake, within
 
 # A chip that reports a large error gets shallow circuits, which are quick to simulate.
 REPORTED = 0.012
@@ -125,6 +126,24 @@ def test_a_rotation_counts_as_its_twirl_and_its_scatter_is_in_the_error_bar():
     turned, plain = (rate(coherent_unitary_error(RZZGate(a).to_matrix())) for a in (0.05, 0))
     assert within(turned, 0.004 / 16 + 0.05**2 / 4)
     assert turned.s > 3 * plain.s
+
+
+@pytest.mark.slow
+def test_a_rotation_of_a_cz_that_no_virtual_z_turns_counts_as_its_twirl():
+    # With independent pulses, the pairs that a CZ exchanges would be off by θθ′/2, or by half.
+    angles = {"IX": 0.05, "ZX": 0.05, "XI": 0.04, "XZ": -0.04, "XX": 0.04, "YY": 0.04}
+    backend, gate = fake("Boston"), (4, 5)
+    sampler = TransmonSampler(backend, Faults(rotations={("cz", gate): angles}), seed=1)
+    options = {"rotations": False, "probes": "product", "seed": 1}
+    (layer,) = diagnose_circuit("cz", None, gate, sampler=sampler, **options).layers
+    # Depolarizing and relaxation treat X and Y alike.
+    for turned, plain, on, angle in (
+        ("X", "Y", (4,), 0.05),
+        ("X", "Y", (5,), 0.04),
+        ("XX", "XY", gate, 0.04),
+    ):
+        added = layer.rates[turned, on] - layer.rates[plain, on]
+        assert within(added, 2 * angle**2 / 4) and added.s < angle**2 / 10
 
 
 @pytest.mark.parametrize("probes", [pytest.param("bell", marks=pytest.mark.slow), "graph"])
