@@ -4,7 +4,7 @@ OLDEST ?= .venv-oldest
 TESTS ?= -n auto
 BIN = $(VENV)/bin
 
-.PHONY: demo test test-slow test-chip test-oldest test-browser lint bench clean
+.PHONY: demo docs test test-slow test-chip test-oldest test-browser lint bench clean
 
 # Python compiles the few modules that get imported, once, sooner than pip compiles them all.
 INSTALL = $(BIN)/python -m pip install --quiet --no-compile --editable
@@ -16,6 +16,11 @@ PYTEST = OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto
 demo: $(VENV)/.installed
 	$(BIN)/python examples/first_chi.py
 	$(BIN)/python examples/diagnose_and_correct.py
+
+# The manual as a site, in build/html/index.html. Any warning, as of a broken link, fails it.
+docs: $(VENV)/.installed-docs
+	rm -rf build/html build/doctrees docs/reference
+	$(BIN)/sphinx-build -q -W -c docs -d build/doctrees . build/html
 
 test: lint
 	$(PYTEST)
@@ -57,6 +62,10 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
 	$(INSTALL) ".[dev]"
+	touch $@ $(VENV)/.installed
+
+$(VENV)/.installed-docs: pyproject.toml | $(BIN)/python
+	$(INSTALL) ".[docs]"
 	touch $@ $(VENV)/.installed
 
 $(OLDEST)/.installed: pyproject.toml

@@ -50,6 +50,6 @@ def test_the_first_demo_finds_its_planted_error_and_prints_what_the_readme_shows
 
 
 def test_the_api_page_lists_exactly_the_public_names():
-    listed = re.findall(r"^\| `(\w+)", (ROOT / "docs" / "api.md").read_text("utf-8"), re.MULTILINE)
+    listed = re.findall(r"^   (\w+)$", (ROOT / "docs" / "api.md").read_text("utf-8"), re.MULTILINE)
     assert sorted(listed) == sorted(dcqd_qiskit.__all__)
     assert all(getattr(dcqd_qiskit, name).__doc__ for name in listed)
