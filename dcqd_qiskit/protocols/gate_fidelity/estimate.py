@@ -78,7 +78,7 @@ class GateFidelityEstimate(Estimate):
 
     _KIND = "gate_fidelity"
     _TITLES: ClassVar = {
-        "gate_error_ranges": "Range of the true gate error, by the paper's Table I",
+        "gate_error_ranges": "Range of the true gate error, by Table I of Reich et al.",
         "state_fidelities": "Fidelity of each input's output",
         "purities": "Purity of each input's output",
     }
@@ -150,10 +150,10 @@ class GateFidelityEstimate(Estimate):
             label, remark = "mean loss of purity (F_diss)" if name == "F_diss" else "", ""
             if name in _OF_GATE:
                 label = f"average gate fidelity, {_OF_GATE[name]}"
-                remark = "" if name in _BOUNDS else "the paper gives no range"
+                remark = "" if name in _BOUNDS else "its accuracy is not known"
             if name in self.gate_error_ranges:
                 least, most = error_factors(self.num_qubits)[name]
-                remark = f"the true error is {least:g} to {most:g} times this one's"
+                remark = f"the true error is {least:g} to {most:g} times the estimated one"
             rows.append(Row(name, value, label, remark=remark))
         return rows
 

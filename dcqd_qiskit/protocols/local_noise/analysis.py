@@ -146,7 +146,7 @@ class LocalNoiseEstimate(Estimate):
         if self._symmetric:
             conditions.insert(0, f"symmetric model of {self._num_parameters} parameters")
         if self.symmetry_test is not None:
-            conditions.append(f"of equal noise on all qubits: p = {self.symmetry_test.p_value:.2g}")
+            conditions.append(f"test of equal qubits: p = {self.symmetry_test.p_value:.2g}")
         return conditions
 
     def _rows(self, origin: Origin) -> Rows:
@@ -172,7 +172,7 @@ class LocalNoiseEstimate(Estimate):
             largest,
             name="largest_term",
             label=f"largest {'coupling' if couplings else 'term'} ({largest.label})",
-            remark="" if largest in clear else "within the noise of so many terms",
+            remark="" if largest in clear else "not significant among so many terms",
         )
         return Rows([figure], {"significant_terms": clear}, {"all_terms": terms})
 
