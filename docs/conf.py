@@ -6,6 +6,8 @@ import re
 from importlib import metadata
 from pathlib import Path
 
+from qiskit.transpiler import TransformationPass
+from qiskit_experiments.framework import BaseExperiment
 from sphinx.util.logging import getLogger
 
 import dcqd_qiskit
@@ -80,6 +82,12 @@ def name_the_base(app, what, name, obj, options, lines):
         lines += ["", "It also has the attributes and methods that every `Estimate` has.", ""]
 
 
+def hide_constructor(app, what, name, obj, options, signature, returns):
+    """Only experiments and the transpiler pass are made by their users."""
+    is_made = what != "class" or issubclass(obj, BaseExperiment | TransformationPass)
+    return None if is_made else ("", None)
+
+
 def public_members(cls):
     """The names of a class's own methods, properties, fields and attributes."""
     for base in filter(is_ours, cls.__mro__):
@@ -111,4 +119,5 @@ def check_documented(app, env):
 def setup(app):
     app.connect("autodoc-skip-member", skip_foreign)
     app.connect("autodoc-process-docstring", name_the_base)
+    app.connect("autodoc-process-signature", hide_constructor)
     app.connect("env-check-consistency", check_documented)

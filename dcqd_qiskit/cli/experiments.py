@@ -43,8 +43,8 @@ def add_parsers(commands: Commands) -> None:
     parser.set_defaults(plan=True)
 
     for name, summary in (
-        ("run", "run an experiment"),
-        ("calibrate", "measure the apparatus for reuse"),
+        ("run", "measure a process matrix χ, or run the experiment of a config"),
+        ("calibrate", "measure the errors of preparation and readout, for later runs to reuse"),
     ):
         parser = add_command(commands, _run_config, summary, name=name)
         _takes_settings(parser)
@@ -56,31 +56,47 @@ def add_parsers(commands: Commands) -> None:
 def _add_diagnose(commands: Commands) -> None:
     summary = "find the errors of a circuit or of one gate, and their correction"
     parser = add_command(commands, _diagnose, summary, name="diagnose")
-    parser.add_argument("--backend", required=True, metavar="NAME", help="such as fake_boston")
+    parser.add_argument(
+        "--backend",
+        required=True,
+        metavar="NAME",
+        help="a snapshot such as fake_boston, or a device such as ibm_boston",
+    )
     process = parser.add_mutually_exclusive_group(required=True)
     process.add_argument(
         "circuit", nargs="?", metavar="FILE", help="a transpiled circuit of any width, in OpenQASM"
     )
-    process.add_argument("--gate", metavar="NAME", help='such as cz or "rzz(0.5)"')
+    process.add_argument("--gate", metavar="NAME", help='a gate, such as cz or "rzz(0.5)"')
     process.add_argument(
-        "--qasm", metavar="FILE", help="a short circuit on one or two qubits, taken as one gate"
+        "--qasm", metavar="FILE", help="a circuit on one or two qubits, diagnosed as one gate"
     )
     parser.add_argument(
         "--probes",
         choices=("auto", "bell", "graph", "product"),
-        help="for a circuit (default: auto)",
+        help="for a circuit, the states that detect errors (default: the best that fit the chip)",
     )
-    parser.add_argument("--physical-qubits", type=int, nargs="+", metavar="Q", help="where it runs")
-    parser.add_argument("--target", metavar="TARGET", help="its ideal: a gate's name or FILE.qasm")
+    parser.add_argument(
+        "--physical-qubits",
+        type=int,
+        nargs="+",
+        metavar="Q",
+        help="the device qubits on which it runs",
+    )
+    parser.add_argument(
+        "--target", metavar="TARGET", help="what the gate ought to be: a gate's name or FILE.qasm"
+    )
     size = parser.add_mutually_exclusive_group()
     size.add_argument(
         "--total-shots",
         type=float,
         metavar="N",
-        help="default: 250000 for a gate (100000 with --no-rotations), 200000 for a layer",
+        help="the most shots of all circuits together; --plan shows the default",
     )
     size.add_argument(
-        "--precision", type=float, metavar="SIGMA", help="the error bar wanted, such as 1e-5"
+        "--precision",
+        type=float,
+        metavar="SIGMA",
+        help="the error bar wanted on a gate's error, such as 1e-5",
     )
     size.add_argument("--qpu-seconds", type=float, metavar="SECONDS", help="the QPU time to spend")
     parser.add_argument(
@@ -94,9 +110,18 @@ def _add_diagnose(commands: Commands) -> None:
 def _add_survey(commands: Commands) -> None:
     summary = "measure every two-qubit gate of a device"
     parser = add_command(commands, partial(_run_protocol, "survey"), summary, name="survey")
-    parser.add_argument("--backend", required=True, metavar="NAME", help="such as fake_boston")
     parser.add_argument(
-        "--physical-qubits", type=int, nargs="+", metavar="Q", help="the region (default: all)"
+        "--backend",
+        required=True,
+        metavar="NAME",
+        help="a snapshot such as fake_boston, or a device such as ibm_boston",
+    )
+    parser.add_argument(
+        "--physical-qubits",
+        type=int,
+        nargs="+",
+        metavar="Q",
+        help="survey only the gates among these qubits (default: the whole chip)",
     )
     size = parser.add_mutually_exclusive_group()
     size.add_argument(
@@ -105,8 +130,10 @@ def _add_survey(commands: Commands) -> None:
         metavar="SECONDS",
         help="the QPU time to spend (default: under 30 on a Heron)",
     )
-    size.add_argument("--total-shots", type=int, metavar="N", help="of all circuits together")
-    size.add_argument("--shots", type=int, metavar="N", help="the most for each circuit")
+    size.add_argument(
+        "--total-shots", type=int, metavar="N", help="the most shots of all circuits together"
+    )
+    size.add_argument("--shots", type=int, metavar="N", help="the most shots of each circuit")
     parser.add_argument(
         "--spacing",
         type=int,
@@ -126,20 +153,29 @@ def _add_survey(commands: Commands) -> None:
         help="measure the rotation angles of every gate too",
     )
     parser.add_argument(
-        "--method", choices=("twirled", "dcqd", "tomography"), help="default: twirled"
+        "--method",
+        choices=("twirled", "dcqd", "tomography"),
+        help="how each gate is measured (default: twirled, by the decay of twirled repetitions)",
     )
     nested = parser.add_argument_group("by Bell pairs", "Each of these selects --method dcqd.")
     nested.add_argument(
         "--delay", metavar="TIME", help="survey each qubit's idling for this long, such as 20us"
     )
-    nested.add_argument("--elements", choices=("populations", "all"), help="all: the whole χ")
+    nested.add_argument(
+        "--elements",
+        choices=("populations", "all"),
+        help="measure each gate's whole χ, or only its diagonal (the default)",
+    )
     nested.add_argument(
         "--echo",
         action=BooleanOptionalAction,
         help="echo the ancillas (default: wherever there is time)",
     )
     nested.add_argument(
-        "--repetitions", type=int, metavar="N", help="of each gate, an even number (default: 16)"
+        "--repetitions",
+        type=int,
+        metavar="N",
+        help="how often each gate is repeated, an even number (default: 16)",
     )
     _runs_from_flags(parser)
 
@@ -149,20 +185,51 @@ def _takes_settings(parser: ArgumentParser) -> None:
     source.add_argument(
         "config", nargs="?", type=Path, metavar="FILE", help="a TOML config, or an OpenQASM circuit"
     )
-    source.add_argument("--gate", metavar="NAME", help='such as cz or "rx(pi/2)"')
+    source.add_argument("--gate", metavar="NAME", help='a gate, such as cz or "rx(pi/2)"')
     source.add_argument("--delay", metavar="TIME", help="idle for this long, such as 20us")
     source.add_argument(
         "--example", action="store_true", help="use the built-in example: a CZ on fake_boston"
     )
     keys = parser.add_argument_group("settings, which replace those of a config")
-    keys.add_argument("--backend", metavar="NAME", help="such as fake_boston (default: aer)")
-    keys.add_argument("--physical-qubits", type=int, nargs="+", metavar="Q", help="where it runs")
-    keys.add_argument("--ancilla-qubits", type=int, nargs="+", metavar="Q", help="default: chosen")
-    keys.add_argument("--target", metavar="TARGET", help="identity, a gate's name or FILE.qasm")
-    keys.add_argument("--repetitions", metavar="N", help="amplifies the error; a number, or auto")
-    keys.add_argument("--elements", choices=("all", "populations"), help="of χ (default: all)")
     keys.add_argument(
-        "--calibration", metavar="KIND", help="none, reported, reference, full, or a saved file"
+        "--backend",
+        metavar="NAME",
+        help="a snapshot such as fake_boston, or a device (default: aer, without noise)",
+    )
+    keys.add_argument(
+        "--physical-qubits",
+        type=int,
+        nargs="+",
+        metavar="Q",
+        help="the device qubits on which it runs",
+    )
+    keys.add_argument(
+        "--ancilla-qubits",
+        type=int,
+        nargs="+",
+        metavar="Q",
+        help="the ancilla of each qubit (default: its best free neighbour)",
+    )
+    keys.add_argument(
+        "--target",
+        metavar="TARGET",
+        help="what the process ought to be: identity, a gate's name or FILE.qasm",
+    )
+    keys.add_argument(
+        "--repetitions",
+        metavar="N",
+        help="how often the process is repeated, to amplify its error: a number, or auto",
+    )
+    keys.add_argument(
+        "--elements",
+        choices=("all", "populations"),
+        help="measure all of χ (the default), or only its diagonal",
+    )
+    keys.add_argument(
+        "--calibration",
+        metavar="KIND",
+        help="how preparation and readout are corrected: none, reported, reference, full, or a "
+        "saved file (default: reference, where there is noise)",
     )
     keys.add_argument(
         "--values", nargs="+", metavar="X", help="sweep the gate's angle or the circuit's input"
@@ -171,11 +238,18 @@ def _takes_settings(parser: ArgumentParser) -> None:
         "--experiment", choices=CONFIGURABLE, metavar="NAME", help="%(choices)s (default: dcqd)"
     )
     keys.add_argument(
-        "--fitter", type=own_fitter, choices=FITTERS, help=f"default: {DEFAULT_FITTER}"
+        "--fitter",
+        type=own_fitter,
+        choices=FITTERS,
+        help=f"how χ is fitted to the counts (default: {DEFAULT_FITTER})",
     )
     size = keys.add_mutually_exclusive_group()
-    size.add_argument("--shots", type=float, metavar="N", help="per circuit (default: 4000)")
-    size.add_argument("--total-shots", type=float, metavar="N", help="of all circuits together")
+    size.add_argument(
+        "--shots", type=float, metavar="N", help="the shots of each circuit (default: 4000)"
+    )
+    size.add_argument(
+        "--total-shots", type=float, metavar="N", help="the most shots of all circuits together"
+    )
     size.add_argument("--qpu-seconds", type=float, metavar="SECONDS", help="the QPU time to spend")
 
 
@@ -204,7 +278,9 @@ def _takes_job_options(parser: ArgumentParser) -> None:
     device = parser.add_argument_group("on an IBM device")
     takes_account(device)
     device.add_argument("--instance", metavar="NAME", help="the instance to bill, or its CRN")
-    device.add_argument("--region", metavar="NAME", help="such as us-east or eu-de")
+    device.add_argument(
+        "--region", metavar="NAME", help="the region of the instance: us-east or eu-de"
+    )
     device.add_argument("--calibration-id", metavar="ID", help="a custom calibration of the device")
     device.add_argument(
         "--use-fractional-gates",
@@ -216,12 +292,19 @@ def _takes_job_options(parser: ArgumentParser) -> None:
         action=BooleanOptionalAction,
         help="have IBM delete the circuits, and the results once they are read",
     )
-    device.add_argument("--mode", choices=("job", "batch", "session"), help="default: job")
+    device.add_argument(
+        "--mode", choices=("job", "batch", "session"), help="IBM's execution mode (default: job)"
+    )
     device.add_argument(
         "--max-time", metavar="TIME", help="the lifetime of a batch or session, such as 2h"
     )
     device.add_argument("--rep-delay", metavar="TIME", help="the pause between shots, as 250us")
-    device.add_argument("--max-qpu-seconds", type=float, metavar="SECONDS", help="a hard cap")
+    device.add_argument(
+        "--max-qpu-seconds",
+        type=float,
+        metavar="SECONDS",
+        help="the most QPU time that the run and its resumes may be billed",
+    )
     device.add_argument(
         "--dry-run", action="store_true", help="have IBM check and price the jobs, and run none"
     )

@@ -120,7 +120,7 @@ def _problem(item: CircuitInstruction, where: tuple[int, ...], device: Device) -
         length = item.params[0]
         unit = item.operation.unit
         if unit != "dt" or length % device.granularity:
-            return f"a delay of {length} {unit} is no multiple of {device.granularity} dt."
+            return f"a delay of {length} {unit} is not a multiple of {device.granularity} dt."
     return None
 
 
@@ -135,7 +135,9 @@ def _service_problem(item: CircuitInstruction) -> str | None:
         blocks = item.operation.blocks
         inside = {plain_name(inner.name) for block in blocks for inner in block.data}
         if item.name != "if_else" or inside & {"measure", "reset", "if_else"}:
-            return "the only control flow is if_test, with no measure, reset or if_test inside."
+            return (
+                "IBM allows no control flow but if_test, with no measure, reset or if_test inside."
+            )
         if (width := len(tested_bits(item.operation.condition))) > MAX_CONDITION_BITS:
             return f"an if_test may read {MAX_CONDITION_BITS} bits, and one reads {width}."
     return None

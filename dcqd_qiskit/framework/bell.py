@@ -39,8 +39,9 @@ class BellProcedure(ProcessProcedure):
         self.num_qudits, spare = divmod(self.process.num_qubits, size)
         if spare or dimension ** (2 * self.num_qudits) > MAX_SETTINGS:
             raise ValueError(
-                f"The process has {self.process.num_qubits} qubit(s). It needs {size} for each "
-                f"qudit of {dimension} levels, and at most {MAX_SETTINGS} settings (d² each)."
+                f"The process has {self.process.num_qubits} qubit(s), and each qudit of "
+                f"d = {dimension} levels takes {size}. It must be a whole number n of qudits, "
+                f"whose d²ⁿ settings are at most {MAX_SETTINGS}."
             )
         self._pairs = PairOptions(ancilla_qubits, "none", echo=False, populations=False)
         super().__init__(self.process.qubits, min_qubits=2 * self.process.num_qubits)

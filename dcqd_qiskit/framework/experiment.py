@@ -104,7 +104,7 @@ class Experiment(ChecksKeywords, BaseExperiment, Generic[EstimateT_co]):
 
     @property
     def backend(self) -> BackendV2:
-        """The backend. Setting another, or its name, places the experiment there."""
+        """The backend. Setting another, or its name, chooses the ancillas anew for that device."""
         return self._backend
 
     @backend.setter
@@ -114,12 +114,12 @@ class Experiment(ChecksKeywords, BaseExperiment, Generic[EstimateT_co]):
         self._choose(BackendChoice.of(backend, self._procedure))
 
     def config(self) -> ExperimentConfig:
-        """Return what rebuilds the experiment, and can be saved with ``ExperimentEncoder``."""
+        """Return the experiment's arguments and options, which ``ExperimentEncoder`` can save."""
         return UnitKeepingConfig(**vars(super().config()))
 
     @classmethod
     def from_config(cls, config: ExperimentConfig | dict[str, Any]) -> Self:
-        """Return the experiment of a `config`."""
+        """Rebuild an experiment from what `config` returned."""
         warn_of_lost_units(config)
         return super().from_config(config)
 
@@ -137,11 +137,22 @@ class Experiment(ChecksKeywords, BaseExperiment, Generic[EstimateT_co]):
         backend_run: bool | None = None,
         **run_options: Any,
     ) -> ExperimentData:
-        """Run as any experiment does. ``backend`` may be a name; unknown options are refused.
+        """Run the experiment as qiskit-experiments does, without a run folder or a cap.
 
-        Run options are ``shots`` (per circuit, 4000 by default), ``total_shots`` or
-        ``qpu_seconds``; ``seed_simulator`` and ``noise_model`` on simulators; and on devices the
-        other keywords of `execute` that describe jobs, such as ``rep_delay`` and ``instance``.
+        `execute` has both of those, and returns the estimate itself.
+
+        Args:
+            backend: Another backend than the experiment's own, or its name.
+            sampler: A sampler of your own, which then runs the jobs on its own backend.
+            analysis: The analysis to apply: ``"default"``, another one, or ``None`` for none.
+            timeout: The seconds to wait for the jobs before they are cancelled.
+            backend_run: Accepted for scripts written for qiskit-experiments, and without effect.
+            run_options: ``shots``, ``total_shots`` or ``qpu_seconds``; ``seed_simulator`` and
+                ``noise_model`` on a simulator; and on a device the keywords of `execute` that
+                describe jobs, such as ``rep_delay`` and ``instance``. Any other is refused.
+
+        Returns:
+            The ``ExperimentData``, from which ``analysis.estimate(data)`` gives the estimate.
         """
         experiment: Self = self._configured(backend, sampler, run_options)
         # The steps go through qiskit-experiments' hooks, which a subclass may extend.
@@ -162,7 +173,7 @@ class Experiment(ChecksKeywords, BaseExperiment, Generic[EstimateT_co]):
         return chosen.run(data) if chosen else data
 
     def set_transpile_options(self, **fields: Any) -> None:
-        """Warn that these have no effect: an optimizing transpiler would change the process."""
+        """Warn that transpile options are ignored, since a transpiler would change the process."""
         if fields:
             warn(
                 f"The transpile options {sorted(fields)} are ignored, so that the process runs as "
@@ -249,15 +260,16 @@ class Experiment(ChecksKeywords, BaseExperiment, Generic[EstimateT_co]):
         for name in ("total_shots", "qpu_seconds"):
             if composites and getattr(prepared.options, name) is not None:
                 raise ValueError(
-                    f"A composite does not share {name} among its circuits. Give it shots, which "
-                    "is for each circuit."
+                    f"A composite does not share {name} among its circuits. Give a "
+                    "ParallelExperiment or BatchExperiment shots, which is for each circuit."
                 )
         if composites:
             refuse_mock(self.backend)
             if prepared.options.access.given() or prepared.options.private:
                 raise ValueError(
-                    "A composite sends its jobs itself, and would ignore the options for "
-                    "an account and privacy. Give it a backend or a sampler that has them."
+                    "A ParallelExperiment or BatchExperiment sends its jobs itself, and would "
+                    "ignore the options for an account and privacy. Give it a backend or a sampler "
+                    "that has them."
                 )
         seeded = prepared.options.seed_simulator is not None and is_simulated(self.backend)
         # A composite does not say how it will run. If this field goes, the warning is given.

@@ -112,10 +112,14 @@ class PairSetup(Setup):
         elif self.conditions.layout.lone:
             raise ValueError(
                 f"Qubits {list(self.conditions.layout.lone.values())} had no ancilla in this run, "
-                "so an apparatus of pairs does not describe it. Give a measured one, or 'none'."
+                "and this calibration has one for every qubit. Give a calibration that was "
+                "measured with the run's arguments, or 'none'."
             )
         if bool(record and record.partial) != bool(self.apparatus and self.apparatus.partial):
-            raise ValueError("A partial analyzer has other settings, so it cannot be swapped.")
+            raise ValueError(
+                "A partial and a complete Bell analyzer need different circuits, so the one cannot "
+                "replace the other afterwards. Give a calibration of the kind that the run had."
+            )
         notes = [note for note in self.notes if note not in (UNCORRECTED, UNMEASURED)]
         return {"scheme": None, "apparatus": record, "notes": (*notes, *calibration_notes(record))}
 

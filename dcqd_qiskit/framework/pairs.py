@@ -68,7 +68,10 @@ class PairOptions:
         self.populations = populations
         self._protect = bool(protect)
         if self._kind == "reported" and (echo or protect):
-            raise ValueError("calibration='reported' models a plain wait only; use 'reference'.")
+            raise ValueError(
+                "calibration='reported' takes the ancillas to wait untouched, so it cannot go with "
+                "echo or protect_ancilla. Use calibration='reference'."
+            )
 
     def place(
         self,

@@ -30,7 +30,8 @@ class ProductProcedure(ProcessProcedure):
         if process.num_qubits > max_qubits:
             raise ValueError(
                 f"This {name} takes up to {max_qubits} qubits, not {process.num_qubits}. "
-                f"For more, use DCQD's populations.{process.hint}"
+                "For a wider circuit, use diagnose_circuit, or DCQD with elements='populations'."
+                + process.hint
             )
         super().__init__(process.qubits, min_qubits=len(process.qubits))
         self.process = process

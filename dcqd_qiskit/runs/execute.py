@@ -121,37 +121,41 @@ def execute(
     meas_level: int | None = None,
     memory: bool | None = None,
 ) -> Estimate | Path:
-    """Run any experiment of this package, and return its estimate.
+    """Run any experiment of this package on its backend, and return its estimate.
+
+    Give at most one of ``shots``, ``total_shots`` and ``qpu_seconds``. To see the cost before you
+    spend it, call `plan` with the same arguments.
 
     Args:
-        experiment: What to run.
-        shots: Shots per circuit; by default 4000, or the ``default_shots`` of your sampler.
-        seed: Makes a simulation repeatable.
-        total_shots: In place of ``shots``, the most shots of all circuits together.
-        qpu_seconds: In place of either, the QPU time to spend. The run gets the most shots whose
-            jobs fit it as a device would bill them, on a simulator too.
-        out: A new folder for the run. On a device there is always one, under ./dcqd-runs by
-            default; the estimate's ``folder`` names it.
-        wait: If false, submit the jobs and return the folder, for `resume`. That also sends any
-            jobs that the cap held back.
-        sampler: Your own sampler, whose backend is then used.
-        max_qpu_seconds: A cap on QPU time, checked beforehand and enforced by the service. It
-            never changes the shots: a run that would cost more is refused. Unless it has ample
-            room, the jobs are sent a few at a time.
-        mode: ``"job"`` (the default), ``"batch"`` or ``"session"``.
+        experiment: The experiment to run, such as a `DCQD` or a `DeviceSurvey`.
+        shots: The shots of each circuit. The default is 4000, or the ``default_shots`` of your
+            sampler; a diagnosis and a survey choose their own.
+        seed: Makes a simulation, and the random choices of a twirl, repeatable.
+        total_shots: The most shots of all circuits together.
+        qpu_seconds: The QPU time to spend. The run gets the most shots that fit it by IBM's
+            formula, and a simulator gets as many as the device would.
+        out: A new folder for the run's counts and results. A run on a device always has one, under
+            ``./dcqd-runs`` by default, and the estimate's ``folder`` names it.
+        wait: If false, submit the jobs and return the folder at once. `resume` collects them, and
+            sends any jobs that the cap held back.
+        sampler: A sampler of your own, which then runs the jobs on its own backend.
+        max_qpu_seconds: A cap on the QPU time of the run and all its resumes, which IBM enforces. A
+            run that is planned to cost more is refused. If the cap leaves little room, the jobs are
+            sent a few at a time, or a run's only job gets fewer shots, with a warning.
+        mode: IBM's execution mode: ``"job"`` (the default), ``"batch"`` or ``"session"``.
         rep_delay: A device's pause between shots, in seconds or as ``"250us"``.
         init_qubits: Whether a device resets its qubits before each shot.
-        noise_model: Replaces a simulator's own noise.
+        noise_model: An Aer noise model, which replaces a simulator's own noise.
         max_time: The lifetime of a batch or session, in seconds or as ``"2h"``.
-        private: Whether IBM deletes the circuits, and the results once they are read.
+        private: Whether IBM deletes the circuits, and the results once they have been read.
         account: The name of a saved account, in place of the default one.
-        instance: The instance to bill, by name or CRN.
-        region: Such as ``"eu-de"``, for an account that names no instance.
+        instance: The instance to bill, by its name or CRN.
+        region: The region in which to choose an instance, such as ``"eu-de"``.
         calibration_id: A custom calibration of the device.
         use_fractional_gates: Whether ``rzz`` and ``rx`` run as the device's own gates.
         seed_simulator: Qiskit's name for ``seed``.
-        meas_level: Qiskit's option, which can only be 2.
-        memory: Qiskit's option, which changes nothing: only counts are kept.
+        meas_level: Accepted for scripts written for Qiskit. It can only be 2, which gives counts.
+        memory: Accepted likewise, and without effect, since only counts are kept.
 
     Returns:
         The experiment's estimate or, if not ``wait``, the path of its folder.
@@ -225,22 +229,27 @@ def resume(
     noise_model: NoiseModel | None = None,
     account: str | None = None,
 ) -> Estimate | None:
-    """Collect a run's finished jobs, send those that failed or were never sent, and estimate.
+    """Finish a run from its folder, and return its estimate.
+
+    This collects the jobs that have finished, and sends those that failed or were never sent. It
+    does not ask first, but keeps to the run's cap on QPU time.
 
     Args:
         folder: The folder of the run.
-        backend: Needed only if its name does not identify it, as for Aer with a noise model.
-        sampler: Your own sampler, for the jobs that are sent now. It must agree with the run.
+        backend: The run's backend. It is needed only if the backend's name does not reproduce it,
+            as for an Aer simulator with a noise model.
+        sampler: Your own sampler, if the run had one. Its options must be the same.
         wait: If false, return at once while jobs are still under way.
         max_qpu_seconds: A new cap for the whole run, in place of the stored one.
-        noise_model: The one that the run was given, if any.
+        noise_model: The noise model that the run was given, if it had one.
         account: The name of a saved account, if the run's has another name on this machine.
 
     Returns:
-        The estimate of the run's experiment, or ``None`` if it was not waited for.
+        The estimate of the run's experiment, or ``None`` if ``wait`` is false and jobs are
+        still under way.
 
     Raises:
-        ValueError: If a job could not be sent as the run's others were, or within the cap.
+        ValueError: If a job cannot be sent with the run's options, or within its cap.
         RunError: If a job, the service or the disk fails.
 
     >>> from tempfile import TemporaryDirectory

@@ -149,7 +149,10 @@ def same_backend(record: RunRecord, given: Any = None, account: str | None = Non
     if backend.name != name:
         raise ValueError(f"The run is on {name}, not {backend.name}.")
     if is_ibm_device(backend) != record.remote:
-        raise ValueError(f"Only one of this {name} and the run's is a device. Leave backend out.")
+        raise ValueError(
+            f"The run was on {'the real' if record.remote else 'a simulated'} {name}, and the "
+            "backend that you gave is not. Leave backend out."
+        )
     return backend
 
 
@@ -259,14 +262,17 @@ def _differs(name: str, recorded: Any, given: Any) -> ValueError:
         "at its default" if value is None else f"= {value!r}" for value in (recorded, given)
     )
     return ValueError(
-        f"The run had {name} {had}, and what was given has it {has}. Their counts cannot be "
-        "pooled. Give it as the run had it, or start a new run."
+        f"The run had {name} {had}, but the sampler or backend that you gave has it {has}. Their "
+        "counts cannot be pooled. Give it the run's value, or start a new run."
     )
 
 
 def _other_sampler(record: RunRecord) -> ValueError:
     if record.sampler is None:
-        return ValueError("The run used no sampler of this kind, which may differ. Leave it out.")
+        return ValueError(
+            "The run used no sampler of this kind, so this one might give other counts. Leave "
+            "sampler out."
+        )
     return ValueError(
         f"The run used your own {record.sampler}. Call resume(folder, sampler=...) from Python "
         "with the same one."

@@ -115,22 +115,37 @@ def characterize(
     seed: Seed = None,
     **options: Unpack[_AllKeywords],
 ) -> ProcessEstimate | PopulationEstimate | Path:
-    """Run `DCQD` on a process and return its estimate.
+    """Measure the process matrix χ of a gate or a small circuit, with error bars.
 
-    The keywords are those of `DCQD` and of `execute`, and ``fitter``, ``bootstrap`` and
-    ``executor`` of `reconstruct`. Unlike `DCQD`, it takes ``inputs="balanced"`` for a whole χ. The
-    paper's inputs remain for populations, chosen elements, a marginal, a partial analyzer,
-    ``repetitions``, ``settings_per_shot``, ``undo_target`` and ``allocation="fidelity"``, and a
-    measured calibration brings its own.
+    χ is defined by E(ρ) = Σ χ_mn P_m ρ P_n†, where the P are Pauli operators. This builds a `DCQD`
+    experiment, runs it with `execute`, and returns its estimate. On a noisy backend, χ is corrected
+    for the errors of preparation and readout. For the error of a good gate use `diagnose`, and for
+    a wide circuit `diagnose_circuit`.
+
+    The commonest keywords are described here. `DCQD` describes the others of the experiment,
+    `reconstruct` those of the fit, and `execute` those of the jobs.
 
     Args:
-        circuit: The process: a circuit; a gate or its name, as ``"cz"``; a ``Delay`` or its
-            length, as ``"40us"``; or, on simulators, a channel.
-        backend: A backend or its name. The default is a noiseless Aer simulator.
-        physical_qubits: Where the process runs.
-        shots: Shots per circuit, unless ``total_shots`` or ``qpu_seconds`` is given. With balanced
-            inputs, the run has the total that the paper's inputs would, shared as serves χ best.
+        circuit: The process. It may be a circuit; a gate or its name, as ``"cz"``; a ``Delay`` or
+            its length, as ``"40us"``; a unitary matrix; or, on a simulator, a quantum channel.
+        backend: A backend, or its name such as ``"fake_boston"`` or ``"ibm_boston"``. The default
+            is a noiseless Aer simulator.
+        physical_qubits: The device qubit on which each qubit of the process runs. The ancillas are
+            chosen for you.
+        shots: The shots of each circuit, unless ``total_shots`` or ``qpu_seconds`` is given. The
+            balanced inputs take more circuits than the published scheme does, and these share the
+            total that its circuits would get.
         seed: Makes a simulation repeatable.
+        target: What the process ought to be, which fidelities refer to. The default is ``circuit``
+            without its noise.
+        inputs: The four input states of each pair of a qubit and its ancilla; `dcqd_design` lists
+            the choices. The default is ``"balanced"``, which gives χ the smallest error bars. It is
+            the published ``"optimal"`` instead if you give ``elements``, ``marginal``,
+            ``repetitions``, ``settings_per_shot``, ``undo_target``, ``allocation="fidelity"`` or a
+            partial analyzer. A measured `Apparatus` brings its own inputs.
+        total_shots: The most shots of all circuits together, calibration included.
+        qpu_seconds: The QPU time to spend, in place of a number of shots.
+        out: A new folder in which to keep the counts and the results.
 
     Returns:
         A `ProcessEstimate`; a `PopulationEstimate` if ``elements`` is not ``"all"``; or, with
@@ -156,17 +171,22 @@ def calibrate(
     seed: Seed = None,
     **options: Unpack[_AllKeywords],
 ) -> Apparatus:
-    """Measure only the apparatus that `characterize` would use with the same arguments.
+    """Measure the errors of preparation and readout once, to reuse them in several runs.
+
+    This runs only the calibration circuits that `characterize` would run with the same arguments.
+    It takes the same keywords, but always waits for its jobs.
 
     Args:
-        circuit: The process, of which only the duration matters.
+        circuit: The process for which to calibrate. Only its duration matters, since the ancillas
+            wait for that long.
         backend: A backend or its name.
-        physical_qubits: Where the process runs.
-        shots: As for `characterize`.
+        physical_qubits: The device qubits on which the process will run.
+        shots: The shots of each circuit, as for `characterize`.
         seed: Makes a simulation repeatable.
 
     Returns:
-        What serves as ``calibration=`` for any process of that duration on those qubits.
+        An `Apparatus`, to give as ``calibration=`` for any process of that duration on those
+        qubits. `save_apparatus` writes it to a file.
 
     >>> apparatus = calibrate("x", "fake_manila", [0], seed=1)
     >>> characterize("x", "fake_manila", [0], seed=2, calibration=apparatus).raw is None
