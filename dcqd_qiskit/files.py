@@ -25,8 +25,11 @@ _BYTE_ORDER_MARKS = (
 )
 
 
-def read_text(path: Path, *, max_bytes: int | None = None) -> str:
-    """Return a file's text, from UTF-8 or UTF-16, with or without a BOM, with any line ends."""
+def read_text(path: Path, *, max_bytes: int | None = None, errors: str = "strict") -> str:
+    """Return a file's text, from UTF-8 or UTF-16, with or without a BOM, with any line ends.
+
+    ``errors`` is as for ``bytes.decode``.
+    """
     if not path.is_file():
         problem = "is a folder, not a file" if path.is_dir() else "does not exist"
         raise ValueError(f"{path} {problem}.")
@@ -37,7 +40,7 @@ def read_text(path: Path, *, max_bytes: int | None = None) -> str:
         )
     data = path.read_bytes()
     try:
-        text = data.decode(_encoding(data))
+        text = data.decode(_encoding(data), errors)
     except UnicodeDecodeError as error:
         line = data[: error.start].count(b"\n") + 1
         raise ValueError(

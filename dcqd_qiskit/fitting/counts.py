@@ -14,6 +14,8 @@ PSEUDO_SHOTS = 2.0
 EXACT_SHOTS = 1e9
 # Sums that differ by less than this share are equal.
 ROUND_OFF = 1e-9
+# Counts are held as floats, which are exact up to 2⁵³ ≈ 9 × 10¹⁵.
+MAX_COUNT = 10**15
 # The most settings that a message names.
 MAX_NAMED = 8
 
@@ -128,11 +130,11 @@ def as_counts(counts: Any, shape: tuple[int, int], shots: Any = None) -> Counts:
             f"counts has shape {table.shape}, but the design has {shape}: "
             "one row per setting and one column per outcome, zeros included."
         )
-    if not (table.min() >= 0 and np.isfinite(table.max())):
-        setting, outcome = np.argwhere(~(np.isfinite(table) & (table >= 0)))[0]
+    if not (table.min() >= 0 and table.max() <= MAX_COUNT):
+        setting, outcome = np.argwhere(~((table >= 0) & (table <= MAX_COUNT)))[0]
         raise ValueError(
             f"counts[{setting}, {outcome}] is {table[setting, outcome]}. "
-            "Counts must be finite and not negative."
+            f"Counts must be finite and not negative, and at most {MAX_COUNT:.0e}."
         )
     totals = table.sum(axis=1)
     if shots is not None:

@@ -2,7 +2,7 @@
 
 from concurrent.futures import Executor
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -31,9 +31,14 @@ from dcqd_qiskit.fitting.intervals import (
 from dcqd_qiskit.fitting.linear import LinearFit
 from dcqd_qiskit.fitting.matching import LEAST_OVERLAP, FidelityGoal
 from dcqd_qiskit.fitting.names import LIKELIHOOD_FITTERS
+from dcqd_qiskit.fitting.screening import looks_unphysical
 
 # A choice: up to two qubits, the likelihood fit is cheap enough to run for its test alone.
 ALWAYS_TESTED_ENTRIES = 16**2
+# Beyond this size of χ (five qubits) that fit takes minutes, so the counts of a linear or projected
+# fit are tested in groups of this many qubits.
+MAX_TESTED_SIZE = 4**5
+TESTED_TOGETHER = 3
 # The upper end of a central 95 % interval.
 UPPER_QUANTILE = 0.975
 
@@ -123,15 +128,40 @@ class Fit:
         values = np.array([value / self.linear.design.correlation[0]])
         return FidelityGoal(target, values, self.linear.stderr(gradient))
 
-    @property
+    @cached_property
     def is_tested(self) -> bool:
-        """Whether `goodness` is reported unasked. For a large linear fit it is the main cost."""
+        """Whether `goodness` is reported unasked.
+
+        It would be the main cost of a large linear fit, which gets it only if a quick look calls
+        for it.
+        """
         counts = self.linear.counts
         is_cheap = (
             self.fitter in (*LIKELIHOOD_FITTERS, "lstsq")
             or counts.table.size <= ALWAYS_TESTED_ENTRIES
         )
-        return is_cheap and not counts.exact
+        if counts.exact or is_cheap:
+            return not counts.exact
+        return not self._is_too_large_to_test and looks_unphysical(self.linear)
+
+    @cached_property
+    def misfit(self) -> GoodnessOfFit | None:
+        """The test that refutes every physical process, if there is one."""
+        if self.is_refuted:
+            return self.goodness
+        design = self.linear.design
+        if self.is_tested or not self._is_too_large_to_test or design.dimension != 2:
+            return None
+        # The marginals of a physical process are physical. Their target does not enter the test.
+        qubits = range(design.num_qudits)
+        groups = (qubits[first : first + TESTED_TOGETHER] for first in qubits[::TESTED_TOGETHER])
+        parts = (replace(self, linear=self.linear.marginal(group)) for group in groups)
+        return next((part.goodness for part in parts if part.is_refuted), None)
+
+    @property
+    def _is_too_large_to_test(self) -> bool:
+        design = self.linear.design
+        return design.dimension ** (2 * design.num_qudits) > MAX_TESTED_SIZE
 
     @cached_property
     def goodness(self) -> GoodnessOfFit:

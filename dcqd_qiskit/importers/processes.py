@@ -46,7 +46,8 @@ def with_reading(
     place = qubits if len(qubits) == num_qubits else ()
     origin = replace(context.origin, method=method, physical_qubits=place)
     warnings = (*context.warnings, *table.warnings)
-    return replace(context, origin=origin, warnings=warnings, notes=(*context.notes, line))
+    notes = (*context.notes, line)
+    return replace(context, origin=origin, warnings=warnings, notes=notes, is_imported=True)
 
 
 def fit_options(request: Request) -> dict[str, Any]:

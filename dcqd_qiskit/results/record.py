@@ -29,6 +29,7 @@ class Context:
         drift: The warning that the device changed during the run, if it did.
         stretches: In that case, the estimate from each steady stretch of the run by itself.
         course: The main figure in each such stretch.
+        is_imported: Whether the counts were taken elsewhere, and so may have been misread.
         num_alike: The number of results, as of a survey, that share one chance of a false alarm.
         apparatus: The apparatus that is corrected for.
         checks: Functions that are given the estimate, and return further warnings.
@@ -51,6 +52,7 @@ class Context:
     stretches: tuple[Any, ...] = ()
     course: Course = ()
     num_alike: int = 1
+    is_imported: bool = False
 
     def adding(
         self,

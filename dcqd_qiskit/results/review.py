@@ -32,7 +32,7 @@ def review(error: ProcessFit) -> tuple[list[str], list[str]]:
             f"The {fit.fitter} fit did not converge, so χ may be off; the fidelities do not "
             "depend on it. Compare with fitter='linear'."
         )
-    warnings += _misfit_warnings(fit) + _order_warnings(fit) + _leakage_warnings(error)
+    warnings += _misfit_warnings(error) + _order_warnings(fit) + _leakage_warnings(error)
     notes = _notes(fit)
     assumed = "error_per_gate assumes a depolarizing error"
     if error.repetitions > 1 and not error.is_unitary_on_qubits:
@@ -46,16 +46,25 @@ def review(error: ProcessFit) -> tuple[list[str], list[str]]:
     return warnings + amplification_warnings(error), notes
 
 
-def _misfit_warnings(fit: Fit) -> list[str]:
-    if not fit.is_refuted:
+def _misfit_warnings(error: ProcessFit) -> list[str]:
+    test = error.fit.misfit
+    if test is None:
         return []
-    test = fit.goodness
+    causes = (
+        "The apparatus is not as assumed, or it drifted: calibrate it if you have not (with DCQD: "
+        "calibration='reference' or 'full'). Or the gate leaks, which diagnose() measures."
+    )
+    if error.context.is_imported:
+        causes = (
+            "First check that the counts were read as you meant them; the last note says how they "
+            "were read. Look at the meaning of each column and label, the order of the settings "
+            "and of the bits (bits=), which outcome is 0, and the sign of Y. If the reading is "
+            "right, the apparatus drifted or leaked, or it needs a calibration=."
+        )
     return [
         f"No physical process explains these counts (deviance {test.deviance:.0f}, "
         f"expected {test.expected:.0f}, p = {test.p_value:.1g}), so values and error bars "
-        "are unreliable. The apparatus is not as assumed, or it drifted: calibrate it if you "
-        "have not (with DCQD: calibration='reference' or 'full'). Or the gate leaks, which "
-        "diagnose() measures."
+        f"are unreliable. {causes}"
     ]
 
 

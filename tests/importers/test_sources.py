@@ -16,6 +16,7 @@ from tests.truth import chi_of, sample, within, z_scores
 CHANNEL = random_quantum_channel(4, seed=8)
 CHANCES = probability_rows(CHANNEL)
 ROWS = drawn(CHANCES, 1000, seed=0)
+AGAIN = drawn(CHANCES, 1000, seed=1)
 BITS = words("01", 2)
 HEADER = ["prep", "basis", *BITS]
 WIDE = as_csv(",".join(HEADER), ROWS)
@@ -113,8 +114,8 @@ def test_a_second_sheet_of_counts_draws_a_warning(tmp_path):
 def test_blocks_of_a_large_file_add_up_and_keep_their_line_numbers(tmp_path, monkeypatch):
     monkeypatch.setattr("dcqd_qiskit.importers.csv_file.BLOCK_LENGTH", 2000)
     monkeypatch.setattr("dcqd_qiskit.importers.table.MERGE_EVERY", 300)
-    estimate = fit(saved(tmp_path, WIDE + "\n" + WIDE))
-    assert np.allclose(estimate.chi, EXPECTED.chi)
+    estimate = fit(saved(tmp_path, WIDE + "\n" + as_csv(",".join(HEADER), AGAIN)))
+    assert np.allclose(estimate.chi, (EXPECTED.chi + fit(AGAIN).chi) / 2)
     assert "288,000 counts" in estimate.notes[-1]
     with pytest.raises(ValueError, match="line 292: the count 'x'"):
         fit(saved(tmp_path, WIDE + "\n" + WIDE + "00,XX,1,x,3,4\n"))
@@ -129,7 +130,8 @@ def test_the_last_note_says_how_the_data_were_read():
 
 
 def test_lines_that_differ_in_a_column_that_is_not_read_are_not_pooled_in_silence():
-    both = pd.concat([FRAME.assign(pulse="old"), FRAME.assign(pulse="new")])
+    again = pd.DataFrame(AGAIN, columns=HEADER)
+    both = pd.concat([FRAME.assign(pulse="old"), again.assign(pulse="new")])
     with pytest.warns(DCQDWarning, match="may differ in the column 'pulse'"):
         fit(both)
 
