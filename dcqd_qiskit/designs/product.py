@@ -52,10 +52,17 @@ class Distortion:
     """A map of one qubit before a perfect measurement, as a transfer matrix.
 
     Unlike `Readout`, it can turn the bases. ``deviations`` are independent one-σ changes of it.
+
+    Attributes:
+        offset: What a lopsided readout adds to the chance of outcome 0 in every basis. No map can
+            do that to two opposite bases.
+        offset_deviations: Its change along with each of ``deviations``.
     """
 
     ptm: np.ndarray
     deviations: np.ndarray
+    offset: float = 0.0
+    offset_deviations: np.ndarray | float = 0.0
 
 
 def flip_matrix(rates: np.ndarray) -> np.ndarray:
@@ -83,8 +90,11 @@ def product_design(
     sites = []
     for qubit, readout in enumerate(readouts):
         if isinstance(readout, Distortion):
-            matrix = ideal @ np.kron(readout.ptm, np.eye(4))
+            # Entry 0 of a transfer matrix is 1, and so carries what is the same for every state.
+            lopsided = np.outer([1, -1], np.eye(1, 16))
+            matrix = ideal @ np.kron(readout.ptm, np.eye(4)) + readout.offset * lopsided
             deviations = ideal @ np.kron(readout.deviations, np.eye(4))[:, None]
+            deviations += np.reshape(readout.offset_deviations, (-1, 1, 1, 1)) * lopsided
         else:
             matrix = readout.confusion @ ideal
             deviations = flip_matrix(readout.deviations)[:, None] @ ideal

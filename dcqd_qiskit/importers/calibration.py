@@ -12,7 +12,9 @@ from scipy.linalg import polar
 
 from dcqd_qiskit.channels.sites import place_digits
 from dcqd_qiskit.designs.product import Distortion, Readout
-from dcqd_qiskit.error_bars import show
+from dcqd_qiskit.designs.site_map import SiteMap
+from dcqd_qiskit.error_bars import LEAST_SIGMAS, show
+from dcqd_qiskit.fitting.counts import Counts
 from dcqd_qiskit.fitting.goodness import chi_squared_test
 from dcqd_qiskit.fitting.linear import LinearFit
 from dcqd_qiskit.fitting.readout import MAX_FLIP_SUM, fit_readout
@@ -24,6 +26,8 @@ from dcqd_qiskit.results.process_estimate import ProcessEstimate
 # A choice: what is left of a calibration matters from this many σ, and from this much fidelity.
 LEFT_SIGMAS = 4
 LEFT_INFIDELITY = 1e-3
+# People type an effect to about three decimals, so bases that differ by less are the same.
+RANK_TOLERANCE = 1e-2
 
 Correction = Readout | Distortion
 
@@ -48,7 +52,8 @@ def fit_calibration(counts: StandardCounts) -> list[Correction]:
         if is_explained or (fit := linear_fit(design, own)).num_undetermined:
             corrections.append(readout)
         else:
-            corrections.append(_distortion(counts.name, fit, 0))
+            distortion = _distortion(counts.name, fit, 0)
+            corrections.append(_with_offset(design, own) or distortion)
     return corrections
 
 
@@ -88,6 +93,29 @@ def _distortion(name: str, fit: LinearFit, qubit: int) -> Distortion:
             influences.append(fit.influence(gradient))
     modes = np.asarray(np.linalg.qr(np.array(influences).T, mode="r")).reshape(-1, 3, 4)
     return Distortion(ptm, np.pad(modes, ((0, 0), (1, 0), (0, 0))))
+
+
+def _with_offset(design: SiteMap, counts: Counts) -> Distortion | None:
+    """Fit p(0) = Tr[E T(ρ)] + b, and return that if the offset b stands out (a Wald test).
+
+    With three bases, b is part of the map T. With more, as with both +X and −X, it is not.
+    """
+    taken = counts.shots > 0
+    matrix = design.sites[0].matrix[taken, 0]
+    # The first row of T is (1, 0, 0, 0), and its other twelve entries are free.
+    slopes = np.column_stack([matrix[:, 4:], np.ones(len(matrix))])
+    if np.linalg.matrix_rank(slopes, rtol=RANK_TOLERANCE) < slopes.shape[1]:
+        return None
+    shots = counts.shots[taken]
+    solver = np.linalg.solve((slopes.T * shots) @ slopes, slopes.T * shots)
+    values = solver @ (counts.frequencies[taken, 0] - matrix[:, 0])
+    noise = np.sqrt(counts.smoothed[taken].prod(axis=1) / shots)
+    modes = np.asarray(np.linalg.qr((solver * noise).T, mode="r"))
+    if abs(values[-1]) < LEAST_SIGMAS * np.linalg.norm(modes[:, -1]):
+        return None
+    ptm = np.vstack([np.eye(1, 4), values[:-1].reshape(3, 4)])
+    deviations = np.pad(modes[:, :-1].reshape(-1, 3, 4), ((0, 0), (1, 0), (0, 0)))
+    return Distortion(ptm, deviations, float(values[-1]), modes[:, -1])
 
 
 def calibration_remark(name: str, corrections: Sequence[Correction]) -> str:

@@ -111,7 +111,9 @@ def _headings_for(rows: Sequence[Sequence[Any]]) -> list[str]:
 
 def _may_be_outcome(cell: Any, basis: Any) -> bool:
     """Of one qubit, four cells are also its two counts, which are not all 0 and 1."""
-    return len(str(basis)) > 1 or str(cell).lower() in ("0", "1", "0x0", "0x1")
+    text = str(cell).lower()
+    is_count = text.isdecimal() and len(text) > 2 and not set(text) <= set("01")
+    return (len(str(basis)) > 1 and not is_count) or text in ("0", "1", "0x0", "0x1")
 
 
 def _of_dictionaries(name: str, rows: Sequence[Any], describe: Callable[[int], str]) -> Table:

@@ -3,13 +3,22 @@
 import numpy as np
 import pandas as pd
 import pytest
-from qiskit.circuit.library import CXGate, RXGate, RYGate, RZZGate
+from qiskit.circuit.library import CXGate, RXGate, RYGate, RZGate, RZZGate
 from qiskit.quantum_info import Operator, SuperOp, process_fidelity
 from qiskit_aer.noise import ReadoutError
 from qiskit_experiments.data_processing import LocalReadoutMitigator
 
 from dcqd_qiskit import DCQDWarning, analyze, dcqd_design
-from tests.importers.simulate import as_csv, chance, drawn, noise, probability_rows, saved, sigmas
+from tests.importers.simulate import (
+    as_csv,
+    chance,
+    density,
+    drawn,
+    noise,
+    probability_rows,
+    saved,
+    sigmas,
+)
 from tests.truth import chi_of, has_unit_scatter, within
 
 FIRST = np.array([[0.98, 0.09], [0.02, 0.91]])
@@ -104,12 +113,35 @@ def test_turned_bases_are_corrected_and_the_error_bars_cover():
     assert has_unit_scatter([sigmas(each.fidelity_to(RYGate(1.0)), truth) for each in fits])
 
 
+def test_a_lopsided_readout_keeps_its_offset_where_bases_are_opposite():
+    states = {f"s{k}": density(letter) for k, letter in enumerate("01+-rl")}
+
+    def counted(channel, seed):
+        pairs = [(a, b) for a in range(6) for b in range(6)]
+        ideal = [chance(channel, "01+-rl"[a], "01+-rl"[b]) for a, b in pairs]
+        rows = [
+            (f"s{a}", f"s{b}", *FIRST @ [p, 1 - p]) for (a, b), p in zip(pairs, ideal, strict=True)
+        ]
+        return drawn(rows, 100_000, seed)
+
+    gate = noise(0.1)
+    turn = SuperOp(RZGate(0.04))
+    options = {"inputs": states, "effects": states, "target": "identity"}
+    fits = [
+        fit(counted(gate.compose(turn), seed), calibration=counted(turn, 50 + seed), **options)
+        for seed in range(20)
+    ]
+    assert has_unit_scatter([sigmas(f.process_fidelity, process_fidelity(gate)) for f in fits])
+    assert not fits[0].goodness_of_fit.rejected
+
+
 def test_a_rotation_that_may_be_in_the_inputs_gives_both_values():
     gate = RXGate(np.pi / 2)
     with pytest.warns(DCQDWarning, match="and 1 if it is the inputs"):
         fit(probability_rows(TURN.compose(gate)), calibration=probability_rows(TURN), target=gate)
 
 
+@pytest.mark.filterwarnings("ignore:No physical process")
 def test_a_calibration_with_an_error_that_joins_the_qubits_says_so():
     rows = drawn(probability_rows(RZZGate(0.3)), 4000, seed=0)
     with pytest.warns(DCQDWarning, match="errors that join the qubits"):
