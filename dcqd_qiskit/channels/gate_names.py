@@ -2,6 +2,7 @@
 
 import re
 from functools import cache
+from math import isfinite
 
 from qiskit import qasm2
 from qiskit.circuit import Gate, Instruction, Measure, Reset
@@ -78,4 +79,7 @@ def read_gate(text: str) -> Gate:
         rotations = qasm2.loads("qreg q[1];" + "".join(f"U({angle},0,0) q;" for angle in angles))
     except qasm2.QASM2ParseError:
         raise ValueError(f"The angles of {text!r} must be numbers or multiples of pi.") from None
-    return gates[name].base_class(*(item.params[0] for item in rotations.data))
+    values = [item.params[0] for item in rotations.data]
+    if not all(map(isfinite, values)):
+        raise ValueError(f"The gate {text!r} has an angle that is not finite. Give one in radians.")
+    return gates[name].base_class(*values)

@@ -4,8 +4,9 @@ from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 from qiskit import QuantumCircuit
-from qiskit.circuit import AnnotatedOperation, ControlFlowOp, ControlledGate, Gate, Instruction
+from qiskit.circuit import AnnotatedOperation, ControlFlowOp, Instruction
 
+from dcqd_qiskit.channels.definitions import is_users_own
 from dcqd_qiskit.checks import MAX_INSTRUCTIONS, MAX_NESTING
 
 
@@ -49,7 +50,7 @@ class _Counter:
             self._check(0, level)
             return self.of_operation(operation.base_op, level + 1)
         # Qiskit's reader of OpenQASM 2 makes a new object for each call, when it is looked at.
-        is_read_lazily = _module_of(operation).startswith("qiskit.qasm2")
+        is_read_lazily = type(operation).__module__ == "qiskit.qasm2.parse"
         key = (operation.name, operation.num_qubits) if is_read_lazily else id(operation)
         if key not in self._known:
             sizes = [self.of_circuit(body, level + 1) for body in _bodies(operation)]
@@ -75,13 +76,5 @@ def _bodies(operation: Any) -> list[QuantumCircuit]:
     """The circuits that a user put inside an operation. Qiskit's library gates stay closed."""
     if isinstance(operation, ControlFlowOp):
         return list(operation.blocks)
-    module = _module_of(operation)
-    is_plain = type(operation) in (Gate, Instruction, ControlledGate)
-    is_library = module.startswith(("qiskit.", "qiskit_")) and not module.startswith("qiskit.qasm")
-    definition = getattr(operation, "definition", None) if is_plain or not is_library else None
+    definition = operation.definition if is_users_own(operation) else None
     return [] if definition is None else [definition]
-
-
-def _module_of(operation: Any) -> str:
-    # The class of a singleton is made at run time, in no module.
-    return getattr(operation, "base_class", type(operation)).__module__

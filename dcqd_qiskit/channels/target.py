@@ -10,13 +10,14 @@ import numpy as np
 import rustworkx as rx
 from numpy.typing import ArrayLike
 from qiskit import QuantumCircuit
-from qiskit.circuit import Gate, Instruction
+from qiskit.circuit import Delay, Gate, Instruction
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Choi, Clifford, Operator
 from qiskit.quantum_info.operators.base_operator import BaseOperator
 from qiskit.quantum_info.operators.channel.quantum_channel import QuantumChannel
 
 from dcqd_qiskit.channels.bases import PAULIS
+from dcqd_qiskit.channels.definitions import as_defined
 from dcqd_qiskit.channels.forms import choi_to_kraus, convert, dagger, kraus_to_choi, trace_output
 from dcqd_qiskit.channels.gate_names import read_gate
 from dcqd_qiskit.channels.ideal import NOISE_INSTRUCTIONS, check_bound, ideal_kraus
@@ -124,10 +125,11 @@ def _kraus(value: Any, size: int, name: str) -> np.ndarray:
     if isinstance(value, Instruction):
         circuit = QuantumCircuit(value.num_qubits, value.num_clbits)
         circuit.append(value, circuit.qubits, circuit.clbits)
-        value = circuit if isinstance(value, Gate) or value.name == "delay" else Choi(circuit)
+        is_ideal = isinstance(value, Gate | Delay)
+        value = circuit if is_ideal else Choi(as_defined(circuit, name))
     if isinstance(value, QuantumCircuit):
         check_bound(value, name)
-        return ideal_kraus(value)
+        return ideal_kraus(as_defined(value, name))
     if hasattr(value, "to_quantumchannel"):  # Aer's QuantumError
         value = value.to_quantumchannel()
     if isinstance(value, QuantumChannel):

@@ -5,18 +5,18 @@ from collections import Counter
 from collections.abc import Sequence
 
 from qiskit import QuantumCircuit
-from qiskit.circuit import CircuitInstruction
+from qiskit.circuit import Barrier, CircuitInstruction, Delay
 from qiskit.circuit.tools import pi_check
 from qiskit.utils.units import apply_prefix
 
+from dcqd_qiskit.channels.definitions import AUTOMATIC_NAME
 from dcqd_qiskit.channels.ideal import NOISE_INSTRUCTIONS
 from dcqd_qiskit.error_bars import show_exact
 
-# Both are matters of taste: what still reads as a title.
+# All are matters of taste: what still reads as a title.
 MAX_LISTED_GATES = 4
-MAX_NAME_LENGTH = 60
-# What Qiskit calls a circuit that was given no name.
-_AUTOMATIC_NAME = r"circuit-\d+(-\d+)*"
+MAX_LIST_LENGTH = 60
+MAX_NAME_LENGTH = 120
 
 
 def process_name(circuit: QuantumCircuit) -> str:
@@ -27,9 +27,9 @@ def process_name(circuit: QuantumCircuit) -> str:
     >>> process_name(circuit)
     'cz then rz(0.03)'
     """
-    if not re.fullmatch(_AUTOMATIC_NAME, circuit.name):
+    if not re.fullmatch(AUTOMATIC_NAME, circuit.name):
         return shortened(circuit.name)
-    items = [item for item in circuit.data if item.name != "barrier"]
+    items = [item for item in circuit.data if not isinstance(item.operation, Barrier)]
     if not items:
         return "empty circuit"
     if len(items) > circuit.num_qubits + MAX_LISTED_GATES:
@@ -41,7 +41,8 @@ def process_name(circuit: QuantumCircuit) -> str:
     if is_layer:
         return f"layer of {len(items)} {words[0]}"
     joint = " and " if circuit.depth() == 1 else " then "
-    return shortened(joint.join(words)) if len(items) <= MAX_LISTED_GATES else _summary(items)
+    is_short = len(items) <= MAX_LISTED_GATES and len(joint.join(words)) <= MAX_LIST_LENGTH
+    return joint.join(words) if is_short else _summary(items)
 
 
 def delay_name(seconds: float) -> str:
@@ -56,28 +57,37 @@ def times_words(seconds: Sequence[float]) -> str:
 
 
 def shortened(name: str) -> str:
-    """Return a user's text as one line that fits a title."""
+    """Return a user's text as one line. One too long for a title ends after a whole item or word.
+
+    >>> shortened(", ".join(["rx(0.1)"] * 20))[-26:]
+    'rx(0.1), rx(0.1) and so on'
+    """
     line = " ".join(name.split())
-    return line if len(line) <= MAX_NAME_LENGTH else line[: MAX_NAME_LENGTH - 1] + "…"
+    if len(line) <= MAX_NAME_LENGTH:
+        return line
+    start = line[: MAX_NAME_LENGTH - len(" and so on")]
+    if items := re.fullmatch(r"(.{20,})[,;] .*", start):
+        return f"{items[1]} and so on"
+    return (start.rpartition(" ")[0] or start) + "…"
 
 
 def _summary(items: list[CircuitInstruction]) -> str:
     commonest = Counter(item.name for item in items).most_common(MAX_LISTED_GATES)
-    listed = [f"{count} {name}" for name, count in commonest]
-    if sum(count for _, count in commonest) < len(items):
-        listed.append("…")
-    return f"circuit of {shortened(', '.join(listed))}"
+    listed = ", ".join(f"{count} {name}" for name, count in commonest)
+    if others := len(items) - sum(count for _, count in commonest):
+        listed += f" and {others} more"
+    return f"circuit of {listed if len(listed) <= MAX_LIST_LENGTH else f'{len(items)} gates'}"
 
 
 def _instruction_words(item: CircuitInstruction) -> str:
     if item.name in NOISE_INSTRUCTIONS:
         return "channel"
-    if item.name == "delay" and item.operation.unit != "expr":
+    if isinstance(item.operation, Delay) and item.operation.unit != "expr":
         length, unit = item.params[0], item.operation.unit
         if unit == "dt" or item.is_parameterized():
             return f"delay of {length} {unit}"
         return delay_name(apply_prefix(length, unit))
-    if re.fullmatch(_AUTOMATIC_NAME, item.name):
+    if re.fullmatch(AUTOMATIC_NAME, item.name):
         return "custom gate"
     if not (item.is_standard_gate() and item.params):
         return shortened(item.label or item.name)

@@ -6,13 +6,14 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from qiskit import ClassicalRegister, QuantumCircuit
-from qiskit.circuit import Barrier, CircuitInstruction, Instruction
+from qiskit.circuit import CircuitInstruction, Instruction
 from qiskit.circuit.library import UnitaryGate
 from qiskit.quantum_info import Kraus
 from qiskit.quantum_info.operators.channel.quantum_channel import QuantumChannel
 
 from dcqd_qiskit.channels.gate_names import read_instruction
 from dcqd_qiskit.channels.ideal import NOISE_INSTRUCTIONS, check_bound
+from dcqd_qiskit.channels.routing import active_wires, layout_wires
 from dcqd_qiskit.channels.target import TargetLike, as_target
 from dcqd_qiskit.checks import MAX_INSTRUCTIONS, check_delays, parse_duration
 from dcqd_qiskit.circuits.device import Device
@@ -145,7 +146,7 @@ def check_postselect(
 
 def idle_qubits_hint(circuit: QuantumCircuit) -> str:
     """Return advice for a circuit that is wider than what it acts on, or nothing."""
-    active = sorted(_wires(circuit, skipped=("barrier",)))
+    active = sorted(active_wires(circuit, skipped=("barrier",)))
     if not 0 < len(active) < circuit.num_qubits:
         return ""
     return (
@@ -231,51 +232,18 @@ def named_wires(
     of its wires, or if it has idle wires and more than the ``widest`` that the experiment takes.
     """
     width = circuit.num_qubits
-    gated = _wires(circuit, skipped=("barrier", "delay"))
+    gated = active_wires(circuit)
     if physical_qubits is not None:
         are_some = len(physical_qubits) < width and all(qubit < width for qubit in physical_qubits)
-        used = gated or _wires(circuit, skipped=("barrier",))
+        used = gated or active_wires(circuit, skipped=("barrier",))
         return tuple(physical_qubits) if are_some and {*used} <= {*physical_qubits} else None
 
-    if circuit.layout is not None and circuit.qregs:
-        # The qubits of the circuit before it was transpiled come first, and in their order.
-        given = circuit.layout.initial_index_layout(filter_ancillas=True)
-        wires = list(dict.fromkeys([*given, *gated]))
-        if len(wires) < width:
-            return tuple(wires)
+    if (wires := layout_wires(circuit)) and len(wires) < width:
+        return tuple(wires)
     is_addressed = circuit.layout is not None and not circuit.qregs
     if not is_addressed and (widest is None or width <= widest):
         return None
-    wires = _wires(circuit, skipped=("barrier",))
+    wires = active_wires(circuit, skipped=("barrier",))
     if len(wires) == width and not is_addressed:
         wires = gated  # a scheduler fills every idle wire with a delay
     return tuple(wires) if 0 < len(wires) < width else None
-
-
-def narrowed(circuit: QuantumCircuit, wires: Sequence[int]) -> QuantumCircuit:
-    """Return the circuit on these wires alone. The others may hold only barriers and delays."""
-    result = QuantumCircuit(len(wires), name=circuit.name, global_phase=circuit.global_phase)
-    result.add_bits(circuit.clbits)
-    for register in circuit.cregs:
-        result.add_register(register)
-    kept = {circuit.qubits[wire]: qubit for wire, qubit in zip(wires, result.qubits, strict=True)}
-    for item in circuit.data:
-        qubits = [kept[qubit] for qubit in item.qubits if qubit in kept]
-        if qubits and item.name == "barrier":
-            result.append(Barrier(len(qubits)), qubits)
-        elif qubits:
-            result.append(item.operation, qubits, item.clbits)
-    return result
-
-
-def fits_wires(circuit: QuantumCircuit, wires: Sequence[int]) -> bool:
-    """Return whether a circuit is wider than these wires, and has gates on no others."""
-    is_wider = circuit.num_qubits > max(len(wires), *wires)
-    return is_wider and {*_wires(circuit, skipped=("barrier", "delay"))} <= {*wires}
-
-
-def _wires(circuit: QuantumCircuit, skipped: Sequence[str]) -> list[int]:
-    """The wires that are acted on: in the order of a single gate's qubits, or else ascending."""
-    items = [item for item in circuit.data if item.name not in skipped]
-    wires = [circuit.find_bit(qubit).index for item in items for qubit in item.qubits]
-    return wires if len(items) == 1 else sorted(set(wires))

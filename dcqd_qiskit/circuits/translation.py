@@ -1,12 +1,14 @@
 """Translation to a device's gates that removes nothing, merges nothing and routes nothing."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import groupby
 
 from qiskit import QuantumCircuit, transpile
-from qiskit.circuit import CircuitInstruction, Gate
+from qiskit.circuit import CircuitInstruction, Gate, Instruction
 from qiskit.transpiler import TranspilerError
 
+from dcqd_qiskit.channels.definitions import body_of, is_users_own, rewritten
 from dcqd_qiskit.channels.gate_names import PLAIN_INSTRUCTIONS, plain_name, plain_steps
 from dcqd_qiskit.channels.ideal import NOISE_INSTRUCTIONS
 from dcqd_qiskit.checks import warn
@@ -31,12 +33,14 @@ def walk(
 
 def translate(circuit: QuantumCircuit, device: Device, qubits: Sequence[int]) -> QuantumCircuit:
     """Return the circuit in the gates that ``qubits`` of the device have, on its own wires."""
+    # The transpiler and Aer would take a user's gate called "mcx" or "pauli" for their own.
+    circuit = rewritten(circuit, partial(_unless_the_devices, device))
     if device.coupling_map is None:
         # Aer has one measurement, one reset and one x, which stand for any.
         circuit = with_plain_instructions(circuit, lambda name: name in device.target)
     result = circuit.copy_empty_like()
     # Channels are no part of a device's target, so they pass around the transpiler.
-    for is_noise, items in groupby(_exposed(circuit), lambda item: item.name in NOISE_INSTRUCTIONS):
+    for is_noise, items in groupby(circuit.data, lambda item: item.name in NOISE_INSTRUCTIONS):
         part = circuit.copy_empty_like()
         for item in items:
             part._append(item)
@@ -80,20 +84,15 @@ def decomposition(
     return list(foreign.count_ops()), dict(translate(foreign, device, qubits).count_ops())
 
 
-def _exposed(circuit: QuantumCircuit) -> Iterator[CircuitInstruction]:
-    """The instructions, with those that have a channel inside them written out."""
-    for item in circuit.data:
-        closed = isinstance(item.operation, Gate) or item.name in NOISE_INSTRUCTIONS
-        body = None if closed else getattr(item.operation, "definition", None)
-        inner = [] if body is None else list(_exposed(body))
-        if body is None or not any(step.name in NOISE_INSTRUCTIONS for step in inner):
-            yield item
-            continue
-        wires = dict(zip((*body.qubits, *body.clbits), (*item.qubits, *item.clbits), strict=True))
-        for step in inner:
-            qubits = [wires[qubit] for qubit in step.qubits]
-            clbits = [wires[clbit] for clbit in step.clbits]
-            yield step.replace(qubits=qubits, clbits=clbits)
+def _unless_the_devices(device: Device, operation: Instruction) -> QuantumCircuit | None:
+    """The definition of a user's operation, unless the device has that very operation."""
+    if operation.name in device.target and device.coupling_map is not None:
+        own = device.target.operation_from_name(operation.name)
+        # One without a definition is known by its name alone, and one with angles by its class.
+        is_alike = type(own) is type(operation) and type(own) not in (Gate, Instruction)
+        if is_users_own(own) and (is_alike or own.definition in (None, operation.definition)):
+            return None
+    return body_of(operation)
 
 
 def _round_delays(circuit: QuantumCircuit, device: Device) -> QuantumCircuit:
@@ -125,6 +124,7 @@ def _transpile(circuit: QuantumCircuit, device: Device, qubits: Sequence[int]) -
             routing_method="none",
             optimization_level=0,
             seed_transpiler=0,
+            qubits_initially_zero=False,  # or an idle qubit might serve a gate as a clean ancilla
         )
     except TranspilerError as error:
         raise ValueError(_explain(circuit, device, qubits, error)) from error

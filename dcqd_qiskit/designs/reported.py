@@ -36,8 +36,22 @@ def clifford_layer_error(pulse_errors: Iterable[Any]) -> Any:
     return 1.2 * CLIFFORD_PULSES * sum(pulse_errors)
 
 
+def impossible_time(target: Target, qubit: int) -> str | None:
+    """Return words for a reported T1 or T2 that is zero, negative or NaN, if there is one."""
+    properties = target.qubit_properties[qubit] if target.qubit_properties else None
+    for name in ("t1", "t2"):
+        if (seconds := getattr(properties, name, None)) is not None and not seconds > 0:
+            return f"qubit {qubit} has {name.upper()} = {seconds:g} s, which is not a positive time"
+    return None
+
+
 def coherence(target: Target, qubit: int) -> tuple[float, float]:
     """Return (T1, T2), infinite where not reported and with T2 at most 2·T1."""
+    if fault := impossible_time(target, qubit):
+        raise ValueError(
+            f"The backend reports that {fault}. Choose other qubits, or correct "
+            "backend.target.qubit_properties, where None stands for a time that is not known."
+        )
     properties = target.qubit_properties[qubit] if target.qubit_properties else None
     t1 = getattr(properties, "t1", None) or np.inf
     return t1, min(getattr(properties, "t2", None) or np.inf, 2 * t1)

@@ -4,7 +4,7 @@ import numpy as np
 from qiskit.transpiler import Target
 
 from dcqd_qiskit.designs.layout import Edge
-from dcqd_qiskit.designs.reported import coherence, edge_report, reported
+from dcqd_qiskit.designs.reported import coherence, edge_report, impossible_time, reported
 
 # Judgements, not measurements: far above the error of any working part, and below the 1 that
 # IBM reports for a broken gate and the 0.5 of a readout that tells nothing.
@@ -25,6 +25,8 @@ def qubit_fault(target: Target, qubit: int) -> str | None:
         error, _ = reported(target, name, (qubit,))
         if error >= limit:
             return f"qubit {qubit} has a {name} error of {error:.2g}"
+    if fault := impossible_time(target, qubit):
+        return fault
     properties = target.qubit_properties
     if properties and not getattr(properties[qubit], "t1", None):
         reports_t1 = any(getattr(other, "t1", None) for other in properties)

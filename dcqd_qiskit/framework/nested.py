@@ -59,6 +59,9 @@ class NestedProcedure(Procedure):
     def decomposition_note(self) -> str | None:
         return next(filter(None, (part.decomposition_note() for part in self.parts)), None)
 
+    def process_notes(self) -> list[str]:
+        return list(dict.fromkeys(note for part in self.parts for note in part.process_notes()))
+
     def describe_parts(self, options: RunOptions) -> tuple[Any, ...]:
         """Return the setup of each part."""
         return tuple(part.describe(options) for part in self.parts)

@@ -1,5 +1,6 @@
 """``preparation_indices`` and ``measurement_indices``: reading them, and naming their channel."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -7,8 +8,10 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Gate
 from qiskit.quantum_info import Operator
 
+from dcqd_qiskit.channels.definitions import as_defined
 from dcqd_qiskit.channels.gate_names import read_gate
 from dcqd_qiskit.channels.ideal import check_bound, reduced_kraus
+from dcqd_qiskit.channels.routing import Routing, on_wires, routed_target
 from dcqd_qiskit.channels.target import Target, as_target
 from dcqd_qiskit.checks import check_subset
 from dcqd_qiskit.designs.layout import Ports
@@ -41,9 +44,21 @@ def port_indices(ports: Ports) -> tuple[list[int], list[int]]:
     return list(map(ports.qubits.index, ports.inputs)), list(map(ports.qubits.index, ports.outputs))
 
 
-def port_target(value: Any, ports: Ports | None, count: int) -> Target:
-    """Read the target of a channel of ``count`` qubits. One on all the qubits is reduced to it."""
-    if ports is None or len(ports.qubits) == count:
+def process_target(
+    value: Any,
+    qubits: Sequence[int],
+    ports: Ports | None,
+    routing: Routing | None,
+    ideal: Callable[[], Target],
+) -> Target:
+    """Read the target of a process. With ports, one on all the qubits is reduced to their channel.
+
+    ``ideal`` gives what the process is known to do, for `routed_target`.
+    """
+    if ports is None:
+        return routed_target(value, routing, qubits, ideal)
+    value, count = on_wires(value, ports.qubits), len(ports.inputs)
+    if len(ports.qubits) == count:
         return as_target(value, count)
     if isinstance(value, str) and value.strip().lower() != "identity":
         value = read_gate(value)
@@ -55,7 +70,7 @@ def port_target(value: Any, ports: Ports | None, count: int) -> Target:
         whole.unitary(as_target(value, value.num_qubits).unitary, whole.qubits)
         value = whole
     check_bound(value, "target")
-    return Target(reduced_kraus(value, *port_indices(ports)))
+    return Target(reduced_kraus(as_defined(value, "The target"), *port_indices(ports)))
 
 
 def port_origin(origin: Origin, ports: Ports | None) -> Origin:

@@ -61,9 +61,10 @@ class PreparedRun:
         return sampler_settings(self.sampler) | self.options.settings()
 
     @cached_property
-    def decomposition(self) -> str | None:
-        """A sentence on the gates of the process that the device does not have."""
-        return self.procedure.decomposition_note()
+    def process_notes(self) -> list[str]:
+        """How the process was read, and what becomes of the gates that the device does not have."""
+        notes = [*self.procedure.process_notes(), self.procedure.decomposition_note()]
+        return list(filter(None, notes))
 
     @cached_property
     def allowance(self) -> Allowance | None:
@@ -76,8 +77,8 @@ class PreparedRun:
     @cached_property
     def setup(self) -> Setup:
         setup = self.procedure.describe(self.options)
-        if self.decomposition:
-            setup = setup.model_copy(update={"notes": (*setup.notes, self.decomposition)})
+        if self.process_notes:
+            setup = setup.model_copy(update={"notes": (*setup.notes, *self.process_notes)})
         return setup
 
     @cached_property

@@ -79,6 +79,10 @@ class Procedure(ABC):
         """Return what the process's gates become on a device that lacks them."""
         return None
 
+    def process_notes(self) -> list[str]:
+        """Return what the user should know of how the process was read."""
+        return []
+
     def representative(self) -> "Procedure":
         """Return the procedure whose error bar a plan predicts."""
         return self
@@ -98,6 +102,9 @@ class ProcessProcedure(Procedure):
     """A procedure that runs one process of the user's."""
 
     process: Process
+
+    def process_notes(self) -> list[str]:
+        return self.process.notes
 
     def decomposition_note(self) -> str | None:
         device = self.device

@@ -7,7 +7,10 @@ from typing import Any, Literal
 import numpy as np
 from qiskit import QuantumCircuit
 
+from dcqd_qiskit.channels.definitions import as_defined, redefined_names
+from dcqd_qiskit.channels.gate_names import plain_name
 from dcqd_qiskit.channels.ideal import ideal_kraus, reduced_kraus
+from dcqd_qiskit.channels.routing import Routing, narrowed, on_wires, width_of
 from dcqd_qiskit.channels.size import check_size
 from dcqd_qiskit.channels.target import MAX_DENSE_QUBITS, Target, circuit_factors, pauli_index
 from dcqd_qiskit.checks import MAX_REPETITIONS, qubit_indices, warn_and_keep, whole_number
@@ -17,10 +20,8 @@ from dcqd_qiskit.circuits.native import (
     NativeProcess,
     as_circuit,
     check_postselect,
-    fits_wires,
     idle_qubits_hint,
     named_wires,
-    narrowed,
     native_process,
 )
 from dcqd_qiskit.circuits.translation import walk
@@ -28,13 +29,17 @@ from dcqd_qiskit.designs.reported import clifford_layer_error, finite_coherences
 from dcqd_qiskit.execution.access import NamedBackend
 from dcqd_qiskit.execution.backends import is_ibm_device, resolve_backend
 from dcqd_qiskit.execution.health import DEAD_GATE_ERROR, qubit_fault
-from dcqd_qiskit.framework.ports import port_indices, port_target, read_ports
+from dcqd_qiskit.framework.ports import port_indices, process_target, read_ports
+from dcqd_qiskit.results.origin import qubit_words
+from dcqd_qiskit.tables import listing
 
 # The most repetitions that are tried for making a target a Pauli. That covers every Clifford on
 # up to three qubits, and rotations by multiples of π/24.
 MAX_PAULI_ORDER = 24
 # That of the experiments on one gate.
 WIDEST_BY_DEFAULT = 2
+# Stands for the indices of an experiment whose process is always on all of its qubits.
+NO_INDICES: Any = object()
 
 
 class Process:
@@ -44,6 +49,8 @@ class Process:
         qubits: The physical qubits of the circuit.
         ports: Those of its inputs and outputs, unless both are all of them.
         num_qubits: The size of the channel, which is the number of inputs.
+        routing: Where a transpiler put the original circuit's qubits, unless ``ports`` tell that.
+        notes: What the user should know of how the circuit was read.
     """
 
     def __init__(
@@ -55,31 +62,38 @@ class Process:
         postselect: Mapping[int, int] | None = None,
         *,
         widest: int | None = WIDEST_BY_DEFAULT,
-        preparation_indices: Any = None,
-        measurement_indices: Any = None,
+        preparation_indices: Any = NO_INDICES,
+        measurement_indices: Any = NO_INDICES,
         ends_measured: bool = False,
     ) -> None:
         """A circuit with idle wires that is wider than ``widest`` is on a device's own qubits.
 
+        An experiment that takes the two lists of indices passes them, even if they are ``None``.
         ``ends_measured`` allows a last measurement of a qubit that is an output.
         """
-        if preparation_indices is not None or measurement_indices is not None:
+        takes_indices = preparation_indices is not NO_INDICES
+        indices = (preparation_indices, measurement_indices) if takes_indices else (None, None)
+        has_indices = any(each is not None for each in indices)
+        if has_indices:
             widest = None  # the indices count idle wires too
         named = (
             None if physical_qubits is None else qubit_indices("physical_qubits", physical_qubits)
         )
         check_size(circuit, "The process")
         check_size(target, "The target")
-        self.circuit = as_circuit(circuit, idle_width=len(named or [0])).copy()
+        given = as_circuit(circuit, idle_width=len(named or [0])).copy()
+        self.circuit = as_defined(given, "The process")
         if isinstance(target, str) and target == "default":  # as ProcessTomography says it
             target = None
-        if wires := named_wires(self.circuit, named, widest):
+        if isinstance(target, QuantumCircuit):
+            target = as_defined(target, "The target")
+        wires = named_wires(self.circuit, named, widest)
+        self.routing = Routing.of(given, wires or range(given.num_qubits))
+        self.name = process_name(narrowed(given, wires) if wires else given)
+        if wires:
             named = wires
             self.circuit = narrowed(self.circuit, wires)
-        if named and isinstance(target, QuantumCircuit) and fits_wires(target, named):
-            target = narrowed(target, named)
         self.num_qubits = self.circuit.num_qubits
-        self.name = process_name(self.circuit)
         self.hint = idle_qubits_hint(self.circuit)
         self.qubits = tuple(range(self.num_qubits)) if named is None else named
         if len(self.qubits) != self.num_qubits:
@@ -88,11 +102,23 @@ class Process:
                 f"process has {self.num_qubits}. Name one for each, without the ancillas."
                 + self.hint
             )
-        self.ports = read_ports(self.qubits, preparation_indices, measurement_indices)
+        self.notes = list(map(_definition_note, redefined_names(given)))
+        if routing := self.routing:
+            # The target tells that the qubits which only routing uses are no part of the channel.
+            size = len(routing.starts)
+            is_narrower = size < self.num_qubits and width_of(target) == size
+            if takes_indices and not has_indices and is_narrower and repetitions == 1:
+                indices = routing.starts, routing.ends
+        self.ports = read_ports(self.qubits, *indices)
+        if routing:
+            self.notes.append(self._routing_note(routing, has_indices=has_indices))
+            self.routing = None if self.ports else routing
         outputs = self.ports.outputs if self.ports else self.qubits
         self.num_qubits = len(outputs)
         ignored = [k for k, q in enumerate(self.qubits) if ends_measured or q not in outputs]
         self.flags = check_postselect(self.circuit, postselect, ignored)
+        if not ends_measured:
+            self.notes += self._outcome_notes()
         self._given_target = target
         if isinstance(repetitions, str) and repetitions == "auto":
             repetitions = self.pauli_order()
@@ -105,6 +131,41 @@ class Process:
         if self.ports:
             self.hint = ""
             self._check_ports()
+
+    def _routing_note(self, routing: Routing, *, has_indices: bool) -> str:
+        starts, ends = ([self.qubits[k] for k in each] for each in (routing.starts, routing.ends))
+        note = (
+            f"The circuit is transpiled. By its layout, the qubits of the original circuit start "
+            f"on the physical qubits {listing(starts)} and end on {listing(ends)}."
+        )
+        if has_indices:
+            return (
+                f"{note} preparation_indices and measurement_indices do not follow that final "
+                f"permutation: they are places in {listing(self.qubits)}."
+            )
+        if self.ports:
+            return f"{note} The result is the channel between those; the other qubits start in |0⟩."
+        return (
+            f"{note} The result is the process on the physical qubits, with any final permutation. "
+            "A target that is written for the original circuit is permuted to match."
+        )
+
+    def _outcome_notes(self) -> list[str]:
+        measured = {
+            self.qubits[self.circuit.find_bit(qubit).index]: None
+            for item in self.circuit.data
+            if plain_name(item.name) == "measure"
+            if self.circuit.find_bit(item.clbits[0]).index not in self.flags
+            for qubit in item.qubits
+        }
+        if not measured:
+            return []
+        return [
+            f"The bits that the process measures on {qubit_words(sorted(measured))} are ignored: "
+            "the result is the average over all outcomes, so a wrong bit lowers the fidelity only "
+            "where an if_test acts on it. postselect= keeps one outcome, and InstrumentDCQD "
+            "measures the errors of a measurement."
+        ]
 
     def _check_ports(self) -> None:
         if self.repetitions > 1:
@@ -123,7 +184,14 @@ class Process:
     def target(self) -> Target:
         """The ideal of one repetition: the one given, or the circuit without its noise."""
         if self._given_target is not None:
-            return port_target(self._given_target, self.ports, self.num_qubits)
+            return self.read_target(self._given_target)
+        return self._own_ideal()
+
+    def read_target(self, value: Any) -> Target:
+        """Return a `TargetLike` as a map on the qubits of the channel."""
+        return process_target(value, self.qubits, self.ports, self.routing, self._own_ideal)
+
+    def _own_ideal(self) -> Target:
         if self.ports:
             return Target(reduced_kraus(self.circuit, *port_indices(self.ports), self.flags))
         return Target(ideal_kraus(self.circuit, self.flags))
@@ -133,8 +201,13 @@ class Process:
         if self.num_qubits <= MAX_DENSE_QUBITS:
             return self.target.power(repetitions).factors()
         ideal = self.circuit if self._given_target is None else self._given_target
+        size = len(self.routing.starts) if self.routing else self.num_qubits
         if isinstance(ideal, str) and ideal == "identity":
-            ideal = QuantumCircuit(self.num_qubits)
+            ideal = QuantumCircuit(size)
+        is_original = isinstance(ideal, QuantumCircuit) and ideal.layout is None
+        if self.routing and is_original and ideal is not self.circuit and ideal.num_qubits == size:
+            ideal = self.routing.placed_circuit(ideal)
+        ideal = on_wires(ideal, self.qubits)
         if not isinstance(ideal, QuantumCircuit) or ideal.num_qubits != self.num_qubits:
             raise ValueError(f"The target of {self.num_qubits} qubits must be a circuit as wide.")
         return circuit_factors(ideal, repetitions)
@@ -155,6 +228,7 @@ class Process:
             (item.name, where) for item, where in walk(native.circuit, self.qubits)
         )
         if device.coupling_map is not None:
+            finite_coherences(device.target, self.qubits)  # which refuses impossible times
             faults = [qubit_fault(device.target, qubit) for qubit in self.qubits]
             for name, where in used:
                 error = reported(device.target, name, where)[0] if len(where) == 2 else 0
@@ -180,8 +254,9 @@ class Process:
         return finite_coherences(device.target, self.ports.inputs if self.ports else self.qubits)
 
     def report(self, device: Device, native: NativeProcess) -> dict[str, Any]:
-        """Return the fields of a setup that hold the backend's own figure and its meaning."""
-        return report_fields(device, self.qubits, self._reported_error(device, native))
+        """Return the fields of a setup that hold the backend's own figure, and the routing."""
+        fields = report_fields(device, self.qubits, self._reported_error(device, native))
+        return fields | {"routing": self.routing}
 
     def _reported_error(self, device: Device, native: NativeProcess) -> float | None:
         """Return the backend's own figure, if one repetition is a single native gate."""
@@ -197,6 +272,13 @@ class Process:
             return None
         error, _ = reported(device.target, name, where)
         return error or None
+
+
+def _definition_note(name: str) -> str:
+    return (
+        f"The gate called {name} has a definition of its own. That definition runs, and not "
+        f"Qiskit's standard {name}."
+    )
 
 
 def report_fields(device: Device, qubits: Sequence[int], error: float | None) -> dict[str, Any]:

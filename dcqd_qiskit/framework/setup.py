@@ -14,7 +14,8 @@ from qiskit.circuit import Gate
 from qiskit.circuit.library import get_standard_gate_name_mapping
 
 from dcqd_qiskit.channels.arrays import Record
-from dcqd_qiskit.channels.target import TOLERANCE
+from dcqd_qiskit.channels.routing import Routing
+from dcqd_qiskit.channels.target import TOLERANCE, Target
 from dcqd_qiskit.circuits.naming import delay_name, shortened
 from dcqd_qiskit.designs.layout import Ports
 from dcqd_qiskit.fitting.blocks import TimedCounts, during, pool
@@ -22,7 +23,7 @@ from dcqd_qiskit.fitting.drift import Change, find_change
 from dcqd_qiskit.fitting.goodness import SIGNIFICANCE
 from dcqd_qiskit.fitting.names import DEFAULT_FITTER, own_fitter
 from dcqd_qiskit.fitting.outcomes import BitCounts
-from dcqd_qiskit.framework.ports import port_origin
+from dcqd_qiskit.framework.ports import port_origin, process_target
 from dcqd_qiskit.results.drift import drift_warning
 from dcqd_qiskit.results.estimate import Estimate
 from dcqd_qiskit.results.origin import Origin
@@ -93,6 +94,8 @@ class Setup(Record):
     holds_channel: bool = False
     # The inputs and the outputs of the process, unless both are all of its qubits.
     ports: Ports | None = None
+    # Where a transpiler put the qubits of the original circuit, if it moved any.
+    routing: Routing | None = None
     notes: tuple[str, ...] = ()
 
     @model_validator(mode="before")
@@ -247,6 +250,11 @@ class Setup(Record):
         if target is not None or calibration is not None:
             raise ValueError(f"A {self.protocol} run takes no other target or calibration.")
         return self
+
+    def other_target(self, value: Any, kraus: np.ndarray) -> np.ndarray:
+        """Return the Kraus operators of a target that is to replace the one with ``kraus``."""
+        qubits = self.qubits()["physical_qubits"]
+        return process_target(value, qubits, self.ports, self.routing, lambda: Target(kraus)).kraus
 
     def headline(self) -> str:
         """Return the name of the figure whose error bar a plan predicts."""

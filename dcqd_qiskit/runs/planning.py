@@ -27,8 +27,8 @@ from dcqd_qiskit.runs.allowance import warn_if_unaffordable
 from dcqd_qiskit.runs.execute import RunKeywords, execute, passes_on
 from dcqd_qiskit.tables import Tables, Tabular, listing
 
-# From this many qubits a physical fit takes seconds, so a plan uses the linear one. The fitter
-# matters only to a target that is not unitary.
+# From this many qubits a physical fit takes seconds, so a plan uses the linear one, unless the
+# target is not unitary: the fidelity to that, and its error bar, are those of the physical fit.
 LINEAR_FROM_QUBITS = 4
 # An error bar falls nearly as 1/√shots, so the search for shots ends within a few rounds. It
 # stops this close to the precision, and fails if it stays further above than the second figure.
@@ -180,7 +180,7 @@ class Plan(Tabular):
         return rows
 
     def _notes(self) -> list[str]:
-        notes = [self._prepared.decomposition] if self._prepared.decomposition else []
+        notes = list(self._prepared.process_notes)
         notes += self._prepared.setup.plan_notes()
         factor = self._prepared.setup.shots_factor()
         if factor != 1 and self._prepared.options.shots is not None:
@@ -205,7 +205,9 @@ class Plan(Tabular):
             for label, chances in self._probabilities.items()
         }
         is_small = self._setup.channel_width() < LINEAR_FROM_QUBITS
-        fitter = self._prepared.fit.fitter if is_small else "linear"
+        kraus = getattr(self._setup, "target", None)
+        needs_physical = kraus is not None and len(kraus) > 1
+        fitter = self._prepared.fit.fitter if is_small or needs_physical else "linear"
         estimate = self._setup.estimate(counts, FitOptions(fitter=fitter))
         return float(estimate.figures()[self.figure].std_dev)
 

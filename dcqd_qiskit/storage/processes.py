@@ -69,7 +69,8 @@ def _parse_qasm(name: str, text: str, include_folder: Path) -> QuantumCircuit:
     code = _without_comments(text)
     if not code.strip():
         raise ValueError(f"{name} holds no statements. Give a circuit in OpenQASM 2 or 3.")
-    _Skimmer(name, include_folder).skim(code, level=0)
+    skimmer = _Skimmer(name, include_folder)
+    skimmer.skim(code, level=0)
     version = re.search(r"OPENQASM\s+(\d)", code)
     is_version_2 = version[1] == "2" if version else "qelib1.inc" in code
     # The OpenQASM 3 parser prints its complaint, and raises errors of several libraries.
@@ -77,7 +78,9 @@ def _parse_qasm(name: str, text: str, include_folder: Path) -> QuantumCircuit:
     try:
         with contextlib.redirect_stderr(complaint):
             if is_version_2:
-                legacy = qasm2.LEGACY_CUSTOM_INSTRUCTIONS
+                # The parser would drop the file's own definition of any gate that it is given.
+                defined = skimmer.defined_gates()
+                legacy = [g for g in qasm2.LEGACY_CUSTOM_INSTRUCTIONS if g.name not in defined]
                 return qasm2.loads(text, include_path=(include_folder,), custom_instructions=legacy)
             return qasm3.loads(text)
     except Exception as error:
@@ -135,6 +138,9 @@ class _Skimmer:
         self._bits = 0
         self._included_bytes = 0
         self._instructions = 0
+
+    def defined_gates(self) -> set[str]:
+        return set(self._sizes)
 
     def skim(self, code: str, level: int) -> None:
         for digits in re.findall(r"(?:\[\s*|\$)(\d+)", code):

@@ -72,6 +72,9 @@ class DiagnosisProcedure(Procedure):
         # For runs without a seed. It is drawn here, so that circuits and metadata always agree.
         self._twirl_seed = int(np.random.default_rng().integers(2**31))
 
+    def process_notes(self) -> list[str]:
+        return self._process.notes
+
     def place(self, reserved: Set[int]) -> Sequence[int]:
         process = self._process
         self._native = process.native(self.device)

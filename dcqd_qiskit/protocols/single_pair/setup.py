@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 
 from dcqd_qiskit.channels.arrays import ComplexArray
-from dcqd_qiskit.channels.target import Target, as_target
+from dcqd_qiskit.channels.target import Target
 from dcqd_qiskit.designs.dcqd import design_warnings
 from dcqd_qiskit.designs.site_map import SiteMap
 from dcqd_qiskit.fitting.counts import as_counts
@@ -114,7 +114,7 @@ class SinglePairSetup(Setup):
             )
         if target is None:
             return self
-        return self.model_copy(update={"target": as_target(target, len(self.system)).kraus})
+        return self.model_copy(update={"target": self.other_target(target, self.target)})
 
     def _estimate(
         self, counts: Mapping[str, BitCounts], options: FitOptions, context: Context

@@ -33,7 +33,6 @@ from dcqd_qiskit.execution.placement import carry_swaps
 from dcqd_qiskit.fitting.outcomes import BitCounts
 from dcqd_qiskit.framework.options import RunOptions
 from dcqd_qiskit.framework.pairs import MEASURED, PairOptions, has_time_to_echo, pair_circuits
-from dcqd_qiskit.framework.ports import port_target
 from dcqd_qiskit.framework.procedure import ProcessProcedure
 from dcqd_qiskit.framework.process import Process
 from dcqd_qiskit.framework.setup import Setup
@@ -137,7 +136,7 @@ class DCQDProcedure(ProcessProcedure):
         """Compare the process with another ideal. The circuits stay as they are."""
         if self._target is None:
             raise ValueError("A partial χ is built around its target. Give it to DCQD as target=.")
-        self._target = port_target(target, self.process.ports, self.process.num_qubits)
+        self._target = self.process.read_target(target)
 
     def place(self, reserved: Set[int]) -> Sequence[int]:
         try:

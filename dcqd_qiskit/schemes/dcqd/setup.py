@@ -22,7 +22,6 @@ from dcqd_qiskit.designs.layout import (
 from dcqd_qiskit.designs.site_map import SiteMap
 from dcqd_qiskit.fitting.counts import as_counts
 from dcqd_qiskit.fitting.outcomes import BitCounts, Outcomes
-from dcqd_qiskit.framework.ports import port_target
 from dcqd_qiskit.framework.setup import FitOptions, name_by_target
 from dcqd_qiskit.results.estimate import FidelityEstimate
 from dcqd_qiskit.results.origin import Origin, qubit_words
@@ -162,7 +161,7 @@ class DCQDSetup(DCQDRun):
                 raise ValueError(
                     "A run of a partial χ was built around its target, and takes no other."
                 )
-            changes["target"] = port_target(target, self.ports, self.num_sites).kraus
+            changes["target"] = self.other_target(target, self.target)
         if calibration is not None:
             changes |= self.recalibrated(calibration)
         return self.model_copy(update=changes)

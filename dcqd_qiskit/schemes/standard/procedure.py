@@ -4,7 +4,6 @@ from typing import Any
 
 from dcqd_qiskit.designs.product import STANDARD_INPUTS
 from dcqd_qiskit.framework.options import RunOptions
-from dcqd_qiskit.framework.ports import port_target
 from dcqd_qiskit.framework.process import Process
 from dcqd_qiskit.framework.product import ProductProcedure
 from dcqd_qiskit.schemes.standard.setup import TomographySetup
@@ -23,7 +22,7 @@ class TomographyProcedure(ProductProcedure):
 
     def retarget(self, target: Any) -> None:
         """Compare the process with another ideal."""
-        self._target = port_target(target, self.process.ports, self.process.num_qubits)
+        self._target = self.process.read_target(target)
 
     def describe(self, options: RunOptions) -> TomographySetup:
         return TomographySetup(

@@ -17,7 +17,6 @@ from dcqd_qiskit.designs.product import (
     product_design,
 )
 from dcqd_qiskit.fitting.counts import as_counts
-from dcqd_qiskit.framework.ports import port_target
 from dcqd_qiskit.framework.product_setup import READOUT_UNCORRECTED, CountsBySetting, ProductSetup
 from dcqd_qiskit.framework.setup import FitOptions, name_by_target
 from dcqd_qiskit.results.estimate import Estimate
@@ -57,10 +56,11 @@ class TomographySetup(ProductSetup):
     def revised(self, *, target: Any = None, calibration: Any = None) -> Self:
         changes: dict[str, Any] = {}
         if target is not None:
-            changes["target"] = port_target(target, self.ports, len(self.system)).kraus
+            changes["target"] = self.other_target(target, self.target)
         if calibration is not None:
             one_of("For standard tomography, calibration", calibration, ("none",))
-            changes |= {"readout_copies": 0, "notes": (READOUT_UNCORRECTED,)}
+            notes = tuple(dict.fromkeys([READOUT_UNCORRECTED, *self.notes]))
+            changes |= {"readout_copies": 0, "notes": notes}
         return self.model_copy(update=changes)
 
     def fit(
