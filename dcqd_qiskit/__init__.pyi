@@ -54,6 +54,7 @@ from .results.comparison import compare as compare
 from .results.estimate import Estimate as Estimate
 from .results.export import to_pauli_lindblad as to_pauli_lindblad
 from .results.export import to_quantum_error as to_quantum_error
+from .results.history import History as History
 from .results.patterns import NoisePattern as NoisePattern
 from .results.process_estimate import ProcessEstimate as ProcessEstimate
 from .results.reconstruct import reconstruct as reconstruct
@@ -63,6 +64,7 @@ from .runs.diagnose import diagnose as diagnose
 from .runs.diagnose import diagnose_circuit as diagnose_circuit
 from .runs.execute import execute as execute
 from .runs.execute import resume as resume
+from .runs.history import history as history
 from .runs.planning import Plan as Plan
 from .runs.planning import plan as plan
 from .runs.shortcuts import calibrate as calibrate

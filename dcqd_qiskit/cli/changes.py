@@ -2,12 +2,8 @@
 
 from argparse import Namespace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from dcqd_qiskit.cli.console import Commands, Console, add_command
-
-if TYPE_CHECKING:
-    from dcqd_qiskit.results.history import Run
 
 FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
 
@@ -18,7 +14,13 @@ def add_parsers(commands: Commands) -> None:
     parser.add_argument("after", type=Path, metavar="AFTER", help="another of the same kind")
 
     parser = add_command(commands, history, "list and plot what changed over a series of runs")
-    parser.add_argument("folders", type=Path, nargs="+", metavar="FOLDER", help="in any order")
+    parser.add_argument(
+        "folders",
+        type=Path,
+        nargs="+",
+        metavar="FOLDER",
+        help="the runs' folders in any order, or one folder that holds them",
+    )
     parser.add_argument(
         "--out",
         type=Path,
@@ -30,8 +32,12 @@ def add_parsers(commands: Commands) -> None:
 
 def compare(arguments: Namespace, console: Console) -> None:
     from dcqd_qiskit.results import comparison
+    from dcqd_qiskit.results.history import run_warnings
+    from dcqd_qiskit.runs.history import read_run
 
-    before, after = _read([arguments.before, arguments.after], console)
+    before, after = read_run(arguments.before), read_run(arguments.after)
+    for message in run_warnings([before, after]):
+        console.warn(message)
     found = comparison.compare(before.estimate, after.estimate)
     changes = [change.to_dict() for change in found._record]
     console.result(str(found), {"num_compared": len(found.differences), "changes": changes})
@@ -44,26 +50,12 @@ def history(arguments: Namespace, console: Console) -> None:
             f"The plot cannot be written to {out}. Give --out a file in a folder that exists, "
             f"ending in {', '.join(FIGURE_SUFFIXES)}."
         )
-    from dcqd_qiskit.plotting.history import history_figure
     from dcqd_qiskit.results.history import History
+    from dcqd_qiskit.runs.history import read_runs
 
-    folders = list({folder.resolve(): folder for folder in arguments.folders}.values())
-    series = History(_read(folders, console))
-    history_figure(series).savefig(out, dpi=130)
+    folders = arguments.folders
+    series = History(read_runs(folders if len(folders) > 1 else folders[0]))
+    for message in series.warnings:
+        console.warn(message)
+    series.plot().savefig(out, dpi=130)
     console.result(f"{series}\n\nThe plot is {out}", series.to_dict() | {"figure": str(out)})
-
-
-def _read(paths: list[Path], console: Console) -> list["Run"]:
-    """Estimate from each folder, and warn of what would make a comparison mislead."""
-    from dcqd_qiskit.results.history import Run
-    from dcqd_qiskit.runs.analyze import refit
-    from dcqd_qiskit.storage.run_folder import RunFolder
-
-    folders = [RunFolder(path) for path in paths]
-    runs = [Run(str(folder.path), folder.record.created, refit(folder)) for folder in folders]
-    for run in runs:
-        for message in run.estimate.warnings:
-            console.warn(f"{run.name}: {message}")
-    if len(backends := dict.fromkeys(folder.record.setup.backend for folder in folders)) > 1:
-        console.warn(f"The runs are on different backends: {', '.join(backends)}.")
-    return runs

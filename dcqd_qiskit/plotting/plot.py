@@ -2,12 +2,14 @@
 
 from dcqd_qiskit.checks import checks_keywords, one_of
 from dcqd_qiskit.plotting.canvas import Canvas, titled
+from dcqd_qiskit.plotting.history import history_figure
 from dcqd_qiskit.protocols import registry
 from dcqd_qiskit.results.estimate import Estimate
+from dcqd_qiskit.results.history import History
 
 
 @checks_keywords
-def plot(estimate: Estimate, kind: str | None = None) -> Canvas:
+def plot(estimate: Estimate | History, kind: str | None = None) -> Canvas:
     """Draw an estimate.
 
     Args:
@@ -34,6 +36,9 @@ def plot(estimate: Estimate, kind: str | None = None) -> Canvas:
         >>> figure.axes[0].get_title()
         'Transfer matrix'
     """
+    if isinstance(estimate, History):
+        one_of("For a history, kind", kind or "changes", ("changes",))
+        return history_figure(estimate)
     if not isinstance(estimate, Estimate):
         raise ValueError(f"plot takes an estimate, not {estimate!r:.60}.")
     figures = registry.figures(estimate._record.kind)

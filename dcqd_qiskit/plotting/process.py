@@ -11,7 +11,7 @@ from dcqd_qiskit.plotting.canvas import BLUE, ORANGE, Canvas, bar_figure, canvas
 from dcqd_qiskit.plotting.circuit import circuit_figure
 from dcqd_qiskit.plotting.city import draw_city
 from dcqd_qiskit.plotting.maps import MAX_TICKS, dots_caption, draw_map, mark_significant
-from dcqd_qiskit.results.budget import term_row
+from dcqd_qiskit.results.budget import empty_budget_words, term_row
 from dcqd_qiskit.results.process_estimate import FIT_WORDS, ProcessEstimate
 from dcqd_qiskit.results.rows import scope_words
 
@@ -64,6 +64,11 @@ MAX_TERMS = 16
 def budget_figure(estimate: ProcessEstimate) -> Canvas:
     """Return what each term of the error budget costs."""
     budget = estimate.error_budget()
+    if not budget.terms:
+        figure = canvas(6.5, 1.8)
+        figure.suptitle("Error budget")
+        figure.text(0.5, 0.3, empty_budget_words(budget).replace(". ", ".\n"), ha="center")
+        return figure
     largest, smaller = budget.terms[:MAX_TERMS], budget.terms[MAX_TERMS:]
     origin = estimate._record.origin
     costs = {

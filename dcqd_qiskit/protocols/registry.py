@@ -181,6 +181,11 @@ def default_figure(estimate: Any) -> Any:
     return _load("plotting.plot:plot")(estimate)
 
 
+def inline_image(figure: Any, description: str) -> Any:
+    """Return a figure as HTML, likewise."""
+    return _load("plotting.page:image")(figure, description)
+
+
 def methods(estimate: Any) -> str:
     """Return an estimate's paragraph for a paper, likewise."""
     return _load("reports.methods:methods_text")(estimate)

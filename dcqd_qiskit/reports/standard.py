@@ -11,11 +11,12 @@ from dcqd_qiskit.fitting.goodness import NO_DEVIANCE
 from dcqd_qiskit.plotting import page
 from dcqd_qiskit.plotting.page import figures_sentence
 from dcqd_qiskit.plotting.plot import plot
-from dcqd_qiskit.results.budget import coherence_sentences, correction_words
+from dcqd_qiskit.results.budget import coherence_sentences, correction_words, empty_budget_words
 from dcqd_qiskit.results.estimate import (
     RESULTS,
     Estimate,
     FidelityEstimate,
+    shot_noise_under_floor,
 )
 from dcqd_qiskit.results.origin import Origin
 from dcqd_qiskit.results.process_estimate import FIT_WORDS, ProcessEstimate
@@ -36,7 +37,10 @@ def standard_verdict(estimate: Estimate, headline: str, origin: Origin) -> list[
         names = [name for name, value in figures.items() if isfinite(value.n)] or names
     sentences = [figures_sentence(estimate, names)]
     if "error_per_gate" in figures:
-        sentences += _against_reported(figures["error_per_gate"], origin)
+        has_floor = isinstance(estimate, FidelityEstimate) and bool(
+            shot_noise_under_floor(estimate)
+        )
+        sentences += _against_reported(figures["error_per_gate"], origin, has_floor=has_floor)
     largest_errors = estimate._record.rows.details.get("largest_errors")
     if largest_errors:
         row = largest_errors[0]
@@ -50,7 +54,7 @@ def standard_verdict(estimate: Estimate, headline: str, origin: Origin) -> list[
     return sentences
 
 
-def _against_reported(error: UFloat, origin: Origin) -> list[str]:
+def _against_reported(error: UFloat, origin: Origin, *, has_floor: bool) -> list[str]:
     reported = origin.reported_error
     is_known = error.s < 1  # false for NaN too
     if reported is None or not is_known:
@@ -64,10 +68,12 @@ def _against_reported(error: UFloat, origin: Origin) -> list[str]:
     sigmas = (error.n - reported) / error.s
     if abs(sigmas) < AGREEMENT_SIGMAS and is_unresolved(error):
         factor = (AGREEMENT_SIGMAS * error.s / reported) ** 2
+        cost = f"would take at least {max(factor, 2):,.0f} times the shots to resolve in this way"
+        if has_floor:
+            cost = "is too small to resolve in this way"
         return [
-            f"An {what} of {show(error)} neither confirms nor contradicts the "
-            f"{reported:.3g} that the backend reports, "
-            f"which would take {max(factor, 2):,.0f} times the shots to resolve in this way."
+            f"An {what} of {show(error)} neither confirms nor contradicts the {reported:.3g} that "
+            f"the backend reports, which {cost}."
         ]
     if abs(sigmas) < AGREEMENT_SIGMAS:
         relation = "agrees with"
@@ -106,6 +112,8 @@ def standard_sections(estimate: Estimate) -> page.Sections:
 
 def _budget(estimate: ProcessEstimate) -> Markup:
     budget = estimate.error_budget()
+    if not budget.terms:
+        return page.paragraphs(empty_budget_words(budget), *coherence_sentences(budget))
     content = page.image(plot(estimate, "budget"), "The error budget") + as_html(budget._tables())
     if steps := correction_words(budget, estimate.physical_qubits or range(estimate.num_qubits)):
         content += page.paragraphs(

@@ -14,7 +14,7 @@ from qiskit.circuit.library import RXGate, RYGate, RZGate
 from uncertainties import UFloat
 
 from dcqd_qiskit.channels.forms import count_sites
-from dcqd_qiskit.error_bars import is_unresolved, show, show_share, uncertain
+from dcqd_qiskit.error_bars import is_unresolved, show, show_share, uncertain, upper_limit
 from dcqd_qiskit.fitting.generator import Quantity
 from dcqd_qiskit.results.attribution import Attribution
 from dcqd_qiskit.results.origin import Origin
@@ -72,7 +72,7 @@ def term_row(kind: str, label: str, size: UFloat, origin: Origin) -> Row:
         words = f"{label} rotation" if kind == "rotation" else words
         words += f" ({origin.letters(label)})" if len(label) > 1 else ""
     unit = "rad" if kind == "rotation" else ""
-    return Row(term_name(kind, label), size, words, unit, "one repetition")
+    return Row(term_name(kind, label), size, words, unit, "one repetition", identity=(kind, label))
 
 
 def term_name(kind: str, label: str) -> str:
@@ -153,6 +153,17 @@ def correction_words(budget: ErrorBudget, qubits: Sequence[int]) -> list[str]:
     """Return the same steps in words."""
     steps = correction_steps(budget, qubits)
     return [f"{gate}({angle:.4f}) on qubit {qubit}" for gate, angle, qubit in steps]
+
+
+def empty_budget_words(budget: ErrorBudget) -> str:
+    """Return what can be said of an error none of whose terms stands out from the noise."""
+    size = f"is {show(budget.infidelity)}"
+    if is_unresolved(budget.infidelity):
+        size = f"is below {upper_limit(budget.infidelity):.2g}, with 95 % confidence"
+    return (
+        f"No single error stands out from the noise. The process infidelity of one repetition "
+        f"{size}."
+    )
 
 
 def coherence_sentences(budget: ErrorBudget) -> list[str]:

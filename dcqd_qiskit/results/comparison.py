@@ -1,7 +1,7 @@
 """`compare`: what changed between two runs, beyond their noise."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import hypot, isfinite
 from typing import Any
 
@@ -15,6 +15,11 @@ from dcqd_qiskit.tables import Tables, Tabular
 
 # Figures that cannot be compared between runs with different numbers of repetitions.
 _OF_ALL_REPETITIONS = ("process_fidelity", "average_gate_fidelity", "unitarity")
+# Figures that are one number in different forms. Of those that changed, the first is listed.
+_RESTATEMENTS = (
+    ("error_per_gate", "process_fidelity", "average_gate_fidelity"),
+    ("leakage", "survival_probability"),
+)
 
 
 @dataclass(frozen=True)
@@ -31,7 +36,9 @@ class Change:
 
     @property
     def sigmas(self) -> float:
-        return abs(self.difference.n) / self.difference.s
+        """The size of the change in σ, which is 0 for figures without error bars."""
+        difference = self.difference
+        return abs(difference.n) / difference.s if difference.s > 0 else 0.0
 
     def to_dict(self) -> dict[str, Any]:
         values = {"before": self.before, "after": self.row.value, "difference": self.difference}
@@ -41,11 +48,15 @@ class Change:
 
 @dataclass(frozen=True, repr=False)
 class Comparison(Tabular):
-    """The result of `compare`.
+    """What changed between two runs. `compare` returns it, and it prints as a table.
+
+    The process fidelity, the average gate fidelity and the error per gate are one number in three
+    forms. The table lists a change of it once, and the two dictionaries have all three.
 
     Attributes:
-        differences: After less before, for everything that both runs measured.
-        changes: Those differences that stand out from the noise, the clearest first.
+        differences: The later value minus the earlier one, with its error bar, for every figure
+            that both runs measured. The keys are the names that the earlier run has.
+        changes: Those differences that are statistically significant, the clearest first.
     """
 
     differences: dict[str, UFloat]
@@ -54,36 +65,39 @@ class Comparison(Tabular):
     _titles: Sequence[str] = field(default=(), compare=False)
 
     def __repr__(self) -> str:
-        return f"<Comparison: {len(self.changes)} of {len(self.differences)} figures changed>"
+        count = len(distinct(self._record))
+        return f"<Comparison: {count} of {len(self.differences)} figures changed>"
 
     def _heading(self) -> list[str]:
-        return (
-            [", and then ".join(dict.fromkeys(filter(None, self._titles)))]
-            if any(self._titles)
-            else []
-        )
+        titles = dict.fromkeys(filter(None, self._titles))
+        return [", and then ".join(titles)] if titles else []
 
     def _tables(self) -> Tables:
-        rows = [("", "before", "after", ""), *map(change_cells, self._record)]
+        rows = [("", "before", "after", ""), *map(change_cells, distinct(self._record))]
         title = f"Changes beyond the noise, of {len(self.differences)} figures (± 1σ)"
         return {title: rows if self._record else [("none",)]}
 
 
 @checks_keywords
 def compare(before: Estimate, after: Estimate) -> Comparison:
-    """Return what changed between two independent runs, allowing for how much is compared.
+    """Find what changed between two independent runs, beyond their error bars.
 
-    For a whole χ that is each term of the error budget too, and for a survey each gate.
+    It compares the main figures and, as far as the runs have them, each term of the error budget,
+    each angle, each qubit's Pauli rates and each gate of a survey. A change must pass 3σ, and more
+    where many figures are compared (a Bonferroni correction).
+
+    Two runs on the same physical qubits are matched qubit by qubit, in whatever order they name
+    them. Runs on different qubits are matched by position: first qubit with first qubit.
 
     Args:
         before: The estimate of one run.
-        after: That of another run of the same kind.
+        after: The estimate of another run of the same kind.
 
     Returns:
-        All differences, and those that stand out from the noise.
+        All differences, and those that are significant.
 
     Raises:
-        ValueError: If the two measure different things.
+        ValueError: If the two runs measure different things.
 
     Example:
         >>> import numpy as np
@@ -102,9 +116,11 @@ def compare(before: Estimate, after: Estimate) -> Comparison:
     steps = [Change(new[name], old[name].value) for name in old if name in new]
     is_of_one_process = any(step.row.name == "error_per_gate" for step in steps)
     if not steps or (before.num_qubits != after.num_qubits and is_of_one_process):
-        raise ValueError(f"{before!r:.50} and {after!r:.50} measure different things.")
-    limit = sigma_threshold(len(steps))
-    changed = sorted((step for step in steps if step.sigmas > limit), key=lambda s: -s.sigmas)
+        raise ValueError(
+            f"These runs measure different things: {_described(before)}, and {_described(after)}. "
+            "Compare runs of one kind of experiment, on equally many qubits."
+        )
+    changed = significant_changes(steps, sigma_threshold(len(steps)))
     return Comparison(
         {step.row.name: step.difference for step in steps},
         {step.row.name: step.difference for step in changed},
@@ -113,17 +129,42 @@ def compare(before: Estimate, after: Estimate) -> Comparison:
     )
 
 
+def significant_changes(steps: Sequence[Change], sigmas: float) -> list[Change]:
+    """Return the changes that pass so many σ, the clearest first."""
+    return sorted((step for step in steps if step.sigmas > sigmas), key=lambda step: -step.sigmas)
+
+
+def distinct(changes: Sequence[Change]) -> list[Change]:
+    """Return the changes without those that only restate another."""
+    names = {change.row.name for change in changes}
+    restated = {name for forms in _RESTATEMENTS for name in [n for n in forms if n in names][1:]}
+    return [change for change in changes if change.row.name not in restated]
+
+
 def shared_rows(estimates: Sequence[Estimate]) -> list[dict[str, Row]]:
-    """Return each estimate's figures that can be set beside those of the others, by name."""
+    """Return each estimate's figures that can be set beside those of the others, by name.
+
+    A figure goes by the name that it has in the first estimate on the same physical qubits.
+    """
     is_mixed = len({estimate._record.context.repetitions for estimate in estimates}) > 1
-    return [
-        {
-            name: row
-            for name, row in _comparable_rows(estimate).items()
-            if not (is_mixed and name in _OF_ALL_REPETITIONS)
-        }
-        for estimate in estimates
-    ]
+    # For each set of qubits, the order in which it was first named.
+    orders: dict[frozenset[int], Sequence[int]] = {}
+    names: dict[tuple[str, ...], str] = {}
+    tables = []
+    for estimate in estimates:
+        qubits = estimate.physical_qubits or ()
+        order = orders.setdefault(frozenset(qubits), qubits)
+        table = {}
+        for row in _comparable_rows(estimate):
+            what, *paulis = row.identity or (row.name,)
+            moved = [_reordered(pauli, qubits, order) for pauli in paulis]
+            name = names.setdefault((what, *moved), row.name if moved == paulis else "")
+            # A figure that the first run lacks cannot go by a name that means another one there.
+            name = names[what, *moved] = name or f"{row.name} on {list(qubits)}"
+            if not (is_mixed and name in _OF_ALL_REPETITIONS):
+                table[name] = replace(row, name=name)
+        tables.append(table)
+    return tables
 
 
 def change_cells(change: Change) -> tuple[str, ...]:
@@ -132,7 +173,20 @@ def change_cells(change: Change) -> tuple[str, ...]:
     return change.row.label, *values, f"{change.sigmas:.1f}σ"
 
 
-def _comparable_rows(estimate: Estimate) -> dict[str, Row]:
+def _reordered(pauli: str, qubits: Sequence[int], order: Sequence[int]) -> str:
+    """The label of a Pauli on ``qubits``, for the same qubits in another order."""
+    if qubits == order:
+        return pauli
+    letters = dict(zip(qubits, reversed(pauli), strict=True))
+    return "".join(letters[qubit] for qubit in reversed(order))
+
+
+def _comparable_rows(estimate: Estimate) -> list[Row]:
     rows = estimate._record.rows
     figures = [row for row in rows.figures.values() if row.is_compared and isfinite(row.value.s)]
-    return {row.name: row for row in [*figures, *rows.compared]}
+    return [*figures, *rows.compared]
+
+
+def _described(estimate: Estimate) -> str:
+    subject = estimate._record.origin.title() or f"{estimate.num_qubits} qubit(s)"
+    return f"a {type(estimate).__name__} of {subject}"

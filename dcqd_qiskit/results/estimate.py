@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self
 from uncertainties import UFloat
 
 from dcqd_qiskit.checks import checks_keywords
-from dcqd_qiskit.error_bars import is_unresolved, show, upper_limit
+from dcqd_qiskit.error_bars import LEAST_SIGMAS, is_unresolved, show, upper_limit
 from dcqd_qiskit.protocols import registry
 from dcqd_qiskit.results.origin import qubit_words
 from dcqd_qiskit.results.record import Context, EstimateRecord
@@ -32,6 +32,8 @@ if TYPE_CHECKING:
     import pandas
 
 RESULTS = "Results (± 1σ)"
+# Shot noise below this share of an error bar makes up less than 2 % of it, in quadrature.
+FLOOR_SHARE = 0.2
 
 
 class Estimate(Tabular):
@@ -230,15 +232,41 @@ class FidelityEstimate(Estimate, ABC):
         return 1 - gate_error(1 - self.process_fidelity, self._levels)
 
     def _opening_notes(self) -> list[str]:
-        if self._record.context.is_auxiliary or not is_unresolved(self.error_per_gate):
+        if self._record.context.is_auxiliary:
             return []
-        remedy = "More repetitions or more shots would lower that limit, or resolve it"
-        if self.num_qubits <= 2:
-            remedy += "; for a gate, diagnose() chooses both"
-        return [
-            "The error per gate is not resolved: its upper limit is "
-            f"{upper_limit(self.error_per_gate):.2g}, with 95 % confidence. {remedy}."
-        ]
+        floor = shot_noise_under_floor(self)
+        notes = []
+        if is_unresolved(self.error_per_gate):
+            means = "More repetitions" if floor else "More repetitions or more shots"
+            remedy = f"{means} would lower that limit, or resolve the error"
+            if self.num_qubits <= 2:
+                remedy += "; for a gate, diagnose() chooses the repetitions itself"
+            notes.append(
+                "The error per gate is not resolved: its upper limit is "
+                f"{upper_limit(self.error_per_gate):.2g}, with 95 % confidence. {remedy}."
+            )
+        if floor:
+            notes.append(
+                f"The error bars are near their floor. Shot noise makes only ±{floor:.2g} of the "
+                f"process fidelity's ±{self.process_fidelity.s:.2g}. The rest is the uncertainty "
+                "of the calibration, which cannot tell all errors of the preparation from those of "
+                "the measurement, so further shots gain almost nothing."
+            )
+        return notes
+
+
+def shot_noise_under_floor(estimate: FidelityEstimate) -> float | None:
+    """Return the shot noise of the process fidelity, if it is a negligible part of the error bar.
+
+    The raw fidelity has shot noise alone, which the correction scales as it does the fidelity.
+    """
+    if estimate.raw is None:
+        return None
+    fidelity, raw = estimate.process_fidelity, estimate.raw.process_fidelity
+    if not raw.n > LEAST_SIGMAS * raw.s > 0:
+        return None
+    noise = raw.s * max(fidelity.n / raw.n, 1)
+    return noise if noise < FLOOR_SHARE * fidelity.s else None
 
 
 class Fidelities(Protocol):

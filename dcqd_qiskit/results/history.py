@@ -3,104 +3,159 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any
+from math import isfinite
+from typing import TYPE_CHECKING, Any
 
 from uncertainties import UFloat
 
 from dcqd_qiskit.error_bars import sigma_threshold, uncertain_json
-from dcqd_qiskit.results.comparison import Change, change_cells, compare, shared_rows
+from dcqd_qiskit.protocols import registry
+from dcqd_qiskit.results.comparison import (
+    Change,
+    change_cells,
+    compare,
+    distinct,
+    shared_rows,
+    significant_changes,
+)
 from dcqd_qiskit.results.estimate import Estimate
 from dcqd_qiskit.results.rows import Row, value_texts
 from dcqd_qiskit.tables import Tables, Tabular
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 
 @dataclass(frozen=True)
 class Run:
-    """One run of the series: what the user calls it, when it was made, and its result."""
+    """One run of the series: what it is called, when it was made if that is known, its result."""
 
     name: str
-    time: datetime
+    time: datetime | None
     estimate: Estimate
 
 
 class History(Tabular):
-    """Runs of one kind in the order of time.
+    """What changed over a series of runs of one kind. `history` returns it.
 
-    Each figure is compared with its value where it last changed, so that a slow drift shows too.
+    It prints as the tables of ``dcqd history``, and a notebook shows its figure as well. Each
+    quantity is compared with its value in the run where it last changed, so that a slow drift shows
+    even if every single step lies within the error bars.
 
     Attributes:
-        changes: For each run, the figures that have changed by then, the clearest first.
+        names: What each run is called, in the order of time: its folder, or ``"run 1"`` and so on.
+        times: When each run was started, or ``None`` where that is not known.
+        estimates: The result of each run.
+        changes: For each run, the significant changes that are first seen in it, the clearest
+            first. Each is a dictionary like `Comparison.changes`.
+        warnings: The warnings of all the runs, and anything that makes them unfit to compare.
     """
 
     def __init__(self, runs: Sequence[Run]) -> None:
-        self.runs = sorted(runs, key=lambda run: run.time)
-        estimates = [run.estimate for run in self.runs]
-        for later in estimates[1:]:
-            compare(estimates[0], later)  # which refuses another kind
-        self._rows = shared_rows(estimates)
-        limit = sigma_threshold(max(sum(map(len, self._rows[1:])), 1))
+        if all(run.time for run in runs):
+            runs = sorted(runs, key=lambda run: run.time.timestamp() if run.time else 0)
+        self.names = [run.name for run in runs]
+        self.times = [run.time for run in runs]
+        self.estimates = [run.estimate for run in runs]
+        self.warnings = run_warnings(runs)
+        for later in self.estimates[1:]:
+            compare(self.estimates[0], later)  # which refuses another kind
+        tables = shared_rows(self.estimates)
+        limit = sigma_threshold(max(sum(map(len, tables[1:])), 1))
         levels: dict[str, UFloat] = {}
-        self.changes: list[list[Change]] = []
-        for rows in self._rows:
+        found = []
+        for rows in tables:
             steps = [Change(row, levels.setdefault(name, row.value)) for name, row in rows.items()]
-            changed = sorted((s for s in steps if s.sigmas > limit), key=lambda s: -s.sigmas)
-            levels |= {change.row.name: change.row.value for change in changed}
-            self.changes.append(changed)
+            found.append(significant_changes(steps, limit))
+            levels |= {change.row.name: change.row.value for change in found[-1]}
+        self.changes = [{each.row.name: each.difference for each in of_run} for of_run in found]
+        self._record = Findings(list(map(_main_row, self.estimates)), tables, found)
 
-    def series(self, most: int) -> list[list[tuple[datetime, Row]]]:
-        """Return the main figure over time, and then those that changed most clearly."""
-        mains = [_main_row(run.estimate) for run in self.runs]
-        ranked = sorted((c for of_run in self.changes for c in of_run), key=lambda c: -c.sigmas)
-        names = [
-            name for name in dict.fromkeys(c.row.name for c in ranked) if name != mains[0].name
-        ]
-        times = [run.time for run in self.runs]
-        return [list(zip(times, mains, strict=True))] + [
-            [
-                (time, rows[name])
-                for time, rows in zip(times, self._rows, strict=True)
-                if name in rows
-            ]
-            for name in names[: most - 1]
-        ]
+    def plot(self) -> "Figure":
+        """Draw the main figure of each run over time and, below it, those that changed.
+
+        Returns:
+            A matplotlib ``Figure``. ``plot(history)`` returns the same.
+        """
+        return registry.default_figure(self)
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the runs with their main figure and their changes, as plain JSON."""
+        """Return each run's main figure and changes as the JSON of ``dcqd history``."""
+        record = self._record
         runs = [
             {
-                "folder": run.name,
-                "created": run.time.isoformat(),
+                "folder": name,
+                "created": time and time.isoformat(),
                 main.name: uncertain_json(main.value),
                 "changes": [change.to_dict() for change in changes],
             }
-            for run, changes in zip(self.runs, self.changes, strict=True)
-            for main in [_main_row(run.estimate)]
+            for name, time, main, changes in zip(
+                self.names, self.times, record.mains, record.changes, strict=True
+            )
         ]
         return {"runs": runs}
 
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return super()._repr_html_() + str(registry.inline_image(self.plot(), "The runs over time"))
+
     def _heading(self) -> list[str]:
-        titles = dict.fromkeys(run.estimate._record.origin.title() for run in self.runs)
+        titles = dict.fromkeys(estimate._record.origin.title() for estimate in self.estimates)
         what = "; ".join(filter(None, titles))
-        return [f"{len(self.runs)} runs" + (f": {what}" if what else "")]
+        count = len(self.names)
+        return [f"{count} run{'s' * (count > 1)}" + (f": {what}" if what else "")]
 
     def _tables(self) -> Tables:
-        mains = [_main_row(run.estimate) for run in self.runs]
+        mains = self._record.mains
         runs = [
-            (f"{run.time:%Y-%m-%d %H:%M}", run.name, text)
-            for run, text in zip(self.runs, value_texts(mains), strict=True)
+            (f"{time:%Y-%m-%d %H:%M}" if time else "", name, text)
+            for time, name, text in zip(self.times, self.names, value_texts(mains), strict=True)
         ]
+        has_folders = all(estimate.folder for estimate in self.estimates)
+        runs.insert(0, ("made", "folder" if has_folders else "run", mains[0].label))
         changes = [
-            (run.name, *change_cells(change))
-            for run, of_run in zip(self.runs, self.changes, strict=True)
-            for change in of_run
+            (name, *change_cells(change))
+            for name, of_run in zip(self.names, self._record.changes, strict=True)
+            for change in distinct(of_run)
         ]
         header = ("seen in", "", "before", "after", "")
         return {
-            "Runs (± 1σ)": [("made", "folder", mains[0].label), *runs],
+            "Runs (± 1σ)": runs if any(self.times) else [row[1:] for row in runs],
             "Changes beyond the noise": [header, *changes] if changes else [("none",)],
         }
 
 
+@dataclass(frozen=True)
+class Findings:
+    """For each run of a history: its main figure, all that is compared, and what changed."""
+
+    mains: list[Row]
+    rows: list[dict[str, Row]]
+    changes: list[list[Change]]
+
+    def series(self, most: int) -> list[dict[int, Row]]:
+        """Return the main figure by run, and then those that changed most clearly."""
+        listed = [change for of_run in self.changes for change in distinct(of_run)]
+        ranked = significant_changes(listed, 0)
+        names = dict.fromkeys([self.mains[0].name, *(change.row.name for change in ranked)])
+        return [dict(enumerate(self.mains))] + [
+            {index: rows[name] for index, rows in enumerate(self.rows) if name in rows}
+            for name in list(names)[1:most]
+        ]
+
+
+def run_warnings(runs: Sequence[Run]) -> list[str]:
+    """Return what would make a comparison of these runs mislead."""
+    warnings = [f"{run.name}: {message}" for run in runs for message in run.estimate.warnings]
+    backends = dict.fromkeys(filter(None, (run.estimate._record.origin.backend for run in runs)))
+    if len(backends) > 1:
+        warnings.append(f"The runs are on different backends: {', '.join(backends)}.")
+    return warnings
+
+
 def _main_row(estimate: Estimate) -> Row:
     rows = estimate._record.rows.figures
-    return rows.get("error_per_gate", next(iter(rows.values())))
+    known = {name: row for name, row in rows.items() if isfinite(row.value.n)} or rows
+    return known.get("error_per_gate", next(iter(known.values())))

@@ -12,10 +12,10 @@ from uncertainties import UFloat
 from dcqd_qiskit.channels import metrics
 from dcqd_qiskit.channels.bases import basis_labels
 from dcqd_qiskit.channels.forms import FanoMatrix, choi_to_kraus, ptm_to_fano
+from dcqd_qiskit.channels.routing import routed_target
 from dcqd_qiskit.channels.target import Target, TargetLike, as_target
 from dcqd_qiskit.checks import check_subset, checks_keywords, warn
 from dcqd_qiskit.designs.design import Design
-from dcqd_qiskit.error_bars import show
 from dcqd_qiskit.fitting.bootstrap import default_replicas
 from dcqd_qiskit.fitting.goodness import GoodnessOfFit
 from dcqd_qiskit.fitting.least_squares import convergence_warning
@@ -162,7 +162,7 @@ class ProcessEstimate(FidelityEstimate):
         """
         ideal = self._fit.target
         if target is not None:
-            ideal = as_target(target, self.num_qubits, self._fitted.dimension)
+            ideal = self._read_target(target)
         return metrics.diamond_distance(self._fit.physical.choi, ideal.choi)
 
     @property
@@ -187,7 +187,16 @@ class ProcessEstimate(FidelityEstimate):
             >>> print(f"{reconstruct(design, counts).fidelity_to('x'):.3f}")
             0.100+/-0.003
         """
-        return self._fitted.fidelity_to(as_target(target, self.num_qubits, self._fitted.dimension))
+        return self._fitted.fidelity_to(self._read_target(target))
+
+    def _read_target(self, target: TargetLike | Target | None) -> Target:
+        """Allow for a transpiler's layout as the run's own target does."""
+        origin = self._record.origin
+        if target is None or self._fitted.dimension > 2 or self.repetitions > 1:
+            return as_target(target, self.num_qubits, self._fitted.dimension)
+        routing = None if origin.run.marginal_of else getattr(origin.run.setup, "routing", None)
+        qubits = origin.physical_qubits or range(self.num_qubits)
+        return routed_target(target, routing, qubits, lambda: self._fit.target)
 
     @property
     def error_per_gate(self) -> UFloat:
@@ -291,11 +300,7 @@ class ProcessEstimate(FidelityEstimate):
         """
         budget = self._fitted.budget(self.duration)
         if budget is None:
-            raise ValueError(
-                "An error budget needs a unitary target and a process near it, but the process "
-                f"fidelity is {show(self.process_fidelity)}. Check the target and the order of "
-                "its qubits, or use fewer repetitions or more shots."
-            )
+            raise ValueError(self._fitted.why_no_budget())
         return budget
 
     def facts(self) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from dcqd_qiskit.channels.bases import basis_labels
 from dcqd_qiskit.channels.forms import Form, convert
 from dcqd_qiskit.channels.target import Target, TargetLike, as_target
 from dcqd_qiskit.designs.site_map import SiteMap
-from dcqd_qiskit.error_bars import sigma_threshold, uncertain, undetermined
+from dcqd_qiskit.error_bars import show, sigma_threshold, uncertain, undetermined
 from dcqd_qiskit.fitting.bootstrap import MIN_REPLICAS, default_replicas
 from dcqd_qiskit.fitting.counts import Counts
 from dcqd_qiskit.fitting.few_counts import linear_chi_stderr
@@ -137,6 +137,36 @@ class ProcessFit:
     def has_budget(self) -> bool:
         """Whether one repetition is near enough to a unitary target to split its error."""
         return self.generator is not None and self.generator.fidelity().value > LEAST_FIDELITY
+
+    def why_no_budget(self) -> str:
+        """Return why the error cannot be split, and what to do instead."""
+        instead = "See details()['largest_deviations'] or plot(estimate) for χ less the target's."
+        if self.dimension > 2:
+            return f"An error budget is for qubits, and this process is on qudits. {instead}"
+        if self.fit.linear.counts.lossy:
+            return (
+                "An error budget needs a process that keeps every shot, and this one is "
+                f"post-selected or loses some. {instead}"
+            )
+        if self.fit.target.unitary is None:
+            return (
+                "An error budget needs a unitary target, and this target is not unitary: it "
+                f"measures, resets or is noisy, or is a part of an entangling gate. {instead}"
+            )
+        if missing := self.fit.linear.num_undetermined:
+            return (
+                f"An error budget needs the whole χ, and these settings leave {missing} of its "
+                "parameters undetermined. Measure the missing settings."
+            )
+        remedy = "Check the target and the order of its qubits"
+        if self.repetitions > 1:
+            remedy += ", or use fewer repetitions"
+        if self.generator is None:
+            remedy += ". If the counts are few, take more shots"
+        return (
+            "An error budget needs a process near its unitary target, but the process fidelity is "
+            f"{show(self.process_fidelity)}. {remedy}."
+        )
 
     def error_ptm(self, *, physical: bool) -> np.ndarray | None:
         """Return the transfer matrix of all repetitions' error, if that has a generator."""

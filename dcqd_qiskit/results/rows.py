@@ -34,6 +34,8 @@ class Row:
         columns: Further columns of the data frame.
         is_raw: Whether it is another row's value without the correction for the apparatus.
         is_compared: Whether `compare` looks at it.
+        identity: What `compare` matches it by, if not by its name: any text, and then the Pauli
+            labels that say which qubits it is of.
     """
 
     name: str
@@ -46,6 +48,7 @@ class Row:
     columns: Mapping[str, Any] = field(default_factory=dict)
     is_raw: bool = False
     is_compared: bool = True
+    identity: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "label", self.label or self.name.replace("_", " "))

@@ -81,7 +81,8 @@ class HamiltonianEstimate(Estimate):
         figures, clear = [], []
         for pauli, hertz in self.coefficients.items():
             place = f" ({context.origin.letters(pauli)})" if num_qubits > 1 else ""
-            figures.append(Row(f"frequency_{pauli}", hertz, f"frequency of {pauli}{place}", "Hz"))
+            label, identity = f"frequency of {pauli}{place}", ("frequency", pauli)
+            figures.append(Row(f"frequency_{pauli}", hertz, label, "Hz", identity=identity))
             if abs(hertz.n) > sigma_threshold(len(labels)) * hertz.s:
                 clear.append(replace(figures[-1], name=f"{pauli} (Hz)"))
         rows = Rows(figures, {"significant_terms": clear})

@@ -262,7 +262,10 @@ class PopulationEstimate(FidelityEstimate):
     def _element_row(self, part: str, element: tuple[int, int], value: UFloat) -> Row:
         name = element_name(part, element, self.num_qubits)
         label = element_name(part, element, self.num_qubits, symbol="χ")
-        return Row(name, value, label, scope=total_scope(self.repetitions))
+        paulis = (pauli_label(index, self.num_qubits) for index in element)
+        return Row(
+            name, value, label, scope=total_scope(self.repetitions), identity=(part, *paulis)
+        )
 
     def _detail_rows(self) -> RowTables:
         origin = self._record.origin
@@ -304,7 +307,12 @@ class PopulationEstimate(FidelityEstimate):
         words = "{} error on qubit {}".format
         physical = self._record.origin.physical
         return [
-            Row(words(letter, qubit), rate / self.repetitions, words(letter, physical(qubit)))
+            Row(
+                words(letter, qubit),
+                rate / self.repetitions,
+                words(letter, physical(qubit)),
+                identity=("marginal", (letter + "I" * qubit).rjust(self.num_qubits, "I")),
+            )
             for qubit, marginal in enumerate(self.marginals())
             for letter, rate in marginal.items()
         ]
