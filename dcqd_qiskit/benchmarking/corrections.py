@@ -1,6 +1,6 @@
 """Placing an rz after each gate or layer of a circuit that has a measured angle about Z."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import groupby
 
@@ -10,14 +10,12 @@ from qiskit.circuit import CircuitInstruction, Qubit
 from qiskit.circuit.library import RZGate
 from qiskit.quantum_info import Operator
 
-from dcqd_qiskit.circuits.layering import PlacedGate, Stage, split_layers
+from dcqd_qiskit.circuits.layering import PlacedGate, Stage, is_twirled, placed_gate, split_layers
 
 # The key of a circuit's metadata that lists what has been corrected. Each rz has the same words as
 # its label: composing circuits loses the metadata, and optimizing them loses the labels.
 CORRECTED = "dcqd_corrected"
 _UNDO = "undo "
-# Gates that are the same on their qubits in either order.
-_SYMMETRIC = ("cz", "cp", "rxx", "ryy", "rzz", "swap", "iswap")
 
 # The physical qubit of each wire.
 Physical = Mapping[Qubit, int]
@@ -38,11 +36,6 @@ class Correction:
     source: int
     angles: Mapping[int, float]
     unitary: np.ndarray | None = None
-
-
-def gate_key(name: str, qubits: Iterable[int]) -> PlacedGate:
-    """Return the key under which a gate's corrections are listed."""
-    return name, tuple(sorted(qubits) if name in _SYMMETRIC else qubits)
 
 
 @dataclass
@@ -121,8 +114,7 @@ class Corrector:
         operation = item.operation
         qubits = [physical[wire] for wire in item.qubits]
         was_in_twirl = self._is_in_twirl
-        notes = getattr(operation, "annotations", ())
-        self._is_in_twirl |= any(note.namespace == "samplomatic.twirl" for note in notes)
+        self._is_in_twirl |= is_twirled(operation)
         bodies = [self._body(b, dict(zip(b.qubits, qubits, strict=True))) for b in operation.blocks]
         self._is_in_twirl = was_in_twirl
         replaced = operation.replace_blocks([body for body, _ in bodies])
@@ -159,7 +151,7 @@ class Corrector:
 
 
 def _key_of(item: CircuitInstruction, physical: Physical) -> PlacedGate:
-    return gate_key(item.name, [physical[wire] for wire in item.qubits])
+    return placed_gate(item.name, [physical[wire] for wire in item.qubits])
 
 
 def _fits(item: CircuitInstruction, unitary: np.ndarray | None) -> bool:

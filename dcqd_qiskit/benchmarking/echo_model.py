@@ -9,6 +9,7 @@ from functools import cache
 from typing import Self
 
 import numpy as np
+from scipy.linalg import hadamard
 
 from dcqd_qiskit.benchmarking.echo_sequences import axis_signs
 from dcqd_qiskit.benchmarking.layer import Layer
@@ -35,8 +36,7 @@ def ideal_step(name: str) -> np.ndarray:
 @cache
 def outcome_matrix(size: int) -> np.ndarray:
     """Return the symmetric matrix from the parities of every subset of bits to probabilities."""
-    bits = place_digits(size, 2).astype(int)
-    return (-1) ** (bits @ bits.T) / 2**size
+    return hadamard(2**size) / 2**size
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat
 from qiskit import QuantumCircuit
 from qiskit.circuit import Gate
-from qiskit.circuit.library import SXGate, XGate
+from qiskit.circuit.library import SXGate, XGate, get_standard_gate_name_mapping
 from qiskit.quantum_info import Operator
 
 from dcqd_qiskit.channels.arrays import ComplexArray, Record
@@ -129,6 +129,9 @@ def _lone_pulse(names: list[str], unitary: np.ndarray) -> Flip | None:
 def _name(circuit: QuantumCircuit) -> str:
     if len(circuit.data) != 1 or not circuit.data[0].is_standard_gate():
         named_by_qiskit = re.fullmatch(r"circuit-\d+(-\d+)?", circuit.name)
+        # `CorrectRotations` finds a gate by this name, and must not take it for the library's.
+        if circuit.name.partition("(")[0] in get_standard_gate_name_mapping():
+            return f"circuit “{circuit.name}”"
         return "circuit" if named_by_qiskit else circuit.name
     gate = circuit.data[0]
     angles = ", ".join(f"{float(angle):.4g}" for angle in gate.params)

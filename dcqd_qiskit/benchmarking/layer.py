@@ -10,7 +10,7 @@ from itertools import product
 from typing import Any, Literal
 
 import numpy as np
-import stim
+import rustworkx
 from qiskit import ClassicalRegister, QuantumCircuit
 from qiskit.circuit import CircuitInstruction
 
@@ -20,6 +20,7 @@ from dcqd_qiskit.circuits.dressing import LETTERS, SLOT_COUNTS
 from dcqd_qiskit.circuits.tiles import Tile, spelled
 from dcqd_qiskit.designs.reported import reported
 from dcqd_qiskit.designs.sequences import PAIR_GATES
+from dcqd_qiskit.designs.twirl import PauliAction
 
 Key = tuple[str, tuple[int, ...]]
 Pair = tuple[int, int]
@@ -60,13 +61,12 @@ class Layer(Record):
         """The group of each qubit."""
         return {qubit: group for group in self.groups for qubit in group}
 
-    @property
-    def tableau(self) -> stim.Tableau:
-        """The layer's action on the wires."""
-        tableau = stim.Tableau(len(self.qubits))
-        for name, gate in zip(self.names, self.gates, strict=True):
-            tableau.append(_gate_tableau(name), [self.wires[qubit] for qubit in gate])
-        return tableau
+    def graph(self, pairs: Iterable[Pair]) -> rustworkx.PyGraph:
+        """Return the graph of the wires, with an edge for each of these pairs of qubits."""
+        graph: rustworkx.PyGraph = rustworkx.PyGraph(multigraph=False)
+        graph.add_nodes_from(self.qubits)
+        graph.add_edges_from_no_data([(self.wires[a], self.wires[b]) for a, b in pairs])
+        return graph
 
     def terms(self) -> list[Key]:
         """Return every Pauli on one qubit, and then every one on a coupled pair."""
@@ -114,15 +114,10 @@ class Layer(Record):
 
 
 @cache
-def _gate_tableau(name: str) -> stim.Tableau:
-    return stim.Tableau.from_unitary_matrix(PAIR_GATES[name].to_matrix(), endian="little")
-
-
-@cache
 def gate_images(name: str) -> np.ndarray:
     """Return the image of each Pauli of a gate, both numbered first + 4 · second."""
-    images = (_gate_tableau(name)(stim.PauliString([code % 4, code // 4])) for code in range(16))
-    return np.array([image[0] + 4 * image[1] for image in images], np.uint8)
+    action = PauliAction.of(PAIR_GATES[name].to_matrix())
+    return action.conjugated(np.arange(16), np.array(1)).astype(np.uint8)
 
 
 class LayerCircuits:

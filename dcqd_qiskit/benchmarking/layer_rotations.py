@@ -35,6 +35,7 @@ __all__ = [
     "design_rotations",
     "fit_rotations",
     "free_corrections",
+    "significant_rotations",
 ]
 
 # With fewer shots of a circuit, the shallow ones do not fix the branch of the deep ones.
@@ -87,13 +88,17 @@ def fit_rotations(layer: Layer, design: RotationDesign, counts: Sequence[BitCoun
     )
 
 
+def significant_rotations(rotations: Mapping[Key, UFloat]) -> dict[Key, UFloat]:
+    """Return the angles that stand out from their noise."""
+    return {
+        key: angle for key, angle in rotations.items() if abs(angle.n) >= LEAST_SIGMAS * angle.s
+    }
+
+
 def free_corrections(rotations: Mapping[Key, UFloat]) -> dict[int, UFloat]:
     """Return by qubit the significant angles about Z, which an rz undoes at no cost."""
-    return {
-        qubits[0]: angle
-        for (letters, qubits), angle in rotations.items()
-        if letters == "Z" and abs(angle.n) >= LEAST_SIGMAS * angle.s
-    }
+    significant = significant_rotations(rotations).items()
+    return {qubits[0]: angle for (letters, qubits), angle in significant if letters == "Z"}
 
 
 class _Data:
@@ -195,20 +200,20 @@ def _warnings(rotations: Mapping[Key, UFloat], rejected: set[int]) -> tuple[str,
     messages = [
         (
             rejected,
-            "No steady rotation explains the repeated layer on {}, so angles there are "
-            "undetermined. The cause may be an angle above 0.3 rad, drift, leakage, or a coupling "
-            "that is distant or is not ZZ. Use diagnose on the gates there.",
+            "No steady rotation explains the repeated layer on {}, so the angles there are "
+            "undetermined. The cause may be an angle above 0.3 rad, drift, leakage, a coupling to "
+            "a distant qubit, or a coupling other than ZZ. Use diagnose() on the gates there.",
         ),
         (
             unseen,
-            "Too little signal is left on {} to see all rotations there, and those are "
-            "undetermined. Check their readout and their errors, or give more shots.",
+            "Too little signal is left on {} to measure all rotations there, so some angles are "
+            "undetermined. Check the readout and gate errors of these qubits, or give more shots.",
         ),
         (
             large,
             f"A rotation on {{}} is above {LARGE_ANGLE} rad, which the echoes do not cancel well. "
             "The angles there and on the neighbours may be off by far more than their error bars. "
-            "Use diagnose on the gates there.",
+            "Use diagnose() on the gates there.",
         ),
     ]
     return tuple(words.format(qubit_words(sorted(on))) for on, words in messages if on)

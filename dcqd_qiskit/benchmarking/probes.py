@@ -15,7 +15,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 import rustworkx
 
-from dcqd_qiskit.benchmarking.layer import Layer, Pair
+from dcqd_qiskit.benchmarking.layer import Layer
 from dcqd_qiskit.benchmarking.layer_twirl import draw_pulses
 from dcqd_qiskit.channels.arrays import Record
 from dcqd_qiskit.channels.sites import place_digits
@@ -114,7 +114,7 @@ class Probes(Record):
         layer = self.layer
         bonds, _ = self._preparation(setting)
         if len(bonds) > 1:
-            chains = _graph(layer, [gate for bond in bonds for gate in bond.gates])
+            chains = layer.graph(gate for bond in bonds for gate in bond.gates)
             windows = rustworkx.connected_subgraphs(chains, min(CHAIN_WINDOW, len(chains)))
         else:
             pairs = () if bonds else layer.couplings
@@ -197,7 +197,7 @@ def design_probes(
     """Return random settings, and depths for gates of about this process infidelity."""
     width = len(layer.qubits)
     saturation = rustworkx.ColoringStrategy.Saturation
-    colours = rustworkx.graph_greedy_color(_graph(layer, layer.couplings), strategy=saturation)
+    colours = rustworkx.graph_greedy_color(layer.graph(layer.couplings), strategy=saturation)
     columns = np.array([colours[wire] % _ARRAY.shape[1] for wire in range(width)])
     axes = []
     for _ in range(NUM_SETTINGS // len(_ARRAY)):
@@ -223,11 +223,3 @@ def design_probes(
         depths=tuple(depths),
         outcomes=random_outcomes(NUM_SETTINGS * len(depths) // 2, width, rng),
     )
-
-
-def _graph(layer: Layer, pairs: Sequence[Pair]) -> rustworkx.PyGraph:
-    """These pairs of qubits, as edges between the layer's wires."""
-    graph: rustworkx.PyGraph = rustworkx.PyGraph()
-    graph.add_nodes_from(layer.qubits)
-    graph.add_edges_from_no_data([(layer.wires[a], layer.wires[b]) for a, b in pairs])
-    return graph

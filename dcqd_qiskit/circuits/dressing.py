@@ -16,8 +16,9 @@ import numpy as np
 from qiskit.circuit import CircuitInstruction, Qubit
 from qiskit.circuit.library import RZGate, SXGate
 
+from dcqd_qiskit.channels.bases import PAULIS
+
 LETTERS = "IXYZ"
-PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 # The instructions of one slot.
 SLOT_COUNTS = {"rz": 3, "sx": 2}
 # The three angles of each code, in the order of time.
@@ -50,8 +51,6 @@ INVERSE = PRODUCT.argmin(axis=1).astype(np.uint8)
 # CONJUGATED[c, p] is the Pauli c p c†, without its sign.
 CONJUGATED = PRODUCT[PRODUCT[:, :4], INVERSE[:, None]]
 HADAMARD = clifford_index((PAULIS[1] + PAULIS[3]) / np.sqrt(2))
-# FROM_Z[p] turns |0⟩ into the eigenstate +1 of the Pauli p.
-FROM_Z = np.array([0, HADAMARD, PRODUCT[clifford_index(np.diag([1, 1j])), HADAMARD], 0], np.uint8)
 # The Clifford of each code, and the codes of each Clifford: four, or two twice. Those of X and of Y
 # have their π pulse about ±x and ±y in turn.
 OF_CODE = clifford_index(_SLOTS)

@@ -12,11 +12,11 @@ from qiskit.providers import BackendV2
 from qiskit.transpiler import PropertySet, TransformationPass
 from uncertainties import UFloat
 
-from dcqd_qiskit.benchmarking.corrections import Correction, Corrector, gate_key
+from dcqd_qiskit.benchmarking.corrections import Correction, Corrector
 from dcqd_qiskit.benchmarking.layer import Key
 from dcqd_qiskit.benchmarking.layer_rotations import free_corrections
 from dcqd_qiskit.checks import positive_number, qubit_indices, warn
-from dcqd_qiskit.circuits.layering import PlacedGate
+from dcqd_qiskit.circuits.layering import PlacedGate, placed_gate
 from dcqd_qiskit.protocols.circuit.estimate import CircuitNoise
 from dcqd_qiskit.protocols.diagnosis.estimate import Diagnosis
 from dcqd_qiskit.protocols.survey.estimate import SurveyEstimate
@@ -24,12 +24,12 @@ from dcqd_qiskit.protocols.survey.estimate import SurveyEstimate
 # IBM calibrates its devices about once a day.
 MAX_HOURS = 24.0
 CORRECTED_BEFORE = (
-    "The circuit has been corrected before, and those gates were left as they are. To use newer "
-    "angles, start from the uncorrected circuit."
+    "The circuit has been corrected before, so the gates that have a correction were left as they "
+    "are. To use newer angles, start from the uncorrected circuit."
 )
 TWIRLED = (
-    "The circuit's twirled boxes were not corrected: a twirl turns a rotation into a Pauli error, "
-    "which no rz undoes. Either twirl or correct."
+    "The circuit's twirled boxes were not corrected. A twirl turns a rotation into a Pauli error, "
+    "which an rz cannot undo. Either twirl the circuit or correct it."
 )
 
 
@@ -42,23 +42,28 @@ class _Source(NamedTuple):
 
 
 class CorrectRotations(TransformationPass):
-    """Undo measured rotations about Z, with an rz after each gate or layer that has them.
+    """A transpiler pass that undoes measured rotations about Z.
 
-    An rz is virtual, and so costs nothing. Only significant angles are corrected, and none from a
-    fit that was rejected. Where a whole layer of a circuit diagnosis occurs, its angles are used,
-    those of idle qubits included. Any other gate takes the angles of the latest result that has it.
-    What an earlier run of the pass has corrected is left alone.
+    It puts an ``rz`` after each gate or layer that has a significant angle about Z. An ``rz`` is
+    virtual, so the correction adds neither time nor error. Where the circuit has a whole layer that
+    `diagnose_circuit` measured, that layer's angles are used, including those of its idle qubits.
+    Any other gate gets the angles of the latest result that has it. Angles from a rejected fit are
+    not used, and gates that the pass has corrected before are left alone.
 
-    Run the pass last, on a transpiled circuit. Calling it on the circuit keeps that ``layout``,
-    which a ``PassManager`` of its own does not. Do not twirl the result: a twirl leaves no rotation
-    to undo, and the corrections would be errors themselves.
+    Run the pass last, on a transpiled circuit. ``CorrectRotations(result)(circuit)`` keeps the
+    circuit's ``layout``, which a new ``PassManager`` drops. Do not twirl the corrected circuit. A
+    twirl gives each rotation a random sign, and the corrections would then be errors themselves.
 
     Args:
         results: Any number of results of `diagnose_circuit`, `diagnose` and
             ``DeviceSurvey(rotations=True)``.
-        backend: The device that the circuit is for, or its name. A result of another then warns.
-        physical_qubits: Where the circuit's wires lie, if wire k is not the physical qubit k.
-        max_hours: The age beyond which a result warns.
+        backend: The device that the circuit will run on, or its name. The pass warns of any result
+            from another backend. The default is the backend of the first result.
+        physical_qubits: The physical qubit of each wire, if wire k is not the physical qubit k.
+        max_hours: The pass warns of a result that is older than this.
+
+    Raises:
+        ValueError: If there is no result, or one of another kind.
 
     Example:
         >>> from qiskit.circuit.library import RZGate
@@ -122,14 +127,29 @@ class CorrectRotations(TransformationPass):
     def __call__(
         self, circuit: QuantumCircuit, property_set: PropertySet | dict | None = None
     ) -> QuantumCircuit:
-        """Return the corrected circuit with its ``layout``, which a new ``PassManager`` drops."""
+        """Correct a circuit, and keep its ``layout``.
+
+        Args:
+            circuit: A transpiled circuit.
+            property_set: As for any pass of Qiskit.
+
+        Returns:
+            The corrected copy.
+        """
         known = PropertySet() if property_set is None else property_set
         if circuit.layout is not None:
             circuit.layout.write_into_property_set(known)
         return super().__call__(circuit, known)
 
     def run(self, dag: DAGCircuit) -> DAGCircuit:
-        """Return the circuit with its corrections."""
+        """Correct a circuit within a ``PassManager``.
+
+        Args:
+            dag: The transpiled circuit.
+
+        Returns:
+            The circuit with its corrections.
+        """
         circuit = dag_to_circuit(dag)
         corrector = Corrector(self._layers, self._gates)
         physical = dict(zip(circuit.qubits, self._qubits_of(circuit), strict=True))
@@ -163,8 +183,8 @@ class CorrectRotations(TransformationPass):
                 )
             if backend and source.backend and source.backend != backend:
                 yield (
-                    f"{name} is of another backend than {backend}, where its corrections would add "
-                    f"errors. Measure the rotations on {backend}."
+                    f"{name} was measured on another backend than {backend}, so its corrections "
+                    f"would add errors. Measure the rotations on {backend}."
                 )
             if source.started:
                 hours = (
@@ -180,7 +200,7 @@ class CorrectRotations(TransformationPass):
 
 def _of_circuit(number: int, noise: CircuitNoise) -> dict[frozenset[PlacedGate], Correction]:
     return {
-        frozenset(map(gate_key, layer._record.names, layer._record.gates)): Correction(
+        frozenset(map(placed_gate, layer._record.names, layer._record.gates)): Correction(
             number, _significant(layer.rotations)
         )
         for layer in noise.layers
@@ -194,7 +214,7 @@ def _of_survey(number: int, survey: SurveyEstimate) -> Iterator[tuple[PlacedGate
             own = zip(gate.qubits, ("IZ", "ZI"), strict=True)
             angles = _significant({("Z", (qubit,)): gate.rotations[label] for qubit, label in own})
             name = survey._record.fit.subjects[gate.qubits].name
-            yield gate_key(name, gate.qubits), Correction(number, angles)
+            yield placed_gate(name, gate.qubits), Correction(number, angles)
 
 
 def _of_diagnosis(number: int, diagnosis: Diagnosis) -> Iterator[tuple[PlacedGate, Correction]]:
@@ -209,7 +229,7 @@ def _of_diagnosis(number: int, diagnosis: Diagnosis) -> Iterator[tuple[PlacedGat
         if item.name == "rz"
     }
     name, _, _ = gate.name.partition("(")
-    yield gate_key(name, gate.qubits), Correction(number, angles, gate.unitary)
+    yield placed_gate(name, gate.qubits), Correction(number, angles, gate.unitary)
 
 
 def _significant(rotations: Mapping[Key, UFloat]) -> dict[int, float]:

@@ -139,29 +139,37 @@ def diagnose_circuit(
     wait: bool = True,
     **options: Unpack[JobKeywords],
 ) -> CircuitNoise | Path:
-    """Find the errors of each distinct layer of a circuit, and what they cost it.
+    """Find the errors of each distinct layer of a circuit, and what they cost the circuit.
 
-    The keywords that are not described here are those of `execute`.
+    This runs a `CircuitDiagnosis`. A layer is a set of two-qubit gates that run side by side, and
+    it is measured on all the circuit's qubits, idle ones included. The keywords that are not
+    described here are those of `execute`.
 
     Args:
-        circuit: A transpiled circuit or a single layer, with or without samplomatic's boxes. Its
-            two-qubit gates are cz, cx or ecr, and it measures only at its end.
+        circuit: A transpiled circuit, a single layer or the name of a gate, with or without
+            samplomatic's boxes. Its two-qubit gates must be ``cz``, ``cx`` or ``ecr``, and it may
+            measure only at its end. One-qubit gates may have unbound parameters.
         backend: A backend or its name. The default is a noiseless Aer simulator.
-        physical_qubits: The qubit of each wire. For a circuit whose wires are the device's qubits,
-            those to measure: all that it acts on, and any idle ones.
+        physical_qubits: The physical qubit of each wire; a transpiled circuit needs none. If the
+            wires are the device's qubits already, it may list those to measure instead, which are
+            all that the circuit acts on and any idle ones.
         total_shots: The most shots of all circuits together. The default is 200 000 for each
-            layer, lowered to 60 QPU seconds on a Heron.
-        qpu_seconds: In place of that, the QPU time to spend.
-        rotations: If false, all shots go to the Pauli rates.
-        probes: The states that detect errors: ``"bell"``, ``"graph"`` or ``"product"``, as in
-            `CircuitDiagnosis`. ``"auto"`` is the first of these that the chip allows.
+            distinct layer, or fewer if a layer would take more than 60 QPU seconds on a Heron.
+        qpu_seconds: The QPU time to spend, in place of ``total_shots``.
+        rotations: Whether to measure the coherent errors too, with half of the shots. If false, all
+            shots go to the Pauli rates.
+        probes: The states that detect Pauli errors. ``"bell"`` pairs each qubit with a spare
+            neighbour, ``"graph"`` entangles the circuit's qubits with each other, and ``"product"``
+            uses no entanglement. ``"auto"`` takes the first of these that the chip allows.
         seed: Makes the twirls, and a simulation, repeatable.
+        wait: If false, submit the jobs and return at once; `resume` collects them.
 
     Returns:
         A `CircuitNoise` or, with ``wait=False``, the path of the run's folder.
 
     Raises:
-        ValueError: For bad input, or what cannot be measured, before any job is sent.
+        ValueError: Before any job is sent, if an argument is invalid or the circuit has something
+            that cannot be measured, such as a fractional gate or a mid-circuit measurement.
         RunError: If a job fails.
 
     >>> noise = diagnose_circuit("cx", "fake_manila", [1, 2], rotations=False, seed=1)

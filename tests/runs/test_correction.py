@@ -250,7 +250,7 @@ def test_a_twirled_box_is_left_alone(diagnosis):
     circuit = QuantumCircuit(3)
     with circuit.box([Twirl()]):
         circuit.cz(1, 2)
-    with pytest.warns(DCQDWarning, match="Either twirl or correct"):
+    with pytest.warns(DCQDWarning, match="Either twirl the circuit or correct it"):
         assert correct(circuit, diagnosis) == circuit
 
 

@@ -16,10 +16,11 @@ import numpy as np
 from uncertainties import UFloat, umath
 
 from dcqd_qiskit.benchmarking.layer import Key, Layer
-from dcqd_qiskit.benchmarking.layer_rotations import free_corrections
-from dcqd_qiskit.circuits.dressing import LETTERS, PAULIS
+from dcqd_qiskit.benchmarking.layer_rotations import free_corrections, significant_rotations
+from dcqd_qiskit.channels.bases import PAULIS
+from dcqd_qiskit.circuits.dressing import LETTERS
 from dcqd_qiskit.designs.sequences import PAIR_GATES
-from dcqd_qiskit.error_bars import LEAST_SIGMAS, show, show_share, sigma_threshold, uncertain
+from dcqd_qiskit.error_bars import show, show_share, sigma_threshold, uncertain
 from dcqd_qiskit.protocols.circuit.fit import LayerFit
 from dcqd_qiskit.results.origin import qubit_words
 from dcqd_qiskit.tables import Tables, Tabular
@@ -34,10 +35,18 @@ _WORDS = {
     "rotation": "rotation of {}",
     "readout": "readout of {}",
 }
+NOT_FOLLOWED = (
+    "The circuit is too large to simulate or has unbound parameters, so each rotation is counted "
+    "as θ²/4 per layer, which is its cost under a twirl. Without a twirl the rotations may build "
+    "up, and a correction then gains more."
+)
+NOT_MEASURED = (
+    "Rotations were not measured, so each is counted in the rates as θ²/4 per layer, which is its "
+    "cost under a twirl. Without a twirl they may build up and cost more."
+)
 TWIRLED = (
-    "Rotations are counted at θ²/4 a layer, their cost under a twirl, since the circuit is too "
-    "large to simulate or has unbound parameters. Without a twirl they may build up, and a "
-    "correction then gains more."
+    "The circuit's boxes are twirled, so their rotations count as Pauli errors of the gates, and "
+    "CorrectRotations cannot undo them."
 )
 
 # The kind of a term, and its qubits.
@@ -46,15 +55,18 @@ Place = tuple[str, tuple[int, ...]]
 
 @dataclass(frozen=True, repr=False)
 class CircuitErrorTerm:
-    """What one part of the chip costs a circuit.
+    """One term of a `CircuitBudget`, which is the cost of one gate, qubit or coupling.
 
     Attributes:
-        kind: ``"gate"``, ``"idle"``, ``"crosstalk"`` or ``"unexpected"`` for stochastic errors,
-            ``"rotation"`` for those of a gate, an idle qubit or a coupling, or ``"readout"``.
+        kind: ``"gate"``, ``"idle"`` or ``"crosstalk"`` for the stochastic errors of a gate, an idle
+            qubit or a coupling; ``"unexpected"`` for an error outside the local model;
+            ``"rotation"`` for the coherent error of a gate, idle qubit or coupling; or
+            ``"readout"``.
         qubits: The physical qubits.
-        infidelity: Its part of −ln F, over the whole circuit. For a small one that is the fidelity
-            lost.
-        share: That as a fraction of the whole, readout included, as far as it is determined.
+        infidelity: Its contribution to −ln F of the whole circuit. If it is small, that is the
+            fidelity that it takes away.
+        share: That contribution as a fraction of the sum of all terms, readout included. Terms
+            that are undetermined are left out of the sum.
     """
 
     kind: str
@@ -64,7 +76,7 @@ class CircuitErrorTerm:
 
     @property
     def name(self) -> str:
-        """The term in words."""
+        """The term in words, such as ``"gate on qubits 5 and 6"``."""
         return place_words((self.kind, self.qubits))
 
     def __repr__(self) -> str:
@@ -75,14 +87,18 @@ class CircuitErrorTerm:
 
 @dataclass(frozen=True, repr=False)
 class CircuitBudget(Tabular):
-    """What costs a circuit most. From `CircuitNoise.error_budget`.
+    """A ranking of the errors of a circuit, as `CircuitNoise.error_budget` returns it.
+
+    Each cost is a contribution to −ln F, where F is the fidelity of the circuit's output, so that
+    the costs add. Print the budget to see the largest ones.
 
     Attributes:
-        terms: Those that stand out from the noise, the largest first.
-        by_kind: The part of −ln F of each kind, with the terms that do not stand out.
+        terms: The statistically significant terms, the largest first.
+        by_kind: The summed cost of each ``kind`` of term, including the terms that are not
+            significant by themselves.
         fidelity: The expected fidelity of the circuit's output, before its readout.
-        corrected_fidelity: The same after `CorrectRotations`.
-        correction_gain: The difference of those two.
+        corrected_fidelity: The expected fidelity after `CorrectRotations`.
+        correction_gain: ``corrected_fidelity`` minus ``fidelity``.
     """
 
     terms: tuple[CircuitErrorTerm, ...]
@@ -91,6 +107,7 @@ class CircuitBudget(Tabular):
     corrected_fidelity: UFloat
     correction_gain: UFloat
     _notes: tuple[str, ...] = field(default=(), kw_only=True)
+    _has_rotations: bool = field(default=True, kw_only=True)
 
     def __repr__(self) -> str:
         return str(self)
@@ -99,15 +116,16 @@ class CircuitBudget(Tabular):
         terms = [
             (t.name, show(t.infidelity), show_share(t.share)) for t in self.terms[:MOST_LISTED]
         ]
+        fidelities = [
+            ("as it is", show(self.fidelity)),
+            ("with CorrectRotations", show(self.corrected_fidelity)),
+            ("gain", show(self.correction_gain)),
+        ]
         return {
             "What costs the circuit most, as parts of −ln F (± 1σ)": terms
             or [("nothing stands out from the noise",)],
             "By kind": [(kind, show(cost)) for kind, cost in self.by_kind.items()],
-            "Expected fidelity, before the readout": [
-                ("as it is", show(self.fidelity)),
-                ("with CorrectRotations", show(self.corrected_fidelity)),
-                ("gain", show(self.correction_gain)),
-            ],
+            "Expected fidelity, before the readout": fidelities[: 3 if self._has_rotations else 1],
             "Notes": [(note,) for note in self._notes],
         }
 
@@ -135,13 +153,6 @@ def place_errors(fit: LayerFit) -> dict[Place, UFloat]:
     return {place: fit.rates.total(row) for place, row in zip(numbers, members, strict=True)}
 
 
-def clear_rotations(fit: LayerFit) -> dict[Key, UFloat]:
-    """Return the angles that stand out from their noise. The others stay in the rates."""
-    return {
-        key: angle for key, angle in fit.rotations.items() if abs(angle.n) >= LEAST_SIGMAS * angle.s
-    }
-
-
 @dataclass(frozen=True, eq=False)
 class CircuitFit:
     """The layers' noise, and the circuit that it is weighed for. See `CircuitSetup`.
@@ -155,6 +166,7 @@ class CircuitFit:
     turns: np.ndarray | None
     misreads: Mapping[int, tuple[UFloat, UFloat]]
     measured: Sequence[int]
+    twirled: Sequence[int]
 
     @cached_property
     def uses(self) -> list[int]:
@@ -168,14 +180,32 @@ class CircuitFit:
         }
         return {("readout", (q,)): -umath.log(1 - e) for q, e in errors.items() if e.n < 1}
 
-    @cached_property
+    @property
+    def has_rotations(self) -> bool:
+        """Whether the angles were measured."""
+        return any(fit.rotations for fit in self.layers)
+
+    @property
     def budget(self) -> CircuitBudget:
+        return self._weighed[0]
+
+    @property
+    def costs(self) -> dict[Place, UFloat]:
+        """Every term of the budget, whether or not it is significant."""
+        return self._weighed[1]
+
+    @cached_property
+    def _weighed(self) -> tuple[CircuitBudget, dict[Place, UFloat]]:
         zero = uncertain(0, 0)
         costs: dict[Place, UFloat] = {}
         kinds: dict[str, UFloat] = {}
         stochastic = zero
+        # The other angles stay in the rates.
         rotations = [
-            (k, *item) for k, fit in enumerate(self.layers) for item in clear_rotations(fit).items()
+            (k, *item)
+            for k, fit in enumerate(self.layers)
+            for item in significant_rotations(fit.rotations).items()
+            if k not in self.twirled
         ]
 
         def add(place: Place, cost: UFloat, *, to_kind: bool = True) -> None:
@@ -213,11 +243,22 @@ class CircuitFit:
         )
         terms = [CircuitErrorTerm(*p, costs[p], costs[p] / max(total.n, costs[p].n)) for p in clear]
         fidelity, better = umath.exp(-stochastic - whole), umath.exp(-stochastic - corrected)
-        notes = (TWIRLED,) if rotations and self.turns is None and len(self.sequence) > 1 else ()
-        by_kind = dict(sorted(kinds.items(), key=lambda item: -item[1].n))
-        return CircuitBudget(
-            tuple(terms), by_kind, fidelity, better, better - fidelity, _notes=notes
+        is_repeated = len(self.sequence) > 1 and len(self.twirled) < len(self.layers)
+        notes = {
+            NOT_FOLLOWED: is_repeated and bool(rotations) and self.turns is None,
+            NOT_MEASURED: is_repeated and not self.has_rotations,
+            TWIRLED: bool(self.twirled) and self.has_rotations,
+        }
+        budget = CircuitBudget(
+            tuple(terms),
+            dict(sorted(kinds.items(), key=lambda item: -item[1].n)),
+            fidelity,
+            better,
+            better - fidelity,
+            _notes=tuple(compress(notes, notes.values())),
+            _has_rotations=self.has_rotations,
         )
+        return budget, costs
 
     def _rotation_costs(
         self, rotations: Sequence[tuple[int, Key, UFloat]]

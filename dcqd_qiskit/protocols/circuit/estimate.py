@@ -18,6 +18,7 @@ from dcqd_qiskit.protocols.circuit.budget import (
 )
 from dcqd_qiskit.protocols.circuit.fit import LayerFit
 from dcqd_qiskit.protocols.circuit.models import generators, noisy_circuit
+from dcqd_qiskit.protocols.circuit.reading import wire_map
 from dcqd_qiskit.results.estimate import Estimate
 from dcqd_qiskit.results.origin import qubit_words
 from dcqd_qiskit.results.record import Context
@@ -29,21 +30,27 @@ from dcqd_qiskit.tables import Tables, Tabular
 class LayerNoise(Tabular):
     """The noise of one layer of two-qubit gates, on all the qubits of its circuit.
 
-    A key such as ``("XZ", (5, 6))`` has letter k on the k-th of its physical qubits, which ascend.
+    `CircuitNoise.layers` holds one for each distinct layer. The dictionaries have keys such as
+    ``("XZ", (5, 6))``, which means X on the physical qubit 5 and Z on qubit 6. The qubits of a key
+    are in ascending order. A value that the data do not determine is NaN.
 
     Attributes:
-        gates: The qubits of each gate.
-        qubits: All the qubits, idle ones included.
-        occurrences: How often the circuit runs the layer.
-        probes: ``"bell"``, ``"graph"`` or ``"product"``. Graph states need three coupled qubits.
-        error: The process infidelity of the layer with its one-qubit gates.
-        rates: The Lindblad rate of the Paulis on each qubit and each coupled pair. Only the sum for
-            a Pauli and its image under the layer can be learned, and it stands under the one on
-            fewer qubits. The rates include θ²/4 of each rotation, and none is negative. Their
-            error bars are given without their correlations. One that is not determined is NaN.
-        unexpected: The same for the errors outside that model that the data demand.
-        rotations: The angles θ of exp(−i Σ θ_P P / 2) after the layer, in radians. One that is not
-            determined is NaN.
+        gates: The physical qubits of each two-qubit gate.
+        qubits: All the qubits that were measured, idle ones included.
+        occurrences: How often the circuit runs this layer.
+        probes: The states that measured the rates, which are ``"bell"``, ``"graph"`` or
+            ``"product"``. Fewer than three coupled qubits get product states in place of graph
+            states.
+        error: The process infidelity of the layer, together with two ``sx`` pulses on each qubit.
+        rates: The Pauli–Lindblad rate of each Pauli on one qubit or on a coupled pair. The layer
+            turns each Pauli into another, its image, and only the sum of their two rates can be
+            learned. That sum is listed under the one that acts on fewer qubits. The rates include
+            θ²/4 for each rotation, and none is negative. They are correlated, which their error
+            bars do not record, so take sums from ``error`` or from the budget.
+        unexpected: The rates of any errors outside that local model that were detected, which act
+            on distant qubits or on more than two.
+        rotations: The angles θ_P, in radians, of the coherent error exp(−i Σ θ_P P / 2) that
+            follows the ideal layer. It is empty with ``rotations=False``.
     """
 
     gates: tuple[tuple[int, int], ...]
@@ -78,11 +85,14 @@ _TITLES = {
 
 
 class CircuitNoise(Estimate):
-    """The noise of a circuit, layer by layer. From `diagnose_circuit` or `CircuitDiagnosis`.
+    """The noise of a circuit, layer by layer.
+
+    It is the result of `diagnose_circuit` and of `CircuitDiagnosis`. Start with `error_budget`.
 
     Attributes:
         layers: One `LayerNoise` for each distinct layer, in the order of first appearance.
-        readout_errors: P(1|0) and P(0|1) of each qubit, with the errors of its preparation.
+        readout_errors: For each physical qubit, the probability of reading 1 after preparing 0, and
+            that of reading 0 after preparing 1. They include the errors of the preparation.
     """
 
     _KIND = "circuit"
@@ -103,10 +113,11 @@ class CircuitNoise(Estimate):
 
     @property
     def expected_fidelity(self) -> UFloat:
-        """The fidelity of the circuit's output before its readout, if no error is harmless.
+        """The expected fidelity of the circuit's output state, before its readout.
 
-        It is the chance that no stochastic error strikes, times the overlap that the rotations
-        leave. An observable on a few qubits usually fares better; `noisy_circuit` predicts that.
+        It is the probability that no stochastic error occurs, times the squared overlap with the
+        ideal output that the rotations leave. It is a little low, because it counts every error as
+        harmful. An observable on a few qubits usually fares better; `noisy_circuit` predicts that.
         """
         return self.error_budget().fidelity
 
@@ -114,43 +125,50 @@ class CircuitNoise(Estimate):
         """Rank what costs the diagnosed circuit most, and say what a correction would gain.
 
         Returns:
-            The cost of each gate, idle qubit, crosstalk, rotation and readout.
+            The cost of each gate, idle qubit, coupling, rotation and readout.
         """
         return self._record.fit.budget
 
     def noisy_circuit(self, circuit: QuantumCircuit) -> QuantumCircuit:
-        """Write the learned noise into a circuit, for an Aer simulator without a noise model.
+        """Write the measured noise into a circuit, to run on Aer without a noise model.
+
+        Each layer is followed by its rotations of at least 3σ and by its Pauli errors. In a box
+        that samplomatic twirls, the rotations act as Pauli errors too. The final measurements get
+        the readout errors.
 
         Args:
-            circuit: The diagnosed circuit, or any other of the same layers, such as its correction.
+            circuit: The diagnosed circuit, or any other that is made of the same layers, such as
+                its corrected form.
 
         Returns:
-            The circuit with the significant rotations and the Pauli errors after each layer, and
-            the readout's errors before its final measurements. Boxes are opened.
+            A new circuit, in which any boxes are replaced by their contents.
 
         Raises:
-            ValueError: If the circuit has a layer that was not measured.
+            ValueError: If the circuit has a layer that was not measured, or if some rates are
+                undetermined.
         """
         if not isinstance(circuit, QuantumCircuit):
             raise ValueError(f"circuit must be a QuantumCircuit, not {circuit!r:.60}.")
         return noisy_circuit(self._record.fit, circuit, self.physical_wires(circuit))
 
     def physical_wires(self, circuit: QuantumCircuit) -> dict[int, int]:
-        """Say which physical qubit each wire of a circuit stands for.
+        """Return the physical qubit that each wire of a circuit stands for.
+
+        A circuit that is as wide as the diagnosed one is taken to lie on the same
+        ``physical_qubits``. In any other circuit, wire k is the physical qubit k. So it is in a
+        transpiled circuit, if ``physical_qubits`` would only put its wires in another order.
 
         Args:
-            circuit: One that is as wide as the diagnosed circuit has its ``physical_qubits``. In
-                any other, wire k is qubit k.
+            circuit: Any circuit.
 
         Returns:
-            The qubit of each wire.
+            A dictionary from the index of each wire to its physical qubit.
         """
         setup = self._record.origin.run.setup
-        own = setup.physical if circuit.num_qubits == setup.width else {}
-        return {wire: own.get(wire, wire) for wire in range(circuit.num_qubits)}
+        return wire_map(circuit, setup.physical if circuit.num_qubits == setup.width else {})
 
     def facts(self) -> dict[str, Any]:
-        """Return the gates, the uses and the probes of each layer, as plain JSON."""
+        """Return each layer's gates, number of occurrences and probes, as plain JSON values."""
         return {
             "layer_gates": [list(map(list, layer.gates)) for layer in self.layers],
             "layer_occurrences": [layer.occurrences for layer in self.layers],
@@ -161,9 +179,8 @@ class CircuitNoise(Estimate):
         return list(self.error_budget()._notes)  # noqa: SLF001
 
     def _conditions(self) -> list[str]:
-        depth = sum(layer.occurrences for layer in self.layers)
         kinds = " and ".join(dict.fromkeys(layer.probes for layer in self.layers))
-        return [f"{len(self.layers)} distinct layer(s) among {depth}", f"{kinds} probes"]
+        return [layer_count_words(self._record.fit.sequence), f"{kinds} probes"]
 
     def _figures(self) -> list[Row]:
         fit, budget = self._record.fit, self.error_budget()
@@ -179,8 +196,7 @@ class CircuitNoise(Estimate):
             Row("readout_fidelity", umath.exp(-sum(fit.readout_costs.values(), uncertain(0, 0)))),
             Row("error_per_layer", mean, remark="the mean process infidelity"),
         ]
-        has_rotations = any(layer.rotations for layer in self.layers)
-        return [row for row in rows if has_rotations or row.name != "corrected_fidelity"]
+        return [row for row in rows if fit.has_rotations or row.name != "corrected_fidelity"]
 
     def _details(self) -> dict[str, list[Row]]:
         terms = self.error_budget().terms[:MAX_LISTED]
@@ -238,6 +254,11 @@ class CircuitNoise(Estimate):
                 for r in own
             ]
         return [row for row in rows if np.isfinite(row.value.n)]
+
+
+def layer_count_words(sequence: Sequence[int]) -> str:
+    """Return how many layers a circuit has, and how many of them are distinct."""
+    return f"{len(sequence)} layers, {len(set(sequence))} distinct" if sequence[1:] else "1 layer"
 
 
 def _layer_noise(fit: LayerFit, occurrences: int, probes: str) -> LayerNoise:

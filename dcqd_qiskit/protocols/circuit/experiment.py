@@ -13,25 +13,31 @@ from dcqd_qiskit.protocols.configs import PROBES, Probes
 
 
 class CircuitDiagnosis(Experiment[CircuitNoise]):
-    """The Pauli errors and the rotations of each distinct layer of a circuit, at any width.
+    """Measures the Pauli errors and the rotations of each distinct layer of a circuit.
 
-    The estimate is a `CircuitNoise`.
+    A layer is a set of two-qubit gates that run side by side. Each is measured on all the circuit's
+    qubits, idle ones included, with a number of circuits that does not grow with the width. The
+    result is a `CircuitNoise`. `diagnose_circuit` makes and runs this experiment in one call.
 
     Args:
-        circuit: A transpiled circuit or a single layer, with or without samplomatic's boxes. Its
-            two-qubit gates are cz, cx or ecr, and it measures only at its end.
+        circuit: A transpiled circuit, a single layer or the name of a gate, with or without
+            samplomatic's boxes. Its two-qubit gates must be ``cz``, ``cx`` or ``ecr``, and it may
+            measure only at its end. One-qubit gates may have unbound parameters.
         backend: A backend or its name. The default is a noiseless Aer simulator.
-        physical_qubits: The qubit of each wire. For a circuit whose wires are the device's qubits,
-            those to measure: all that it acts on, and any idle ones.
+        physical_qubits: The physical qubit of each wire; a transpiled circuit needs none. If the
+            wires are the device's qubits already, it may list those to measure instead, which are
+            all that the circuit acts on and any idle ones.
         total_shots: The most shots of all circuits together. The default is 200 000 for each
-            layer, lowered to 60 QPU seconds on a Heron.
-        rotations: If false, all shots go to the Pauli rates.
-        probes: The states that detect errors. ``"bell"`` pairs each qubit with a spare neighbour,
-            ``"graph"`` entangles the circuit's qubits with each other, and ``"product"`` entangles
-            none. ``"auto"`` is the first of these that the chip allows.
+            distinct layer, or fewer if a layer would take more than 60 QPU seconds on a Heron.
+        rotations: Whether to measure the coherent errors too, with half of the shots. If false, all
+            shots go to the Pauli rates.
+        probes: The states that detect Pauli errors. ``"bell"`` pairs each qubit with a spare
+            neighbour, ``"graph"`` entangles the circuit's qubits with each other, and ``"product"``
+            uses no entanglement. ``"auto"`` takes the first of these that the chip allows.
 
     Raises:
-        ValueError: If an argument is invalid, or the circuit has what cannot be measured.
+        ValueError: If an argument is invalid, or if the circuit has something that cannot be
+            measured, such as a fractional gate or a mid-circuit measurement.
 
     >>> from qiskit import QuantumCircuit
     >>> layer = QuantumCircuit(3)

@@ -131,19 +131,19 @@ class LayerRun(Record):
         is_lost = fit.model.paulis[np.tile(fit.rates.is_lost, 2)].any(axis=0)
         if lost := sorted(set(qubits[is_lost].tolist()).intersection(self.layer.qubits)):
             warnings.append(
-                f"Too little signal is left after {fit.model.depths[1]} layers to determine all "
-                f"rates on {qubit_words(lost)}, so the layer's whole error is undetermined too. "
-                "A gate or a readout there is far worse than the others: use diagnose() on the "
-                "gates, or move the circuit."
+                f"Too little signal is left after {fit.model.depths[1]} repetitions to determine "
+                f"all rates on {qubit_words(lost)}, so the layer's total error is undetermined "
+                "too. A gate or a readout there is far worse than the others. Use diagnose() on "
+                "those gates, or transpile the circuit onto other qubits."
             )
         # The shallow depths have one degree of freedom in each setting.
         limit = -stdtrit(len(fit.decays), SIGNIFICANCE / 2 / len(qubits) / num_layers)
         if (is_bent := (np.abs(fit.curvatures()) > limit) & ~is_lost).any():
             warnings.append(
-                f"The decay on {qubit_words(qubits[is_bent].tolist())} is not exponential, as with "
-                "leakage, heating or drift. The rates there are means over "
-                f"{fit.model.depths[-1]} layers, and a shorter circuit may see others. Use "
-                "diagnose() on their gates."
+                f"The decay on {qubit_words(qubits[is_bent].tolist())} is not exponential, which "
+                "points to leakage, heating or drift. The rates there are averages over "
+                f"{fit.model.depths[-1]} repetitions, and a shorter circuit may see different "
+                "ones. Use diagnose() on the gates there."
             )
         return tuple(warnings)
 

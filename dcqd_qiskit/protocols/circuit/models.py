@@ -17,11 +17,12 @@ from qiskit_aer.noise import QuantumError, pauli_error
 from scipy.linalg import expm
 
 from dcqd_qiskit.benchmarking.layer import Key
+from dcqd_qiskit.benchmarking.layer_rotations import significant_rotations
 from dcqd_qiskit.channels.gate_names import plain_name
 from dcqd_qiskit.circuits.boxes import boxed_layers
 from dcqd_qiskit.circuits.dressing import LETTERS
 from dcqd_qiskit.circuits.layering import placed_gate, split_layers
-from dcqd_qiskit.protocols.circuit.budget import CircuitFit, clear_rotations, pauli_matrix, place_of
+from dcqd_qiskit.protocols.circuit.budget import CircuitFit, pauli_matrix, place_of
 from dcqd_qiskit.protocols.circuit.fit import LayerFit
 from dcqd_qiskit.protocols.circuit.reading import LayerKey, layer_key
 from dcqd_qiskit.results.origin import qubit_words
@@ -43,7 +44,8 @@ def _check_determined(whole: CircuitFit) -> None:
         if lost := {q for _, on in compress(fit.rates.keys, fit.rates.is_lost) for q in on}:
             raise ValueError(
                 f"The rates of layer {number} are undetermined on {qubit_words(sorted(lost))}, so "
-                "there is no model of it. Move the circuit to other qubits, and diagnose it there."
+                "there is no noise model of it. Transpile the circuit onto other qubits, and "
+                "diagnose it there."
             )
 
 
@@ -53,8 +55,8 @@ def _number_of(whole: CircuitFit, key: LayerKey) -> int:
             return number
     gates = ", ".join(f"{name} on {list(qubits)}" for name, qubits in sorted(key))
     raise ValueError(
-        f"The diagnosis has no layer of {gates:.200}. Diagnose this very circuit, with its "
-        "barriers or boxes, which decide what runs side by side."
+        f"The diagnosis has no layer of {gates:.200}. Diagnose this same circuit, with "
+        "its barriers or boxes, because they decide which gates share a layer."
     )
 
 
@@ -65,7 +67,7 @@ def noisy_circuit(
     _check_determined(whole)
     wires = {qubit: wire for wire, qubit in physical.items()}
     noisy = circuit.copy_empty_like()
-    errors: dict[int, list[tuple[Instruction, list[int]]]] = {}
+    errors: dict[tuple[int, bool], list[tuple[Instruction, list[int]]]] = {}
     stages = split_layers(circuit)
     # A device reads all qubits at the end, however early each one is done.
     items = [item for stage in stages for item in stage.before + stage.gates]
@@ -86,10 +88,12 @@ def noisy_circuit(
             if id(item) not in postponed:
                 noisy._append(item)
         if stage.gates:
-            number = _number_of(whole, layer_key(stage, physical))
-            if number not in errors:
-                errors[number] = list(_layer_errors(whole.layers[number], wires))
-            for error, where in errors[number]:
+            number = _number_of(whole, layer_key(stage.key, physical))
+            if (kind := (number, stage.is_twirled)) not in errors:
+                fit = whole.layers[number]
+                rotations = {} if stage.is_twirled else significant_rotations(fit.rotations)
+                errors[kind] = list(_layer_errors(fit, rotations, wires))
+            for error, where in errors[kind]:
                 noisy.append(error, where, copy=False)
     for item in final:
         qubit = physical[circuit.find_bit(item.qubits[0]).index]
@@ -107,10 +111,9 @@ def noisy_circuit(
 
 
 def _layer_errors(
-    fit: LayerFit, wires: Mapping[int, int]
+    fit: LayerFit, rotations: Mapping[Key, Any], wires: Mapping[int, int]
 ) -> Iterator[tuple[Instruction, list[int]]]:
     """The unitary of each gate, idle qubit and coupling that has one, and then their channels."""
-    rotations = clear_rotations(fit)
     for qubits, terms in _by_place(fit, rotations, wires).items():
         hamiltonian = sum(angle.n * pauli_matrix(letters) for letters, angle in terms)
         yield UnitaryGate(expm(-0.5j * hamiltonian), label="rotation"), [wires[q] for q in qubits]
@@ -152,10 +155,7 @@ def layer_models(noise: Any, circuit: QuantumCircuit | None) -> dict[str, PauliL
     for box in boxed_layers(circuit):
         physical = noise.physical_wires(circuit)
         qubits = [physical.get(wire, -1) for wire in box.wires]
-        key = frozenset(
-            placed_gate(name, tuple(physical.get(w, w) for w in on)) for name, on in box.gates
-        )
-        fit = whole.layers[_number_of(whole, key)]
+        fit = whole.layers[_number_of(whole, layer_key(box.gates, physical))]
         rates = generators(fit)
         if box.is_noise_before:
             rates = {fit.images[pauli]: rate for pauli, rate in rates.items()}

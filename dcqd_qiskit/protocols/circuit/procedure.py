@@ -49,9 +49,9 @@ MANY_LAYERS = 8
 # Random settings that leave a rate undetermined are drawn again so many times.
 ATTEMPTS = 3
 REHEARSAL = (
-    "A rehearsal on Aer or on a snapshot has no leakage, no drift and no crosstalk between gates. "
-    "Stim simulates its entangled probes, with each error replaced by its Pauli twirl, so their "
-    "error bars lack the scatter that rotations cause between twirls."
+    "A simulation on Aer or on a snapshot has no leakage, no drift and no crosstalk between gates. "
+    "Entangled probes are simulated by Stim, with each error replaced by its Pauli twirl. On a "
+    "device, rotations would also scatter the twirls, and widen the error bars of the rates."
 )
 
 
@@ -97,7 +97,8 @@ class CircuitProcedure(Procedure):
         if named := list(filter(None, faults)):
             warn(
                 f"{self.device.name} reports that {', and '.join(named[:MOST_NAMED])}. Little can "
-                "be measured there, and the circuit would fail. Transpile it onto other qubits."
+                "be measured there, and the circuit's results would be poor. Transpile it onto "
+                "other qubits."
             )
         self._circuit.warn_of_waits(self.device)
 
@@ -115,7 +116,7 @@ class CircuitProcedure(Procedure):
         if len(runs) > MANY_LAYERS:
             notes.append(
                 f"The circuit has {len(runs)} distinct layers, and each is measured by itself. "
-                "Barriers or boxes around the gates that belong together would make them fewer."
+                "To have fewer, put barriers or boxes around the gates that should run together."
             )
         return CircuitSetup(
             backend=self.device.name,
@@ -126,6 +127,7 @@ class CircuitProcedure(Procedure):
             width=circuit.width,
             physical=circuit.physical,
             measured=circuit.measured,
+            twirled=circuit.twirled,
             turns=circuit.turns(),
             readout=random_outcomes(READOUT_PAIRS, len(self.system), rng),
             ancillas=tuple(self._ancillas.values()),
@@ -149,8 +151,8 @@ class CircuitProcedure(Procedure):
             if run.model().is_determined():
                 return run
         raise ValueError(
-            f"No settings of probes={kind!r} tell all the rates of the layer {list(layer.gates)} "
-            "apart, since its qubits are coupled too densely. Try other probes."
+            f"probes={kind!r} cannot determine all the rates of the layer {list(layer.gates)}, "
+            "because its qubits are coupled too densely. Try another value of probes."
         )
 
     def _reported_errors(self, layer: Layer) -> list[float]:
@@ -234,8 +236,8 @@ class CircuitProcedure(Procedure):
             count = len(setup.labels())
             fewer = ", or fewer with rotations=False" if self._rotations else ""
             raise ValueError(
-                f"This diagnosis has {count} circuits, and {shots} shots of each give no fair "
-                f"error bar. Give total_shots of at least {least * count:,}{fewer}."
+                f"This diagnosis has {count} circuits, and {shots} shots of each are too few for "
+                f"reliable error bars. Give total_shots of at least {least * count:,}{fewer}."
             )
 
 

@@ -1,7 +1,7 @@
 """The user's circuit: its qubits, its layers, and what a diagnosis cannot measure in it."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,9 @@ from qiskit.quantum_info import Operator
 from dcqd_qiskit.benchmarking.layer import Layer, Pair
 from dcqd_qiskit.channels.gate_names import plain_name
 from dcqd_qiskit.channels.size import check_size
-from dcqd_qiskit.checks import qubit_indices, warn
+from dcqd_qiskit.checks import qubit_indices, warn_and_keep
 from dcqd_qiskit.circuits.device import Device
-from dcqd_qiskit.circuits.layering import PlacedGate, Stage, placed_gate, split_layers
+from dcqd_qiskit.circuits.layering import PlacedGate, placed_gate, split_layers
 from dcqd_qiskit.circuits.naming import process_name
 from dcqd_qiskit.circuits.native import as_circuit
 from dcqd_qiskit.designs.sequences import PAIR_GATES
@@ -42,6 +42,7 @@ class UserCircuit:
         qubits: Those qubits, in ascending order.
         keys: The distinct layers, on physical qubits.
         sequence: The place in ``keys`` of each layer in turn.
+        twirled: The places in ``keys`` of the layers that are always in a twirled box.
         measured: The qubits that it reads, or all if it reads none.
     """
 
@@ -61,13 +62,13 @@ class UserCircuit:
                 f"{what}{f' ({count} times)' * (count > 1)}" for what, count in problems.items()
             ]
             raise ValueError(
-                f"A circuit diagnosis cannot measure {'; '.join(named[:MOST_NAMED])}. It takes "
-                "layers of cz, cx or ecr between one-qubit gates, with measurements at the end. "
-                "Transpile the circuit for the backend without fractional gates, and cut it at any "
-                "measurement on its way. diagnose() takes one fractional gate, and InstrumentDCQD "
-                "one measurement."
+                f"A circuit diagnosis cannot measure {'; '.join(named[:MOST_NAMED])}. It needs "
+                "layers of cz, cx or ecr gates, with one-qubit gates between them and measurements "
+                "only at the end. Transpile the circuit for the backend, without fractional gates, "
+                "and split it at any mid-circuit measurement. To measure a single fractional gate, "
+                "use diagnose(); for a single measurement or reset, use InstrumentDCQD."
             )
-        layers = [layer_key(stage, self.physical) for stage in self._stages[:-1]]
+        layers = [layer_key(stage.key, self.physical) for stage in self._stages[:-1]]
         if not layers:
             raise ValueError(
                 "The circuit has no two-qubit gate, and so no layer. Use diagnose() for a "
@@ -76,6 +77,10 @@ class UserCircuit:
         places = {key: place for place, key in enumerate(dict.fromkeys(layers))}
         self.keys = list(places)
         self.sequence = tuple(map(places.__getitem__, layers))
+        bare = {
+            k for k, stage in zip(self.sequence, self._stages, strict=False) if not stage.is_twirled
+        }
+        self.twirled = tuple(sorted(set(self.sequence) - bare))
         read = {q for item in self._items if _is(item, "measure") for q in self._qubits_of(item)}
         self.measured = tuple(sorted(read)) or self.qubits
 
@@ -91,12 +96,13 @@ class UserCircuit:
         if physical_qubits is not None:
             named = qubit_indices("physical_qubits", physical_qubits)
             if len(named) == self.width:
-                return dict(enumerate(named))
+                return wire_map(self._circuit, dict(enumerate(named)))
             if not used <= set(named):
                 raise ValueError(
                     f"physical_qubits={list(named)} names {len(named)} qubit(s), but the circuit "
-                    f"has {self.width}, and acts on {sorted(used)}. Name one for each wire or, if "
-                    "the wires are the device's qubits, all that it acts on and any idle ones."
+                    f"has {self.width} and acts on {sorted(used)}. Name one qubit for each wire. "
+                    "If the wires are the device's qubits already, list all that the circuit acts "
+                    "on, and any idle ones that you want measured."
                 )
             return {qubit: qubit for qubit in named}
         layout = self._circuit.layout
@@ -152,10 +158,10 @@ class UserCircuit:
         whole.data, busy.data = items, [item for item in items if not _is(item, "delay")]
         seconds = device.duration(busy, qubits)
         if (waits := device.duration(whole, qubits) - seconds) > PADDING * seconds:
-            warn(
+            warn_and_keep(
                 f"The circuit's delays lengthen it by {show_exact(waits, 's', 3)}. A layer is "
-                "measured without them, so their errors are not in the result. "
-                "DeviceSurvey(delay=...) measures those."
+                "measured without these delays, so the errors during them are not in the result. "
+                "Measure those with DeviceSurvey(delay=...)."
             )
 
     def turns(self) -> np.ndarray | None:
@@ -176,11 +182,20 @@ def _is(item: CircuitInstruction, name: str) -> bool:
     return plain_name(item.name) == name
 
 
-def layer_key(stage: Stage, physical: dict[int, int]) -> LayerKey:
-    """Return a stage's gates on the physical qubits."""
+def wire_map(circuit: QuantumCircuit, named: Mapping[int, int]) -> dict[int, int]:
+    """Return the physical qubit of each wire, which is its own number unless ``named`` has it.
+
+    The wires of a transpiled circuit are physical qubits already, and are not reordered.
+    """
+    if circuit.layout is not None and set(named) == set(named.values()):
+        named = {}
+    return {wire: named.get(wire, wire) for wire in range(circuit.num_qubits)}
+
+
+def layer_key(gates: Iterable[PlacedGate], physical: Mapping[int, int]) -> LayerKey:
+    """Return the same gates on the physical qubits."""
     return frozenset(
-        placed_gate(name, tuple(physical.get(wire, wire) for wire in wires))
-        for name, wires in stage.key
+        placed_gate(name, [physical.get(wire, wire) for wire in wires]) for name, wires in gates
     )
 
 

@@ -15,7 +15,7 @@ from dcqd_qiskit.fitting.drift import Change, find_change
 from dcqd_qiskit.fitting.outcomes import BitCounts, unpack_bits
 from dcqd_qiskit.framework.setup import FitOptions, Setup
 from dcqd_qiskit.protocols.circuit.budget import CircuitFit
-from dcqd_qiskit.protocols.circuit.estimate import CircuitNoise
+from dcqd_qiskit.protocols.circuit.estimate import CircuitNoise, layer_count_words
 from dcqd_qiskit.protocols.circuit.fit import LayerRun, mean_fit
 from dcqd_qiskit.results.origin import qubit_words
 from dcqd_qiskit.results.record import Context
@@ -28,6 +28,7 @@ class CircuitSetup(Setup):
         sequence: The place in ``runs`` of each of the circuit's layers in turn.
         width: The number of its wires, and ``physical`` the qubit of each that counts.
         measured: The qubits that it reads.
+        twirled: The places in ``runs`` of the layers that it twirls.
         turns: Each qubit's unitary before each layer, unless the circuit is too large to simulate.
         readout: The ideal outcomes of the circuits for the readout, as in `Probes`.
         positions: Where each qubit is drawn.
@@ -42,6 +43,7 @@ class CircuitSetup(Setup):
     width: int
     physical: dict[int, int]
     measured: tuple[int, ...]
+    twirled: tuple[int, ...] = ()
     turns: ComplexArray | None
     readout: tuple[str, ...]
     ancillas: tuple[int, ...]
@@ -67,8 +69,11 @@ class CircuitSetup(Setup):
 
     def plan_notes(self) -> list[str]:
         kinds = " and ".join(dict.fromkeys(run.kind for run in self.runs))
-        layers = f"{len(self.runs)} distinct layer(s) among its {len(self.sequence)}"
-        return [f"The circuit has {layers}, which get {kinds} probes.", *self.notes]
+        layers = layer_count_words(self.sequence)
+        return [
+            f"The circuit has {layers}. The rates are measured with {kinds} probes.",
+            *self.notes,
+        ]
 
     def change(self, timed: Mapping[str, TimedCounts], significance: float) -> Change | None:
         """Test how often each gate's bits are flipped, and then how many bits of all.
@@ -121,7 +126,9 @@ class CircuitSetup(Setup):
                 fit = run.with_rotations(fit, [counts[label] for label in run.echo_labels(number)])
             fits.append(fit)
         warnings = [f"Layer {k}: {text}" for k, fit in enumerate(fits) for text in fit.warnings]
-        whole = CircuitFit(fits, self.sequence, self.turns, self._misreads(counts), self.measured)
+        whole = CircuitFit(
+            fits, self.sequence, self.turns, self._misreads(counts), self.measured, self.twirled
+        )
         return CircuitNoise(whole, context.adding(warnings))
 
     def _misreads(self, counts: Mapping[str, BitCounts]) -> dict[int, tuple[UFloat, UFloat]]:

@@ -15,7 +15,7 @@ from dcqd_qiskit.protocols.circuit.budget import MOST_LISTED
 from dcqd_qiskit.protocols.circuit.estimate import CircuitNoise
 from dcqd_qiskit.tables import as_html
 
-# Any scale will do where nothing stands out.
+# Any scale will do where nothing has a cost.
 FALLBACK_COST = 1e-3
 
 
@@ -23,11 +23,11 @@ def chip_figure(noise: CircuitNoise) -> Canvas:
     """Return the chip, with each coupling and qubit coloured by what it costs the circuit."""
     terms = noise.error_budget().terms
     costs: dict[tuple[int, ...], float] = {}
-    for term in terms:
-        if term.kind != "unexpected":
-            costs[term.qubits] = costs.get(term.qubits, 0) + term.infidelity.n
+    for (kind, qubits), cost in noise._record.fit.costs.items():
+        if kind != "unexpected" and not isnan(cost.n):
+            costs[qubits] = costs.get(qubits, 0) + cost.n
     scale = ScalarMappable(
-        Normalize(0, max(costs.values(), default=FALLBACK_COST)), colormaps["viridis"]
+        Normalize(0, max([0, *costs.values()]) or FALLBACK_COST), colormaps["viridis"]
     )
     chip = ChipMap(noise._record.origin.run.setup.positions)
     # to_rgba takes a scalar, but is typed for arrays.

@@ -65,6 +65,11 @@ def test_idle_qubits_count_but_not_the_rest_of_a_chip():
         UserCircuit(wide, [6, 7])
 
 
+def test_the_wires_of_a_transpiled_circuit_are_not_reordered():
+    placed = transpile(layer_circuit(5, [(0, 1)]), FakeManilaV2(), initial_layout=[4, 3, 2, 1, 0])
+    assert layers_of(placed, placed.layout.final_index_layout())[0] == [[(4, 3)]]
+
+
 def own_cz():
     circuit = QuantumCircuit(2, name="cz")
     circuit.cx(0, 1)

@@ -1,6 +1,7 @@
 """What is done with a circuit's noise: the budget, the models, the folder and the command."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from samplomatic.transpiler import generate_boxing_pass_manager
 from samplomatic.utils import get_annotation
 
 from dcqd_qiskit import analyze, compare, diagnose_circuit, plot, report, resume, to_pauli_lindblad
+from dcqd_qiskit.protocols.circuit.reading import UserCircuit
 from tests.protocols.circuit.ising import (
     cancelled,
     kicked_ising,
@@ -107,6 +109,18 @@ def test_mitigation_gets_a_model_for_each_box(noise, site):
         sum(rate.n for rate in noise.layers[0].rates.values())
     )
     assert list(to_pauli_lindblad(noise)) == ["layer0", "layer1"]
+
+
+def test_a_twirled_box_has_no_rotations_to_build_up_or_to_correct(noise):
+    boxed = generate_boxing_pass_manager(twirling_strategy="all").run(CIRCUIT)
+    assert UserCircuit(boxed, None).twirled == (0, 1) and UserCircuit(CIRCUIT, None).twirled == ()
+    budget = replace(noise._record.fit, twirled=(0, 1)).budget
+    angles = np.array([angle for each in ANGLES.values() for angle in each.values()])
+    unharmed = ((1 - 0.02) * (1 - 0.004) ** 2) ** (15 / 16 * STEPS)
+    assert within(budget.fidelity, unharmed * np.exp(-STEPS * angles @ angles / 4))
+    assert budget.correction_gain.n == 0 and "cannot undo" in str(budget)
+    assert "unitary" in noise.noisy_circuit(CIRCUIT).count_ops()
+    assert "unitary" not in noise.noisy_circuit(boxed).count_ops()
 
 
 @pytest.mark.slow
