@@ -235,9 +235,9 @@ class _Scan:
         # In a graph state, the letter on one qubit changes what its neighbour's looks like. So
         # coupled qubits are scored together, whether or not they share a gate.
         sites = [*self.groups, *((a, b) for a, b in couplings if group_of[a] != group_of[b])]
-        graph: rustworkx.PyGraph = rustworkx.PyGraph()
-        graph.extend_from_edge_list(couplings)
-        fours = map(tuple, rustworkx.connected_subgraphs(graph, 4) if len(graph) > 3 else ())
+        graph = layer.graph((layer.qubits[a], layer.qubits[b]) for a, b in couplings)
+        found = rustworkx.connected_subgraphs(graph, 4) if len(graph) > 3 else []
+        fours = sorted(tuple(sorted(four)) for four in found)
         supports = [four for four in fours if len({group_of[wire] for wire in four}) > 2]
 
         reach = np.array([self._of_letters[:, list(site)].any(axis=(0, 1, 2)) for site in sites])

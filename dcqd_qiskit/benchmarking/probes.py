@@ -115,7 +115,9 @@ class Probes(Record):
         bonds, _ = self._preparation(setting)
         if len(bonds) > 1:
             chains = layer.graph(gate for bond in bonds for gate in bond.gates)
-            windows = rustworkx.connected_subgraphs(chains, min(CHAIN_WINDOW, len(chains)))
+            found = rustworkx.connected_subgraphs(chains, min(CHAIN_WINDOW, len(chains)))
+            # Their order differs from call to call, and would move the fit a little.
+            windows = sorted(map(sorted, found))
         else:
             pairs = () if bonds else layer.couplings
             groups = ({*layer.group_of[a], *layer.group_of[b]} for a, b in pairs)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction
 
+from dcqd_qiskit.channels.definitions import as_defined
 from dcqd_qiskit.circuits.layering import PlacedGate
 
 
@@ -33,6 +34,7 @@ def boxed_layers(circuit: QuantumCircuit) -> Iterator[BoxedLayer]:
 
     if not isinstance(circuit, QuantumCircuit):
         raise ValueError(f"circuit must be a transpiled QuantumCircuit, not {circuit!r:.60}.")
+    circuit = as_defined(circuit)
     is_boxed = "box" in circuit.count_ops()
     boxes: Sequence[CircuitInstruction] = (
         circuit.data if is_boxed else PEC().find_unique_layers(circuit)

@@ -15,6 +15,7 @@ from uncertainties import UFloat
 from dcqd_qiskit.benchmarking.corrections import Correction, Corrector
 from dcqd_qiskit.benchmarking.layer import Key
 from dcqd_qiskit.benchmarking.layer_rotations import free_corrections
+from dcqd_qiskit.channels.definitions import as_defined
 from dcqd_qiskit.checks import positive_number, qubit_indices, warn
 from dcqd_qiskit.circuits.layering import PlacedGate, placed_gate
 from dcqd_qiskit.protocols.circuit.estimate import CircuitNoise
@@ -150,7 +151,7 @@ class CorrectRotations(TransformationPass):
         Returns:
             The circuit with its corrections.
         """
-        circuit = dag_to_circuit(dag)
+        circuit = as_defined(dag_to_circuit(dag))
         corrector = Corrector(self._layers, self._gates)
         physical = dict(zip(circuit.qubits, self._qubits_of(circuit), strict=True))
         corrected = corrector.corrected(circuit, physical)

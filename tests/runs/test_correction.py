@@ -246,6 +246,27 @@ def test_blocks_are_kept_and_corrected_within(diagnosis):
             assert outer == turns(correct(trotter(1), diagnosis))
 
 
+def test_a_gate_of_ones_own_is_not_taken_for_the_librarys(diagnosis):
+    own = QuantumCircuit(2, name="cz")
+    own.h(1)
+    own.cx(0, 1)
+    own.h(1)
+    circuit = QuantumCircuit(3)
+    circuit.append(own.to_gate(), [1, 2])
+    with pytest.warns(DCQDWarning, match="are not in this circuit"):
+        assert "rz" not in correct(circuit, diagnosis).count_ops()
+
+
+@pytest.mark.slow
+def test_a_diagnosed_circuit_named_cz_does_not_correct_the_librarys():
+    own = QuantumCircuit(2, name="cz")
+    own.cz(0, 1)
+    own.rz(0.05, 0)
+    of_own = diagnose(own, None, [1, 2], target="cz", seed=1)
+    with pytest.warns(DCQDWarning, match="are not in this circuit"):
+        assert correct(trotter(), of_own) == trotter()
+
+
 def test_a_twirled_box_is_left_alone(diagnosis):
     circuit = QuantumCircuit(3)
     with circuit.box([Twirl()]):

@@ -18,6 +18,7 @@ from scipy.linalg import expm
 
 from dcqd_qiskit.benchmarking.layer import Key
 from dcqd_qiskit.benchmarking.layer_rotations import significant_rotations
+from dcqd_qiskit.channels.definitions import as_defined
 from dcqd_qiskit.channels.gate_names import plain_name
 from dcqd_qiskit.circuits.boxes import boxed_layers
 from dcqd_qiskit.circuits.dressing import LETTERS
@@ -65,6 +66,7 @@ def noisy_circuit(
 ) -> QuantumCircuit:
     """Return the circuit with the errors after each layer, and with those of its readout."""
     _check_determined(whole)
+    circuit = as_defined(circuit)
     wires = {qubit: wire for wire, qubit in physical.items()}
     noisy = circuit.copy_empty_like()
     errors: dict[tuple[int, bool], list[tuple[Instruction, list[int]]]] = {}

@@ -10,6 +10,7 @@ from qiskit.circuit import CircuitInstruction, Gate
 from qiskit.quantum_info import Operator
 
 from dcqd_qiskit.benchmarking.layer import Layer, Pair
+from dcqd_qiskit.channels.definitions import as_defined, redefined_names
 from dcqd_qiskit.channels.gate_names import plain_name
 from dcqd_qiskit.channels.size import check_size
 from dcqd_qiskit.checks import qubit_indices, warn_and_keep
@@ -50,8 +51,12 @@ class UserCircuit:
         check_size(circuit, "The circuit")
         if not isinstance(circuit, QuantumCircuit):
             circuit = as_circuit(circuit)
-        self._circuit = circuit.copy()
-        self.name = process_name(circuit)
+        self._hint = "".join(
+            f" The circuit's {name} is a gate of your own, and stands for its definition."
+            for name in redefined_names(circuit)
+        )
+        self._circuit = as_defined(circuit).copy()
+        self.name = process_name(self._circuit)
         self.width = circuit.num_qubits
         self._stages = split_layers(self._circuit)
         self._items = [item for stage in self._stages for item in stage.before + stage.gates]
@@ -67,6 +72,7 @@ class UserCircuit:
                 "only at the end. Transpile the circuit for the backend, without fractional gates, "
                 "and split it at any mid-circuit measurement. To measure a single fractional gate, "
                 "use diagnose(); for a single measurement or reset, use InstrumentDCQD."
+                + self._hint
             )
         layers = [layer_key(stage.key, self.physical) for stage in self._stages[:-1]]
         if not layers:
@@ -128,10 +134,8 @@ class UserCircuit:
                 yield f"the control flow {item.name}"
             elif item.name == "rzz":
                 yield "the fractional gate rzz"
-            elif len(item.qubits) > 1 and not (item.name in PAIR_GATES and item.is_standard_gate()):
-                yield f"the gate {item.name}" + " of your own definition" * (
-                    item.name in PAIR_GATES
-                )
+            elif len(item.qubits) > 1 and item.name not in PAIR_GATES:
+                yield f"the gate {item.name}"
             elif not (_is(item, "measure") or isinstance(item.operation, Gate)):
                 yield f"the instruction {item.name}"
             last |= dict.fromkeys(item.qubits, item)
@@ -142,10 +146,19 @@ class UserCircuit:
         couplings = coupled_pairs(device, self.qubits) | {(min(pair), max(pair)) for pair in pairs}
         layers = []
         for key in self.keys:
-            gates = sorted((_native(device, name, pair), name) for name, pair in key)
+            gates = sorted((self._native(device, name, pair), name) for name, pair in key)
             where, names = zip(*gates, strict=True)
             layers.append(Layer(qubits=self.qubits, gates=where, names=names).on((), couplings))
         return layers
+
+    def _native(self, device: Device, name: str, pair: tuple[int, ...]) -> tuple[int, ...]:
+        for order in (pair, pair[::-1])[: 1 + (name == "cz")]:
+            if device.supports(name, order):
+                return order
+        raise ValueError(
+            f"{device.name} has no {name} on qubits {list(pair)}. Transpile the circuit for it "
+            f"first, so that the layers are those that will run.{self._hint}"
+        )
 
     def warn_of_waits(self, device: Device) -> None:
         """Warn if the circuit waits for longer than its layers take."""
@@ -206,13 +219,3 @@ def coupled_pairs(device: Device, qubits: Sequence[int]) -> set[Pair]:
     pairs = {(min(edge), max(edge)) for edge in edges if among.issuperset(edge)}
     neighbours = Counter(qubit for pair in pairs for qubit in pair)
     return pairs if max(neighbours.values(), default=0) <= MOST_NEIGHBOURS else set()
-
-
-def _native(device: Device, name: str, pair: tuple[int, ...]) -> tuple[int, ...]:
-    for order in (pair, pair[::-1])[: 1 + (name == "cz")]:
-        if device.supports(name, order):
-            return order
-    raise ValueError(
-        f"{device.name} has no {name} on qubits {list(pair)}. Transpile the circuit for it first, "
-        "so that the layers are those that will run."
-    )

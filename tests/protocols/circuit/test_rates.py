@@ -90,6 +90,10 @@ def test_a_distant_error_and_one_of_weight_four_are_named_but_correlated_readout
     assert named.keys() == {frozenset({key, image(key, gates)}) for key in further}
     assert all(within(rate, 5e-4) for rate in named.values())
     assert_rates_are_true(layer, rates, gates)
+    run = noise._record.origin.run
+    counts = [run.counts[label] for label in run.setup.runs[0].draw_labels(0)]
+    first, again = (run.setup.runs[0].fit_rates(counts, 1, searches=False) for _ in range(2))
+    assert (first.rates.values == again.rates.values).all()
     assert ("unexpected", (0, 9)) in [
         (term.kind, term.qubits) for term in noise.error_budget().terms
     ]

@@ -1,7 +1,7 @@
 """Finding a circuit's qubits and layers, and refusing what cannot be measured."""
 
 import pytest
-from qiskit import QuantumCircuit, transpile
+from qiskit import QuantumCircuit, qasm3, transpile
 from qiskit.circuit import Parameter
 from qiskit.quantum_info import Operator
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
@@ -70,6 +70,12 @@ def test_the_wires_of_a_transpiled_circuit_are_not_reordered():
     assert layers_of(placed, placed.layout.final_index_layout())[0] == [[(4, 3)]]
 
 
+def test_an_exported_ecr_is_the_librarys():
+    circuit = QuantumCircuit(2)
+    circuit.ecr(1, 0)
+    assert UserCircuit(qasm3.loads(qasm3.dumps(circuit)), None).keys == [{("ecr", (1, 0))}]
+
+
 def own_cz():
     circuit = QuantumCircuit(2, name="cz")
     circuit.cx(0, 1)
@@ -83,7 +89,10 @@ def own_cz():
         (lambda c: c.measure(1, 0), "mid-circuit measurement before cz on qubits 1 and 2"),
         (lambda c: c.reset(1), "mid-circuit reset of qubit 1"),
         (lambda c: c.ccx(0, 1, 2), "the gate ccx"),
-        (lambda c: c.append(own_cz(), [0, 1]), "cz of your own definition"),
+        (
+            lambda c: c.append(own_cz(), [0, 1]),
+            "no cx on .*cz is a gate of your own",
+        ),
         (lambda c: c.if_test((0, 1), QuantumCircuit(1), [0], []), "control flow if_else"),
         (lambda c: c.cx(0, 1), r"chip has no cx on qubits \[0, 1\]. Transpile"),
         (lambda c: c.cz(0, 2), r"chip has no cz on qubits \[0, 2\]"),

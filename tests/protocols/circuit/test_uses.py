@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from qiskit import qasm2
+from qiskit import QuantumCircuit, qasm2
 from qiskit.quantum_info import Statevector, state_fidelity
 from qiskit_aer import AerSimulator
 from qiskit_ibm_runtime import QiskitRuntimeService
@@ -23,6 +23,7 @@ from tests.protocols.circuit.ising import (
     planted_model,
 )
 from tests.protocols.circuit.planted import Chip, layer_circuit, line
+from tests.protocols.circuit.test_reading import own_cz
 from tests.standin import DEVICE
 from tests.truth import within
 
@@ -88,6 +89,10 @@ def test_the_noisy_circuit_is_misread_and_refuses_another_layer(noise):
     assert abs(lost - chance) < 4 * np.sqrt(chance / 20_000)
     with pytest.raises(ValueError, match=r"no layer of cz on \[0, 1\]\. Diagnose"):
         noise.noisy_circuit(layer_circuit(WIDTH, [(0, 1)]))
+    own = QuantumCircuit(WIDTH)
+    own.append(own_cz(), [1, 2])
+    with pytest.raises(ValueError, match=r"no layer of cx on \[1, 2\]"):
+        noise.noisy_circuit(own)
 
 
 @pytest.mark.parametrize("site", ["before", "after"])
