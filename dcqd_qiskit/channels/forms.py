@@ -124,11 +124,16 @@ def leading_eigensystem(matrix: np.ndarray, count: int) -> tuple[np.ndarray, np.
 
 @dataclass(frozen=True, eq=False)
 class FanoMatrix:
-    """The affine map b → M b + a of the generalized Bloch vector.
+    """A process in Fano form, which is the affine map b → M b + a of the Bloch vector.
 
-    Each qubit runs over (x, y, z, I), with qubit 0 as the rightmost letter. The last column is
-    ``a``, and there is no row for the identity. ``np.asarray`` gives the matrix, and a pair of
-    labels, as in ``fano["z", "I"]``, one entry.
+    For several qubits, b holds the expectation values of all Pauli products but the identity. Each
+    qubit runs over x, y, z and I, with qubit 0 as the rightmost letter. ``np.asarray(fano)`` gives
+    the matrix, and a pair of labels one entry, as in ``fano["z", "I"]``.
+
+    Attributes:
+        matrix: M, with the shift a as a further, last column.
+        row_labels: The output Pauli of each row. There is no row for the identity.
+        column_labels: The input Pauli of each column. The last is the identity.
     """
 
     matrix: np.ndarray

@@ -10,24 +10,28 @@ from dcqd_qiskit.results.history import History
 
 @checks_keywords
 def plot(estimate: Estimate | History, kind: str | None = None) -> Canvas:
-    """Draw an estimate.
+    """Draw an estimate or a history.
+
+    Some results have several kinds of figure. The first is the default.
+
+    - `ProcessEstimate`: ``"chi"`` (with its deviation from the target), ``"city"``
+      (three-dimensional bars), ``"raw"`` (before and after the correction for the apparatus),
+      ``"ptm"``, ``"budget"``, ``"bloch"`` and ``"circuit"`` (one setting of the experiment).
+    - `PopulationEstimate`: ``"errors"`` and ``"circuit"``.
+    - `Diagnosis`: ``"summary"`` and ``"chi"``.
+    - `CircuitNoise`: ``"chip"`` and ``"budget"``.
+    - `SurveyEstimate`: ``"chip"`` and ``"reported"``.
+    - `InstrumentEstimate`: ``"errors"`` and ``"chi"``.
 
     Args:
-        estimate: The result of any experiment.
-        kind: For a `ProcessEstimate`: ``"chi"`` (the default, with its deviation from the
-            target), ``"city"`` (three-dimensional bars), ``"raw"`` (beside the corrected one),
-            ``"ptm"``, ``"budget"``, ``"bloch"`` or ``"circuit"`` (one setting). For a
-            `PopulationEstimate`: ``"errors"`` (the default) or ``"circuit"``.
-            For a `SurveyEstimate`: ``"chip"``
-            (the default) or ``"reported"``. For a `Diagnosis`: ``"summary"`` (the default) or
-            ``"chi"``. For an `InstrumentEstimate`: ``"errors"`` (the default) or ``"chi"``.
-            For a `CircuitNoise`: ``"chip"`` (the default) or ``"budget"``.
+        estimate: The result of any experiment, or a `History`.
+        kind: Which figure to draw.
 
     Returns:
-        A matplotlib ``Figure``, which Jupyter shows and ``savefig`` writes, as a PDF or an SVG too.
+        A matplotlib ``Figure``. A notebook displays it, and its ``savefig`` writes PNG, PDF or SVG.
 
     Raises:
-        ValueError: If the estimate has no figure of that kind.
+        ValueError: If the estimate has no figure of that kind. The message lists those it has.
 
     Example:
         >>> from qiskit.circuit.library import XGate

@@ -101,8 +101,9 @@ def raw_figure(estimate: ProcessEstimate) -> Canvas:
     """Return the deviation from the target before and after the correction, on one scale."""
     if estimate.raw is None:
         raise ValueError(
-            "This estimate has no raw twin: nothing was corrected in it, or it is itself a raw "
-            "or a marginal one. Run with calibration='auto' on a noisy backend, or use kind='chi'."
+            "This estimate has no uncorrected version: nothing was corrected in it, or it is "
+            "itself a raw or a marginal one. Run with calibration='auto' on a noisy backend, or "
+            "use kind='chi'."
         )
     figure, axes = _two_columns(estimate, rows=2)
     figure.suptitle(_title(estimate, f"; raw: {show(estimate.raw.process_fidelity)}"))
@@ -146,7 +147,7 @@ def ptm_figure(estimate: ProcessEstimate) -> Canvas:
         raise ValueError("The Pauli transfer matrix is drawn for qubits only; use kind='chi'.")
     deviation = estimate.ptm - estimate._record.fit.fit.target.ptm
     figure, axes = _two_columns(estimate, rows=1)
-    contents = (("Transfer matrix", estimate.ptm), ("Less the target's", deviation))
+    contents = (("Transfer matrix", estimate.ptm), ("Minus the target's", deviation))
     for panel, (title, matrix) in zip(axes[0], contents, strict=True):
         image = draw_map(panel, matrix, estimate.labels, title, np.abs(matrix).max())
         figure.colorbar(image, ax=panel, shrink=0.75)

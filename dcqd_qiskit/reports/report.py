@@ -33,17 +33,20 @@ from dcqd_qiskit.tables import as_html
 def report(folder: StrPath | Estimate, out: StrPath | None = None) -> Path:
     """Write a report, as one web page that needs no other file and no network.
 
+    It opens with the verdict and any warnings, and goes on to the figures, the health of the
+    calibration, the goodness of fit, the methods and the run's settings.
+
     Args:
-        folder: The folder of a finished run, any estimate, or a counts file. To give that a target
-            or a calibration, pass what `analyze` returns.
-        out: The file to write, ending in .html. The default is report.html in the run's folder.
-            Without one it is in the current folder, as is NAME-report.html for a counts file.
+        folder: The folder of a finished run, any estimate, or a file of counts. If that file needs
+            a target or a calibration, give those to `analyze` and pass its estimate here.
+        out: The file to write, ending in .html. The default is report.html, in the run's folder or
+            else in the current one. For the counts file NAME.csv it is NAME-report.html.
 
     Returns:
         The path of the report.
 
     Raises:
-        ValueError: If the folder holds no finished run, or ``out`` is not named as a web page.
+        ValueError: If the folder holds no finished run, or ``out`` does not end in .html.
 
     Example:
         >>> from tempfile import TemporaryDirectory

@@ -73,7 +73,7 @@ def _against_reported(error: UFloat, origin: Origin, *, has_floor: bool) -> list
             cost = "is too small to resolve in this way"
         return [
             f"An {what} of {show(error)} neither confirms nor contradicts the {reported:.3g} that "
-            f"the backend reports, which {cost}."
+            f"the backend reports, which {cost}. diagnose() resolves it by repeating the gate."
         ]
     if abs(sigmas) < AGREEMENT_SIGMAS:
         relation = "agrees with"

@@ -34,17 +34,19 @@ _SPREAD_KINDS = {
 
 @dataclass(frozen=True, repr=False)
 class ErrorTerm:
-    """One significant part of the error of one repetition.
+    """One significant part of the error of one repetition, as an `ErrorBudget` lists it.
 
     Attributes:
-        kind: ``"rotation"``, ``"pauli"``, ``"relaxation"``, ``"depolarizing"``, ``"decay"`` (by
-            the reported T1 and T2) or ``"unexplained"``.
-        label: The Pauli, with qubit 0 as the rightmost letter. Relaxation has Z on its qubit, and
-            the last three kinds have none.
-        size: The angle θ of exp(−iθP/2) in radians, or the rate per repetition.
-        infidelity: What the term takes off the process fidelity.
-        share: ``infidelity`` as a fraction of the whole.
-        frequency: For a rotation of known duration, θ / (2π · duration) in Hz.
+        kind: One of ``"rotation"``, ``"pauli"``, ``"relaxation"``, ``"depolarizing"``, ``"decay"``
+            (what the reported T1 and T2 imply) and ``"unexplained"``.
+        label: The Pauli P of the term, with qubit 0 as the rightmost letter. Relaxation has a Z on
+            its qubit, and for the last three kinds the label is empty.
+        size: For a rotation, the angle θ of exp(−iθP/2) in radians. Otherwise the rate per
+            repetition.
+        infidelity: By how much the term lowers the process fidelity.
+        share: That as a fraction of the whole process infidelity.
+        frequency: For a rotation, θ / (2π · duration) in Hz. It is ``None`` for other terms, or if
+            the duration is not known.
     """
 
     kind: str
@@ -86,16 +88,22 @@ def term_name(kind: str, label: str) -> str:
 
 @dataclass(frozen=True, repr=False)
 class ErrorBudget(Tabular):
-    """The significant terms of an error, largest first. From `ProcessEstimate.error_budget`.
+    """What the error of one repetition is made of, from `ProcessEstimate.error_budget`.
+
+    The process is written as the target followed by an error exp(L), and the terms are parts of
+    the error generator L. A rotation by θ costs about θ²/4 of process fidelity, a Pauli error its
+    rate, and relaxation by γ costs γ/2. The budget prints as a table.
 
     Attributes:
-        terms: Those that stand out from the noise, allowing for how many were tested.
+        num_qubits: The number of qubits of the process.
+        terms: The terms that are significant, allowing for how many were tested, the largest first.
         infidelity: The process infidelity of one repetition.
-        remainder: The part of it that ``terms`` do not explain.
-        corrected_fidelity: The process fidelity that one repetition should have with
-            `correction` after it, if the correction itself is perfect.
-        coherence_share: The share of ``infidelity`` that the reported T1 and T2 explain, if they
-            are known and the infidelity is resolved. It passes 1 if the qubits are better now.
+        remainder: The part of the infidelity that the terms do not explain.
+        corrected_fidelity: The process fidelity to expect of one repetition with `correction`
+            after it, if the correction itself is perfect.
+        coherence_share: The share of the infidelity that the backend's T1 and T2 explain, or
+            ``None`` if they are not known or the infidelity is not resolved. It exceeds 1 if the
+            qubits were better during the run than reported.
     """
 
     num_qubits: int
@@ -128,7 +136,12 @@ class ErrorBudget(Tabular):
         }
 
     def correction(self) -> QuantumCircuit:
-        """Return the one-qubit rotations that, placed after the gate, undo those in ``terms``."""
+        """Build the circuit that undoes the one-qubit rotations among the terms.
+
+        Returns:
+            Rotations to apply after the gate, as in ``gate.compose(budget.correction())``.
+            Rotations of two or more qubits, such as ZZ, are not corrected.
+        """
         circuit = QuantumCircuit(self.num_qubits, name="correction")
         for term in filter(_is_correctable, self.terms):
             place = len(term.label.rstrip("I")) - 1

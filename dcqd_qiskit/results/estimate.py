@@ -37,13 +37,17 @@ FLOOR_SHARE = 0.2
 
 
 class Estimate(Tabular):
-    """The result of one experiment.
+    """The result of an experiment, and the base class of every kind of result.
+
+    It prints as a summary and displays in a notebook, and `plot` draws it. Each number is a
+    ``ufloat`` of the ``uncertainties`` package, whose ``std_dev`` is its standard error.
 
     Attributes:
         num_qubits: The number of qubits, or qudits, of the process.
-        warnings: What may make the result wrong, each with its remedy.
-        raw: The same estimate without the correction for the apparatus, if there was one.
-        folder: The run's folder, if it has one.
+        warnings: What may make the result wrong, each with its remedy. Read them before quoting it.
+        raw: The same estimate without the correction for errors of preparation and measurement,
+            or ``None`` if nothing was corrected.
+        folder: The folder in which the run is stored, or ``None``.
     """
 
     # The name under which the registry has the figures, the report and the export.
@@ -64,7 +68,7 @@ class Estimate(Tabular):
 
     @cached_property
     def notes(self) -> list[str]:
-        """What the result assumes or includes."""
+        """What the result assumes or includes. Unlike `warnings`, these raise no doubt of it."""
         return [*self._opening_notes(), *self._record.context.notes]
 
     @property
@@ -74,32 +78,32 @@ class Estimate(Tabular):
 
     @property
     def physical_qubits(self) -> tuple[int, ...] | None:
-        """Where the process's qubits 0, 1 … lay, if that is known."""
+        """The device's qubit for each of the process's qubits 0, 1 …, if that is known."""
         return self._record.origin.physical_qubits or None
 
     def figures(self) -> dict[str, UFloat]:
-        """Return every scalar result, with its error bar, under the name of its result row."""
+        """Return the main numbers with their error bars, by names like ``"process_fidelity"``."""
         return {name: row.value for name, row in self._record.rows.figures.items()}
 
     def details(self) -> dict[str, dict[str, UFloat]]:
-        """Return short tables of further figures, by title."""
+        """Return tables of further numbers, such as ``"largest_errors"``, each as a dictionary."""
         tables = self._record.rows.details.items()
         return {key: {row.name: row.value for row in rows} for key, rows in tables}
 
     def facts(self) -> dict[str, Any]:
-        """Return what is known without an error bar, as plain JSON."""
+        """Return the results that have no error bar, such as the name of the fitter, as JSON."""
         return {}
 
     def arrays(self) -> dict[str, Any]:
-        """Return every result that is not a scalar, under the name of its result row."""
+        """Return the results that are arrays or matrices by name, such as ``"chi"``."""
         return {}
 
     def methods(self) -> str:
-        """Describe for a paper how the result was got, as far as that is known.
+        """Write a paragraph on how the result was obtained, for a paper's methods section.
 
         Returns:
-            A paragraph with the method, the qubits, the backend, the date, the shots, the
-            calibration, the fit and the error bars. Its numbered references follow an empty line.
+            The method, the qubits, the backend, the date, the shots, the calibration, the fit and
+            the error bars, as far as they are known. Numbered references follow an empty line.
 
         Example:
             >>> from dcqd_qiskit import StandardTomography, execute
@@ -129,15 +133,20 @@ class Estimate(Tabular):
 
     @checks_keywords
     def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> Path:
-        """Write the results, without the counts, which only a run's own folder keeps.
+        """Write the results to a folder, as JSON, CSV, NumPy arrays and a figure.
+
+        The counts are not written. To keep those, run the experiment with ``out=``.
 
         Args:
-            folder: Where result.json, result.csv, result.npz, result.png and, if the estimate has
-                an apparatus, calibration.json go. It is made if it is not there.
+            folder: Where result.json, result.csv, result.npz and result.png go, with
+                calibration.json if the apparatus was calibrated. It is made if it is not there.
             overwrite: Whether to replace files of those names.
 
         Returns:
             The folder.
+
+        Raises:
+            ValueError: If the files exist and ``overwrite`` is false, or the folder is a run's.
         """
         path = Path(folder).expanduser()
         check_free(path, overwrite=overwrite)
@@ -193,13 +202,7 @@ class Estimate(Tabular):
 
 
 class FidelityEstimate(Estimate, ABC):
-    """An estimate that is compared with a target.
-
-    Attributes:
-        repetitions: How many times the process was applied in each circuit.
-        duration: The length of one repetition in seconds, or 0 if it is not known.
-        apparatus: The apparatus that was corrected for, which can be saved and reused.
-    """
+    """An estimate that is compared with a target."""
 
     def __init__(
         self,
@@ -211,24 +214,34 @@ class FidelityEstimate(Estimate, ABC):
         dimension: int = 2,
     ) -> None:
         self._levels = dimension**num_qubits
+        #: How many times the process was applied in each circuit.
         self.repetitions = context.repetitions
+        #: The length of one repetition in seconds, or 0 if it is not known.
         self.duration = context.duration
+        #: The `Apparatus` whose errors were corrected for, or ``None``. It can be saved and reused.
         self.apparatus = context.apparatus
         super().__init__(num_qubits, fit, context, rows, raw)
 
     @property
     @abstractmethod
     def process_fidelity(self) -> UFloat:
-        """The process fidelity of all repetitions together. It may pass 1 within its error bar."""
+        """The process fidelity F to the target, of all repetitions together.
+
+        For a unitary target, F = Tr(χ χ_target). The estimate is unbiased, so it may exceed 1
+        within its error bar.
+        """
 
     @property
     @abstractmethod
     def error_per_gate(self) -> UFloat:
-        """The average gate infidelity of one repetition, which is the unit of reported errors."""
+        """The average gate infidelity of one repetition, which is how backends report errors.
+
+        Without repetitions it is d (1 − F) / (d + 1), for the process fidelity F on d levels.
+        """
 
     @property
     def average_gate_fidelity(self) -> UFloat:
-        """The average gate fidelity of all repetitions together."""
+        """The average gate fidelity (d F + 1) / (d + 1) of all repetitions, on d levels."""
         return 1 - gate_error(1 - self.process_fidelity, self._levels)
 
     def _opening_notes(self) -> list[str]:

@@ -41,14 +41,16 @@ class _OfLayers(Protocol):
 
 @checks_keywords
 def to_quantum_error(estimate: FidelityEstimate) -> QuantumError:
-    """Return the error of one repetition, for Aer's ``NoiseModel.add_quantum_error``.
+    """Turn a measured error into a noise channel, for Aer's ``NoiseModel.add_quantum_error``.
+
+    A physical fit tends to overstate the noise. So its noise, but not its rotations, is scaled
+    until the channel has the unbiased ``error_per_gate``.
 
     Args:
-        estimate: A `Diagnosis`, or the whole χ of a process on qubits near a unitary target.
+        estimate: A `Diagnosis`, or a `ProcessEstimate` of qubits that is near a unitary target.
 
     Returns:
-        An error with the shape of the physical fit, whose bias in fidelity is taken out: it is
-        scaled until its infidelity is that of ``error_per_gate``, if that is positive.
+        The error of one repetition, which acts after the ideal gate.
 
     Raises:
         ValueError: For any other estimate.
@@ -83,27 +85,30 @@ def to_pauli_lindblad(
 def to_pauli_lindblad(
     estimate: FidelityEstimate | _OfLayers, *, circuit: QuantumCircuit | None = None
 ) -> PauliLindbladMap | dict[str, PauliLindbladMap]:
-    """Return the Pauli twirl of one repetition's error, as a Pauli–Lindblad model.
+    """Turn a measured error into a Pauli–Lindblad noise model, as error mitigation uses.
 
-    A survey gives a model for each layer of gates, with the two pulses on each qubit that twirl
-    it. No experiment can tell apart the rates of Paulis that a gate turns into each other, so they
-    are taken as equal. Each generator lies within one gate, and waiting qubits do not relax.
-    A `CircuitNoise` gives the models that it measured, with idle qubits and crosstalk.
+    The model is ``exp(L)`` with ``L(ρ) = Σ λ_P (P ρ P − ρ)``, and describes the Pauli twirl of one
+    repetition's error. Its rates λ_P are the non-negative ones that best fit the unbiased Pauli
+    eigenvalues. For more than three qubits, only Paulis on one or two qubits are used.
+
+    A survey gives a model for each layer of gates, including the two pulses on each qubit that
+    twirl it. No experiment can tell apart the rates of Paulis that a gate turns into each other,
+    so they are taken as equal. A survey's models have no errors between gates or on waiting qubits.
+    Those of a `CircuitNoise` do include idle qubits and crosstalk.
 
     Args:
         estimate: A `Diagnosis`, a `ProcessEstimate` near a unitary target, a
             `PopulationEstimate`, a `SurveyEstimate` or a `CircuitNoise`.
-        circuit: For the last two, a transpiled circuit whose layers are wanted in place of their
-            own. It may already be in boxes, with their ``InjectNoise``.
+        circuit: With a survey or a circuit's noise, the transpiled circuit whose layers you want
+            models of. It may already be in boxes, with their ``InjectNoise`` annotations.
 
     Returns:
-        The non-negative rates that best fit the unbiased Pauli eigenvalues. Beyond three qubits,
-        only generators on one or two qubits are used. For the last two, the ``noise_maps`` that
-        qiskit-mitigation takes: a model on each layer's qubits in ascending order, under the
-        layer's reference, or under ``"layer0"`` and so on.
+        For one process, a ``PauliLindbladMap``. For a survey or a circuit's noise, a dictionary of
+        them, which qiskit-mitigation takes as ``noise_maps``. Each acts on its layer's qubits in
+        ascending order, and its key is the layer's reference, or ``"layer0"`` and so on.
 
     Raises:
-        ValueError: For any other estimate, or for a process on more than five qubits.
+        ValueError: For any other estimate, or for one process on more than five qubits.
 
     Example:
         >>> from dcqd_qiskit import dcqd_design, reconstruct
@@ -117,9 +122,9 @@ def to_pauli_lindblad(
         return of_layers(estimate, circuit)
     if circuit is not None or not isinstance(estimate, FidelityEstimate):
         raise ValueError(
-            "This export takes a survey or a circuit's noise, with or without a circuit, or an "
-            "estimate of one process, "
-            f"not {estimate!r:.60}{'' if circuit is None else ' with a circuit'}."
+            "to_pauli_lindblad takes the estimate of one process or, with or without a circuit, a "
+            f"survey or a circuit's noise. It was given a {type(estimate).__name__}"
+            f"{'' if circuit is None else ' with a circuit'}."
         )
     return PauliLindbladMap.from_list(lindblad_terms(estimate), num_qubits=estimate.num_qubits)
 

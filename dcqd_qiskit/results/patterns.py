@@ -47,12 +47,12 @@ class _Channel(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class NoisePattern:
-    """One named channel, fitted. From `ProcessEstimate.noise_patterns`.
+    """A textbook noise channel, fitted to the counts by `ProcessEstimate.noise_patterns`.
 
     Attributes:
-        name: The channel.
-        parameters: Its fitted parameters. They mean little unless it ``fits``.
-        goodness_of_fit: The test of this channel against the counts.
+        name: The channel, such as ``"amplitude damping"``.
+        parameters: Its fitted probabilities or angles, by name. They mean little unless it `fits`.
+        goodness_of_fit: The χ² test of this channel against the counts.
     """
 
     name: str

@@ -38,14 +38,17 @@ FIT_WORDS = {
 
 
 class ProcessEstimate(FidelityEstimate):
-    """A reconstructed process. Made by `reconstruct` and `characterize`.
+    """A whole process matrix χ, with its other forms, its fidelities and its error budget.
 
-    ``chi`` and its views come from ``fitter``. The fidelities and the unitarity come from the
-    unbiased linear estimate whatever the fitter, because positivity biases them. The default
-    fitter gives χ that process fidelity, or a note says why it cannot.
+    `characterize` and `reconstruct` return it. χ and its other forms come from the chosen fitter.
+    The fidelities and the unitarity come from linear inversion whatever the fitter, because a fit
+    that is held positive would bias them. The default fitter makes χ agree with that process
+    fidelity, or a note says why it cannot. The fidelity to a target that is not unitary is the
+    exception: it comes from the physical fit.
 
     Attributes:
-        fitter: ``"matched_mle"``, ``"mle"``, ``"lstsq"``, ``"projected"`` or ``"linear"``.
+        fitter: The fit that gave χ, which is ``"matched_mle"``, ``"mle"``, ``"lstsq"``,
+            ``"projected"`` or ``"linear"``. `reconstruct` describes them.
     """
 
     _KIND = "process"
@@ -64,39 +67,44 @@ class ProcessEstimate(FidelityEstimate):
 
     @cached_property
     def chi(self) -> np.ndarray:
-        """The process matrix, with E(ρ) = Σ χ_mn P_m ρ P_n† and rows as in ``labels``."""
+        """The process matrix χ of all repetitions, defined by ``E(ρ) = Σ χ_mn P_m ρ P_n†``.
+
+        `labels` has the Pauli of each row and column. The trace is 1, unless shots are lost.
+        """
         return self._fit.form("chi")
 
     @cached_property
     def chi_stderr(self) -> np.ndarray:
-        """The standard errors of ``chi``'s real and imaginary parts, as real and imaginary parts.
+        """The standard error of each entry of `chi`, as a complex array.
 
-        For a physical fit they are the RMS errors of its bootstrap replicas.
+        Its real part is the error of Re χ, and its imaginary part that of Im χ. For a physical fit
+        they are the RMS errors of a parametric bootstrap.
         """
         return self._fit.stderr("chi")
 
     @cached_property
     def chi_interval(self) -> tuple[np.ndarray, np.ndarray]:
-        """(low, high): the 95 % interval of each entry of ``chi``, by real and imaginary part.
+        """The low and the high end of each entry's 95 % confidence interval, as two arrays.
 
-        For a physical fit it also holds what positivity may hide from ``chi_stderr``. Use it to
-        judge whether an entry is significant.
+        Real and imaginary parts are as in `chi_stderr`. A physical fit pushes small entries towards
+        zero, which the standard errors do not show and this interval allows for. Use it to judge
+        whether an entry is significant.
         """
         return self._fitted.interval("chi")
 
     @property
     def design(self) -> Design:
-        """The Λ that was inverted, with the calibrated apparatus if there is one."""
+        """The linear map Λ from χ to the outcome probabilities, with any calibration in it."""
         return Design(self._fit.linear.design)
 
     @property
     def undetermined(self) -> np.ndarray:
-        """Which entries of ``chi`` rest on positivity, because no setting measures them."""
+        """A mask of the entries of `chi` that no setting measures, and only positivity bounds."""
         return self._fit.linear.undetermined("chi")
 
     @property
     def labels(self) -> list[str]:
-        """The Pauli labels of rows and columns. Qubit 0 is the rightmost letter."""
+        """The Pauli of each row and column of `chi` and `ptm`. Qubit 0 is the rightmost letter."""
         return basis_labels(self.num_qubits, self._fitted.dimension)
 
     @property
@@ -111,7 +119,7 @@ class ProcessEstimate(FidelityEstimate):
 
     @cached_property
     def ptm(self) -> np.ndarray:
-        """The Pauli transfer matrix."""
+        """The Pauli transfer matrix ``R_mn = Tr[P_m E(P_n)] / d``, on d levels."""
         return self._fit.form("ptm")
 
     @cached_property
@@ -121,22 +129,25 @@ class ProcessEstimate(FidelityEstimate):
 
     @property
     def fano(self) -> FanoMatrix:
-        """The Fano form [M | a], with its labels."""
+        """The affine map b → M b + a of the Bloch vector, as a `FanoMatrix`."""
         return ptm_to_fano(self.ptm, self._fitted.dimension)
 
     @property
     def fano_stderr(self) -> FanoMatrix:
-        """The error of each entry of ``fano``."""
+        """The standard error of each entry of `fano`."""
         return ptm_to_fano(self.ptm_stderr, self._fitted.dimension)
 
     @cached_property
     def kraus(self) -> Kraus:
-        """Orthogonal Kraus operators, largest first; of the projection if the fit is linear."""
+        """Orthogonal Kraus operators of the process, the largest first.
+
+        A linear estimate need not have any, so they are then those of the nearest physical map.
+        """
         return Kraus(list(choi_to_kraus(self._fit.physical.choi)))
 
     @cached_property
     def closest_unitary(self) -> Operator:
-        """The unitary of greatest fidelity to the process."""
+        """The unitary that has the highest process fidelity to the measured process."""
         return Operator(metrics.closest_unitary(self.choi.data))
 
     @property
@@ -151,14 +162,16 @@ class ProcessEstimate(FidelityEstimate):
 
     @checks_keywords
     def diamond_distance(self, target: TargetLike | None = None) -> float:
-        """Measure the worst-case distance of the physical fit from a target. Needs cvxpy.
+        """Compute the diamond distance, the worst-case error, of the physical fit from a target.
+
+        This needs cvxpy, which comes with the package's ``diamond`` extra.
 
         Args:
             target: The ideal of all repetitions together. The default is the estimate's own.
 
         Returns:
-            Half the diamond norm of the difference. Shot noise only adds to a distance, so read
-            it as an upper estimate.
+            Half the diamond norm of the difference. It has no error bar, and shot noise biases it
+            upwards.
         """
         ideal = self._fit.target
         if target is not None:
@@ -167,18 +180,23 @@ class ProcessEstimate(FidelityEstimate):
 
     @property
     def process_fidelity(self) -> UFloat:
-        """The process fidelity of all repetitions together. It may pass 1 within its error bar."""
+        """The process fidelity F to the target, of all repetitions together.
+
+        For a unitary target, F = Tr(χ χ_target). The estimate is unbiased, so it may exceed 1
+        within its error bar.
+        """
         return self._fitted.process_fidelity
 
     @checks_keywords
     def fidelity_to(self, target: TargetLike | Target | None) -> UFloat:
-        """Compare the process with any other target.
+        """Compute the process fidelity to another target.
 
         Args:
-            target: The ideal of all repetitions together.
+            target: The ideal of all repetitions together: a circuit, a gate or its name, a unitary,
+                a channel or ``"identity"``.
 
         Returns:
-            The process fidelity, over the shots that were kept.
+            The process fidelity with its error bar, over the shots that were kept.
 
         Example:
             >>> from dcqd_qiskit import dcqd_design, reconstruct
@@ -200,27 +218,33 @@ class ProcessEstimate(FidelityEstimate):
 
     @property
     def error_per_gate(self) -> UFloat:
-        """The average gate infidelity of one repetition, as ``backend.target`` reports errors."""
+        """The average gate infidelity of one repetition, which is how backends report errors.
+
+        Without repetitions it is d (1 − F) / (d + 1), for the process fidelity F on d levels.
+        """
         return self._fitted.error_per_gate
 
     @property
     def coherent_error_per_gate(self) -> UFloat:
-        """The part of ``error_per_gate`` that is a rotation, and so grows as repetitions²."""
+        """The part of `error_per_gate` that is a rotation. Repeated k times, it can grow as k²."""
         return self._fitted.split[0]
 
     @property
     def incoherent_error_per_gate(self) -> UFloat:
-        """The rest of ``error_per_gate``."""
+        """The part of `error_per_gate` that no rotation can correct."""
         return self._fitted.split[1]
 
     @property
     def survival_probability(self) -> UFloat:
-        """Tr χ: the share of shots kept, averaged over inputs."""
+        """The share of the shots that are kept, averaged over all inputs, which is Tr χ."""
         return self._fitted.survival_probability
 
     @property
     def unitarity(self) -> UFloat:
-        """The mean squared length of the transfer matrix's unital columns: 1 for a unitary."""
+        """How well the process keeps states pure, which is 1 for any unitary.
+
+        It is the sum of the squares of `ptm` without its first row and column, over d² − 1.
+        """
         return self._fitted.unitarity
 
     @checks_keywords
@@ -228,11 +252,12 @@ class ProcessEstimate(FidelityEstimate):
         """Return the channel of some of the process's qubits while the others enter fully mixed.
 
         Args:
-            qubits: Indices into the process's qubits; the first becomes qubit 0.
+            qubits: Indices into the process's qubits, not physical qubits. The first becomes
+                qubit 0 of the result.
 
         Returns:
             An estimate of its own. As in this one, χ and the fidelities are of all repetitions,
-            and ``error_per_gate`` and the budget of one.
+            while `error_per_gate` and the budget are of one.
 
         Example:
             >>> from dcqd_qiskit import dcqd_design, reconstruct
@@ -258,10 +283,16 @@ class ProcessEstimate(FidelityEstimate):
         return ProcessEstimate(fitted, context.adding([*self.warnings, *own], matching_notes(fit)))
 
     def noise_patterns(self) -> list[NoisePattern]:
-        """Fit named noise channels, each acting after the target.
+        """Test whether one textbook noise channel, acting after the target, explains the counts.
+
+        The candidates are no error, phase flip, bit flip, amplitude damping, depolarizing and a
+        rotation; for two qubits also correlated and uncorrelated dephasing.
 
         Returns:
-            The channels, the best first. If none fits, a warning says so.
+            Each channel with its fitted parameters, the best first. It warns if none fits.
+
+        Raises:
+            ValueError: Unless the estimate is from the counts of one or two qubits, with none lost.
 
         Example:
             >>> from dcqd_qiskit import dcqd_design, reconstruct
@@ -286,10 +317,11 @@ class ProcessEstimate(FidelityEstimate):
         """Split the error of one repetition into rotations, depolarizing, decay and Pauli noise.
 
         Returns:
-            The terms that stand out from the noise, the largest first.
+            The significant terms, the largest first, and the rotations that would correct them.
 
         Raises:
-            ValueError: If the target is not unitary, or the error is too large to split.
+            ValueError: If the target is not a unitary on qubits, shots were discarded, or the error
+                is too large to split. The message says which.
 
         Example:
             >>> from dcqd_qiskit import dcqd_design, reconstruct

@@ -140,7 +140,7 @@ class ProcessFit:
 
     def why_no_budget(self) -> str:
         """Return why the error cannot be split, and what to do instead."""
-        instead = "See details()['largest_deviations'] or plot(estimate) for χ less the target's."
+        instead = "See details()['largest_deviations'] or plot(estimate) for χ minus the target's."
         if self.dimension > 2:
             return f"An error budget is for qubits, and this process is on qudits. {instead}"
         if self.fit.linear.counts.lossy:

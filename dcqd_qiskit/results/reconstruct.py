@@ -40,24 +40,29 @@ def reconstruct(
     seed: int | np.random.Generator | None = 0,
     executor: Executor | None = None,
 ) -> ProcessEstimate:
-    """Estimate a process from counts.
+    """Estimate a process from an array of DCQD counts, without any circuit or backend.
+
+    The outcome probabilities are linear in the process matrix, p = Λχ, and this inverts that.
 
     Args:
-        design: From `dcqd_design`.
-        counts: An array of shape ``design.shape``. Rows that sum to at most 1 are taken as
-            probabilities, which give no error bars.
-        fitter: ``"matched_mle"`` for the most likely physical map that has the unbiased process
-            fidelity, ``"mle"`` for the most likely of all, ``"lstsq"`` for the one of least
-            weighted squares, ``"projected"`` for the one nearest to the linear estimate, or
-            ``"linear"``.
+        design: The map Λ of the experiment, from `dcqd_design`.
+        counts: An array of shape ``design.shape``, with a row for each setting and a column for
+            each outcome. Rows that sum to at most 1 are taken as probabilities, which give no
+            error bars.
+        fitter: ``"linear"`` is plain inversion, which is unbiased but need not be a physical map.
+            The others give a completely positive map. ``"mle"`` is the maximum of the likelihood,
+            and ``"matched_mle"`` its maximum among maps with the unbiased process fidelity.
+            ``"lstsq"`` minimizes weighted squares, and ``"projected"`` is the physical map nearest
+            to the linear estimate.
         target: The ideal of one repetition. The default is the identity.
         repetitions: How many times the process was applied.
-        shots: For a map that loses trace: all shots of each setting, discarded ones included.
-        bootstrap: Replicas behind a physical fit's error bars. The default depends on the size;
-            0 gives an upper bound instead.
-        seed: For the bootstrap. A generator is copied as it is now, and not advanced.
-        executor: Where the replicas are fitted, such as a Dask client's ``get_executor()``. It
-            must stay open until the error bars have been read.
+        shots: For a post-selected or lossy process, the number of shots of each setting, including
+            those that were discarded.
+        bootstrap: The number of bootstrap replicas behind the error bars of a physical χ. The
+            default depends on its size. With 0, the error bars are upper bounds instead.
+        seed: The seed of the bootstrap. A generator is copied, and not advanced.
+        executor: Where to fit the replicas, such as a Dask client's ``get_executor()``. It must
+            stay open until the error bars have been read.
 
     Returns:
         χ, its other forms and its figures of merit, each with its error bar.

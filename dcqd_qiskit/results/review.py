@@ -77,7 +77,7 @@ def _leakage_warnings(error: ProcessFit) -> list[str]:
     return [
         "A qubit seems to heat, or to relax much faster than its reported T1 allows. Leakage "
         "looks like that, so the budget calls the noise unexplained, and error_per_gate may be "
-        "too low. diagnose() measures leakage, and JointRelaxation today's T1."
+        "too low. Use diagnose() to measure leakage, or JointRelaxation to measure T1 afresh."
     ]
 
 
@@ -85,7 +85,7 @@ def _notes(fit: Fit) -> list[str]:
     linear = fit.linear
     notes = []
     if linear.counts.exact:
-        notes.append("Probabilities were given in place of counts: no error bars.")
+        notes.append("Probabilities were given in place of counts, so there are no error bars.")
     if fit.is_suspect and not fit.is_refuted:
         notes.append(
             f"The counts fit poorly (p = {fit.goodness.p_value:.1g}), which may still be chance. "
@@ -95,7 +95,7 @@ def _notes(fit: Fit) -> list[str]:
         size = len(linear.ptm)
         message = (
             f"The settings leave {missing} of the {size**2 - size} parameters of χ undetermined; "
-            "positivity alone bounds them, and the estimate's undetermined marks the entries."
+            "positivity alone bounds them. The attribute undetermined marks those entries of χ."
         )
         if not linear.determines(fit.target.ptm):
             message += " The fidelities are among them, and are those of the physical fit."
@@ -108,7 +108,10 @@ def _notes(fit: Fit) -> list[str]:
             "which tends to score low."
         )
     if linear.counts.lossy:
-        notes.append("χ counts all shots; the fidelities are those of the shots kept.")
+        notes.append(
+            "χ is normalized to all shots, so its trace is the share that was kept. The fidelities "
+            "are those of the shots kept."
+        )
     return notes + matching_notes(fit)
 
 
@@ -125,8 +128,9 @@ def matching_notes(fit: Fit) -> list[str]:
     if fit.goal.values[0] < reached + LAST_MISS * fit.goal.stderr:
         return []
     return [
-        f"χ has the process fidelity {reached:.5f}, the most that its rotations allow. The "
-        "reported fidelity is unbiased, so noise can take it higher."
+        f"The fitted χ has a process fidelity of {reached:.5f}, the most that its rotations allow. "
+        "The reported fidelity is higher: it comes from linear inversion, which is unbiased, so "
+        "shot noise can take it beyond that of any physical process."
     ]
 
 
@@ -141,9 +145,9 @@ def amplification_warnings(error: ProcessFit) -> list[str]:
         return []
     unverified = (
         f"error_per_gate and the error budget take {error.repetitions} plain repetitions to add "
-        "up the errors of one. On a device they may not: a rotation that repetition cancels and "
-        "off-resonant leakage go unseen, and detuning that varies between shots counts many times "
-        f"over. The error bars do not cover that. {_REMEDY}"
+        "up the errors of one, which may be untrue on a device. A rotation that cancels itself "
+        "and off-resonant leakage are missed, and a detuning that varies between shots is counted "
+        f"many times over. The error bars do not cover that. {_REMEDY}"
     )
     return [*_of_plausible_wrapping(error), unverified]
 

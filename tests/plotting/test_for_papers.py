@@ -74,7 +74,7 @@ def test_the_circuit_has_the_runs_wires(turned):
     ("kind", "message"),
     [
         ("city", "4,096 bars"),
-        ("raw", "no raw twin"),
+        ("raw", "no uncorrected version"),
         ("circuit", "did not come with their circuits"),
     ],
 )

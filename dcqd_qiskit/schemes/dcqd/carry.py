@@ -221,6 +221,6 @@ def carry_warnings(ports: Ports, carry: Carry, fits: list[CarryFit]) -> list[str
         warnings.append(
             "Two outputs cross in a SWAP on their way back, where both err with a chance of "
             f"{show(_shared_by_any(fits))}. The fidelities are corrected for it, but χ may be off "
-            f"by that much, and has any rotation by which that SWAP couples them. {remedy}"
+            f"by that much, and includes any two-qubit rotation of that SWAP. {remedy}"
         )
     return warnings

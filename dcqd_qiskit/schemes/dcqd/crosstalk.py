@@ -303,7 +303,7 @@ def left_by_crosstalk(run: DCQDRun, record: ApparatusRecord) -> tuple[float, str
             size = max(size, chance)
             causes.append(f"{name} are misread together in {chance:.2%} of the shots")
     return size, (
-        f"The sites are not independent: {', and '.join(causes)}. Entries of χ may be off by up to "
+        f"There is crosstalk: {', and '.join(causes)}. Entries of χ may be off by up to "
         f"{min(size, 1):.2g}, which their error bars do not cover. Only the whole χ of up to four "
         f"qubits, without SWAPs, is corrected for it. {DIAGNOSE}"
     )

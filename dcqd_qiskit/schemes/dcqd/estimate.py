@@ -42,8 +42,8 @@ MAX_CHI_QUBITS = 4
 MAX_SPELT_QUBITS = 5
 
 TARGET_INCLUDED = (
-    "The target is not a Pauli, so the largest errors are those of the process against doing "
-    "nothing: they include the target's own diagonal of χ."
+    "The target is not a Pauli, so the table of largest errors lists the diagonal of the process's "
+    "own χ. That includes what the target is meant to do, and not only errors."
 )
 
 
@@ -84,11 +84,12 @@ class PartialChi:
 
 
 class PopulationEstimate(FidelityEstimate):
-    """Pauli error rates, from ``elements="populations"``, and any chosen elements of χ.
+    """The Pauli error rates of a process, which are the diagonal of χ, and any chosen elements.
 
-    An error is what is left after the target, if the target is a Pauli or was undone; otherwise
-    the rates are those of the process itself and the fidelities are undetermined. All values
-    are unbiased, so a rate may be slightly negative.
+    `characterize` returns it for ``elements="populations"``, or for a list of elements. If the
+    target is a Pauli, or was undone with ``undo_target=True``, the rates are those of the error
+    that is left after it. Otherwise they are the diagonal of the process's own χ, and the
+    fidelities are undetermined (NaN). All values are unbiased, so a rate may be slightly negative.
 
     Example:
         >>> from qiskit import QuantumCircuit
@@ -137,7 +138,12 @@ class PopulationEstimate(FidelityEstimate):
         return uncertain(*self._rates.rate(letters))
 
     def marginals(self) -> list[dict[str, UFloat]]:
-        """Return the rates of X, Y and Z errors on each qubit, whatever the others do."""
+        """Estimate each qubit's own error rates, whatever the other qubits do.
+
+        Returns:
+            For each qubit of the process in turn, the probabilities of ``"X"``, ``"Y"`` and
+            ``"Z"``, over all repetitions together.
+        """
         return [
             {
                 letter: uncertain(*self._rates.marginal(qubit, 1 + index))
@@ -160,7 +166,12 @@ class PopulationEstimate(FidelityEstimate):
         return [uncertain(*chance) for chance in self._rates.weight_distribution(most)]
 
     def correlations(self) -> dict[tuple[int, int], UFloat]:
-        """Return each significant P(both err) − P(one errs) · P(other errs), largest first."""
+        """Find the pairs of qubits whose errors are not independent.
+
+        Returns:
+            Each significant covariance P(both err) − P(one errs) · P(the other errs), the largest
+            first. The keys are indices into the process's qubits, not physical qubits.
+        """
         values, stderrs = self._rates.covariances()
         limit = sigma_threshold(max(comb(self.num_qubits, 2), 1))
         pairs = np.argwhere(np.triu(np.abs(values) > limit * stderrs, 1)).tolist()
@@ -184,12 +195,17 @@ class PopulationEstimate(FidelityEstimate):
 
     @cached_property
     def process_fidelity(self) -> UFloat:
+        """The probability of no error in all repetitions, or NaN if the target is no Pauli.
+
+        A target that was undone counts as a Pauli.
+        """
         if not self._fit.is_relative:
             return undetermined()
         return self.error_rate("I" * self.num_qubits) / self._fit.correlation
 
     @cached_property
     def error_per_gate(self) -> UFloat:
+        """The average gate infidelity of one repetition, or NaN if the fidelity is undetermined."""
         total = self.process_fidelity
         value, slope = depolarizing_root(total.nominal_value, self._levels, self.repetitions)
         if self.repetitions > 1 and self.num_qubits <= MAX_DENSE_QUBITS:
@@ -211,7 +227,7 @@ class PopulationEstimate(FidelityEstimate):
 
     @property
     def chi_stderr(self) -> np.ndarray:
-        """The errors of ``chi``."""
+        """The standard errors of the real and imaginary parts of `chi`, as a complex array."""
         return self._chi_and_stderr[1]
 
     def facts(self) -> dict[str, Any]:

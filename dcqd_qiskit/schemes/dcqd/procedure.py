@@ -135,7 +135,10 @@ class DCQDProcedure(ProcessProcedure):
     def retarget(self, target: Any) -> None:
         """Compare the process with another ideal. The circuits stay as they are."""
         if self._target is None:
-            raise ValueError("A partial χ is built around its target. Give it to DCQD as target=.")
+            raise ValueError(
+                "The circuits for a part of χ depend on the target, so it cannot be an option of "
+                "the analysis. Give it to DCQD as target=."
+            )
         self._target = self.process.read_target(target)
 
     def place(self, reserved: Set[int]) -> Sequence[int]:

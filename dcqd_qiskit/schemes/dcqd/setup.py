@@ -53,8 +53,8 @@ def lone_note(layout: Layout) -> str:
     )
     others = f"the Bell pairs, as qubit–ancilla, are {pairs}" if pairs else "there is no Bell pair"
     return (
-        f"Standard tomography is used on {lone}, for want of a free neighbour with a weak enough "
-        f"ZZ coupling; {others}. ancilla_qubits forces pairs."
+        f"Standard tomography is used on {lone}, where no free neighbour has a ZZ coupling weak "
+        f"enough to serve as an ancilla; {others}. To have pairs all the same, give ancilla_qubits."
     )
 
 
@@ -104,7 +104,7 @@ class DCQDSetup(DCQDRun):
         if self.better_qubits:
             notes.append(
                 f"On the nearby physical_qubits={list(self.better_qubits)}, more qubits would have "
-                "an ancilla, which takes a third of the circuits for each."
+                "an ancilla. Each such qubit divides the number of circuits by three."
             )
         is_whole = self.target is not None and self.marginal is None
         is_free = self.apparatus is None or not (
@@ -119,8 +119,8 @@ class DCQDSetup(DCQDRun):
             inverse_norm(*build_sites(IDEAL, x, [IDENTITY])) for x in (self.inputs, BALANCED)
         )
         note = (
-            f"With inputs='balanced', the shot noise of the linear χ would be as small from "
-            f"{(best / own) ** self.num_sites:.0%} of the shots on the process"
+            f"With inputs='balanced', {(best / own) ** self.num_sites:.0%} of the shots on the "
+            "process would give the linear χ the same shot noise"
         )
         return (
             f"{note}, and no SWAPs would be needed." if self.conditions.layout.swaps else f"{note}."
@@ -159,7 +159,8 @@ class DCQDSetup(DCQDRun):
         if target is not None:
             if self.target is None:
                 raise ValueError(
-                    "A run of a partial χ was built around its target, and takes no other."
+                    "This run measured only a part of χ, with circuits that depend on its target, "
+                    "so it cannot be analyzed with another. Leave target out."
                 )
             changes["target"] = self.other_target(target, self.target)
         if calibration is not None:

@@ -30,13 +30,14 @@ PULSE_SHAPE_DOUBT = 0.25
 MOST_MODELLED_ANGLE = 0.5
 
 TWIRLED = (
-    "The repetitions were twirled, so rotations count as the errors that they are in one gate. "
-    "Paulis that the target turns into each other share their rates equally. Leakage is not "
-    "told apart, and counts for up to a third less than in diagnose()."
+    "The repetitions were twirled with random Paulis, so a rotation does not build up, and counts "
+    "with the error that it causes in a single gate. Paulis that the target turns into each other "
+    "are given equal rates. Leakage is not told apart from other errors, and adds up to a third "
+    "less to the error than it does in diagnose()."
 )
 UNECHOED = (
     "The ancillas waited without an echo, so their detuning and Stark shifts add up over the "
-    "repetitions and are counted against the process. Leave echo out."
+    "repetitions and are counted against the process. Leave the argument echo out."
 )
 
 
