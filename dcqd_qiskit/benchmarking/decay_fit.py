@@ -68,6 +68,12 @@ class DecayFit:
         return _weights(model, shot_noise, self.scatter + np.zeros(predicted.shape))
 
     @property
+    def mean_gate_rate(self) -> float:
+        """The gate's own decay rate, averaged over the Paulis that the twirl keeps track of."""
+        tracked = [pauli for orbit in self.model.orbits for pauli in orbit]
+        return float(self.model.gate_rates(self.model.priors.values(self.point))[tracked].mean())
+
+    @property
     def largest_step_rate(self) -> float:
         """The mean decay rate of the gate and a layer together, at 3σ above what was found."""
         values = self.model.priors.values(np.eye(len(self.point)))

@@ -37,8 +37,8 @@ ONE_QUBIT_DRAWS = 4
 # mean shows leakage and nothing else.
 OUTCOMES = {1: (0, 1), 2: (0, 3, 1, 2)}
 # (share of the deepest depth, draws of each basis) that show whether the error grows along a train
-# of gates. The curvature of a decay is best seen where a quarter of the signal is left.
-LONG_TRAINS = (2, 3)
+# of gates. The curvature of a decay is best seen where about a tenth of the signal is left.
+LONG_TRAINS = (3, 3)
 # The draws that end in a wait need no signal, so they run up to this many times the deepest depth.
 WAITING_DEPTH = 3
 # (share of that depth, draws). The shallower tell a large leakage, which the deep ones saturate.
@@ -78,12 +78,15 @@ def decay_draws(
     return draws
 
 
-def long_trains(gate: GateDescription, deepest: int, rng: np.random.Generator) -> list[Draw]:
+def long_trains(
+    gate: GateDescription, deepest: int, longest: float, rng: np.random.Generator
+) -> list[Draw]:
     """Return twirled circuits beyond the deepest, in which a growing error bends the decay."""
     share, count = LONG_TRAINS
     outcomes = cycle(OUTCOMES[gate.num_qubits])
     bases = _bases(gate) * count
-    return [_draw(gate, share * deepest, basis, next(outcomes), rng) for basis in bases]
+    steps = whole_periods(min(share * deepest, longest), gate.action.period)
+    return [_draw(gate, steps, basis, next(outcomes), rng) for basis in bases]
 
 
 def waiting_draws(

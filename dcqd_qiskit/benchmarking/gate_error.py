@@ -1,4 +1,4 @@
-"""The error of one gate, put together from the fits of the decays and of the ladder.
+"""The error of one gate, from cycle benchmarking (the decays) and phase estimation (the ladder).
 
 The error's transfer matrix is (relaxation) · diag(λ_P) · exp(−i Σ θ_P P / 2). The ladder gives the
 angles θ and the relaxation, and the decays the Pauli eigenvalues λ once that rotation is divided
@@ -16,7 +16,7 @@ from uncertainties import UFloat
 from dcqd_qiskit.benchmarking.decay_fit import DecayFit
 from dcqd_qiskit.benchmarking.gate import GateDescription
 from dcqd_qiskit.benchmarking.ladder_fit import LadderFit
-from dcqd_qiskit.benchmarking.leakage import Leakage
+from dcqd_qiskit.benchmarking.leakage import LEAKAGE_SIGMAS, Leakage
 from dcqd_qiskit.channels.forms import convert, unitary_ptm
 from dcqd_qiskit.channels.transfer import error_ptm, rotation_ptm
 from dcqd_qiskit.designs.twirl import commutation_signs
@@ -141,8 +141,18 @@ class MeasuredError:
         *,
         with_rotations: bool,
         is_twirled: bool = True,
+        rate_doubt: float = 0.0,
     ) -> None:
-        """Where nothing ``is_twirled``, the ladder alone gives the noise."""
+        """Combine the fits.
+
+        Args:
+            gate: What was measured.
+            decays: The fit of the twirled circuits, if there are any.
+            ladder: The fit of the untwirled ones, if there are any.
+            with_rotations: Whether the ladder determines every angle.
+            is_twirled: If false, the ladder alone gives the noise.
+            rate_doubt: A systematic error bar that all twirled decay rates share.
+        """
         self.is_twirled = is_twirled
         self._gate = gate
         count = gate.num_qubits
@@ -158,7 +168,15 @@ class MeasuredError:
         self._deviations = [self._layout.point(**c) for c in decay_changes + ladder_changes]
         self._set_weights(trust=1.0)
         if with_rotations and decays is not None:
-            self._weigh_decays()
+            trust, doubt = self._weight_of_decays()
+            # A leaked share kL shifts a parity by up to kL, as an angle of up to ±L would. The
+            # ladder's model has no |2⟩, so each angle gets the spread of that range.
+            if leakage := self._significant_leakage():
+                shifts = np.eye(size - 1) * leakage / np.sqrt(3)
+                self._deviations += [self._layout.point(angles=shift) for shift in shifts]
+            if rate_doubt:
+                self._deviations.append(self._layout.point(twirled_rates=rate_doubt))
+            self._set_weights(trust, doubt=doubt)
         if not is_twirled:
             # Noise in the angles adds to their squares on average, which is taken off.
             bias = (self.deviations(lambda error: error.angles) ** 2).sum() / 4
@@ -175,9 +193,15 @@ class MeasuredError:
         ]
         self.centre = self._errors[0]
 
-    def _weigh_decays(self) -> None:
-        """Lean on the ladder where a large rotation scatters the decays too much to show the noise.
+    def _significant_leakage(self) -> float:
+        leakage = self.centre.leakage
+        stderr = np.linalg.norm(self.deviations(lambda error: error.leakage))
+        return leakage if leakage > LEAKAGE_SIGMAS * stderr else 0.0
 
+    def _weight_of_decays(self) -> tuple[float, float | None]:
+        """Return the ``trust`` of a `GateError`, and the error bar of its ``unseen`` rate.
+
+        The ladder gains weight where a large rotation scatters the decays too much to show noise.
         What the ladder misses is taken to be about as large as the noise that it sees. Beside that,
         decays of the usual precision keep all their weight, and so do those that contradict it.
         """
@@ -192,8 +216,8 @@ class MeasuredError:
         allowance = abs(self.centre.ladder_noise_infidelity()) + 3 * of_ladder
         if surplus(self.centre) < UNEXPLAINED_SIGMAS * np.linalg.norm(self.deviations(surplus)):
             of_decays = np.linalg.norm(self.deviations(noise))
-            trust = float(allowance**2 / (allowance**2 + of_decays**2))
-            self._set_weights(trust, doubt=float(allowance))
+            return float(allowance**2 / (allowance**2 + of_decays**2)), float(allowance)
+        return 1.0, None
 
     def deviations(self, quantity: Callable[[GateError], np.ndarray | float]) -> np.ndarray:
         """Return a quantity's independent one-σ changes, along a new first axis."""

@@ -1,6 +1,6 @@
-"""Whether a gate's error grows along a train of gates, as it does if each gate heats the next.
+"""The test for heating, which makes a gate's error grow along a train of gates.
 
-If each gate adds a decay rate that fades over τ steps, gate j of a train decays at
+If each gate adds a decay rate h that fades over τ steps, gate j of a train decays at
 r + h τ (1 − exp(−j/τ)). The twirled signal after k steps is then
 
     A exp(−k r − h τ² (k/τ − 1 + exp(−k/τ))),
@@ -12,6 +12,7 @@ weighted by its likelihood.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from uncertainties import UFloat
@@ -48,6 +49,21 @@ def lone_excess(fit: DecayFit) -> UFloat:
     return uncertain(mean, np.sqrt(np.average(bars**2 + (values - mean) ** 2, weights=weights)))
 
 
+def unproven_heating(fit: DecayFit) -> float:
+    """Return the decay rate to add to the error bar, for heating that is not significant.
+
+    The bias from heating is estimated as b ± s, and b² − s² is the unbiased estimate of its square.
+    This is the root of that, if b > s. It is 0 for a run without the long trains that test for
+    heating, whose s is too large, and if heating is significant, since both figures are then given.
+    """
+    model = fit.model
+    has_trains = model.depths[model.gated & ~model.waits].max() > usual_depth(fit)
+    if not (has_trains and 0 < heating_sigmas(fit) <= HEATING_SIGMAS):
+        return 0.0
+    excess = _refit(fit, FADING_DEPTHS[0]).excess
+    return float(np.sqrt(max(excess.n**2 - excess.s**2, 0)))
+
+
 def usual_depth(fit: DecayFit) -> int:
     """Return the depth that most of the gate's draws have."""
     return int(np.bincount(fit.model.depths[fit.model.gated]).argmax())
@@ -60,6 +76,7 @@ class _Refit:
     chi_squared: float
 
 
+@lru_cache(maxsize=len(FADING_DEPTHS))
 def _refit(fit: DecayFit, fading: float) -> _Refit:
     """Fit again with h as one more parameter."""
     model = fit.model

@@ -19,7 +19,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from dcqd_qiskit.benchmarking.gate import GateDescription
-from dcqd_qiskit.benchmarking.ladder_model import LadderModel, ladder_priors
+from dcqd_qiskit.benchmarking.ladder_model import LARGEST_DECAY_RATE, LadderModel, ladder_priors
 from dcqd_qiskit.benchmarking.parity_fit import (
     TOLERANCE,
     Parities,
@@ -204,8 +204,22 @@ class Stage:
 def fit_ladder(
     gate: GateDescription, rungs: Sequence[Rung], data: Parities, decay_rate: float
 ) -> LadderFit:
-    """Fit one gate to all rungs of a diagnosis. ``decay_rate`` is as for `ladder_priors`."""
-    ladder = _Rungs(gate, rungs, data, decay_rate)
+    """Fit one gate to all rungs of a diagnosis. ``decay_rate`` is as for `ladder_priors`.
+
+    A fast twirled decay is first put down to a rotation. If the counts then reject the fit, or its
+    noise is beyond the prior, a second fit allows all of that decay to be noise.
+    """
+    fit = _climbed(_Rungs(gate, rungs, data, ladder_priors(gate.num_qubits, decay_rate)))
+    is_beyond_prior = fit.priors.named(fit.point)["rates"].mean() > 1
+    if decay_rate > LARGEST_DECAY_RATE and (fit.goodness.rejected or is_beyond_prior):
+        priors = ladder_priors(gate.num_qubits, decay_rate, largest=decay_rate)
+        noisy = _climbed(_Rungs(gate, rungs, data, priors))
+        if not noisy.goodness.rejected:
+            return noisy
+    return fit
+
+
+def _climbed(ladder: Ladder) -> LadderFit:
     first, *deeper = sorted(set(ladder.depths.tolist()) - {0})
     stage = Stage(ladder, ladder.depths <= first)
     stage, fit, failed = climb(stage, stage.fit(ladder.priors.point(), from_counts=True), deeper)
@@ -216,10 +230,10 @@ class _Rungs(Ladder):
     """The rungs of a diagnosis."""
 
     def __init__(
-        self, gate: GateDescription, rungs: Sequence[Rung], data: Parities, decay_rate: float
+        self, gate: GateDescription, rungs: Sequence[Rung], data: Parities, priors: Priors
     ) -> None:
         depths = np.array([rung.depth for rung in rungs])
-        super().__init__(depths, data, ladder_priors(gate.num_qubits, decay_rate))
+        super().__init__(depths, data, priors)
         self._gate = gate
         self._rungs = rungs
 

@@ -1,6 +1,6 @@
-"""The model of a diagnosis's ladder: a gate repeated k times, with π pulses in between.
+"""The model for robust phase estimation: a gate repeated k times, with π pulses in between.
 
-In transfer matrices, the parities of one circuit (a *rung*) are
+In transfer matrices, the parities of one circuit (a *rung* of the *ladder* of depths) are
 
     M (G L)ᵏ ρ,    G = (relaxation) · diag(exp(−r_P)) · exp(−i Σ θ_P P / 2) · (ideal gate),
 
@@ -42,14 +42,17 @@ LARGEST_GROWTH = 2.0
 PULSE_ANGLES = {"sx": np.pi / 2, "x": np.pi}
 
 
-def ladder_priors(num_qubits: int, decay_rate: float) -> Priors:
+def ladder_priors(
+    num_qubits: int, decay_rate: float, largest: float = LARGEST_DECAY_RATE
+) -> Priors:
     """Return the parameters. Angles are in radians, and rates per gate or per slot.
 
-    ``decay_rate`` is about that of a twirled step, to which every kind of noise adds.
+    ``decay_rate`` is about that of a twirled step, to which every kind of noise adds. It is
+    taken as no more than ``largest``.
     """
     count = num_qubits
     pair = count - 1
-    noise = 2 * min(decay_rate, LARGEST_DECAY_RATE)
+    noise = 2 * min(decay_rate, largest)
     return Priors(
         {
             "angles": (4**count - 1, 0.5),

@@ -61,19 +61,25 @@ def diagnose(
 ) -> Diagnosis | Path:
     """Find how good a gate is, what its error is made of, and what would correct it.
 
-    The keywords that are not described here are those of `execute`.
+    It runs `GateDiagnosis`, which is cycle benchmarking and robust phase estimation of the gate in
+    one job. The keywords that are not described here are those of `execute`.
 
     Args:
         circuit: A gate on one or two qubits, its name as in ``"cz"``, or a short unitary circuit.
+            A duration such as ``"2us"`` stands for idle qubits.
         backend: A backend or its name. The default is a noiseless Aer simulator.
-        physical_qubits: Where the gate runs.
-        target: Its ideal. The default is the circuit without its noise.
-        total_shots: The most shots of all circuits together: by default up to 290 000, or
-            110 000 without ``rotations``.
-        precision: In place of that, the error bar wanted of ``error_per_gate``, such as 1e-5.
-        qpu_seconds: In place of either, the QPU time to spend.
-        rotations: If false, all shots go to the total error and the leakage.
-        seed: Makes the twirl, and a simulation, repeatable.
+        physical_qubits: The qubits of the backend that the gate runs on.
+        target: The ideal gate. The default is the circuit itself, without noise. Give it when the
+            circuit is a gate followed by its correction.
+        total_shots: The most shots of all circuits together. The default is up to 290 000, or
+            110 000 with ``rotations=False``.
+        precision: The error bar wanted of ``error_per_gate``, such as 1e-5, in place of
+            ``total_shots``. It is reached if the gate is as good as the backend reports.
+        qpu_seconds: The QPU time to spend, in place of ``total_shots`` or ``precision``.
+        rotations: If false, only the total error and the leakage are measured, in under half of
+            the time. The result then has no rotation angles, correction or χ.
+        seed: Makes the random twirls, and a simulation, repeatable.
+        wait: If false, submit the job and return the run's folder, for `resume`.
 
     Returns:
         A `Diagnosis` or, with ``wait=False``, the path of the run's folder.

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import Operator
+from scipy.special import ndtr
 from uncertainties import UFloat
 
 from dcqd_qiskit.benchmarking.gate import GateDescription
@@ -14,6 +15,7 @@ from dcqd_qiskit.benchmarking.tail import TailFit
 from dcqd_qiskit.channels.bases import pauli_labels
 from dcqd_qiskit.channels.transfer import rotation_unitary
 from dcqd_qiskit.error_bars import sigma_threshold, uncertain, undetermined
+from dcqd_qiskit.fitting.goodness import SIGNIFICANCE
 from dcqd_qiskit.protocols.diagnosis.decay import measured_decay
 from dcqd_qiskit.protocols.diagnosis.wording import exponent_for, in_units
 from dcqd_qiskit.results.budget import ROTATIONS, ErrorBudget, ErrorTerm
@@ -33,6 +35,9 @@ CAUSES = {
 # The ladder's figure for the noise is preferred if its error bar is this many times smaller, as it
 # is when a large rotation scatters the twirled decays.
 LADDER_ADVANTAGE = 2.0
+# A step of a correction must gain this share of the total's error bar. Less would not change the
+# error as it is written, to two digits of that bar.
+LEAST_GAIN = 0.1
 
 
 @dataclass(frozen=True)
@@ -46,22 +51,35 @@ class CauseTerm(ErrorTerm):
 
 @dataclass(frozen=True, repr=False)
 class DiagnosisBudget(ErrorBudget):
-    """The error of one gate by cause. From `Diagnosis.error_budget`.
+    """The error of one gate split by cause, from `Diagnosis.error_budget`.
 
-    As in any `ErrorBudget`, ``terms`` and ``remainder`` add up to the process infidelity. The terms
-    are each significant rotation, and then the other causes; the remainder is what is unexplained.
+    ``causes`` splits the average gate infidelity. ``terms`` and ``remainder`` split the process
+    infidelity, as in any `ErrorBudget`.
 
     Attributes:
-        causes: The parts of ``error_per_gate``, which add up to it: ``"rotations"``,
-            ``"coherence_limit"``, ``"other_noise"``, ``"leakage"`` and ``"unexplained"``.
-            Where rotations were not measured, they and the other noise are among the last.
-            ``"swap"`` follows where the swap was scanned, and ``"excess_decay"`` where ``decay``
-            is significantly above ``reported_decay``.
-            Counts from elsewhere have only ``"rotations"`` and ``"noise"``.
-        gain: By how much `correction` lowers ``error_per_gate``, its own pulses counted.
+        causes: The parts of ``error_per_gate``, which add up to it.
+
+            - ``"rotations"`` is the cost of all coherent errors.
+            - ``"coherence_limit"`` is what the reported T1 and T2 cost during the gate, but no
+              more than the noise that was measured.
+            - ``"other_noise"`` is the rest of the depolarizing and dephasing.
+            - ``"leakage"`` is the population that leaves the qubit subspace.
+            - ``"unexplained"`` is seen by the twirled sequences and not by the untwirled ones.
+              With ``rotations=False`` it includes the rotations and the other noise.
+            - ``"swap"`` is the cost of ``swap_angle``, where that was measured.
+            - ``"excess_decay"`` is ``decay`` less ``reported_decay``, where that is significant.
+
+            Imported counts give only ``"rotations"`` and ``"noise"``.
+        gain: By how much `correction` lowers ``error_per_gate``, after the cost of its own pulses.
         decay: The part of ``error_per_gate`` that was measured to be relaxation and dephasing of
             the qubits. It is NaN where the counts cannot tell those from depolarizing.
-        reported_decay: What the reported T1 and T2 would make it, or NaN if there are none.
+        reported_decay: What the reported T1 and T2 predict for ``decay``, or NaN without them.
+        num_qubits: The number of qubits of the gate.
+        terms: Each significant rotation and each of the other causes, largest first.
+        infidelity: The process infidelity of one gate.
+        remainder: The unexplained part of ``infidelity``.
+        corrected_fidelity: The process fidelity that the gate should have with its correction.
+        coherence_share: Always ``None``; see ``decay`` and ``reported_decay``.
     """
 
     causes: dict[str, UFloat]
@@ -71,12 +89,15 @@ class DiagnosisBudget(ErrorBudget):
     reported_decay: float = field(default=np.nan, kw_only=True)
 
     def correction(self) -> QuantumCircuit:
-        """Return the one-qubit rotations that are worth placing after the gate.
+        """Return a circuit of one-qubit rotations to place after the gate.
 
-        Those about z are free. One about x or y takes two pulses, and is there only if it gains
-        more than they cost and the gate's error turns with the frame, as a driven gate's does.
-        If the gate's phase depends on the gap since the last, only what helps both a lone gate and
-        a train is corrected. Nothing is taken from a fit that was rejected.
+        It undoes each significant rotation that lowers the error by at least a tenth of its error
+        bar. A rotation about z is virtual, and free. One about x or y takes two pulses, so it must
+        also gain more than they cost, and it is never advised after a ``cz`` or ``rzz``. Under a
+        flux tail, only what helps both a lone gate and a train is corrected. The circuit is empty
+        if the counts reject the fit of the angles.
+
+        To check the correction, diagnose the gate followed by it, with the gate as ``target``.
         """
         return self._correction.copy()
 
@@ -137,9 +158,9 @@ def diagnosis_budget(
         CauseTerm(cause, "", cost, cost, _share(cost, total)) for cause, cost in unlisted.items()
     ]
     if tail is not None:
-        correction, gain = _correction_for_both(tail)
+        correction, gain = _correction_for_both(tail, total)
     else:
-        correction, gain = _correction(measured, [] if is_rejected else rotations)
+        correction, gain = _correction(measured, [] if is_rejected else rotations, total)
     to_gate_error = dict.fromkeys(CAUSES, size / (size + 1)) | {"leakage": 1.0}
     return DiagnosisBudget(
         num_qubits=subject.num_qubits,
@@ -229,21 +250,26 @@ def _rotation_terms(measured: MeasuredError, total: UFloat) -> list[ErrorTerm]:
 
 
 def _correction(
-    measured: MeasuredError, rotations: list[ErrorTerm]
+    measured: MeasuredError, rotations: list[ErrorTerm], total: UFloat
 ) -> tuple[QuantumCircuit, UFloat]:
     """The correction, and what it gains in process fidelity."""
     subject = measured.centre.subject
     circuit = QuantumCircuit(subject.num_qubits, name="correction")
     pulse_cost = 0.0
+    num_axes = 3 * subject.num_qubits
+
+    def is_advised(term: ErrorTerm, price: float) -> bool:
+        return _is_advised(term.size, term.infidelity.n - price, total, num_axes)
+
     for qubit in range(subject.num_qubits):
         own = {term.label[-1 - qubit]: term for term in rotations if _acts_only_on(term, qubit)}
         driven = [own[axis] for axis in "XY" if axis in own]
         price = _price_of_pulses(subject, qubit)
         for term in driven:
-            if not subject.flux and term.infidelity.n > price:
+            if not subject.flux and is_advised(term, price):
                 circuit.append(ROTATIONS[term.label[-1 - qubit]](-term.size.n), [qubit])
                 pulse_cost += price
-        if "Z" in own:
+        if "Z" in own and is_advised(own["Z"], 0):
             circuit.rz(-own["Z"].size.n, qubit)
     undoing = Operator(circuit).data
 
@@ -254,17 +280,26 @@ def _correction(
     return circuit, measured.value(gain) - pulse_cost if circuit.data else uncertain(0, 0)
 
 
-def _correction_for_both(tail: TailFit) -> tuple[QuantumCircuit, UFloat]:
+def _correction_for_both(tail: TailFit, total: UFloat) -> tuple[QuantumCircuit, UFloat]:
     """Undo the smaller of a lone gate's and a train's angle, if both turn the same way."""
     circuit = QuantumCircuit(2, name="correction")
     gain = uncertain(0, 0)
     for qubit, axis in enumerate(("IZ", "ZI")):
         lone, train = tail.lone[axis], tail.train[axis]
         smaller = min(lone, train, key=lambda angle: abs(angle.n))
-        if lone.n * train.n > 0 and abs(smaller.n) > sigma_threshold(len(tail.lone)) * smaller.s:
+        if lone.n * train.n > 0 and _is_advised(smaller, smaller.n**2 / 4, total, len(tail.lone)):
             circuit.rz(-smaller.n, qubit)
             gain += (train**2 - (train - smaller.n) ** 2) / 4
     return circuit, gain
+
+
+def _is_advised(angle: UFloat, gain: float, total: UFloat, num_axes: int) -> bool:
+    """Whether to undo an angle, one of ``num_axes`` that could be undone.
+
+    Noise passes the test on any of them as seldom as it raises a warning (Bonferroni's correction).
+    """
+    is_significant = 2 * num_axes * ndtr(-abs(angle.n) / angle.s) < SIGNIFICANCE
+    return bool(is_significant and gain > LEAST_GAIN * np.nan_to_num(total.s))
 
 
 def _acts_only_on(term: ErrorTerm, qubit: int) -> bool:

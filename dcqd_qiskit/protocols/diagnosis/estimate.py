@@ -9,6 +9,7 @@ from qiskit.quantum_info import Choi
 from uncertainties import UFloat
 
 from dcqd_qiskit.benchmarking.decay_fit import DecayFit
+from dcqd_qiskit.benchmarking.design import DEEPEST_DECAY
 from dcqd_qiskit.benchmarking.gate import GateDescription
 from dcqd_qiskit.benchmarking.gate_error import GateError, MeasuredError
 from dcqd_qiskit.benchmarking.ladder_fit import LadderFit
@@ -23,7 +24,7 @@ from dcqd_qiskit.fitting.projection import project
 from dcqd_qiskit.protocols.diagnosis.budget import DiagnosisBudget, diagnosis_budget
 from dcqd_qiskit.protocols.diagnosis.cliffords import clifford_layer
 from dcqd_qiskit.protocols.diagnosis.memory import GateMemory
-from dcqd_qiskit.protocols.diagnosis.verdict import verdict
+from dcqd_qiskit.protocols.diagnosis.verdict import too_noisy_verdict, verdict
 from dcqd_qiskit.protocols.diagnosis.wording import letter_order
 from dcqd_qiskit.results.budget import correction_steps
 from dcqd_qiskit.results.estimate import FidelityEstimate, fidelity_rows
@@ -56,12 +57,22 @@ class DiagnosisFit:
 
     @cached_property
     def error(self) -> MeasuredError:
+        """The error, with a bar that allows for heating which the counts suggest."""
+        rate = self.memory.unproven_rate
+        return self._measure(rate) if rate else self._in_train
+
+    @cached_property
+    def _in_train(self) -> MeasuredError:
+        return self._measure(0.0)
+
+    def _measure(self, rate_doubt: float) -> MeasuredError:
         return MeasuredError(
             self.gate,
             self.decays,
             self.ladder,
             with_rotations=self.with_rotations,
             is_twirled=self.signals is None,
+            rate_doubt=rate_doubt,
         )
 
     @cached_property
@@ -90,7 +101,19 @@ class DiagnosisFit:
     @property
     def rests_on_decays(self) -> bool:
         """Whether the decays have most of the weight in the total."""
-        return self.error.centre.trust > 0.5
+        return self._in_train.centre.trust > 0.5
+
+    @property
+    def decay_rate(self) -> float:
+        """The mean rate at which one repetition shrinks the signals that the twirl leaves."""
+        if self.decays:
+            return self.decays.mean_gate_rate
+        return float(self._in_train.centre.rates.mean())
+
+    @property
+    def is_too_noisy(self) -> bool:
+        """Whether one repetition loses more signal than the longest sequence is meant to."""
+        return self.signals is None and self.decay_rate > DEEPEST_DECAY
 
     @property
     def is_rejected(self) -> bool:
@@ -101,14 +124,15 @@ class DiagnosisFit:
     def memory(self) -> GateMemory:
         # A mixture of rates bends the decays too, so a lone gate cannot be told from it.
         is_testable = self.gate.num_qubits == 2 and self.rests_on_decays and not self.has_changed
-        return GateMemory(self.error_per_gate, self.decays if is_testable else None, self.phases)
+        in_train = self._in_train.value(GateError.error_per_gate)
+        return GateMemory(in_train, self.decays if is_testable else None, self.phases)
 
     @cached_property
     def budget(self) -> DiagnosisBudget:
         return diagnosis_budget(
             self.error,
             with_rotations=self.with_rotations,
-            is_rejected=self.is_rejected,
+            is_rejected=self.is_rejected or self.is_too_noisy,
             swap=self.swap,
             tail=self.memory.tail,
         )
@@ -131,13 +155,21 @@ class DiagnosisFit:
 
 
 class Diagnosis(FidelityEstimate):
-    """The result of `diagnose` and `GateDiagnosis`. Figures are of one bare gate.
+    """The error of one gate, its causes and its correction, from `diagnose` or `GateDiagnosis`.
+
+    All figures are of one application of the gate, without the errors of preparation, readout and
+    the twirl's pulses. Each has a 1σ error bar. Start with `verdict` and `error_budget`.
 
     Attributes:
-        rotations: The angle θ_P in radians of the error exp(−i Σ θ_P P / 2) after the gate, for
-            each Pauli but the identity. Qubit 0 is the rightmost letter. Empty if not measured.
-        pauli_rates: The chance of each Pauli error, less what ``rotations`` cause. Those that the
-            gate turns into each other are known only as a sum, as under the key ``"IX+ZX"``.
+        rotations: The coherent error, as the angle θ_P in radians of each Pauli P in the rotation
+            exp(−i Σ θ_P P / 2) that follows the ideal gate. The rightmost letter of a key is on
+            the first of ``physical_qubits``. It is empty with ``rotations=False``.
+        pauli_rates: The probability of each Pauli error, without what ``rotations`` contribute.
+            Paulis that the gate turns into each other can be measured only as a sum, which has a
+            key such as ``"IX+ZX"``.
+        repetitions: Always 1, since the figures are of one gate.
+        duration: The length of the gate in seconds, or 0 if it is not known.
+        apparatus: Always ``None``. A diagnosis fits its own preparation and readout errors.
     """
 
     _KIND = "diagnosis"
@@ -164,12 +196,18 @@ class Diagnosis(FidelityEstimate):
 
     @property
     def error_per_gate(self) -> UFloat:
-        """The average gate infidelity, in which what leaks counts as wrong."""
+        """The average gate infidelity, including leakage.
+
+        It is the mean over a train of gates; see also `lone_error_per_gate`.
+        """
         return self._record.fit.error_per_gate
 
     @cached_property
     def error_with_cliffords(self) -> UFloat:
-        """The error of a two-qubit gate with a layer of one-qubit Cliffords, as IBM reports it."""
+        """The error of a two-qubit gate with a layer of one-qubit Cliffords, as IBM reports it.
+
+        It is NaN for a gate on one qubit.
+        """
         if not self._has_cliffords:
             return undetermined()
         return self.error_per_gate + clifford_layer(self._gate, self._record.fit.decays)
@@ -180,27 +218,38 @@ class Diagnosis(FidelityEstimate):
 
     @property
     def leakage_per_gate(self) -> UFloat:
-        """The chance of leaving the qubit states, averaged over inputs."""
+        """The probability that one gate leaves the qubit subspace, averaged over input states."""
         return self._record.fit.leakage
 
     @property
     def swap_angle(self) -> UFloat:
-        """θ of exp(−iθ(XX + YY)/2) in radians, whatever its phase. NaN if it was not scanned."""
+        """The angle θ in radians of an unwanted swap exp(−iθ(XX + YY)/2), whatever its phase.
+
+        It is measured for diagonal two-qubit gates such as ``cz`` and ``rzz``, and is NaN for
+        others and with ``rotations=False``.
+        """
         return self._record.fit.swap_angle
 
     @property
     def has_memory(self) -> bool:
-        """Whether the error was found to depend on the gates before it. A warning says how."""
+        """Whether heating or a flux tail was found to make the error depend on earlier gates."""
         return bool(self._record.fit.memory.heats or self._tail)
 
     @property
     def lone_error_per_gate(self) -> UFloat:
-        """The error of a two-qubit gate that follows no other; ``error_per_gate`` is of a train."""
+        """The error of a two-qubit gate that follows no other gate.
+
+        It is extrapolated from trains of gates, so its error bar is about twice that of
+        `error_per_gate`. It is NaN for one qubit, and if the device drifted during the run.
+        """
         return self._record.fit.memory.lone_error
 
     @property
     def lone_rotations(self) -> dict[str, UFloat]:
-        """The ``rotations`` of such a gate. They differ only if it was found to have a memory."""
+        """The rotation angles of a gate that follows no other gate.
+
+        They differ from ``rotations`` only if a flux tail was found.
+        """
         return self.rotations | (self._tail.lone if self._tail else {})
 
     @cached_property
@@ -210,7 +259,7 @@ class Diagnosis(FidelityEstimate):
 
     @property
     def average_gate_fidelity(self) -> UFloat:
-        """One less ``error_per_gate``."""
+        """The average gate fidelity, which is 1 − `error_per_gate`."""
         return 1 - self.error_per_gate
 
     @property
@@ -220,13 +269,22 @@ class Diagnosis(FidelityEstimate):
 
     @cached_property
     def chi(self) -> np.ndarray:
-        """The process matrix of one gate, with each sum of ``pauli_rates`` split evenly."""
+        """The process matrix χ of one gate, built from its rotations, Pauli rates and relaxation.
+
+        Pauli rates that are known only as a sum are split evenly.
+
+        Raises:
+            ValueError: If the gate was diagnosed with ``rotations=False``.
+        """
         self._require_rotations()
         return self._measured.centre.chi()
 
     @cached_property
     def chi_stderr(self) -> np.ndarray:
-        """The errors of the real and imaginary parts of ``chi``, as real and imaginary parts."""
+        """The standard errors of `chi`, as a complex array.
+
+        Its real part holds the errors of Re χ, and its imaginary part those of Im χ.
+        """
         self._require_rotations()
         deviations = self._measured.deviations(GateError.chi)
         real, imaginary = np.linalg.norm([deviations.real, deviations.imag], axis=1)
@@ -234,18 +292,23 @@ class Diagnosis(FidelityEstimate):
 
     @property
     def choi(self) -> Choi:
-        """``chi`` as Qiskit's ``Choi``."""
+        """The process of one gate as Qiskit's ``Choi``."""
         return Choi(convert(self.chi, "chi", "choi"))
 
     @cached_property
     def goodness_of_fit(self) -> GoodnessOfFit:
-        """The tests of the decays and of the ladder, joined by Fisher's method."""
+        """The test of the model against the counts, whose p-value is uniform if the model is right.
+
+        It joins the tests of the twirled and of the untwirled sequences by Fisher's method.
+        """
         return joined_test(self._tests)
 
     @cached_property
     def verdict(self) -> str:
-        """How good the gate is, what costs most, and what a correction would gain."""
+        """A sentence or two on the gate's error, its largest cause and what would lower it."""
         origin = self._record.origin
+        if self._record.fit.is_too_noisy:
+            return too_noisy_verdict(self._gate, self.error_per_gate)
         return verdict(
             self._gate,
             self.error_per_gate,
@@ -258,7 +321,7 @@ class Diagnosis(FidelityEstimate):
         )
 
     def error_budget(self) -> DiagnosisBudget:
-        """Return the error by cause, and the correction."""
+        """Return the error split by cause, with the circuit that corrects its rotations."""
         return self._record.fit.budget
 
     def facts(self) -> dict[str, Any]:

@@ -13,21 +13,26 @@ from dcqd_qiskit.protocols.diagnosis.procedure import DiagnosisProcedure
 
 
 class GateDiagnosis(Experiment[Diagnosis]):
-    """The error of one gate, its leakage, its rotations and a budget by cause.
+    """An experiment that measures one gate's error, its causes and its correction.
 
-    It chooses its own depths and sequences from what the backend reports, and uses no qubit but
-    the gate's. The estimate is a `Diagnosis`.
+    Cycle benchmarking gives the total error and the leakage, and robust phase estimation the
+    coherent errors. The depths of the sequences are chosen from the error that the backend
+    reports. No ancillas are used. `execute` runs the experiment and returns a `Diagnosis`, and
+    `diagnose` does both steps in one call.
 
     Args:
         circuit: A gate on one or two qubits, its name as in ``"cz"``, or a short unitary circuit.
+            A duration such as ``"2us"`` stands for idle qubits.
         backend: A backend or its name. The default is a noiseless Aer simulator.
-        physical_qubits: Where the gate runs.
-        target: Its ideal. The default is the circuit without its noise.
-        total_shots: The most shots of all circuits together: by default up to 290 000, or
-            110 000 without ``rotations``.
-        precision: In place of that, the error bar wanted of ``error_per_gate``, such as 1e-5. It
-            is reached if the gate is as good as the backend reports.
-        rotations: If false, all shots go to the total error and the leakage.
+        physical_qubits: The qubits of the backend that the gate runs on.
+        target: The ideal gate. The default is the circuit itself, without noise. Give it when the
+            circuit is a gate followed by its correction.
+        total_shots: The most shots of all circuits together. The default is up to 290 000, or
+            110 000 with ``rotations=False``.
+        precision: The error bar wanted of ``error_per_gate``, such as 1e-5, in place of
+            ``total_shots``. It is reached if the gate is as good as the backend reports.
+        rotations: If false, only the total error and the leakage are measured, in under half of
+            the time. The result then has no rotation angles, correction or χ.
 
     Raises:
         ValueError: If an argument is invalid, or the gate does not fit the backend.
@@ -56,6 +61,7 @@ class GateDiagnosis(Experiment[Diagnosis]):
             raise ValueError(f"rotations must be True or False, not {rotations!r}.")
         procedure = DiagnosisProcedure(
             Process(circuit, physical_qubits, target),
+            has_target=not (target is None or (isinstance(target, str) and target == "default")),
             total_shots=None if total_shots is None else whole_number("total_shots", total_shots),
             precision=None if precision is None else positive_number("precision", precision),
             rotations=bool(rotations),

@@ -10,6 +10,7 @@ from dcqd_qiskit.benchmarking.heating import (
     HEATING_SIGMAS,
     heating_sigmas,
     lone_excess,
+    unproven_heating,
     usual_depth,
 )
 from dcqd_qiskit.benchmarking.tail import AXES, LONE_GAP, TailFit
@@ -39,6 +40,11 @@ class GateMemory:
         """Whether the error grows along a train."""
         return self.decays is not None and heating_sigmas(self.decays) > HEATING_SIGMAS
 
+    @cached_property
+    def unproven_rate(self) -> float:
+        """The decay rate that the error bar gains from heating that is not significant."""
+        return unproven_heating(self.decays) if self.decays else 0.0
+
     @property
     def tail(self) -> TailFit | None:
         """The angles, if they depend on the gap."""
@@ -52,6 +58,17 @@ class GateMemory:
         if tail := self.tail:
             error -= OF_SQUARE * sum(tail.train[axis] ** 2 - tail.lone[axis] ** 2 for axis in AXES)
         return error
+
+    def notes(self) -> list[str]:
+        """Return a note if the error bar allows for heating."""
+        if not (self.decays and self.unproven_rate):
+            return []
+        return [
+            f"The error grows along a train of gates by {heating_sigmas(self.decays):.1f}σ, which "
+            "may be heating or chance. The error bar is widened to allow for heating. In a train "
+            f"of about {usual_depth(self.decays)} gates the error is "
+            f"{with_power(self.train_error)}, and for a lone gate {with_power(self.lone_error)}."
+        ]
 
     def warnings(self) -> list[str]:
         """Return a warning for each kind of memory that was found, with both figures."""
@@ -73,6 +90,6 @@ class GateMemory:
                 "The gate has a memory: its phase depends on the gap since the last gate, as "
                 f"under a flux tail. {angles}. A lone gate, {1e6 * LONE_GAP:g} µs after the last, "
                 f"has an error of {with_power(self.lone_error)}; the other figures are of a train. "
-                "correction() holds only what is good for both."
+                "correction() includes only what helps both."
             )
         return warnings

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence, Set
 from functools import reduce
 from itertools import chain
-from math import ceil
+from math import ceil, exp
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,7 @@ from dcqd_qiskit.benchmarking.sequences import Draw, Rung
 from dcqd_qiskit.benchmarking.swap import swap_scan
 from dcqd_qiskit.benchmarking.tail import ideal_chances, ramsey_circuits
 from dcqd_qiskit.benchmarking.twirl import random_stream
-from dcqd_qiskit.channels.ideal import ideal_kraus
+from dcqd_qiskit.checks import warn, warn_and_keep
 from dcqd_qiskit.circuits.assembly import Assembler
 from dcqd_qiskit.circuits.translation import walk
 from dcqd_qiskit.designs.reported import reported
@@ -31,6 +31,7 @@ from dcqd_qiskit.framework.procedure import Procedure
 from dcqd_qiskit.framework.process import Process, report_fields
 from dcqd_qiskit.framework.setup import FitOptions
 from dcqd_qiskit.protocols.diagnosis.setup import DiagnosisSetup
+from dcqd_qiskit.protocols.diagnosis.target import checked_ideal, missing_target_warnings
 
 # The default shots of the decays alone, which give a good CZ's error to about 2 %; and by the
 # number of qubits, those with the ladder, of which the decays still get about as many. The checks
@@ -47,9 +48,6 @@ MAX_INSTRUCTIONS = 6000
 PASSIVE = {"delay", "barrier", "id", "rz"}
 # The mean number in a twirl's layer with its barriers, on one and on two qubits.
 LAYER_INSTRUCTIONS = {1: 1.5, 2: 10}
-# The twirl and the ladder assume a gate near its target. Past this process infidelity, which is a
-# rotation by 0.65 rad, neither is reliable.
-FARTHEST_TARGET = 0.1
 # The forecast is of depolarizing noise. Relaxation and dephasing of the same size gave error bars
 # up to this many times larger.
 PRECISION_MARGIN = 1.2
@@ -61,11 +59,20 @@ class DiagnosisProcedure(Procedure):
     """The arguments are those of `GateDiagnosis`, checked."""
 
     def __init__(
-        self, process: Process, *, total_shots: int | None, precision: float | None, rotations: bool
+        self,
+        process: Process,
+        *,
+        total_shots: int | None,
+        has_target: bool,
+        precision: float | None,
+        rotations: bool,
     ) -> None:
         super().__init__(process.qubits, min_qubits=process.num_qubits)
         self._process = process
-        self._unitary, self._known_infidelity = _checked_ideal(process)
+        self._unitary, self._known_infidelity = checked_ideal(process)
+        self._of_target = (
+            [] if has_target else missing_target_warnings(process.circuit, self._unitary)
+        )
         self._total_shots = total_shots
         self._precision = precision
         self._rotations = rotations
@@ -82,6 +89,15 @@ class DiagnosisProcedure(Procedure):
             self.device, process.circuit, self._native, self.system, self._unitary
         )
         self._gate_rate, self._layer_rate = self._expected_rates()
+        for warning in self._of_target:
+            warn_and_keep(warning)
+        # One repetition shrinks the mean Pauli signal by this rate, which is its first order.
+        if (left := max(1 - self._gate_rate, 0)) < exp(-design.DEEPEST_DECAY):
+            warn(
+                f"By what {self.device.name} reports, the process is too noisy for a diagnosis: "
+                f"one repetition leaves {100 * left:.0f} % of the signal. Use characterize(), "
+                "which needs only one repetition."
+            )
         return self.system
 
     def _expected_rates(self) -> tuple[float, float]:
@@ -137,6 +153,7 @@ class DiagnosisProcedure(Procedure):
             rotations=rotations,
             twirl_seed=seed,
             precision=self._precision,
+            subtracts_noise=True,
         )
 
     def _reported_error(self) -> float | None:
@@ -165,7 +182,7 @@ class DiagnosisProcedure(Procedure):
         rate = self._gate_rate + self._layer_rate
         checks: dict[str, Sequence[Any]] = {}
         if rotations and gate.num_qubits == 2:
-            checks["train"] = design.long_trains(gate, deepest, rng)
+            checks["train"] = design.long_trains(gate, deepest, 2 * longest, rng)
             if gate.is_diagonal:
                 checks["swap"] = swap_scan(rate)
             if gate.is_diagonal and gate.flux and gate.duration:
@@ -268,36 +285,3 @@ class DiagnosisProcedure(Procedure):
                 f"This diagnosis has {count} circuits, and {shots} shots of each give no fair "
                 f"error bar. Give total_shots of at least {least * count:,}{fewer}."
             )
-
-
-def _checked_ideal(process: Process) -> tuple[np.ndarray, float]:
-    """Return the target, and the process infidelity to it of the circuit as it is written."""
-    if process.num_qubits > 2:
-        raise ValueError(
-            f"A diagnosis is of one or two qubits, not {process.num_qubits}. Use "
-            "diagnose_circuit(), or dcqd diagnose circuit.qasm, for a circuit or a layer of any "
-            f"width, or characterize() for the whole χ of a few qubits.{process.hint}"
-        )
-    kraus = ideal_kraus(process.circuit)
-    unitary = process.target.unitary
-    if unitary is None or len(kraus) > 1 or process.circuit.count_ops().get("measure"):
-        raise ValueError(
-            "A diagnosis needs a unitary gate and target, without measurements or resets. "
-            "For any other process use characterize()."
-        )
-
-    def infidelity(target: np.ndarray) -> float:
-        return max(1 - abs(np.vdot(target, kraus[0]) / len(target)) ** 2, 0.0)
-
-    if infidelity(unitary) > FARTHEST_TARGET:
-        swap = [0, 2, 1, 3]
-        swapped_fits = (
-            len(unitary) == 4 and infidelity(unitary[np.ix_(swap, swap)]) < FARTHEST_TARGET
-        )
-        hint = " It fits with its two qubits in the other order." if swapped_fits else ""
-        raise ValueError(
-            f"Even without noise, the circuit has a process fidelity of only "
-            f"{1 - infidelity(unitary):.2f} to the target.{hint} Give the target that it is meant "
-            "to be, or use characterize()."
-        )
-    return unitary, infidelity(unitary)

@@ -22,6 +22,13 @@ MISSED_PRECISION = 1.25
 
 def review(fit: DiagnosisFit, precision: float | None) -> tuple[list[str], list[str]]:
     """Return the warnings and the notes. ``precision`` is the error bar that was asked for."""
+    if fit.is_too_noisy:
+        return [
+            "The process is too noisy for a diagnosis, or too far from its target: one repetition "
+            f"leaves {100 * np.exp(-fit.decay_rate):.0f} % of the signal, so repeating it gains "
+            "nothing. The budget and the rotations are unreliable, and no correction is advised. "
+            "Use characterize(), which needs only one repetition."
+        ], []
     warnings = fit.memory.warnings()
     if fit.decays and fit.rests_on_decays:
         warnings += _decay_warnings(fit.decays, heats=fit.memory.heats)
@@ -48,8 +55,8 @@ def _unsteady_causes(fit: DiagnosisFit) -> str:
         "memory": fit.memory.heats or fit.memory.tail,
     }
     if causes := " and ".join(cause for cause, is_found in found.items() if is_found):
-        return f"the gate's {causes} would do that"
-    return "leakage, drift and a memory of earlier gates do that"
+        return f"The likely cause is the gate's {causes}"
+    return "Possible causes are leakage, drift and a memory of earlier gates"
 
 
 def _decay_warnings(fit: DecayFit, *, heats: bool) -> list[str]:
@@ -63,9 +70,10 @@ def _decay_warnings(fit: DecayFit, *, heats: bool) -> list[str]:
     bare = (model.depths == 0) & ~model.waits
     if not signals[shallowest].mean() > LEAST_SURVIVAL * signals[bare].mean():
         warnings.append(
-            f"Almost nothing is left after {model.depths[shallowest][0]} repetitions, so the "
-            "gate is far worse than expected and error_per_gate is unreliable. Check the target "
-            "and the order of the qubits, or use characterize(), which needs only one repetition."
+            f"Almost nothing is left of the signal after {model.depths[shallowest][0]} "
+            "repetitions, so the gate is far worse than expected and error_per_gate is "
+            "unreliable. Check the target and the order of the qubits, or use characterize(), "
+            "which needs only one repetition."
         )
     elif fit.goodness.rejected and not heats:
         warnings.append(
@@ -84,10 +92,10 @@ def _ladder_warnings(fit: LadderFit, causes: str) -> list[str]:
         )
     if fit.goodness.rejected:
         warnings.append(
-            f"No steady gate explains the untwirled repetitions (χ² = {fit.goodness.deviance:.0f} "
-            f"for {fit.goodness.expected:.0f} expected); {causes}. The rotations and the measured "
-            "decay come from the depths that it does explain, or have widened error bars, which "
-            "may still be too small. correction() takes nothing from this fit."
+            f"No steady gate explains the untwirled repetitions (χ² = {fit.goodness.deviance:.0f}, "
+            f"where {fit.goodness.expected:.0f} is expected). {causes}. The rotation angles and "
+            "the measured relaxation and dephasing come from this fit. Their error bars are "
+            "widened but may still be too small, and no correction is taken from it."
         )
     angle = np.linalg.norm(fit.priors.values(fit.point)["angles"])
     if angle > LARGEST_ANGLE:
@@ -100,16 +108,18 @@ def _ladder_warnings(fit: LadderFit, causes: str) -> list[str]:
 
 def _notes(fit: DiagnosisFit, precision: float | None) -> list[str]:
     gate = fit.gate
-    notes = []
-    if precision and fit.error_per_gate.s > MISSED_PRECISION * precision:
+    notes = fit.memory.notes()
+    if precision and fit.memory.train_error.s > MISSED_PRECISION * precision:
         notes.append(
             f"precision={precision:g} was not reached: the shots were chosen for the gate that the "
-            "backend reports, without rotations. Correct those, or average several diagnoses."
+            "backend reports, and this one is worse or has a coherent error. Correct that, or "
+            "average several diagnoses."
         )
     if not fit.rests_on_decays:
         notes.append(
-            "So large a rotation hides the noise from the twirl, and the total rests on untwirled "
-            "repetitions. Its error bar allows for as much noise again as those see."
+            "The rotation is so large that the twirled sequences cannot resolve the incoherent "
+            "error, which is therefore taken from the untwirled ones. The error bar allows for it "
+            "to be twice as large."
         )
     if not gate.action.is_clifford:
         notes.append(_partial_twirl_note(gate))
@@ -121,8 +131,8 @@ def _notes(fit: DiagnosisFit, precision: float | None) -> list[str]:
         unexplained = fit.budget.causes["unexplained"]
         if unexplained.n > UNEXPLAINED_SIGMAS * unexplained.s > 0:
             notes.append(
-                "What is unexplained shows under the twirl but does not add up without it: an "
-                "error that is off resonance, or that varies from shot to shot."
+                "The unexplained part of the error shows in the twirled sequences but does not "
+                "add up in the untwirled ones. It may be off resonance, or vary from shot to shot."
             )
         notes += _swap_notes(fit)
     notes += _leakage_notes(fit)
@@ -135,13 +145,13 @@ def _swap_notes(fit: DiagnosisFit) -> list[str]:
     if fit.swap and fit.lab_swap:
         return [
             f"The gate swaps |01⟩ and |10⟩ by {show(1e3 * fit.swap.angle)} mrad, about an axis "
-            "that turns from gate to gate. So the angles XX, XY, YX and YY are known only to be no "
-            "larger, and χ holds the swap as noise."
+            "that turns from gate to gate. The angles XX, XY, YX and YY of any one gate are known "
+            "only to be no larger than that, and χ counts the swap as incoherent noise."
         ]
     if fit.gate.num_qubits == 2 and not np.isfinite(fit.swap_angle.n):
         return [
-            "The angles are those that are the same in every repetition. A swap whose axis turns "
-            "with the qubits' frequency difference was not measured, and counts as noise."
+            "The angles cover only errors that are the same in every repetition. A swap whose "
+            "axis turns at the qubits' frequency difference would count as incoherent noise."
         ]
     return []
 
@@ -153,19 +163,20 @@ def _leakage_notes(fit: DiagnosisFit) -> list[str]:
     notes = []
     if _leaks(fit):
         notes.append(
-            f"The gate leaks {with_power(fit.leakage)} out of the qubit states, which χ loses."
+            f"The gate leaks {with_power(fit.leakage)} out of the qubit subspace, so its χ has a "
+            "trace below 1."
         )
     model = leakage.fit.model
     if leakage.is_left_out:
         limit = upper_limit(leakage.hidden) / len(fit.gate.unitary)
         notes.append(
-            "The error counts the leakage that the readout shows. If |2⟩ reads at random, it may "
-            f"be up to {plain(limit, 2)} higher."
+            "The error includes only the leakage that the readout shows. If |2⟩ is read at random "
+            f"as 0 or 1, the error may be up to {plain(limit, 2)} higher."
         )
     elif not model.relaxes.all() and (model.waits.any() or _leaks(fit)):
         notes.append(
-            "No wait showed how |2⟩ reads, so the leakage is what the readout shows: too little, "
-            "if |2⟩ is read sometimes as 0 and sometimes as 1."
+            "This run could not measure how |2⟩ is read, so the leakage is what the readout shows. "
+            "That is too low if |2⟩ is read sometimes as 0 and sometimes as 1."
         )
     return notes
 
@@ -173,7 +184,7 @@ def _leakage_notes(fit: DiagnosisFit) -> list[str]:
 def _partial_twirl_note(gate: GateDescription) -> str:
     tracked = len(gate.action.paulis) - 1
     note = (
-        f"The gate is no Clifford, so only {tracked} of its {4**gate.num_qubits - 1} Pauli "
+        f"The gate is not a Clifford, so only {tracked} of its {4**gate.num_qubits - 1} Pauli "
         "decays can be twirled. The others come from untwirled repetitions, which miss errors "
         "that are off resonance or vary from shot to shot."
     )

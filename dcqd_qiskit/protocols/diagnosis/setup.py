@@ -1,15 +1,21 @@
 """The setup and the analysis of `GateDiagnosis`."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import ClassVar, Literal
 
 import numpy as np
 
-from dcqd_qiskit.benchmarking.control_variate import known_scatter
+from dcqd_qiskit.benchmarking.control_variate import (
+    readout_scatter,
+    relaxation_scatter,
+    rotation_scatter,
+)
 from dcqd_qiskit.benchmarking.decay_fit import DecayFit, fit_decays
+from dcqd_qiskit.benchmarking.decay_model import RATE_WIDTH
+from dcqd_qiskit.benchmarking.design import DEEPEST_DECAY
 from dcqd_qiskit.benchmarking.gate import GateDescription
 from dcqd_qiskit.benchmarking.ladder_fit import LadderFit, fit_ladder
-from dcqd_qiskit.benchmarking.ladder_model import LARGEST_DECAY_RATE
 from dcqd_qiskit.benchmarking.parity_fit import Parities
 from dcqd_qiskit.benchmarking.sequences import Draw, Rung
 from dcqd_qiskit.benchmarking.stretches import mean_decays, mean_ladder
@@ -22,19 +28,26 @@ from dcqd_qiskit.protocols.diagnosis.estimate import Diagnosis, DiagnosisFit
 from dcqd_qiskit.protocols.diagnosis.review import review
 from dcqd_qiskit.results.record import Context, Course
 
+# The prior of the decay rates of a gate that is too poor for the usual one.
+POOR_RATE_WIDTH = 1.0
+# The scatter from relaxation depends on the decay rates, which are better known once it is gone.
+RELAXATION_ROUNDS = 2
+
 
 class DiagnosisSetup(Setup):
-    """A gate's twirled decays and its ladder.
+    """The circuits of a diagnosis: cycle benchmarking, robust phase estimation and the checks.
 
     Attributes:
         draws: The twirled circuits, by label.
-        rungs: The ladder's circuits, by label.
+        rungs: The untwirled circuits of phase estimation (the "ladder"), by label.
         order: The labels as they run.
         rotations: Whether the ladder determines every angle.
         twirl_seed: What the layers, their pulses and the order were drawn from.
         precision: The error bar that was asked for, if any.
         swap_scan: The circuits that measure the swap angle, by label.
         gap_scan: Those that compare the phases of a lone gate and of a train.
+        subtracts_noise: Whether the fit takes off the scatter that relaxation and the readout
+            cause, as it does that of rotations. Runs stored without this keep their numbers.
     """
 
     method: ClassVar[str] = "Gate diagnosis"
@@ -49,6 +62,7 @@ class DiagnosisSetup(Setup):
     precision: float | None = None
     swap_scan: dict[str, SwapStep] = {}
     gap_scan: dict[str, Ramsey] = {}
+    subtracts_noise: bool = False
 
     def labels(self) -> list[str]:
         return list(self.order)
@@ -91,23 +105,30 @@ class DiagnosisSetup(Setup):
         return Diagnosis(fit, context.adding(*review(fit, self.precision)))
 
     def _fits(self, counts: Mapping[str, BitCounts]) -> tuple[DecayFit | None, LadderFit | None]:
-        """The decays bound the noise for the ladder, whose angles then quiet the decays."""
+        """Fit the decays, which bound the ladder's noise, and again with less scatter."""
         subject = self.subject
-        rungs = list(self.rungs.values())
-        if not self.draws:
-            return None, fit_ladder(
-                subject, rungs, self._table(counts, self.rungs), LARGEST_DECAY_RATE
-            )
-        draws = list(self.draws.values())
+        draws, rungs = list(self.draws.values()), list(self.rungs.values())
+        if not draws:
+            return None, fit_ladder(subject, rungs, self._table(counts, self.rungs), DEEPEST_DECAY)
         parities = self._table(counts, self.draws)
-        decays = fit_decays(subject, draws, parities)
-        if not rungs:
-            return decays, None
-        ladder = fit_ladder(
-            subject, rungs, self._table(counts, self.rungs), decays.largest_step_rate
-        )
-        explained = known_scatter(subject, draws, decays, ladder)
-        return fit_decays(subject, draws, parities, explained), ladder
+        fitted = partial(fit_decays, subject, draws, parities)
+        decays = fitted()
+        if decays.mean_gate_rate > RATE_WIDTH:
+            fitted = partial(fitted, rate_width=POOR_RATE_WIDTH)
+            decays = fitted()
+        ladder = None
+        known = readout_scatter(decays) if self.subtracts_noise else 0.0
+        if rungs:
+            table = self._table(counts, self.rungs)
+            ladder = fit_ladder(subject, rungs, table, decays.largest_step_rate)
+            known = known + rotation_scatter(subject, draws, decays, ladder)
+            decays = fitted(known)
+        for _ in range(RELAXATION_ROUNDS * self.subtracts_noise):
+            of_relaxation = relaxation_scatter(subject, draws, decays, known)
+            if not of_relaxation.any():
+                break
+            decays = fitted(known + of_relaxation)
+        return decays, ladder
 
     def _swap(
         self, counts: Mapping[str, BitCounts], decays: DecayFit | None, ladder: LadderFit | None

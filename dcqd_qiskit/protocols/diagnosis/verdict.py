@@ -33,10 +33,7 @@ def verdict(
     that ``reported`` is to be compared with, if that is not of the bare gate. Unless the gate
     ``is_steady``, its repetitions did not all have the same rotation.
     """
-    qubits = " and ".join(map(str, gate.qubits))
-    opening = f"The {gate.name} on qubit{'s' if gate.num_qubits > 1 else ''} {qubits}"
-    if is_imported:
-        opening = gate.name
+    opening = gate.name if is_imported else _subject(gate)
     if not error.n > SIGMAS * error.s:
         more = "shots or repetitions" if is_imported else "total_shots"
         limit = upper_limit(error)
@@ -65,6 +62,19 @@ def verdict(
         if with_rotations
         else f"{quality} {largest}."
     )
+
+
+def too_noisy_verdict(gate: GateDescription, error: UFloat) -> str:
+    """Return the verdict on a gate that loses most of the signal in one repetition."""
+    return (
+        f"{_subject(gate)} has an error of about {error.n:.2g}. It is too noisy for a diagnosis, "
+        "or too far from its target; use characterize()."
+    )
+
+
+def _subject(gate: GateDescription) -> str:
+    qubits = " and ".join(map(str, gate.qubits))
+    return f"The {gate.name} on qubit{'s' if gate.num_qubits > 1 else ''} {qubits}"
 
 
 def _beside_report(error: UFloat, reported: float | None) -> str:

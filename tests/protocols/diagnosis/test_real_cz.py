@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from qiskit.circuit.library import CZGate, SXGate
+from qiskit.circuit.library import CZGate, ECRGate, SXGate
 from qiskit_aer.noise import NoiseModel, depolarizing_error
 
 from dcqd_qiskit import DCQDWarning, DeviceSurvey, GateDiagnosis, diagnose, execute, plan
@@ -85,7 +85,7 @@ def test_qubits_that_do_not_relax_cost_no_precision():
     noise.add_quantum_error(depolarizing_error(0.01, 2), "cx", [2, 1])
     diagnosis = diagnose("cx", fake("ManilaV2"), [2, 1], noise_model=noise, rotations=False, seed=1)
     assert within(diagnosis.error_per_gate, 0.0075) and diagnosis.error_per_gate.s < 2e-4
-    assert any("No wait showed" in note for note in diagnosis.notes)
+    assert any("could not measure how |2⟩ is read" in note for note in diagnosis.notes)
 
 
 def test_a_survey_is_not_silent_if_two_reads_as_zero():
@@ -130,6 +130,24 @@ def test_heating_is_named_with_the_error_of_a_lone_gate():
     assert np.isnan(diagnosis.swap_angle.n) and "swap_angle" not in diagnosis.figures()
 
 
+@pytest.mark.slow
+def test_heating_too_weak_to_name_is_in_the_error_bar():
+    """The counts are the exact probabilities, so this is the typical run."""
+    backend, qubits = fake("Sherbrooke"), (1, 0)
+    run = prepare(GateDiagnosis("ecr", backend, qubits), seed_simulator=1)
+    sampler = TransmonSampler(backend, Faults(heating={("ecr", qubits): Memory(1.4e-3, 100e-6)}))
+    rows = zip(run.circuits, sampler.probabilities(run.circuits), strict=True)
+    counts = [(circuit.name, dict(enumerate(run.shots * row))) for circuit, row in rows]
+    diagnosis = run.setup.analyze(counts, run.fit)
+    truth = sampler.truth(ECRGate(), qubits).error
+    assert not diagnosis.warnings and "may be heating or chance" in " ".join(diagnosis.notes)
+    assert within(diagnosis.error_per_gate, truth, 2)
+    assert within(diagnosis.lone_error_per_gate, truth, 1)
+    assert diagnosis.lone_error_per_gate.s < diagnosis.error_per_gate.s
+    total = sum(diagnosis.error_budget().causes.values())
+    assert total.s == pytest.approx(diagnosis.error_per_gate.s)
+
+
 def test_under_a_flux_tail_only_the_lone_gates_angle_is_corrected():
     faults = Faults(flux_tail={CZ: Memory(0.02, 200e-9)}, rotations={CZ: {"ZI": 0.03}})
     diagnosis, truth = diagnosed(faults)
@@ -163,8 +181,9 @@ def test_steady_phases_are_no_tail():
 
 
 def test_a_rejected_fit_gives_no_correction():
-    diagnosis, _ = diagnosed(Faults(leakage={CZ: 5e-3}, rotations={CZ: {"IZ": 0.05}}))
-    assert says(diagnosis, "the gate's leakage would do that")
+    diagnosis, truth = diagnosed(Faults(leakage={CZ: 5e-3}, rotations={CZ: {"IZ": 0.05}}))
+    assert all(within(a, truth.rotations[axis], 3) for axis, a in diagnosis.rotations.items())
+    assert says(diagnosis, "The likely cause is the gate's leakage")
     assert not diagnosis.error_budget().correction().data
     assert "no correction is advised" in diagnosis.verdict
 
