@@ -1,9 +1,9 @@
-"""`diagnose` on the simulator of three-level transmons: python -m benchmarks.diagnosis [SECTION].
+"""`diagnose` on simulated three-level transmons: python -m benchmarks.diagnosis [SECTION[:N] …].
 
-Every seed draws a new twirl and new shots, and takes the next of three snapshots.
+Every seed draws a new twirl and new shots, and takes the next of three snapshots. N is the number
+of seeds.
 """
 
-import sys
 import warnings
 from itertools import product
 
@@ -11,7 +11,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 from scipy.stats import kstest
 
-from benchmarks.transmon_runs import CASES, case_of, diagnoses, in_parallel, rms
+from benchmarks.transmon_runs import CASES, case_of, diagnoses, in_parallel, rms, run_sections
 from dcqd_qiskit import characterize
 from dcqd_qiskit.channels.bases import pauli_labels
 from tests.transmons import CoherentLeakage, Drift, Faults, Jump, TransmonSampler, named_effects
@@ -47,7 +47,7 @@ def _effects(name, seed):
 
 
 def effects(seeds=30):
-    """Bias and coverage of the error at 10⁵ shots, under each effect and under all."""
+    """Bias and coverage of the error with rotations=False, under each effect and under all."""
     tables = {}
     for name in CASES:
         runs = in_parallel(_effects, [name] * seeds, range(seeds))
@@ -70,19 +70,20 @@ def effects(seeds=30):
         )
 
 
-def _angles(seed):
+def _angles(axis, seed):
     case = case_of("cz", seed)
     rng = np.random.default_rng(seed)
-    planted = dict(zip(AXES, rng.normal(0, 0.01, 15), strict=True)) | {AXES[seed // 3]: 0.3}
+    planted = dict(zip(AXES, rng.normal(0, 0.01, 15), strict=True)) | {axis: 0.3}
     ((diagnosis, truth),) = diagnoses(
         case, {"": case.rotated(planted)}, seed, total_shots=10**6
     ).values()
     return angle_errors(diagnosis, truth), scores(diagnosis, truth)
 
 
-def angles():
+def angles(seeds=45):
     """A CZ with 0.3 rad on each axis in turn, and 0.01 rad RMS on the others, at 10⁶ shots."""
-    errors, totals = map(np.array, zip(*in_parallel(_angles, range(45)), strict=True))
+    axes = [AXES[seed * len(AXES) // seeds] for seed in range(seeds)]
+    errors, totals = map(np.array, zip(*in_parallel(_angles, axes, range(seeds)), strict=True))
     for index, case in enumerate(CASES["cz"]):
         of_case = errors[index::3, :, 0]
         worst = max(map(rms, of_case))
@@ -133,9 +134,9 @@ def _correction(seed):
     return budget.gain.n, gained.n, (gained - budget.gain).n / (gained - budget.gain).s
 
 
-def correction():
+def correction(seeds=12):
     """A CZ with IZ 0.06, ZI −0.04 and ZZ 0.02 rad, diagnosed, corrected and diagnosed again."""
-    predicted, gained, z_scores = np.array(in_parallel(_correction, range(12))).T
+    predicted, gained, z_scores = np.array(in_parallel(_correction, range(seeds))).T
     stderr = gained.std(ddof=1) / np.sqrt(len(gained))
     print(f"predicted {predicted.mean():.3e}, gained {gained.mean():.3e} ± {stderr:.1e}")
     print(f"covered {covered(z_scores)}")
@@ -207,10 +208,10 @@ def _bell_pairs(case, seed):
     ]
 
 
-def bell_pairs():
+def bell_pairs(seeds=2):
     """The worst of the 15 angles under static ZZ, from product states and from DCQD's budget."""
     case = CASES["ecr"][0]
-    ours, theirs = 1e3 * np.mean(in_parallel(_bell_pairs, [case] * 2, range(2)), axis=0)
+    ours, theirs = 1e3 * np.mean(in_parallel(_bell_pairs, [case] * seeds, range(seeds)), axis=0)
     print(f"{case.device}: product states {ours:.2g} mrad, Bell pairs {theirs:.2g} mrad")
 
 
@@ -220,6 +221,4 @@ SECTIONS = {
 }
 
 if __name__ == "__main__":
-    for section in sys.argv[1:] or SECTIONS:
-        print(f"\n{section}: {SECTIONS[section].__doc__}", flush=True)
-        SECTIONS[section]()
+    run_sections(SECTIONS)

@@ -1,5 +1,6 @@
 """What the benchmarks of `diagnose` share: the gates, and many runs of one set of circuits."""
 
+import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any, NamedTuple
@@ -96,6 +97,14 @@ def in_parallel(function: Callable[..., Any], *arguments: Iterable[Any]) -> list
     """Map on two processes. Run with OMP_NUM_THREADS=1."""
     with ProcessPoolExecutor(2) as pool:
         return list(pool.map(function, *arguments))
+
+
+def run_sections(sections: Mapping[str, Callable[..., None]]) -> None:
+    """Run the sections that the command line names, as NAME or NAME:SIZE, or else all."""
+    for argument in sys.argv[1:] or sections:
+        name, _, size = argument.partition(":")
+        print(f"\n{name}: {sections[name].__doc__}", flush=True)
+        sections[name](*map(int, filter(None, [size])))
 
 
 def rms(values: Any) -> float:
