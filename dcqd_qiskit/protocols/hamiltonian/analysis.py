@@ -44,7 +44,14 @@ class HamiltonianEstimate(Estimate):
     _KIND = "hamiltonian"
     _TITLES: ClassVar = {"significant_terms": "Significant terms f of H/ħ = 2π Σ f P/2"}
 
-    def __init__(self, fits: Sequence[LinearFit], times: Sequence[float], context: Context) -> None:
+    def __init__(
+        self,
+        fits: Sequence[LinearFit],
+        times: Sequence[float],
+        context: Context,
+        known_aliasing: Sequence[str] = (),
+    ) -> None:
+        """``known_aliasing`` is the warning to give if the counts themselves show no aliasing."""
         num_qubits = fits[0].design.num_qudits
         runs = sorted(map(Evolution, times, fits), key=lambda run: run.time)
         shortest = runs[0].time
@@ -75,6 +82,7 @@ class HamiltonianEstimate(Estimate):
                 "expected). Its frequencies are aliased or not constant. Add a shorter time, or "
                 "times in between."
             )
+        warnings = warnings or list(known_aliasing)
         if not fit.converged:
             remedy = "Add a shorter time, or times in between, or take more shots."
             warnings.append(convergence_warning("the Hamiltonian", remedy))
@@ -106,6 +114,8 @@ class HamiltonianSetup(NestedSetup):
     protocol: Literal["hamiltonian"] = "hamiltonian"
     delays: tuple[float, ...]
     runs: tuple[DCQDSetup, ...]
+    # The widest level spacing, in Hz, of the circuit as it is written. Formats 1 and 2 did not say.
+    intended_spacing: float = 0.0
 
     @property
     def parts(self) -> Sequence[Setup]:
@@ -123,6 +133,16 @@ class HamiltonianSetup(NestedSetup):
     def headline_unit(self) -> str:
         return "Hz"
 
+    def plan_notes(self) -> list[str]:
+        if self.intended_spacing * min(self.delays) < 0.5:
+            return []
+        return [
+            "As it is written, the circuit has a level spacing of "
+            f"{show_exact(self.intended_spacing, 'Hz', digits=3)}, which makes over half a turn "
+            "in the shortest time. The frequencies are then aliased to wrong values. Add a time "
+            f"below {show_exact(1 / (3 * self.intended_spacing), 's', digits=2)}."
+        ]
+
     def _estimate(
         self, counts: Mapping[str, BitCounts], options: FitOptions, context: Context
     ) -> Estimate:
@@ -131,4 +151,4 @@ class HamiltonianSetup(NestedSetup):
         processes = [run.estimate(dict(share), linear) for run, share in shares]
         fits = [process._record.fit.fit.linear for process in processes]
         warnings = [message for process in processes for message in process.warnings]
-        return HamiltonianEstimate(fits, self.delays, context.adding(warnings))
+        return HamiltonianEstimate(fits, self.delays, context.adding(warnings), self.plan_notes())

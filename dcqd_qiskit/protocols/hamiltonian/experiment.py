@@ -3,8 +3,10 @@
 from collections.abc import Iterable, Sequence, Set
 from typing import Any
 
+import numpy as np
 from qiskit import QuantumCircuit
 
+from dcqd_qiskit.channels.ideal import ideal_kraus
 from dcqd_qiskit.channels.size import check_size
 from dcqd_qiskit.checks import (
     Duration,
@@ -21,6 +23,9 @@ from dcqd_qiskit.framework.procedure import rounded_delays
 from dcqd_qiskit.framework.process import Process
 from dcqd_qiskit.protocols.hamiltonian.analysis import HamiltonianEstimate, HamiltonianSetup
 from dcqd_qiskit.schemes.dcqd.procedure import DCQDProcedure
+
+# The shortest time is cut into this many steps, so that up to 500 turns in it are counted.
+NUM_STEPS = 1000
 
 
 class HamiltonianIdentification(Experiment[HamiltonianEstimate]):
@@ -111,7 +116,18 @@ class HamiltonianProcedure(NestedProcedure):
             notes=runs[0].notes,
             delays=self._times,
             runs=runs,
+            intended_spacing=self._intended_spacing(),
         )
+
+    def _intended_spacing(self) -> float:
+        """The widest level spacing in Hz of the noise-free evolution, or 0 if that is unknown."""
+        step = min(self._times) / NUM_STEPS
+        try:
+            (first,), (second,) = (ideal_kraus(self._circuit(k * step)) for k in (1, 2))
+        except ValueError:
+            return 0.0  # The ideal is not unitary, or cannot be derived.
+        eigenvalues = np.linalg.eigvals(second @ first.conj().T)
+        return float(np.ptp(np.angle(eigenvalues / eigenvalues[0])) / (2 * np.pi * step))
 
     def _circuit(self, time: float) -> QuantumCircuit:
         if self._evolution is None:

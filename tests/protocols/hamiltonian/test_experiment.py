@@ -8,7 +8,7 @@ from qiskit.converters import circuit_to_dag, dag_to_circuit
 from qiskit.quantum_info import SparsePauliOp
 from qiskit.transpiler import TransformationPass
 
-from dcqd_qiskit import DCQDWarning, HamiltonianIdentification, execute
+from dcqd_qiskit import DCQDWarning, HamiltonianIdentification, execute, plan
 from tests.truth import device_noise, fake, within
 
 PLANTED = {"ZZ": 50e3, "IZ": 30e3, "ZI": -20e3}
@@ -75,3 +75,14 @@ def test_signs_and_error_bars_of_terms_that_do_not_commute(delays):
 def test_aliasing_draws_a_warning(delays, message):
     with pytest.warns(DCQDWarning, match=message):
         execute(HamiltonianIdentification([0], delays, circuit=driven(0, 100e3)), seed=0)
+
+
+def test_aliasing_that_the_counts_cannot_show_is_told_from_the_circuit():
+    fast = QuantumCircuit(1)
+    fast.rz(2 * np.pi * 300e3 * Parameter("t"), 0)  # 0.9 turns in 3 µs, which reads as −33 kHz
+    experiment = HamiltonianIdentification([0], ["3us", "6us"], circuit=fast)
+    assert "300 kHz" in str(plan(experiment))
+    with pytest.warns(DCQDWarning, match="300 kHz.*aliased.*below 1.1 µs"):
+        execute(experiment, seed=1)
+    found = execute(HamiltonianIdentification([0], ["1us", "6us"], circuit=fast), seed=1)
+    assert within(found.coefficients["Z"], 300e3)
