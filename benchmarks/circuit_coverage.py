@@ -67,7 +67,7 @@ CASES = {
 }
 
 
-def main(runs=3):
+def main(runs=10):
     backend = FakeBoston()
     print("| faults | intervals | cover | RMS z | z of the layer's error | unexpected |")
     for name, make in CASES.items():

@@ -46,13 +46,14 @@ def ibm_rates(backend, gates, sampler, depths):
     return rates, process_time() - start
 
 
-def main(runs=3):
+def main(runs=5):
     couplings = line(WIDTH)
     gates = couplings[::2]
     circuit = layer_circuit(WIDTH, gates)
     spare = [(qubit, qubit + WIDTH) for qubit in range(WIDTH)]
     errors, sigmas = {}, {}
-    for seed in range(runs):
+    # The method was designed on the rates of seed 0.
+    for seed in range(1, runs + 1):
         rates = random_rates(WIDTH, gates, couplings, np.random.default_rng(seed))
         for probes in ("graph", "product", "bell"):
             backend = Chip(couplings + spare * (probes == "bell"))
@@ -78,6 +79,9 @@ def main(runs=3):
     for name, value in rms.items():
         covered = f"{100 * np.mean(np.abs(sigmas[name]) < 1.96):.1f} %" if name in sigmas else ""
         print(f"| {name} | {value:.1f} | {value / default:.2f} | {value / best:.2f} | {covered} |")
+    ours, theirs = (np.reshape(errors[name], (runs, -1)) for name in ("graph", IBM_DEPTHS[0]))
+    ratios = np.linalg.norm(ours, axis=1) / np.linalg.norm(theirs, axis=1)
+    print(f"graph probes to IBM's defaults, run by run: {ratios.round(3)}")
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ angles of. The circuits and shots are those of `diagnose_circuit` by default. Ea
 faults and the circuits anew, and the exact probabilities are sampled several times.
 
 Wide layers run whole, through `diagnose_circuit` on a snapshot with rotations planted on each gate.
-The argument ``transmons`` or ``wide`` runs only that part.
+The argument ``transmons`` or ``wide`` runs only that part, and a title of `CASES` only that row.
 """
 
 import sys
@@ -156,7 +156,9 @@ def wide(width):
 if __name__ == "__main__":
     warnings.simplefilter("ignore", DCQDWarning)
     parts = sys.argv[1:] or ["transmons", "wide"]
-    for title, (places, faults_of) in CASES.items() if "transmons" in parts else ():
+    for title, (places, faults_of) in CASES.items():
+        if {title, "transmons"}.isdisjoint(parts):
+            continue
         runs = [on_transmons(places[seed % len(places)], faults_of, seed) for seed in range(SEEDS)]
         pairs = [pair for each, _ in runs for pair in each]
         warned = sum(count for _, count in runs)
