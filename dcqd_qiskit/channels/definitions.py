@@ -18,6 +18,7 @@ from qiskit.circuit import (
     CircuitInstruction,
     ControlFlowOp,
     ControlledGate,
+    Delay,
     Gate,
     Instruction,
 )
@@ -146,10 +147,10 @@ def _under_true_name(operation: Instruction) -> QuantumCircuit | None:
     body = body_of(operation)
     library = _namesake(operation)
     if body is None:
-        if library is None and isinstance(_STANDARD.get(operation.name), Gate):
+        if library is None and isinstance(_STANDARD.get(operation.name), Gate | Delay):
             raise ValueError(
-                f"The instruction {operation.name!r} has no definition, and not the qubits and "
-                "angles of Qiskit's gate of that name. Write it in terms of standard gates."
+                f"The instruction {operation.name!r} has no definition, and is not Qiskit's own "
+                "instruction of that name. Write it in terms of standard gates and delays."
             )
         # A bare declaration can only mean the gate of that name. IBM's own are always bare.
         return None if library is None or operation.name == "xslow" else _holding(library)

@@ -6,12 +6,12 @@ import numpy as np
 from matplotlib import rc_context
 from scipy.special import ndtri
 
-from dcqd_qiskit.error_bars import show
+from dcqd_qiskit.error_bars import is_unresolved, show, upper_limit
 from dcqd_qiskit.plotting.canvas import BLUE, ORANGE, Canvas, bar_figure, canvas
 from dcqd_qiskit.plotting.circuit import circuit_figure
 from dcqd_qiskit.plotting.city import draw_city
 from dcqd_qiskit.plotting.maps import MAX_TICKS, dots_caption, draw_map, mark_significant
-from dcqd_qiskit.results.budget import empty_budget_words, term_row
+from dcqd_qiskit.results.budget import ErrorBudget, empty_budget_words, term_row
 from dcqd_qiskit.results.process_estimate import FIT_WORDS, ProcessEstimate
 from dcqd_qiskit.results.rows import scope_words
 
@@ -64,20 +64,29 @@ MAX_TERMS = 16
 def budget_figure(estimate: ProcessEstimate) -> Canvas:
     """Return what each term of the error budget costs."""
     budget = estimate.error_budget()
-    if not budget.terms:
-        figure = canvas(6.5, 1.8)
-        figure.suptitle("Error budget")
-        figure.text(0.5, 0.3, empty_budget_words(budget).replace(". ", ".\n"), ha="center")
-        return figure
+    if not budget.terms and is_unresolved(budget.infidelity):
+        return _limit_figure(budget)
     largest, smaller = budget.terms[:MAX_TERMS], budget.terms[MAX_TERMS:]
     origin = estimate._record.origin
     costs = {
         term_row(term.kind, term.label, term.size, origin).label: term.infidelity
         for term in largest
     }
-    costs["the rest"] = budget.remainder + sum(term.infidelity for term in smaller)
+    rest = "the rest" if costs else "all errors, none of which stands out"
+    costs[rest] = budget.remainder + sum(term.infidelity for term in smaller)
     title = f"Error budget: one repetition has a process infidelity of {show(budget.infidelity)}"
     return bar_figure(costs, title, "process infidelity")
+
+
+def _limit_figure(budget: ErrorBudget) -> Canvas:
+    """The range that an unresolved error may lie in. Its measured value may well be negative."""
+    figure = canvas(7.5, 2.4)
+    axes = figure.subplots()
+    limit = upper_limit(budget.infidelity)
+    axes.barh("all errors", limit, height=0.5, fill=False, hatch="//", edgecolor=BLUE)
+    axes.set(xlabel="process infidelity (hatched: up to its upper limit)", ylim=(-0.6, 0.6))
+    figure.suptitle(empty_budget_words(budget).replace(". ", ".\n"))
+    return figure
 
 
 def chi_figure(estimate: ProcessEstimate) -> Canvas:

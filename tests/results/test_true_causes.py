@@ -17,7 +17,8 @@ def test_an_error_bar_at_its_floor_says_so(shots, has_floor, tmp_path):
         page = report(estimate, tmp_path / "report.html").read_text()
         assert "times the shots" not in page
         assert "The process infidelity of one repetition is below" in page
-        assert not plot(estimate, "budget").axes
+        (bar,) = plot(estimate, "budget").axes[0].patches
+        assert bar.get_width() > max(1 - estimate.process_fidelity.n, 0)
 
 
 def test_no_budget_has_its_true_cause():
