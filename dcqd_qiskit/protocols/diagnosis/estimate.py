@@ -26,7 +26,7 @@ from dcqd_qiskit.protocols.diagnosis.cliffords import clifford_layer
 from dcqd_qiskit.protocols.diagnosis.memory import GateMemory
 from dcqd_qiskit.protocols.diagnosis.verdict import too_noisy_verdict, verdict
 from dcqd_qiskit.protocols.diagnosis.wording import letter_order
-from dcqd_qiskit.results.budget import correction_steps
+from dcqd_qiskit.results.budget import correction_steps, term_row
 from dcqd_qiskit.results.estimate import FidelityEstimate, fidelity_rows
 from dcqd_qiskit.results.record import Context
 from dcqd_qiskit.results.rows import Row, Rows, RowTables
@@ -395,7 +395,7 @@ class Diagnosis(FidelityEstimate):
         }
 
     def _angle_rows(self) -> list[Row]:
-        return [Row(f"{label} rotation (rad)", angle) for label, angle in self.rotations.items()]
+        return [term_row("rotation", *item, self._record.origin) for item in self.rotations.items()]
 
     def _opening_notes(self) -> list[str]:
         """The verdict has the limit of an unresolved error already."""
