@@ -14,10 +14,21 @@ from scipy.stats import kstest
 from benchmarks.transmon_runs import CASES, case_of, diagnoses, in_parallel, rms, run_sections
 from dcqd_qiskit import characterize
 from dcqd_qiskit.channels.bases import pauli_labels
-from tests.transmons import CoherentLeakage, Drift, Faults, Jump, TransmonSampler, named_effects
+from tests.transmons import (
+    CoherentLeakage,
+    Drift,
+    Faults,
+    Jump,
+    Memory,
+    TransmonSampler,
+    named_effects,
+)
 
 AXES = pauli_labels(2)[1:]
 SHOT_SEEDS = 10
+# In units of 0.2 % more error from each gate, which fades in 100 µs.
+HEATING_SIZES = (0, 0.5, 1, 2)
+HEATING_SHOT_SEEDS = 3
 # Deep enough to resolve a milliradian, and not so deep that an angle wraps.
 BELL_REPETITIONS = 8
 
@@ -194,6 +205,37 @@ def strong(seeds=6):
         print(effect, f"{100 * rms(deviations):.1f} %", covered(z_scores), *tallies, sep=" | ")
 
 
+def _heating(seed):
+    case = CASES["ecr"][0]
+    faults = {
+        (size, turn): Faults(heating={("ecr", case.qubits): Memory(size * 2e-3, 100e-6)})
+        for size in HEATING_SIZES
+        for turn in range(HEATING_SHOT_SEEDS)
+    }
+    rows = []
+    for diagnosis, truth in diagnoses(case, faults, seed).values():
+        error, lone = diagnosis.error_per_gate, diagnosis.lone_error_per_gate
+        is_widened = any("heating or chance" in note for note in diagnosis.notes)
+        figures = np.array([error.n, error.s, lone.n, lone.s]) / truth.error
+        rows.append([*figures, diagnosis.has_memory, is_widened])
+    return np.reshape(rows, (len(HEATING_SIZES), HEATING_SHOT_SEEDS, -1))
+
+
+def heating(twirls=30):
+    """Sherbrooke's ECR, whose heating is near the limit of detection, against a lone gate."""
+    runs = np.concatenate(in_parallel(_heating, range(twirls)), axis=1)
+    print("size | runs | bias | median bar | mean bar | named | widened | 3σ off, unnamed | lone")
+    for size, of_size in zip(HEATING_SIZES, runs, strict=True):
+        error, bar, lone, lone_bar, named, widened = of_size.T
+        silent = (abs(error - 1) > 3 * bar) & (named == 0)
+        print(
+            f"{size} | {len(error)} | {error.mean() - 1:+.1%} | {np.median(bar):.2%} | "
+            f"{bar.mean():.2%} | {named.sum():.0f} | {widened.sum():.0f} | {silent.sum()} | "
+            f"{lone.mean() - 1:+.1%} ± {lone_bar.mean():.1%}, "
+            f"{(abs(lone - 1) > 3 * lone_bar).sum()} 3σ off"
+        )
+
+
 def _bell_pairs(case, seed):
     faults = {"": Faults(zz=named_effects(case.backend, case.name, case.qubits)["static_zz"].zz)}
     ((ours, truth),) = diagnoses(case, faults, seed).values()
@@ -217,7 +259,7 @@ def bell_pairs(seeds=2):
 
 SECTIONS = {
     section.__name__: section
-    for section in (effects, default, angles, correction, p_values, strong, bell_pairs)
+    for section in (effects, default, angles, correction, p_values, strong, heating, bell_pairs)
 }
 
 if __name__ == "__main__":
