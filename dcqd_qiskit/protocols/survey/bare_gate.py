@@ -31,25 +31,48 @@ class RateTable:
         variance = (self._covariances @ slopes @ slopes).max()
         return float(weights @ self.rates), float(np.sqrt(max(variance, 0)))
 
+    def error(self) -> UFloat:
+        """Return the average gate infidelity."""
+        levels = 2**self.num_qubits
+        weights = np.ones_like(self.rates)
+        weights[0] += levels
+        return 1 - uncertain(*self.mean_of(weights / (levels + 1)))
+
 
 class BareGateEstimate(PopulationEstimate):
     """The errors of one gate. Paulis that it turns into each other share their rates equally."""
 
-    def __init__(self, table: RateTable, context: Context, raw: Self | None = None) -> None:
+    def __init__(
+        self,
+        table: RateTable,
+        context: Context,
+        raw: Self | None = None,
+        *,
+        leakage: UFloat | None = None,
+        lone_error: UFloat | None = None,
+    ) -> None:
+        """``leakage`` takes the place of the table's, which may leave out a hidden part."""
         self._table = table
+        self._leakage = leakage
+        self._lone_error = lone_error
         super().__init__(PartialChi(DenseRates(table)), context, raw)
 
     @cached_property
     def leakage_per_gate(self) -> UFloat:
-        """The chance of leaving the qubit states, averaged over inputs, that the readout shows."""
+        """The probability of leaving the qubit states in one gate, averaged over input states."""
+        if self._leakage is not None:
+            return self._leakage
         return 1 - uncertain(*self._table.mean_of(np.ones_like(self._table.rates)))
 
     @cached_property
     def error_per_gate(self) -> UFloat:
-        """The average gate infidelity, in which what leaks counts as wrong."""
-        weights = np.ones_like(self._table.rates)
-        weights[0] += self._levels
-        return 1 - uncertain(*self._table.mean_of(weights / (self._levels + 1)))
+        """The average gate infidelity in a train of gates. A state that leaks counts as wrong."""
+        return self._table.error()
+
+    @property
+    def lone_error_per_gate(self) -> UFloat | None:
+        """The error of a gate that follows no other, or ``None`` if that was not measured."""
+        return self._lone_error
 
     @property
     def average_gate_fidelity(self) -> UFloat:

@@ -17,6 +17,7 @@ from dcqd_qiskit.error_bars import show, sigma_threshold, uncertain, uncertain_j
 from dcqd_qiskit.execution.backends import resolve_backend
 from dcqd_qiskit.protocols.survey import listing
 from dcqd_qiskit.protocols.survey.chains import Chain, Lines
+from dcqd_qiskit.protocols.survey.gate_checks import HEATING, HIDDEN_LEAKAGE
 from dcqd_qiskit.protocols.survey.models import measured_noise, measured_target
 from dcqd_qiskit.protocols.survey.results import Findings, GateResult, flags_of
 from dcqd_qiskit.results.estimate import Estimate
@@ -70,9 +71,10 @@ class SurveyEstimate(Estimate):
         if doubtful := [gate.qubits for gate in self.gates if gate.estimate.warnings]:
             warning = (
                 f"The results of {len(doubtful)} of {len(gates)} have warnings of their own, which "
-                f"the report and the JSON list: {_named(doubtful)}."
+                f"the report and the JSON list: {_named(doubtful, findings.faults)}."
             )
             context = context.adding([warning])
+        context = context.adding(_common_warnings(self.gates, findings))
         if self.changed:
             warning = (
                 f"The device drifted during the run at {_named(self.changed)}. The errors there "
@@ -221,9 +223,36 @@ def require_gates(survey: SurveyEstimate, action: str) -> None:
         raise ValueError(f"{action} needs the errors of gates. Survey the device without a delay.")
 
 
-def _named(places: Sequence[tuple[int, ...]]) -> str:
+def _named(
+    places: Sequence[tuple[int, ...]], faults: Mapping[tuple[int, ...], Sequence[str]] | None = None
+) -> str:
+    def name(qubits: tuple[int, ...]) -> str:
+        found = (faults or {}).get(qubits)
+        return f"{list(qubits)} ({', '.join(found)})" if found else str(list(qubits))
+
     more = ", …" if len(places) > MAX_NAMED else ""
-    return ", ".join(str(list(qubits)) for qubits in places[:MAX_NAMED]) + more
+    return ", ".join(map(name, places[:MAX_NAMED])) + more
+
+
+def _common_warnings(gates: Sequence[GateResult], findings: Findings) -> list[str]:
+    """Return a warning for each fault that the gates show when they are taken together."""
+    warnings = []
+    if HEATING in findings.common_faults:
+        known = [gate for gate in gates if gate.lone_error_per_gate is not None]
+        train = _median([gate.error_per_gate for gate in known])
+        lone = _median([gate.lone_error_per_gate for gate in known])
+        warnings.append(
+            "Taken together, the gates show a memory: their errors grow along a train of gates, as "
+            f"they do if each heats the next. The median error is {show(train)} in a train "
+            f"(error_per_gate), and {show(lone)} for a lone gate (lone_error_per_gate)."
+        )
+    if HIDDEN_LEAKAGE in findings.common_faults:
+        warnings.append(
+            "Taken together, the gates show leakage that the readout hides: |2⟩ is read sometimes "
+            "as 0 and sometimes as 1. Every gate's error counts that part, and so has a wider "
+            "error bar."
+        )
+    return warnings
 
 
 def _median(errors: Sequence[UFloat]) -> UFloat:

@@ -1,31 +1,32 @@
 """What one gate's circuits in a twirled survey give: its own error, and its qubits'."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from scipy.special import ndtr
 
 from dcqd_qiskit.benchmarking.decay_fit import READING_SIGMAS, DecayFit, fit_decays
-from dcqd_qiskit.benchmarking.heating import heating_sigmas, usual_depth
-from dcqd_qiskit.benchmarking.leakage import LEAKAGE_SIGMAS, Leakage
+from dcqd_qiskit.benchmarking.leakage import Leakage
 from dcqd_qiskit.benchmarking.parity_fit import Parities
 from dcqd_qiskit.benchmarking.sequences import Outline
 from dcqd_qiskit.benchmarking.stretches import mean_decays
-from dcqd_qiskit.error_bars import sigma_threshold
-from dcqd_qiskit.fitting.drift import WHOLE, find_change
-from dcqd_qiskit.fitting.goodness import SIGNIFICANCE
-from dcqd_qiskit.fitting.least_squares import convergence_warning
+from dcqd_qiskit.benchmarking.tail import AXES, Ramsey, fit_tail
+from dcqd_qiskit.error_bars import sigma_threshold, uncertain
+from dcqd_qiskit.fitting.drift import WHOLE, Change, find_change
 from dcqd_qiskit.fitting.priors import Values
 from dcqd_qiskit.fitting.propagation import linearize
 from dcqd_qiskit.protocols.survey.bare_gate import BareGateEstimate, RateTable
+from dcqd_qiskit.protocols.survey.gate_checks import HEATING, SUSPECT_SIGMAS, GateChecks
 from dcqd_qiskit.protocols.survey.twirled_layer import LayerGate
 from dcqd_qiskit.results.drift import drift_warning
 from dcqd_qiskit.results.origin import Origin
 from dcqd_qiskit.results.record import Context
 from dcqd_qiskit.results.rows import Row
 
+# The chance of a false alarm of drift, which a survey's gates share. Each gate has few shots, so it
+# is higher than in other protocols, and yet below one run in 200.
+DRIFT_SIGNIFICANCE = 0.004
 # The prior of a gate's decay rates. The shallowest circuits hold them, so it can allow a dead gate.
 RATE_WIDTH = 2.0
 # With less than this share of a perfect signal, readout or the gate leaves too little to fit.
@@ -38,6 +39,11 @@ LOST_DOUBT = 1.5
 ONE_QUBIT_PAULIS = np.array([[1, 2, 3], [4, 8, 12]])
 # A circuit without steps has the last layer and, in X and Y, two π/2 pulses, worth 1.2 layers.
 BARE_LAYERS = np.array([2.2, 2.2, 1])
+NO_SIGNAL = "Almost no signal is left after the fewest repetitions, so the error is a guess."
+SUSPECTED = (
+    "There is a hint of {} ({:.1f}σ), which may be chance. The error bar of the error per gate is "
+    "widened to allow for it. Diagnose this gate by itself to settle that."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +52,10 @@ class GateFit:
 
     Attributes:
         estimate: Its ``raw`` is the gate together with a layer of the twirl.
+        with_hidden: The same, with hidden leakage in its error even if that is not significant.
+        faults: What the checks found.
+        evidence: See `GateChecks.evidence`.
+        unchecked: The qubits whose hidden leakage was not measured.
         qubit_values: For each qubit, its error in that layer, P(1|0), P(0|1) and their mean.
         qubit_variances: Their variances.
         qubit_weights: The inverses of what shot noise alone would make those.
@@ -53,6 +63,10 @@ class GateFit:
     """
 
     estimate: BareGateEstimate
+    with_hidden: BareGateEstimate
+    faults: tuple[str, ...]
+    evidence: Mapping[str, float]
+    unchecked: tuple[int, ...]
     qubit_values: np.ndarray
     qubit_variances: np.ndarray
     qubit_weights: np.ndarray
@@ -60,16 +74,26 @@ class GateFit:
 
 
 def fit_gate(
-    gate: LayerGate, outlines: Sequence[Outline], counts: np.ndarray, num_gates: int, origin: Origin
+    gate: LayerGate,
+    outlines: Sequence[Outline],
+    counts: np.ndarray,
+    *,
+    ramseys: Sequence[Ramsey],
+    has_long_trains: bool,
+    num_gates: int,
+    origin: Origin,
 ) -> GateFit | str:
     """Return a gate's fit, or why there is none.
 
-    ``counts`` is indexed [circuit, block, outcome]. The tests allow for being one of ``num_gates``.
-    ``origin`` is that of the whole survey.
+    ``counts`` is indexed [circuit, block, outcome], with the ``ramseys`` last. The tests allow for
+    being one of ``num_gates``. ``origin`` is that of the whole survey.
     """
     subject = gate.subject
-    exposures = [outline.depth * outline.gated for outline in outlines]
-    change = find_change([counts], exposures, SIGNIFICANCE / num_gates)
+    counts, of_ramseys = np.split(counts, [len(outlines)])
+    change = gate_change(outlines, counts, num_gates)
+    # The model of a wait starts from the reported T1.
+    used = [k for k, each in enumerate(outlines) if subject.relaxation_rates.all() or not each.wait]
+    outlines, counts = [outlines[k] for k in used], counts[used]
     stretches = change.stretches if change else (WHOLE,)
     if not all(counts[:, blocks].any(axis=(1, 2)).all() for blocks in stretches):
         stretches = (WHOLE,)
@@ -82,27 +106,20 @@ def fit_gate(
     fit = mean_decays(fits)
     model = fit.model
     signals = model.signs * fit.data.means
-    contrasts = signals[model.depths == 0, :2].mean(axis=0)
+    contrasts = signals[(model.depths == 0) & ~model.waits, :2].mean(axis=0)
     if contrasts.min() < 2 * LEAST_SIGNAL:
         return f"no result: the readout of qubit {subject.qubits[contrasts.argmin()]} tells nothing"
     shallowest = model.gated & (model.depths == model.depths[model.gated].min())
-    has_lost_gate = signals[shallowest].mean() < LEAST_SIGNAL
+    has_lost_gate = bool(signals[shallowest].mean() < LEAST_SIGNAL)
     is_dead = has_lost_gate and (gate.reported_error or 0) < NEARLY_DEAD
     twirls = ~model.gated & (model.depths > 0)
     shortest_twirls = twirls & (model.depths == model.depths[twirls].min())
     has_lost_twirl = signals[shortest_twirls, :2].mean(axis=0) < 2 * LEAST_SIGNAL
 
-    def eigenvalues(values: Values, *, dressed: bool) -> np.ndarray:
-        rates = model.step_rates(values) if dressed else model.gate_rates(values)
-        kept = np.exp(-rates)
-        kept[:, 0] = 1 - (values["gate_leakage"] + dressed * values["layer_leakage"]).sum(axis=1)
-        return kept
-
-    bare, of_bare = _measured(fit, lambda values: eigenvalues(values, dressed=False))
-    dressed, of_dressed = _measured(fit, lambda values: eigenvalues(values, dressed=True))
-    if has_lost_gate or has_lost_twirl.any():
-        # Without a signal, the gate's share of the decay may be anything up to the whole.
-        of_bare += np.outer(1 - dressed, 1 - dressed) / 4
+    phases = None
+    if ramseys:
+        phases = fit_tail(ramseys, of_ramseys.sum(axis=1), subject.unitary, np.zeros(len(AXES)), 0)
+    checks = GateChecks(fit, phases, num_gates)
     own = replace(
         origin,
         process=subject.name,
@@ -110,22 +127,108 @@ def fit_gate(
         reported_error=gate.reported_error,
     )
     context = Context(own, duration=subject.duration)
-    raw = BareGateEstimate(RateTable(dressed, of_dressed), context.for_raw())
-    context = context.adding(_warnings(fit, subject.qubits, num_gates, is_dead=is_dead))
     if change:
-        bares = [_measured(each, partial(eigenvalues, dressed=False)) for each in fits]
-        errors = [BareGateEstimate(RateTable(*each), Context()).error_per_gate for each in bares]
-        rows = [Row("error_per_gate", error) for error in errors]
-        course = tuple(zip(stretches, rows, strict=True)) if len(fits) > 1 else ()
-        warning = drift_warning(change, course)
-        context = context.adding([warning], drift=warning, course=course)
-    estimate = BareGateEstimate(RateTable(bare, of_bare), context, raw)
-    values, covariances = _measured(fit, _of_qubits)
+        context = _with_change(context, change, fits, checks)
+    estimate_of = partial(
+        _estimate,
+        checks,
+        context,
+        is_checked=has_long_trains and not is_dead,
+        has_signal=not (has_lost_gate or has_lost_twirl.any()),
+        is_dead=is_dead,
+    )
+    with_hidden = estimate_of(counts_hidden=True)
+    is_counted = not checks.leakage.is_left_out
+    values, covariances = _measured(
+        fit if is_counted else checks.leakage.without_hidden(), _of_qubits
+    )
     variances = np.einsum("kii->ki", covariances).reshape(2, 2, -1)
     by_qubit = values.reshape(2, -1)
     # Such pulses are only known to be at least as bad as was fitted.
     variances += has_lost_twirl[:, None] * by_qubit[:, :1] ** 2 * LOST_DOUBT**2
-    return GateFit(estimate, by_qubit, variances.max(axis=0), 1 / variances[1], bool(is_dead))
+    return GateFit(
+        estimate=with_hidden if is_counted else estimate_of(counts_hidden=False),
+        with_hidden=with_hidden,
+        faults=() if is_dead else checks.faults,
+        evidence={} if is_dead else checks.evidence(),
+        unchecked=tuple(np.compress(~model.relaxes, subject.qubits).tolist()),
+        qubit_values=by_qubit,
+        qubit_variances=variances.max(axis=0),
+        qubit_weights=1 / variances[1],
+        is_dead=is_dead,
+    )
+
+
+def gate_change(outlines: Sequence[Outline], counts: np.ndarray, num_gates: int) -> Change | None:
+    """Return how a gate changed during its job. The waits are left out: they follow T1 instead."""
+    rows = [k for k, outline in enumerate(outlines) if not outline.wait]
+    exposures = [outlines[k].depth * outlines[k].gated for k in rows]
+    return find_change([counts[rows]], exposures, DRIFT_SIGNIFICANCE / num_gates)
+
+
+def _with_change(
+    context: Context, change: Change, fits: Sequence[DecayFit], checks: GateChecks
+) -> Context:
+    """Add the warning of drift, with the error in each steady stretch."""
+    if checks.leakage.is_left_out:
+        fits = [Leakage(fit).without_hidden() for fit in fits]
+    rows = [Row("error_per_gate", RateTable(*_eigenvalues(fit)).error()) for fit in fits]
+    course = tuple(zip(change.stretches, rows, strict=True)) if len(fits) > 1 else ()
+    warning = drift_warning(change, course)
+    return context.adding([warning], drift=warning, course=course)
+
+
+def _estimate(
+    checks: GateChecks,
+    context: Context,
+    *,
+    counts_hidden: bool,
+    is_checked: bool,
+    has_signal: bool,
+    is_dead: bool,
+) -> BareGateEstimate:
+    """Return the gate's estimate. Its error bar also holds each fault that is only suspected."""
+    leakage = checks.leakage
+    fit = checks.fit if counts_hidden else leakage.without_hidden()
+    bare, of_bare = _eigenvalues(fit)
+    dressed, of_dressed = _eigenvalues(fit, dressed=True)
+    of_pulses = leakage.pulses_doubt() * leakage.hidden.n if fit.model.waits.any() else 0.0
+    doubts = [] if has_signal else [(1 - dressed) / 2]  # the gate may have any share of the decay
+    notes = []
+    if counts_hidden:
+        doubts.append(of_pulses * np.eye(len(bare))[0])
+    elif leakage.hidden_sigmas > SUSPECT_SIGMAS:
+        doubts.append(_eigenvalues(checks.fit)[0] - bare)
+        notes.append(SUSPECTED.format("leakage that the readout hides", leakage.hidden_sigmas))
+    of_bare += sum(np.outer(doubt, doubt) for doubt in doubts)
+    lone = checks.lone_error(RateTable(bare, of_bare).error()) if is_checked else None
+    if is_checked and HEATING not in checks.faults and checks.heating_sigmas > SUSPECT_SIGMAS:
+        doubt = checks.heating_rate.n * np.r_[0, bare[1:]]
+        of_bare += np.outer(doubt, doubt)
+        notes.append(SUSPECTED.format("an error that grows along a train", checks.heating_sigmas))
+    table = RateTable(bare, of_bare)
+    qubits = context.origin.physical_qubits
+    warnings = [NO_SIGNAL] if is_dead else checks.warnings(qubits, table.error(), lone)
+    return BareGateEstimate(
+        table,
+        context.adding(warnings, notes),
+        BareGateEstimate(RateTable(dressed, of_dressed), context.for_raw()),
+        leakage=leakage.total + uncertain(0, abs(of_pulses)) if fit.model.waits.any() else None,
+        lone_error=lone,
+    )
+
+
+def _eigenvalues(fit: DecayFit, *, dressed: bool = False) -> tuple[np.ndarray, np.ndarray]:
+    """Those of the gate's error, ``dressed`` with a layer of the twirl or not; see `_measured`."""
+    model = fit.model
+
+    def eigenvalues(values: Values) -> np.ndarray:
+        kept = np.exp(-(model.step_rates(values) if dressed else model.gate_rates(values)))
+        leakages = values["gate_leakage"] + values.get("hidden_leakage", 0)
+        kept[:, 0] = 1 - (leakages + dressed * values["layer_leakage"]).sum(axis=1)
+        return kept
+
+    return _measured(fit, eigenvalues)
 
 
 def _measured(
@@ -148,25 +251,3 @@ def _of_qubits(values: Values) -> np.ndarray:
     half_bias = values["bias"][:, :2] / 2
     by_qubit = np.stack([errors, mean - half_bias, mean + half_bias, mean], axis=2)
     return by_qubit.reshape(len(by_qubit), -1)
-
-
-def _warnings(
-    fit: DecayFit, qubits: tuple[int, ...], num_gates: int, *, is_dead: bool
-) -> list[str]:
-    if is_dead:
-        return ["Almost no signal is left after the fewest repetitions, so the error is a guess."]
-    warnings = Leakage(fit, sigmas=max(LEAKAGE_SIGMAS, sigma_threshold(num_gates))).warnings(qubits)
-    if not fit.converged:
-        warnings.append(convergence_warning("the decays", "Diagnose this gate by itself."))
-    if ndtr(-heating_sigmas(fit)) < SIGNIFICANCE / num_gates:
-        warnings.append(
-            "The gate has a memory: its error grows along a train of gates, as it does if each "
-            f"heats the next. A lone gate is better than this mean over about {usual_depth(fit)}. "
-            "Diagnose this gate by itself."
-        )
-    elif fit.goodness.p_value < SIGNIFICANCE / num_gates:
-        warnings.append(
-            f"The decays are not exponential (p = {fit.goodness.p_value:.1g}), so the error bar "
-            "may be too small. Diagnose this gate by itself."
-        )
-    return warnings

@@ -147,6 +147,12 @@ def colour_edges(edges: Sequence[Sequence[int]]) -> list[int]:
     return [colours[index] for index in range(len(edges))]
 
 
+def leading_qubits(device: Device) -> set[int]:
+    """Return one of every two coupled qubits. A heavy-hex or square lattice has such a set."""
+    colours = rx.two_color(device.coupling_map.graph) or {}
+    return {qubit for qubit, colour in colours.items() if colour}
+
+
 def colour_layers(device: Device, groups: Sequence[Sequence[int]], spacing: int) -> list[int]:
     """Return a layer for each group, with at least ``spacing`` unused qubits between any two."""
     distances = rx.distance_matrix(device.coupling_map.graph, as_undirected=True, null_value=np.inf)

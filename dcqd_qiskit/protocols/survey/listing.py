@@ -22,6 +22,7 @@ CSV_HEADER = (
     *("leakage_per_gate", "leakage_stderr", "error_apart", "error_apart_stderr"),
     *("readout_error", "readout_stderr", "reported_readout_error"),
     *("error_with_cliffords", "error_with_cliffords_stderr"),
+    *("lone_error_per_gate", "lone_error_stderr"),
 )
 
 
@@ -81,6 +82,7 @@ def gate_json(gate: GateResult) -> dict[str, Any]:
         "leakage_per_gate": gate.leakage_per_gate,
         "error_apart": gate.error_apart,
         "error_with_cliffords": gate.error_with_cliffords,
+        "lone_error_per_gate": gate.lone_error_per_gate,
     }
     angles = {label: uncertain_json(angle) for label, angle in gate.rotations.items()}
     return {
@@ -117,6 +119,7 @@ def frame_rows(gates: Sequence[GateResult], qubits: Sequence[QubitResult]) -> Ro
             ("leakage_per_gate", gate.leakage_per_gate, None),
             ("error_apart", gate.error_apart, None),
             ("error_with_cliffords", gate.error_with_cliffords, None),
+            ("lone_error_per_gate", gate.lone_error_per_gate, None),
             *((f"rotation_{label}", angle, None) for label, angle in gate.rotations.items()),
         )
         if value is not None
@@ -157,7 +160,7 @@ def csv_rows(gates: Sequence[GateResult], qubits: Sequence[QubitResult]) -> list
             *(" ".join(map(str, gate.qubits)), *_cells(gate.error_per_gate), gate.reported_error),
             *(gate.method, gate.estimate.repetitions, remarks(gate)),
             *(*_cells(gate.leakage_per_gate), *_cells(gate.error_apart), None, None, None),
-            *_cells(gate.error_with_cliffords),
+            *(*_cells(gate.error_with_cliffords), *_cells(gate.lone_error_per_gate)),
             *(cell for angle in gate.rotations.values() for cell in _cells(angle)),
         ]
         for gate in gates
@@ -167,7 +170,7 @@ def csv_rows(gates: Sequence[GateResult], qubits: Sequence[QubitResult]) -> list
             *(result.qubit, *_cells(result.error_per_gate), result.reported_error),
             *("twirled", 1, "", None, None, None, None),
             *(*_cells(result.readout_error), result.reported_readout_error, None, None),
-            *[None] * len(of_angles),
+            *[None] * (2 + len(of_angles)),
         ]
         for result in qubits
     ]

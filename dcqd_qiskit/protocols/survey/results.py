@@ -47,11 +47,22 @@ class GateResult:
 
     @property
     def error_per_gate(self) -> UFloat:
+        """The average gate infidelity of the bare gate, as a mean over a train of gates."""
         return self.estimate.error_per_gate
 
     @property
+    def lone_error_per_gate(self) -> UFloat | None:
+        """The error of a gate that follows no other, or ``None`` if that was not measured.
+
+        It differs from ``error_per_gate`` under heating or a flux tail. It is extrapolated from
+        trains of several lengths, and so has a wider error bar.
+        """
+        estimate = self.estimate
+        return estimate.lone_error_per_gate if isinstance(estimate, BareGateEstimate) else None
+
+    @property
     def leakage_per_gate(self) -> UFloat | None:
-        """The chance of leaving the qubit states, if the method measures that."""
+        """The probability of leaving the qubit states, or ``None`` unless the method is twirled."""
         estimate = self.estimate
         return estimate.leakage_per_gate if isinstance(estimate, BareGateEstimate) else None
 
@@ -87,6 +98,9 @@ class Findings:
         layers: The gates that ran side by side, by their qubits.
         subjects: What the device reported of each gate.
         dead: The gates that left almost no signal.
+        faults: The names of those that each gate's own checks found; see `gate_checks`.
+        common_faults: Those that the other gates show when they are taken together.
+        unchecked: The qubits whose hidden leakage was not measured.
         positions: Where each qubit is drawn on the map of the device.
         includes_cliffords: Whether the reported errors of gates include one-qubit Cliffords.
     """
@@ -95,6 +109,9 @@ class Findings:
     layers: Sequence[Sequence[tuple[int, ...]]] = ()
     subjects: Mapping[tuple[int, ...], GateDescription] = field(default_factory=dict)
     dead: Set[tuple[int, ...]] = frozenset()
+    faults: Mapping[tuple[int, ...], Sequence[str]] = field(default_factory=dict)
+    common_faults: Sequence[str] = ()
+    unchecked: Sequence[int] = ()
     has_layers_apart: bool = False
     backend: str = ""
     positions: Mapping[int, tuple[float, float]] = field(default_factory=dict)

@@ -21,7 +21,7 @@ from dcqd_qiskit.protocols.survey.results import Findings, GateResult
 from dcqd_qiskit.protocols.survey.rotations import SurveyRotations
 from dcqd_qiskit.protocols.survey.twirled_run import METHOD, TwirledRun
 from dcqd_qiskit.results.estimate import Estimate, FidelityEstimate
-from dcqd_qiskit.results.origin import Origin
+from dcqd_qiskit.results.origin import Origin, qubit_words
 from dcqd_qiskit.results.record import UNKNOWN_RUN, Context
 from dcqd_qiskit.schemes.dcqd.setup import DCQDSetup
 from dcqd_qiskit.schemes.standard.setup import TomographySetup
@@ -30,9 +30,17 @@ SIDE_BY_SIDE = (
     "The gates ran side by side, as in a circuit, so their errors include crosstalk. "
     "crosstalk=True (--crosstalk) measures its share."
 )
+SIMULATED_SIDE_BY_SIDE = (
+    "The built-in simulator runs each gate by itself, and so has no crosstalk. On a device the "
+    "gates run side by side, and crosstalk=True (--crosstalk) measures what that adds."
+)
 WITH_CLIFFORDS = (
     "IBM's figure for a gate includes a layer of one-qubit Cliffords, so the flags and to_target "
     "use error_with_cliffords. The error per gate is that of the bare gate."
+)
+UNCHECKED = (
+    "Leakage that the readout hides was not measured on {}. There, the leakage is right only if "
+    "|2⟩ always reads as 1."
 )
 CLIFFORDS_UNKNOWN = (
     "IBM's figure for a gate includes a layer of one-qubit Cliffords, and the errors here do not."
@@ -144,7 +152,10 @@ class SurveySetup(NestedSetup):
                 f"The crosstalk of {missing} gate(s) is unknown: they gave no result apart."
             )
         is_dense = self.twirled and not (self.twirled.spacing or findings.has_layers_apart)
-        notes = [SIDE_BY_SIDE] if is_dense and max(map(len, findings.layers)) > 1 else []
+        side_by_side = SIMULATED_SIDE_BY_SIDE if origin.run.is_simulated else SIDE_BY_SIDE
+        notes = [side_by_side] if is_dense and max(map(len, findings.layers)) > 1 else []
+        if findings.unchecked:
+            notes.append(UNCHECKED.format(qubit_words(findings.unchecked)))
         if findings.includes_cliffords:
             is_known = any(gate.error_with_cliffords is not None for gate in gates)
             notes.append(WITH_CLIFFORDS if is_known else CLIFFORDS_UNKNOWN)

@@ -23,6 +23,7 @@ from dcqd_qiskit.protocols.survey.layers import (
     by_colour,
     colour_edges,
     fewest_layers,
+    leading_qubits,
     live_gates,
     nothing_to_survey,
     pulse_report,
@@ -37,14 +38,16 @@ from dcqd_qiskit.protocols.survey.twirled_layer import (
     LayerGate,
     TwirledLayer,
     layer_outlines,
+    layer_ramseys,
     random_flips,
+    wait_for,
 )
 from dcqd_qiskit.protocols.survey.twirled_run import ReportedQubit, TwirledRun
 
-# The most that keeps the three layers of every Heron snapshot within 30 QPU seconds.
-DEFAULT_SHOTS = 330
+# The most that keeps the three layers of every Heron snapshot within 36 QPU seconds.
+DEFAULT_SHOTS = 340
 # With fewer, a circuit's parities are too far from Gaussian for the fit's error bars.
-MIN_SHOTS = 20
+MIN_SHOTS = 16
 # Each layer is a job, so that a failure loses no other. A budget has to pay for that: it gets one
 # more job for each this many seconds, of which a quarter is then overhead.
 SECONDS_PER_JOB = 8
@@ -98,8 +101,9 @@ class TwirledSurveyProcedure(Procedure):
         num_jobs = min(len(arranged), affordable)
         jobs = [number * num_jobs // len(arranged) for number in range(len(arranged))]
         gates_in_job = np.bincount(jobs, list(map(len, arranged)))
+        wait = self.device.rounded(wait_for(list(map(self._description, self._gates))))
         layers = [
-            self._layer(number, gates, job, gates_in_job[job], rng)
+            self._layer(number, gates, job, gates_in_job[job], wait, rng)
             for number, (gates, job) in enumerate(zip(arranged, jobs, strict=True))
         ]
         run = TwirledRun(
@@ -107,6 +111,7 @@ class TwirledSurveyProcedure(Procedure):
             reports={qubit: self._report(qubit) for qubit in self.qubits},
             seed=seed,
             spacing=self._spacing,
+            has_long_trains=True,
         )
         rotations = None
         if self._rotations:
@@ -133,6 +138,7 @@ class TwirledSurveyProcedure(Procedure):
         gates: list[LiveGate],
         job: int,
         gates_in_job: float,
+        wait: float,
         rng: np.random.Generator,
     ) -> TwirledLayer:
         descriptions = list(map(self._description, gates))
@@ -141,7 +147,7 @@ class TwirledSurveyProcedure(Procedure):
             TO_RATE * (max(1.25 * gate.error, limit) or UNREPORTED_INFIDELITY[2])
             for gate, limit in zip(gates, limits, strict=True)
         ]
-        outlines = layer_outlines(number, descriptions, gate_rates, gates_in_job, rng)
+        outlines = layer_outlines(number, descriptions, gate_rates, gates_in_job, wait, rng)
         members = [
             LayerGate(
                 subject=described,
@@ -150,8 +156,13 @@ class TwirledSurveyProcedure(Procedure):
             )
             for gate, described in zip(gates, descriptions, strict=True)
         ]
-        is_apart = number >= len(self._layers)
-        return TwirledLayer(gates=tuple(members), outlines=outlines, job=job, is_apart=is_apart)
+        return TwirledLayer(
+            gates=tuple(members),
+            outlines=outlines,
+            ramseys=layer_ramseys(number, descriptions),
+            job=job,
+            is_apart=number >= len(self._layers),
+        )
 
     def _description(self, gate: LiveGate) -> GateDescription:
         errors, durations = zip(*(pulse_report(self.device, q) for q in gate.qubits), strict=True)
@@ -181,12 +192,14 @@ class TwirledSurveyProcedure(Procedure):
     def build(self, setup: Any, *, physical: bool) -> dict[str, QuantumCircuit]:
         """Return the circuits of each layer; their wires are always the physical qubits."""
         run: TwirledRun = setup.twirled
-        builder = TiledCircuits(self.device, random_stream(run.seed, 1), 0.0, set())
+        wait = max(each.wait for layer in run.layers for each in layer.outlines.values())
+        leading = leading_qubits(self.device)
+        builder = TiledCircuits(self.device, random_stream(run.seed, 1), wait, leading)
         circuits = {}
         for number, layer in enumerate(run.layers):
             gates = [gate.subject for gate in layer.gates]
             flips = np.array([list(map(int, gate.flips)) for gate in layer.gates])
-            for circuit in builder.circuits(gates, layer.outlines, flips):
+            for circuit in builder.circuits(gates, layer.circuits, flips):
                 circuit.metadata |= {"layer": number, "job": layer.job}
                 circuits[circuit.name] = circuit
         if setup.rotations:

@@ -1,6 +1,7 @@
 """The setup of a twirled survey, and the way from its counts to its gates and qubits."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
@@ -12,6 +13,7 @@ from dcqd_qiskit.designs.reported import clifford_layer_error
 from dcqd_qiskit.error_bars import uncertain
 from dcqd_qiskit.fitting.outcomes import BitCounts
 from dcqd_qiskit.progress import ticker
+from dcqd_qiskit.protocols.survey.gate_checks import HEATING, HIDDEN_LEAKAGE, is_common
 from dcqd_qiskit.protocols.survey.gate_fit import GateFit, fit_gate
 from dcqd_qiskit.protocols.survey.results import Findings, GateResult, QubitResult
 from dcqd_qiskit.protocols.survey.twirled_layer import (
@@ -49,19 +51,22 @@ class TwirledRun(Record):
     Attributes:
         seed: What the twirls were drawn from.
         spacing: The unused qubits between the gates of a layer that is not ``is_apart``.
+        has_long_trains: Whether the depths can tell a lone gate's error. Those of surveys that
+            earlier versions stored cannot.
     """
 
     layers: tuple[TwirledLayer, ...]
     reports: dict[int, ReportedQubit]
     seed: NonNegativeInt
     spacing: NonNegativeInt
+    has_long_trains: bool = False
 
     def labels(self) -> list[str]:
-        return [label for layer in self.layers for label in layer.outlines]
+        return [label for layer in self.layers for label in layer.circuits]
 
     def is_enough(self, labels: set[str]) -> bool:
         """Return whether these circuits are all those of some layer."""
-        return any(labels >= set(layer.outlines) for layer in self.layers if not layer.is_apart)
+        return any(labels >= set(layer.circuits) for layer in self.layers if not layer.is_apart)
 
     def only(self, qubits: Qubits) -> Self:
         """Return the run of the gate on these qubits alone."""
@@ -88,6 +93,16 @@ class TwirledRun(Record):
                 apart[qubits] = fit
             else:
                 together[qubits] = gate, fit
+        evidence = [fit.evidence for _, fit in together.values()]
+        common = [
+            fault
+            for fault in (HEATING, HIDDEN_LEAKAGE)
+            if self.has_long_trains
+            and is_common([each[fault] for each in evidence if fault in each])
+        ]
+        if HIDDEN_LEAKAGE in common:
+            together = {qubits: (gate, _counting(fit)) for qubits, (gate, fit) in together.items()}
+            apart = {qubits: _counting(fit) for qubits, fit in apart.items()}
         of_qubits = self._qubit_results({qubits: fit for qubits, (_, fit) in together.items()})
         pulses = {result.qubit: result.error_per_gate for result in of_qubits}
         gates = [
@@ -111,6 +126,9 @@ class TwirledRun(Record):
             ],
             subjects={qubits: gate.subject for qubits, (gate, _) in together.items()},
             dead={qubits for qubits, (_, fit) in together.items() if fit.is_dead},
+            faults={qubits: fit.faults for qubits, (_, fit) in together.items()},
+            common_faults=common,
+            unchecked=sorted({qubit for _, fit in together.values() for qubit in fit.unchecked}),
             has_layers_apart=any(layer.is_apart for layer in self.layers),
         )
         return gates, lost, findings
@@ -119,16 +137,19 @@ class TwirledRun(Record):
         self, counts: Mapping[str, BitCounts], mapper: Callable[..., Iterable[Any]], origin: Origin
     ) -> Iterator[tuple[TwirledLayer, LayerGate, GateFit | str]]:
         total = sum(len(layer.gates) for layer in self.layers)
-        fit_one = partial(fit_gate, num_gates=total, origin=origin)
+        fit_one = partial(
+            fit_gate, has_long_trains=self.has_long_trains, num_gates=total, origin=origin
+        )
         done = 0
         with ticker("Analyzing") as tick:
             for layer in self.layers:
                 size = len(layer.gates)
                 fits: Iterable[GateFit | str] = [NO_SHOTS] * size
-                if counts.keys() >= layer.outlines.keys():
+                if counts.keys() >= layer.circuits.keys():
                     outlines = [layer.outlines_of(gate) for gate in layer.gates]
                     tables = list(layer.tables(counts))
-                    fits = mapper(fit_one, layer.gates, outlines, tables)
+                    of_layer = partial(fit_one, ramseys=list(layer.ramseys.values()))
+                    fits = mapper(of_layer, layer.gates, outlines, tables)
                 for gate, fit in zip(layer.gates, fits, strict=True):
                     yield layer, gate, fit
                     done += 1
@@ -160,3 +181,8 @@ class TwirledRun(Record):
                 )
             )
         return results
+
+
+def _counting(fit: GateFit) -> GateFit:
+    """The fit whose error counts hidden leakage."""
+    return replace(fit, estimate=fit.with_hidden)
