@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 from qiskit import QuantumCircuit
 
-from dcqd_qiskit.checks import RunError, one_of, warn
+from dcqd_qiskit.checks import RunError, one_of, require_memory, warn
 from dcqd_qiskit.circuits.packing import separate
 from dcqd_qiskit.circuits.tiles import has_slots, has_tiles, written_out
 from dcqd_qiskit.execution.backends import access_of, is_ibm_device, is_simulated, refuse_mock
@@ -44,6 +44,8 @@ MODES = ("job", "batch", "session")
 RESULT_PAUSES = (0, 1, 3)
 # A simulation cannot drift, so a job with more distinct outcomes than this is spared the blocks.
 MOST_DEALT = 250_000
+# About what one distinct outcome takes in the dictionaries of counts that a run holds.
+OUTCOME_BYTES = 200
 
 
 class Runner:
@@ -57,6 +59,9 @@ class Runner:
         self._circuits = {circuit.name: circuit for circuit in circuits}
         self.on_circuit: Callable[[], None] = lambda: None
         self.sends_templates = sampler is not None
+
+    def check(self, plans: Sequence[JobPlan]) -> None:
+        """Refuse jobs that this machine is to simulate and cannot hold."""
 
     def submit(self, index: int, plan: JobPlan) -> Any:
         """Send job number ``index`` of the run."""
@@ -102,6 +107,18 @@ class AerRunner(Runner):
             kind = TiledSimulation if has_tiles(plain[0]) else _PackedSimulation
             self._simulation = kind(plain, backend, noise_model)
         self._seed = getattr(backend.options, "seed_simulator", None) if seed is None else seed
+
+    def check(self, plans: Sequence[JobPlan]) -> None:
+        """A wide circuit of tiles gives another outcome in nearly every shot."""
+        widths = {name: each.num_clbits for name, each in self._circuits.items() if has_tiles(each)}
+        outcomes = sum(
+            min(plan.shots, 2 ** widths.get(label, 0)) for plan in plans for label in plan.labels
+        )
+        require_memory(
+            OUTCOME_BYTES * outcomes,
+            f"Simulating {plans[0].shots:,} shots of each of these circuits",
+            "Give a smaller qpu_seconds or total_shots, or fewer qubits.",
+        )
 
     def submit(self, index: int, plan: JobPlan) -> LocalJob:
         rng = np.random.default_rng(None if self._seed is None else [self._seed, index])

@@ -56,6 +56,7 @@ class Launch:
         with kept_warnings(prepared.warnings) as self._warnings:
             self._runner = prepared.runner()
             self._jobs = self._within_cap(prepared.job_plans())
+        self._runner.check(self._jobs)
         if prepared.remote or self._cap is not None:
             self._check_cost()
 

@@ -44,8 +44,11 @@ class TiledSimulation:
     def results(self, label: str, shots: int, rng: np.random.Generator) -> list[Any]:
         """Return a circuit's metadata, counts and number of bits, as a list of one."""
         circuit = self._circuits[label]
+        shares = self._shares[label]
+        if shots > 2**circuit.num_clbits and all(isinstance(self._solve(g), dict) for g in shares):
+            return [(circuit.metadata, self._drawn_at_once(label, shots, rng), circuit.num_clbits)]
         bits = np.zeros((shots, circuit.num_clbits), dtype=np.uint8)
-        for group, share in self._shares[label].items():
+        for group, share in shares.items():
             solved = self._solve(group)
             if isinstance(solved, Simulation):
                 counts = solved.sample(label, shots, rng)
@@ -59,6 +62,17 @@ class TiledSimulation:
         )
         keys = [int.from_bytes(row, "little") for row in rows]
         return [(circuit.metadata, dict(zip(keys, repeats.tolist(), strict=True)), len(bits.T))]
+
+    def _drawn_at_once(self, label: str, shots: int, rng: np.random.Generator) -> dict[int, int]:
+        """One multinomial draw, whose time and memory do not grow with the shots."""
+        outcomes, chances = np.zeros(1, int), np.ones(1)
+        for group, share in self._shares[label].items():
+            values = np.arange(2 ** len(group))
+            keys = sum((values >> k & 1) << share.bits[qubit] for k, qubit in enumerate(group))
+            outcomes = np.add.outer(outcomes, keys).ravel()
+            chances = np.kron(chances, self.chances(label, group))
+        counts = rng.multinomial(shots, chances / chances.sum())
+        return dict(zip(outcomes[counts > 0].tolist(), counts[counts > 0].tolist(), strict=True))
 
     def chances(self, label: str, group: Group) -> np.ndarray:
         """Return the probabilities of a group's outcomes, whose bit k is that of its qubit k."""
