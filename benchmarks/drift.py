@@ -11,19 +11,21 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from benchmarks.transmon_runs import CASES, Case, drawn
 from dcqd_qiskit import DCQD, DeviceSurvey, GateDiagnosis
 from dcqd_qiskit.circuits.tiles import written_out
-from dcqd_qiskit.fitting.blocks import NUM_BLOCKS, TimedCounts
+from dcqd_qiskit.fitting.blocks import NUM_BLOCKS, TimedCounts, dealt_counts
 from dcqd_qiskit.fitting.drift import find_change
-from dcqd_qiskit.fitting.goodness import SIGNIFICANCE
 from dcqd_qiskit.framework.experiment import prepare
+from dcqd_qiskit.protocols.survey.gate_fit import gate_change
 from tests.transmons import Faults, Jump, TransmonSampler
 
 CZ, ECR = CASES["cz"][0], CASES["ecr"][0]
 SURVEYED = [4, 5, 6, 7]
 HERON_GATES = 176
+FALSE_ALARMS = 1 / 200
 FACTORS = (2.5, 5, 10)
 # On the edge between two blocks, and well inside one.
 TIMES = (0.5, 0.3)
@@ -99,48 +101,86 @@ def means(seeds: int = 1) -> None:
                 )
 
 
-def is_noticed(job: Job, results: Results, num_gates: int) -> bool:
-    """Test for a change as the analysis does, without the fits."""
-    setup = job.run.setup
-    tables = [counts.blocks for _, counts in results]
-    if twirled := getattr(setup, "twirled", None):
-        ((layer, place),) = (
-            (layer, place)
-            for layer in twirled.layers
-            for place, gate in enumerate(layer.gates)
-            if tuple(sorted(gate.subject.qubits)) == CZ.qubits
-        )
-        by_label = dict(zip(job.labels, tables, strict=True))
-        shape = (len(layer.outlines), NUM_BLOCKS, -1, 4, 4**place)
-        counts = np.reshape([by_label[label] for label in layer.outlines], shape).sum(axis=(2, 4))
-        exposures = [outline.depth * outline.gated for outline in layer.outlines.values()]
-    else:
-        labels, places = np.unique(job.labels, return_inverse=True)
-        counts = np.zeros((len(labels), *tables[0].shape))
-        np.add.at(counts, places, tables)
-        of_label = setup.exposures()
-        exposures = [of_label.get(label, 0) for label in labels]
-    return find_change([counts], exposures, SIGNIFICANCE / num_gates) is not None
+class Watched:
+    """The counts that the analysis tests for a change: of all bits, or of the CZ in a survey."""
+
+    def __init__(self, job: Job, num_gates: int = 1) -> None:
+        self.job, self.num_gates = job, num_gates
+        self.outlines = None
+        self.shape = (1, -1, 1)
+        if twirled := getattr(job.run.setup, "twirled", None):
+            ((layer, place),) = (
+                (layer, place)
+                for layer in twirled.layers
+                for place, gate in enumerate(layer.gates)
+                if tuple(sorted(gate.subject.qubits)) == CZ.qubits
+            )
+            self.labels, self.outlines = list(layer.outlines), list(layer.outlines.values())
+            self.shape = (-1, 4, 4**place)
+        else:
+            self.labels = list(dict.fromkeys(job.labels))
+        self.shots = np.array([job.run.shots * job.labels.count(label) for label in self.labels])
+        self.chances = cache(self._chances)
+
+    def _chances(self, factor: float) -> np.ndarray:
+        by_label = dict(zip(self.job.labels, self.job.steady(factor), strict=True))
+        rows = np.array([by_label[k].reshape(self.shape).sum(axis=(0, 2)) for k in self.labels])
+        return rows / rows.sum(axis=1, keepdims=True)
+
+    def draw(self, factor: float, at: float, rng: np.random.Generator) -> np.ndarray:
+        """Return counts indexed [circuit, block, outcome]."""
+        edges = np.ceil(np.outer(self.shots, np.linspace(0, 1, NUM_BLOCKS + 1))).astype(int)
+        early = np.diff(np.minimum(edges, np.round(at * self.shots).astype(int)[:, None]))
+        before = rng.multinomial(early, self.chances(1)[:, None])
+        return before + rng.multinomial(np.diff(edges) - early, self.chances(factor)[:, None])
+
+    def dealt(self, rng: np.random.Generator) -> np.ndarray:
+        """Return a steady run whose blocks are made as the built-in simulator makes them."""
+        totals = rng.multinomial(self.shots, self.chances(1))
+        return np.array([dealt_counts(dict(enumerate(row)), rng, "job").blocks for row in totals])
+
+    def is_noticed(self, counts: np.ndarray) -> bool:
+        if self.outlines:
+            return gate_change(self.outlines, counts, self.num_gates) is not None
+        exposures = self.job.run.setup.exposures()
+        return find_change([counts], [exposures.get(k, 0) for k in self.labels]) is not None
+
+    def bound(self, factor: float, at: float) -> float:
+        """Return the power of the best test, which is told the time, size and sign of the jump.
+
+        It does not know the gate or its error before. The Neyman–Pearson statistic is then normal,
+        with a mean of d = √(t (1 − t) Σ N (p₁ − p₀)² / p̄) over all circuits and outcomes.
+        """
+        before, after = self.chances(1), self.chances(factor)
+        mean = (at * before + (1 - at) * after).clip(min=1e-12)
+        squares = self.shots @ ((after - before) ** 2 / mean).sum(axis=1)
+        return ndtr(np.sqrt(at * (1 - at) * squares) + ndtri(FALSE_ALARMS / self.num_gates))
+
+
+def watched_runs() -> dict[str, Watched]:
+    survey = survey_of(0)
+    dcqd = DCQD(CZ.gate, CZ.backend, CZ.qubits, repetitions=16)
+    return {
+        "diagnosis of a cz": Watched(diagnosis_of(CZ, 0)),
+        "diagnosis of an ecr": Watched(diagnosis_of(ECR, 0)),
+        "one gate of a survey of three": Watched(survey, len(SURVEYED) - 1),
+        "the same at a Heron's threshold": Watched(survey, HERON_GATES),
+        "DCQD of 16 cz": Watched(Job(dcqd, CZ, 0)),
+    }
 
 
 def alarms(runs: int = 200) -> None:
-    """Print the share of runs that warn. Ten times as many are made of the steady device."""
-    survey = survey_of(0)
-    dcqd = DCQD(CZ.gate, CZ.backend, CZ.qubits, repetitions=16)
-    jobs = {
-        "diagnosis of a cz": (diagnosis_of(CZ, 0), 1),
-        "diagnosis of an ecr": (diagnosis_of(ECR, 0), 1),
-        "one gate of a survey of three": (survey, len(SURVEYED) - 1),
-        "one gate of a Heron's survey": (survey, HERON_GATES),
-        "DCQD of 16 cz": (Job(dcqd, CZ, 0), 1),
-    }
+    """Print the runs that warn. Ten times as many are made of the steady device."""
     rng = np.random.default_rng(0)
-    changes = [(1, 0.5, 10 * runs), *((f, at, runs) for f in (1.3, 2) for at in (0.5, 0.3, 0.8))]
-    for name, (job, num_gates) in jobs.items():
-        print(f"{name}, {job.run.shots} shots of {len(job.labels)} circuits")
-        for factor, at, count in changes:
-            seen = sum(is_noticed(job, job.draw(factor, at, rng), num_gates) for _ in range(count))
-            print(f"  × {factor} at {at}: {seen} of {count}", flush=True)
+    for name, each in watched_runs().items():
+        print(f"{name}, {each.job.run.shots} shots of {len(each.job.labels)} circuits")
+        steady = sum(each.is_noticed(each.draw(1, 0.5, rng)) for _ in range(10 * runs))
+        dealt = sum(each.is_noticed(each.dealt(rng)) for _ in range(10 * runs))
+        print(f"  steady: {steady} of {10 * runs}, and {dealt} with the simulator's blocks")
+        for factor, at in ((factor, at) for factor in (1.3, 2) for at in (0.3, 0.5, 0.8)):
+            seen = sum(each.is_noticed(each.draw(factor, at, rng)) for _ in range(runs))
+            bound = each.bound(factor, at)
+            print(f"  × {factor} at {at}: {seen / runs:.0%}, at best {bound:.0%}", flush=True)
 
 
 if __name__ == "__main__":

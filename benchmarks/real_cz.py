@@ -134,12 +134,10 @@ def ecr(twirls=2):
     _diagnosed(CASES["ecr"][0], twirls)
 
 
-def survey(twirls=2):
-    """The same CZ in a survey of three qubits, in which the other gate is sound."""
-    case = CASES["cz"][0]
+def _surveyed(case, neighbour, twirls):
     runs = defaultdict(list)
     for seed in range(twirls):
-        run = prepare(DeviceSurvey(case.backend, [4, *case.qubits]), seed_simulator=seed)
+        run = prepare(DeviceSurvey(case.backend, [neighbour, *case.qubits]), seed_simulator=seed)
         circuits = written_out(run.circuits)
         for effect, faults in effects(case).items():
             sampler = TransmonSampler(case.backend, faults)
@@ -148,10 +146,21 @@ def survey(twirls=2):
                 (gate,) = (each for each in estimate.gates if set(each.qubits) == set(case.qubits))
                 figures = {
                     "error": (gate.error_per_gate, truth.error),
+                    "lone": (gate.lone_error_per_gate, truth.error),
                     "leakage": (gate.leakage_per_gate, truth.leakage),
                 }
                 runs[effect].append((figures, gate.estimate.warnings, False))
-    print_table(runs, dict.fromkeys(["error", "leakage"], 1e4))
+    print_table(runs, dict.fromkeys(["error", "lone", "leakage"], 1e4))
+
+
+def survey(twirls=2):
+    """The same CZ in a survey of three qubits, in which the other gate is sound."""
+    _surveyed(CASES["cz"][0], 4, twirls)
+
+
+def survey_ecr(twirls=2):
+    """The same for the ECR."""
+    _surveyed(CASES["ecr"][0], 2, twirls)
 
 
 def swap(differences=100):
@@ -204,7 +213,7 @@ def cost(twirls=2):
             )
 
 
-SECTIONS = {section.__name__: section for section in (cz, ecr, survey, swap, cost)}
+SECTIONS = {section.__name__: section for section in (cz, ecr, survey, survey_ecr, swap, cost)}
 
 if __name__ == "__main__":
     for argument in sys.argv[1:] or SECTIONS:

@@ -71,6 +71,10 @@ _CHECKS = (
     "A diagnosis missed leakage that the readout hides, a swap in the laboratory's frame, and a "
     "memory of earlier gates. Further circuits look for them."
 )
+_SURVEY_CHECKS = (
+    "A survey missed leakage that the readout hides, heating and a flux tail. Further circuits "
+    "look for them, and the others have other depths."
+)
 _IN_STEP = "A qubit that is measured in Z waits for its partner's π/2 pulses, to stay in step."
 _BALANCED = (
     "At equal shots, the paper's inputs left χ further from the truth than standard tomography. "
@@ -126,7 +130,7 @@ CHANGES = {
             "survey": _SHOT_ORDER,
             "survey_twirled": f"{_SHOT_ORDER} {_IN_STEP}",
         },
-        more_circuits={"diagnosis": _CHECKS},
+        more_circuits={"diagnosis": _CHECKS, "survey_twirled": _SURVEY_CHECKS},
         plan_keys={
             "relaxation": dict.fromkeys(
                 ("num_jobs", "qpu_seconds"), "Odd shots took a second job only in a mirrored run."

@@ -45,7 +45,7 @@ from dcqd_qiskit.protocols.survey.twirled_layer import (
 from dcqd_qiskit.protocols.survey.twirled_run import ReportedQubit, TwirledRun
 
 # The most that keeps the three layers of every Heron snapshot within 36 QPU seconds.
-DEFAULT_SHOTS = 340
+DEFAULT_SHOTS = 325
 # With fewer, a circuit's parities are too far from Gaussian for the fit's error bars.
 MIN_SHOTS = 16
 # Each layer is a job, so that a failure loses no other. A budget has to pay for that: it gets one

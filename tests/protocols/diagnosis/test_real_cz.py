@@ -7,7 +7,7 @@ import pytest
 from qiskit.circuit.library import CZGate, ECRGate, SXGate
 from qiskit_aer.noise import NoiseModel, depolarizing_error
 
-from dcqd_qiskit import DCQDWarning, DeviceSurvey, GateDiagnosis, diagnose, execute, plan
+from dcqd_qiskit import DCQDWarning, GateDiagnosis, diagnose, plan
 from dcqd_qiskit.benchmarking.swap import fit_swap
 from dcqd_qiskit.benchmarking.tail import fit_tail
 from dcqd_qiskit.framework.experiment import prepare
@@ -86,17 +86,6 @@ def test_qubits_that_do_not_relax_cost_no_precision():
     diagnosis = diagnose("cx", fake("ManilaV2"), [2, 1], noise_model=noise, rotations=False, seed=1)
     assert within(diagnosis.error_per_gate, 0.0075) and diagnosis.error_per_gate.s < 2e-4
     assert any("could not measure how |2⟩ is read" in note for note in diagnosis.notes)
-
-
-def test_a_survey_is_not_silent_if_two_reads_as_zero():
-    backend = fake(DEVICE)
-    faults = Faults(leakage={CZ: 2e-3}, two_reads_as_zero={6: 1})
-    sampler = TransmonSampler(backend, faults, seed=1)
-    with pytest.warns(DCQDWarning, match="warnings of their own"):
-        (gate,) = execute(DeviceSurvey(backend, PAIR), sampler=sampler, seed=1).gates
-    assert says(gate.estimate, "|2⟩ of qubit 6 is read as 0")
-    assert within(gate.leakage_per_gate, 2e-3)
-    assert within(gate.error_per_gate, sampler.truth(CZGate(), PAIR).error)
 
 
 @pytest.mark.parametrize("hertz", [0, 1.3e6, 84e6, 211e6])

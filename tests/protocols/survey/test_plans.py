@@ -33,8 +33,15 @@ def test_gates_that_are_spaced_apart_do_not_touch():
         assert all(distance(*pair) > 1 for pair in others)
 
 
-def test_a_heron_takes_thirty_seconds():
-    assert 27 < plan(DeviceSurvey(fake("Pittsburgh"))).qpu_seconds <= 30
+def test_a_heron_takes_three_jobs_of_twelve_seconds():
+    planned = plan(DeviceSurvey(fake("Pittsburgh")))
+    assert (planned.num_jobs, planned.qpu_seconds) == (3, 36)
+
+
+def test_a_simulation_of_more_shots_than_fit_in_memory_is_refused_at_once(tmp_path):
+    with pytest.raises(ValueError, match=r"GB of memory.*smaller qpu_seconds"):
+        execute(DeviceSurvey(fake("Boston"), range(30), qpu_seconds=1e6), out=tmp_path / "run")
+    assert not (tmp_path / "run").exists()
 
 
 @pytest.mark.parametrize(("method", "seconds"), [("twirled", 5), ("twirled", 40), ("dcqd", 40)])
@@ -118,4 +125,4 @@ def test_a_whole_chip_is_within_the_limits_of_the_service(server, tmp_path):
     server.simulates = False
     execute(DeviceSurvey("ibm_heron"), wait=False, out=tmp_path / "run", max_qpu_seconds=54)
     assert [job.status for job in server.jobs] == ["DONE"] * 3
-    assert server.charged() <= 30
+    assert server.charged() <= 36

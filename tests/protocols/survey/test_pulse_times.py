@@ -27,8 +27,9 @@ def test_pulses_run_at_the_same_times_under_asap_and_alap(name):
     kinds = {}
     for label in shallowest_first:
         outline = outlines[label]
-        kinds.setdefault((outline.gated, outline.depth > 0, outline.basis), label)
-    assert (False, True, "XZ") in kinds
+        kinds.setdefault((outline.gated, outline.depth > 0, outline.basis, outline.wait), label)
+    assert (False, True, "XZ", 0) in kinds
+    kinds |= {label: label for label in list(run.setup.twirled.layers[0].ramseys)[::3]}
     for circuit in written_out([each for each in run.circuits if each.name in kinds.values()]):
         early = pulse_times(circuit, ASAPScheduleAnalysis(target=target))
         assert early == pulse_times(circuit, ALAPScheduleAnalysis(target=target)), circuit.name

@@ -11,7 +11,7 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import ReadoutError, coherent_unitary_error, depolarizing_error, pauli_error
 from uncertainties import ufloat
 
-from dcqd_qiskit import DCQDWarning, DeviceSurvey, analyze, execute, plan
+from dcqd_qiskit import DCQDWarning, DeviceSurvey, analyze, execute, plan, plot
 from dcqd_qiskit.circuits.tiles import written_out
 from dcqd_qiskit.framework.experiment import prepare
 from dcqd_qiskit.protocols.survey.results import flags_of
@@ -71,7 +71,7 @@ def test_tiles_are_simulated_and_timed_as_their_instructions_are(device):
     noise = device_noise(backend, range(4))
     shots = 20_000
     counts = AerSimulator(noise_model=noise).run(plain, shots=shots, seed_simulator=0).result()
-    (table,) = layer.tables(dict.fromkeys(layer.outlines, counts.get_counts().int_outcomes()))[-1:]
+    (table,) = layer.tables(dict.fromkeys(layer.circuits, counts.get_counts().int_outcomes()))[-1:]
     simulation = TiledSimulation([tiled], backend, noise)
     chances = simulation.chances(label, layer.gates[-1].subject.qubits)
     assert np.all(np.abs(table[0].sum(axis=0) - shots * chances) < 4 * np.sqrt(shots * chances) + 1)
@@ -177,3 +177,13 @@ def test_a_plan_predicts_the_error_bar(survey):
     planned = plan(DeviceSurvey(fake("Boston"), REGION))
     bars = [gate.error_per_gate.s for gate in survey.gates if not gate.flags]
     assert min(bars) / 1.3 < planned.predicted_stderr < max(bars)
+
+
+def test_a_rehearsal_does_not_claim_crosstalk(survey):
+    assert "include crosstalk" not in str(survey.notes)
+    assert "has no crosstalk" in str(survey.notes)
+
+
+def test_the_figure_does_not_call_an_unflagged_gate_as_expected(survey):
+    _, labels = plot(survey, "reported").axes[0].get_legend_handles_labels()
+    assert {"flagged", "not flagged"} < set(labels)
