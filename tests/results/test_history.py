@@ -1,13 +1,16 @@
 """What a series of runs is said to have changed."""
 
 from datetime import UTC, datetime, timedelta
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
+from uncertainties import ufloat
 
-from dcqd_qiskit import characterize, compare, dcqd_design, history, plot, reconstruct
+from dcqd_qiskit import characterize, compare, dcqd_design, diagnose, history, plot, reconstruct
 from dcqd_qiskit.cli.main import main
+from dcqd_qiskit.protocols.survey.listing import compared_rows
 from dcqd_qiskit.results.history import History, Run
 from tests.truth import sample, within
 
@@ -94,3 +97,28 @@ def test_runs_are_matched_by_physical_qubits(elements, name, size):
     assert within(compare(first, moved).changes[name], size)
     assert [bool(found) for found in history([first, same, moved]).changes] == [False, False, True]
     assert not compare(first, run([7, 8], 7, 4)).changes
+
+
+def test_diagnoses_are_matched_by_physical_qubits():
+    def run(qubits, seed):
+        gate = QuantumCircuit(2)
+        gate.cz(0, 1)
+        gate.rz(0.1, qubits.index(5))
+        return diagnose(gate, None, qubits, target="cz", total_shots=30_000, seed=seed)
+
+    found = compare(run([5, 6], 1), run([6, 5], 2))
+    assert not found.changes
+    assert within(found.differences["IZ rotation (rad)"], 0)
+
+
+def test_surveys_are_matched_whatever_the_order_of_a_gates_qubits():
+    def survey(qubits, label):
+        angles = {"IZ": ufloat(0, 0.001), "ZI": ufloat(0, 0.001), label: ufloat(0.1, 0.001)}
+        error = ufloat(0.003, 0.0001)
+        gate = SimpleNamespace(
+            qubits=qubits, error_per_gate=error, leakage_per_gate=None, rotations=angles
+        )
+        return {row.identity: row.value.n for row in compared_rows([gate], [])}
+
+    assert len(survey((5, 6), "IZ")) == 3
+    assert survey((5, 6), "IZ") == survey((6, 5), "ZI") != survey((6, 5), "IZ")

@@ -137,14 +137,18 @@ def frame_rows(gates: Sequence[GateResult], qubits: Sequence[QubitResult]) -> Ro
 
 def compared_rows(gates: Sequence[GateResult], qubits: Sequence[QubitResult]) -> list[Row]:
     """Return the same figures under names that say where they are, for `compare`."""
-    rows = [Row(f"error of {list(gate.qubits)}", gate.error_per_gate) for gate in gates]
+
+    def row(what: str, gate: GateResult, value: UFloat, pauli: str = "") -> Row:
+        """Another survey may have the gate's qubits in the other order."""
+        name = " ".join(filter(None, [what, pauli, f"of {list(gate.qubits)}"]))
+        letters = pauli if gate.qubits == tuple(sorted(gate.qubits)) else pauli[::-1]
+        return Row(name, value, identity=(f"{what} {letters} of {sorted(gate.qubits)}",))
+
+    rows = [row("error", gate, gate.error_per_gate) for gate in gates]
     for gate in gates:
         if gate.leakage_per_gate is not None:
-            rows.append(Row(f"leakage of {list(gate.qubits)}", gate.leakage_per_gate))
-        rows += [
-            Row(f"rotation {label} of {list(gate.qubits)}", angle)
-            for label, angle in gate.rotations.items()
-        ]
+            rows.append(row("leakage", gate, gate.leakage_per_gate))
+        rows += [row("rotation", gate, angle, label) for label, angle in gate.rotations.items()]
     for result in qubits:
         rows.append(Row(f"one-qubit error of qubit {result.qubit}", result.error_per_gate))
         rows.append(Row(f"readout error of qubit {result.qubit}", result.readout_error))
