@@ -91,14 +91,16 @@ def fit_decays(
     explained: np.ndarray | float = 0.0,
     rate_width: float = RATE_WIDTH,
     reading_sigmas: float = READING_SIGMAS,
+    hidden_width: float = np.inf,
 ) -> DecayFit:
     """Fit the parities of some draws.
 
     ``explained`` is the part of each parity's scatter that is known; see `control_variate`.
     ``rate_width`` is the prior of the gate's rates. A qubit whose leakage is negative by
-    ``reading_sigmas`` is fitted again, with its |2⟩ reading as 0.
+    ``reading_sigmas`` is fitted again, with its |2⟩ reading as 0. ``hidden_width`` may narrow the
+    prior of hidden leakage.
     """
-    model = DecayModel(gate, draws, rate_width, data.means)
+    model = DecayModel(gate, draws, rate_width, data.means, hidden_width)
     fit = _fit(model, _groups(draws), data, explained)
     variances = np.maximum(fit.covariance.diagonal(), fit.shot_covariance.diagonal())
     scores = model.priors.named(fit.point / np.sqrt(variances))

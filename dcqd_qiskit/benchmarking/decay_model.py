@@ -63,6 +63,7 @@ class DecayModel:
         draws: Sequence[Draw | Outline],
         rate_width: float = RATE_WIDTH,
         observed: np.ndarray | None = None,
+        hidden_width: float = np.inf,
     ) -> None:
         """The ``observed`` parities, if given, decide whether the waits were of any use."""
         count = gate.num_qubits
@@ -90,7 +91,7 @@ class DecayModel:
         layer_width = 0.1 if (self.depths[~self.gated] > 0).any() else 1e-12
         of_waits: dict[str, tuple[int, ArrayLike]] = {}
         if self.waits.any():
-            hidden_width = HIDDEN_WIDTH / self.depths[self.waits].max()
+            hidden_width = min(hidden_width, HIDDEN_WIDTH / self.depths[self.waits].max())
             of_waits = {
                 "hidden_leakage": (count, np.where(self.relaxes, hidden_width, 1e-12)),
                 "wait_bias": (count, 1.0),

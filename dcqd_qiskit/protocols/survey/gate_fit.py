@@ -9,7 +9,7 @@ import numpy as np
 from dcqd_qiskit.benchmarking.decay_fit import READING_SIGMAS, DecayFit, fit_decays
 from dcqd_qiskit.benchmarking.leakage import Leakage
 from dcqd_qiskit.benchmarking.parity_fit import Parities
-from dcqd_qiskit.benchmarking.sequences import Outline
+from dcqd_qiskit.benchmarking.sequences import Outline, parity_signs
 from dcqd_qiskit.benchmarking.stretches import mean_decays
 from dcqd_qiskit.benchmarking.tail import AXES, Ramsey, fit_tail
 from dcqd_qiskit.error_bars import sigma_threshold, uncertain
@@ -98,9 +98,10 @@ def fit_gate(
     if not all(counts[:, blocks].any(axis=(1, 2)).all() for blocks in stretches):
         stretches = (WHOLE,)
     sigmas = max(READING_SIGMAS, sigma_threshold(2 * num_gates))
+    options = (RATE_WIDTH, sigmas, _hidden_width(outlines, counts))
     try:
         tables = [Parities(counts[:, blocks].sum(axis=1)) for blocks in stretches]
-        fits = [fit_decays(subject, outlines, table, 0.0, RATE_WIDTH, sigmas) for table in tables]
+        fits = [fit_decays(subject, outlines, table, 0.0, *options) for table in tables]
     except (ValueError, np.linalg.LinAlgError) as error:
         return f"no result: {error}"
     fit = mean_decays(fits)
@@ -164,6 +165,23 @@ def gate_change(outlines: Sequence[Outline], counts: np.ndarray, num_gates: int)
     rows = [k for k, outline in enumerate(outlines) if not outline.wait]
     exposures = [outlines[k].depth * outlines[k].gated for k in rows]
     return find_change([counts[rows]], exposures, DRIFT_SIGNIFICANCE / num_gates)
+
+
+def _hidden_width(outlines: Sequence[Outline], counts: np.ndarray) -> float:
+    """The prior of hidden leakage, which a few saturated circuits would leave without a limit.
+
+    Whatever leaks is lost to every signal, so the leakage lies between zero and the decay rate r
+    of a step. A uniform distribution over that range has an RMS of r/√3.
+    """
+    ideal = parity_signs(2)[[outline.ideal_bits for outline in outlines]]
+    signals = (ideal * Parities(counts.sum(axis=1)).means).mean(axis=1)
+    depths = np.array(
+        [outline.depth * (outline.gated and not outline.wait) for outline in outlines]
+    )
+    usual = np.bincount(depths[depths > 0]).argmax()
+    # What readout loses is left in, which errs on the wide side.
+    left = np.clip(signals[depths == usual].mean(), LEAST_SIGNAL, 1 - LEAST_SIGNAL)
+    return float(-np.log(left) / usual / np.sqrt(3))
 
 
 def _with_change(

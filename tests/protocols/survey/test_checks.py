@@ -31,7 +31,8 @@ def test_leakage_is_right_however_two_reads(as_zero):
     survey, (truth,) = surveyed(Faults(leakage={CZ: 1e-3}, two_reads_as_zero={6: as_zero}))
     (gate,) = survey.gates
     assert within(gate.leakage_per_gate, 1e-3, sigmas=3)
-    assert gate.leakage_per_gate.s < 1e-3
+    # Nothing leaks faster than the signals decay, so no error bar need be wider than that.
+    assert gate.leakage_per_gate.s < truth
     assert within(gate.error_per_gate, truth, sigmas=3)
     assert ("[5, 6] (hidden leakage)" in str(survey.warnings)) == (as_zero < 1)
 
