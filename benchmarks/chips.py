@@ -33,14 +33,19 @@ def rotate(noise, target, names, angle, rng):
     """Turn every gate with one of these names by an angle, about a random axis of its own.
 
     An x is not turned about z: that only shifts the phase of its axis, which a survey leaves out.
+    Returns the angle about each Pauli, by the gate's name and qubits.
     """
+    planted = {}
     for name in names:
         for qubits in target[name]:
             labels = ["X", "Y"] if name == "x" else pauli_labels(len(qubits))[1:]
             axis = rng.normal(size=len(labels))
-            generator = SparsePauliOp(labels, angle * axis / np.linalg.norm(axis)).to_matrix()
+            axis *= angle / np.linalg.norm(axis)
+            planted[name, qubits] = dict(zip(labels, axis, strict=True))
+            generator = SparsePauliOp(labels, axis).to_matrix()
             error = coherent_unitary_error(expm(-0.5j * generator))
             noise.add_quantum_error(error, name, qubits, warnings=False)
+    return planted
 
 
 def true_error(noise, name, qubits):

@@ -16,7 +16,7 @@ from qiskit.transpiler import generate_preset_pass_manager
 
 from benchmarks.chips import CHIPS, gate_name, moved, noise_of, rotate, true_error
 from benchmarks.layer_fidelity import SETTINGS, peer_deviations
-from benchmarks.transmon_runs import CASES
+from benchmarks.transmon_runs import CASES, rms
 from dcqd_qiskit import DCQDWarning, DeviceSurvey, execute, plan
 from dcqd_qiskit.circuits.tiles import written_out
 from dcqd_qiskit.framework.experiment import prepare
@@ -24,6 +24,7 @@ from tests.transmons import TransmonSampler, named_effects
 from tests.truth import fake
 
 ANGLE = 0.02
+LARGE_ANGLE = 0.05
 LAYOUT_QUBITS = 20
 LAYOUT_LAYERS = 10
 # The transpiler's search for a layout is random, and is given this many seeds.
@@ -41,7 +42,7 @@ def scores(figures, truths):
 
 
 def accuracy(chip):
-    """QPU s | gates | layers | median deviation, covered of gates | pulses | readout | warned"""
+    """QPU s | gates | layers | median deviation, covered of gates | pulses | readout | lone"""
     backend = fake(chip)
     target = backend.target
     experiment = DeviceSurvey(backend)
@@ -60,9 +61,42 @@ def accuracy(chip):
             scores([gate.error_per_gate for gate in gates], of_gates),
             scores([q.error_per_gate for q in qubits], of_pulses),
             scores([q.readout_error for q in qubits], [q.reported_readout_error for q in qubits]),
-            sum(bool(gate.estimate.warnings) for gate in gates),
+            scores([gate.lone_error_per_gate for gate in gates], of_gates),
+            f"leakage ± {np.median([gate.leakage_per_gate.s for gate in gates]):.1e}",
+            survey.warnings,
         ]
         print(*cells, sep=" | ", flush=True)
+
+
+def rotations(chip):
+    """rotations=True, with every gate turned by 0.05 rad about a random axis; angles in mrad."""
+    backend = fake(chip)
+    name = gate_name(backend.target)
+    noise = noise_of(backend.target)
+    planted = rotate(noise, backend.target, [name], LARGE_ANGLE, np.random.default_rng(0))
+    experiment = DeviceSurvey(backend, rotations=True)
+    planned = plan(experiment)
+    print(f"{chip}: {planned.qpu_seconds:.0f} QPU s in {planned.num_jobs} jobs", flush=True)
+    start = time.process_time()
+    survey = execute(experiment, seed=0, noise_model=noise)
+    pairs = [
+        (angle.n - planted[name, gate.qubits][label], angle.s)
+        for gate in survey.gates
+        for label, angle in gate.rotations.items()
+    ]
+    errors, bars = 1e3 * np.array([pair for pair in pairs if np.isfinite(pair).all()]).T
+    print(
+        f"{len(errors)} of {len(pairs)} angles determined",
+        f"median deviation {np.median(np.abs(errors)):.2f}, RMS {rms(errors):.2f}",
+        f"median bar {np.median(bars):.2f}",
+        f"covered {np.mean(np.abs(errors) < 1.96 * bars):.0%}",
+        f"worst {np.abs(errors / bars).max():.1f}σ",
+        f"{time.process_time() - start:.0f} CPU s",
+        f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.1f} GB",
+        survey.warnings,
+        sep=" | ",
+        flush=True,
+    )
 
 
 def peer(chip):
@@ -156,13 +190,16 @@ def speed(chip):
         print(f"{chip}, {method}: {time.process_time() - start:.0f} s, {peak:.0f} MB", flush=True)
 
 
-SECTIONS = {section.__name__: section for section in (speed, accuracy, peer, stale, transmons)}
+SECTIONS = {
+    section.__name__: section for section in (speed, accuracy, rotations, peer, stale, transmons)
+}
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", DCQDWarning)
     for argument in sys.argv[1:] or [
         "speed:Boston",
         "accuracy",
+        "rotations:Boston",
         "peer",
         "stale",
         "transmons:Boston",
