@@ -55,7 +55,7 @@ class Change:
 def find_change(
     tables: Sequence[np.ndarray], exposures: Sequence[float], significance: float = SIGNIFICANCE
 ) -> Change | None:
-    """Return how a run changed, or ``None`` if it passes for steady.
+    """Return how a run changed, or ``None`` if no change is significant.
 
     Args:
         tables: Counts, each indexed [circuit, block, outcome].

@@ -284,6 +284,12 @@ def _survey(setup: Any) -> Iterator[str]:
         if len(layers) < len(setup.twirled.layers):
             yield "Each gate ran again with more unused qubits around it, to measure crosstalk."
         yield DECAYS
+        if setup.twirled.has_long_trains:
+            yield "Trains of four times the usual length tested whether an error grows along them."
+        if any(outline.wait for outline in layers[0].outlines.values()):
+            yield "Circuits that end in a wait measured leakage that the readout does not show."
+        if any(layer.ramseys for layer in layers):
+            yield "Ramsey circuits with short and long gaps between gates tested for a flux tail."
         if setup.rotations:
             yield ECHOES
         return

@@ -178,6 +178,7 @@ def test_a_survey_names_the_gate_that_changed_and_gives_its_mean(tmp_path):
     with warnings.catch_warnings(action="ignore", category=DCQDWarning):
         survey = execute(experiment, sampler=sampler, seed=0)
     assert survey.changed == [(5, 6)]
+    assert [gate.lone_error_per_gate is None for gate in survey.gates] == [True, False]
     assert survey.facts()["changed"] == [[5, 6]]
     assert f"{DRIFTED} at [5, 6]" in survey.warnings[0]
     for gate in survey.gates:

@@ -32,9 +32,10 @@ class Chain:
     """A line of coupled qubits, from `SurveyEstimate.best_chain`.
 
     Attributes:
-        qubits: In order along the line; they serve as an ``initial_layout``.
-        fidelity: Its layer fidelity.
-        error_per_layered_gate: IBM's EPLG, 4/5 of one less the fidelity's root for each gate.
+        qubits: The physical qubits in their order along the line. They can be given to the
+            transpiler as an ``initial_layout``.
+        fidelity: The layer fidelity F of the line.
+        error_per_layered_gate: IBM's EPLG, which for n gates is ``(4/5) (1 − F^(1/n))``.
     """
 
     qubits: tuple[int, ...]

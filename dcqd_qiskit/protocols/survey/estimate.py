@@ -32,17 +32,18 @@ MAX_NAMED = 6
 
 
 class SurveyEstimate(Estimate):
-    """The result of `DeviceSurvey`.
+    """The errors of a device's gates and qubits, as `DeviceSurvey` measures them.
 
     Attributes:
-        gates: What was measured, in the order of the qubits.
-        qubits: The errors of each qubit's pulses and readout; only from the twirled method.
-        skipped: Why each of the other gates has no result, by its qubits.
-        layers: The gates that ran side by side, by their qubits.
-        num_layers: The number of layers that each method took.
-        crosstalk: With ``crosstalk=True``, what running side by side adds to each gate that it
-            makes significantly worse, the largest first.
-        changed: The qubits of each gate whose counts changed while it was measured.
+        gates: A `GateResult` for each gate that was measured, sorted by its qubits.
+        qubits: A `QubitResult` for each qubit. The list is empty unless the method is
+            ``"twirled"``.
+        skipped: The reason why each other gate has no result, by its qubits.
+        layers: For each layer, the qubits of the gates that ran in it at the same time.
+        num_layers: The number of layers, by the name of the method.
+        crosstalk: With ``crosstalk=True``, the error that running side by side adds to a gate, by
+            its qubits. Only significant increases are listed, the largest first.
+        changed: The qubits of each gate that drifted while it was measured.
     """
 
     _KIND = "survey"
@@ -70,8 +71,9 @@ class SurveyEstimate(Estimate):
         self.changed = [gate.qubits for gate in self.gates if gate.estimate._record.context.drift]
         if doubtful := [gate.qubits for gate in self.gates if gate.estimate.warnings]:
             warning = (
-                f"The results of {len(doubtful)} of {len(gates)} have warnings of their own, which "
-                f"the report and the JSON list: {_named(doubtful, findings.faults)}."
+                f"{len(doubtful)} of the {len(gates)} results have warnings of their own: "
+                f"{_named(doubtful, findings.faults)}. Read them in the report, in the JSON, or "
+                "in gate.estimate.warnings."
             )
             context = context.adding([warning])
         context = context.adding(_common_warnings(self.gates, findings))
@@ -104,8 +106,12 @@ class SurveyEstimate(Estimate):
             backend: The device that was surveyed, or its name.
 
         Returns:
-            The target. What the survey has no result for keeps its reported error. So that the two
-            compare, the gates of one of IBM's devices get their ``error_with_cliffords``.
+            The target. An instruction that the survey has no result for keeps its reported error.
+            If the survey ran on an IBM device, a gate gets its ``error_with_cliffords``, which is
+            defined as the reported errors are.
+
+        Raises:
+            ValueError: If the survey measured no gates, or the backend lacks one of them.
         """
         require_gates(self, "to_target")
         device = resolve_backend(backend)
@@ -118,8 +124,15 @@ class SurveyEstimate(Estimate):
     def to_noise_model(self) -> NoiseModel:
         """Return the measured errors of gates, pulses and readout as a noise model for Aer.
 
-        Rotations and leakage count as Pauli errors of the same size. Waiting qubits do not relax,
-        and what the survey has no result for has no error.
+        Rotations and leakage count as Pauli errors of the same infidelity. Idle qubits do not
+        relax, and an instruction that the survey has no result for has no error.
+
+        Returns:
+            A model with a Pauli channel for each two-qubit gate, a depolarizing channel for each
+            ``sx`` and ``x``, and each qubit's readout errors.
+
+        Raises:
+            ValueError: If the survey measured no gates.
         """
         require_gates(self, "to_noise_model")
         if not self.qubits:
@@ -134,11 +147,14 @@ class SurveyEstimate(Estimate):
         """Return the layer fidelity of a line of qubits, as IBM defines it.
 
         Args:
-            qubits: Two or more, in their order along the line.
+            qubits: Two or more physical qubits, in their order along the line.
 
         Returns:
-            The process fidelity of all its gates, in two layers with one-qubit Cliffords before
-            each. A survey by Bell pairs has the gates' share alone.
+            The process fidelity of all the line's gates, run in two layers with one-qubit Cliffords
+            before each. Unless the method is ``"twirled"``, the Cliffords count as perfect.
+
+        Raises:
+            ValueError: If the survey has no working gate between two consecutive qubits.
         """
         require_gates(self, "layer_fidelity")
         line = qubit_indices("qubits", qubits)
@@ -150,11 +166,16 @@ class SurveyEstimate(Estimate):
         """Find the line of qubits with the highest `layer_fidelity`.
 
         Args:
-            length: Its number of qubits. Beyond about 14, the search is not exhaustive.
-            readout: Whether reading each qubit once counts too, as it should for a shallow circuit.
+            length: The number of qubits. Beyond about 14 the search is not exhaustive, and may
+                miss the very best line.
+            readout: Whether the choice also counts one readout of each qubit, which matters for a
+                shallow circuit. The fidelity that is returned never includes readout.
 
         Returns:
-            The line and its layer fidelity, which unpack as ``qubits, fidelity``.
+            A `Chain`, which unpacks as ``qubits, fidelity``.
+
+        Raises:
+            ValueError: If no line of this length is found.
         """
         require_gates(self, "best_chain")
         count = whole_number("length", length, least=2, most=max(self.num_qubits, 2))
@@ -164,10 +185,10 @@ class SurveyEstimate(Estimate):
 
     @checks_keywords
     def to_csv(self, path: str | Path) -> None:
-        """Write a row for each gate and each qubit, for a spreadsheet.
+        """Write a CSV file with a row for each gate and each qubit.
 
         Args:
-            path: The file.
+            path: The file to write. An existing one is replaced.
         """
         Path(path).write_bytes(listing.csv_bytes(self.gates, self.qubits))
 
@@ -213,7 +234,7 @@ class SurveyEstimate(Estimate):
             )
         of_gates["Skipped"] = [(str(list(qubits)), why) for qubits, why in self.skipped.items()]
         if worst and (command := listing.diagnose_command(worst[0], self._findings)):
-            of_gates["To see what is wrong with the first"] = [(command,)]
+            of_gates["To diagnose the first of these gates"] = [(command,)]
         return super()._results() | of_gates
 
 

@@ -23,35 +23,44 @@ from dcqd_qiskit.protocols.survey.twirled_procedure import TwirledSurveyProcedur
 
 
 class DeviceSurvey(Experiment[SurveyEstimate]):
-    """The error of every working two-qubit gate of a device, or of every qubit's idling.
+    """Measure the error of every working two-qubit gate of a device, or of every idle qubit.
 
-    By default it runs the twirled decays of `diagnose` on all gates, in parallel layers, and also
-    gives their leakage and each qubit's pulse and readout errors. The estimate is a
-    `SurveyEstimate`.
+    By default the survey runs cycle benchmarking, as `diagnose` does, on many gates at once. It
+    also gives each gate's leakage and each qubit's pulse and readout errors, and it checks for
+    heating and flux tails. Run it with `execute`, which returns a `SurveyEstimate`.
 
     Args:
         backend: A device or a snapshot, or its name.
-        physical_qubits: The region to survey. The default is all.
-        qpu_seconds: The QPU time to spend, as in `execute`. By default a Heron chip takes under 30.
-        spacing: How many unused qubits lie between gates that run together, against crosstalk.
-        crosstalk: Whether to measure each gate again with one more unused qubit around it, and
-            list those that are worse side by side.
-        rotations: Whether to measure the 15 angles of every gate too, for `CorrectRotations`. That
-            takes some 20 QPU seconds for each layer, and one more layer if gates differ in length.
-        method: ``"twirled"``; ``"dcqd"`` for a calibrated `DCQD` of each gate, with ancillas that
-            may lie outside the region; or ``"tomography"`` for `StandardTomography`. Any of the
-            following arguments makes ``"dcqd"`` the default.
-        delay: A time, in seconds or as ``"20us"``, to survey the idling of each qubit in place
-            of the gates.
-        repetitions: An even number of repetitions of each gate, 16 by default; fewer are used for
-            a poor one.
-        elements: ``"populations"`` (the default), or ``"all"`` for each gate's whole χ.
-        echo: Whether to echo the ancillas. By default that is done wherever there is time for it.
+        physical_qubits: The qubits to survey, with the gates among them. The default is all.
+        qpu_seconds: The QPU time to spend, as in `execute`. By default a Heron chip takes 36 s.
+        spacing: The number of unused qubits between gates that run at the same time. A spacing of
+            1 removes most crosstalk, and takes more layers.
+        crosstalk: Whether to measure each gate again with a spacing that is larger by one, and
+            list the gates that are worse side by side.
+        rotations: Whether to measure the 15 angles of every gate's coherent error too, for
+            `CorrectRotations`. That takes about 20 more QPU seconds for each layer of gates, and
+            for one further layer if the gates differ in length.
+        method: ``"twirled"`` for cycle benchmarking; ``"dcqd"`` for a calibrated `DCQD` of each
+            gate, with ancillas that may lie outside the region; or ``"tomography"`` for
+            `StandardTomography`. The default is ``"twirled"``, or ``"dcqd"`` if any of the
+            following four arguments is given.
+        delay: A time, in seconds or as ``"20us"``. If it is given, the survey measures each qubit
+            while it idles for this long, and no gates.
+        repetitions: How often each circuit repeats a gate, which must be even. The default is 16.
+            A gate that is reported as poor is repeated less often.
+        elements: ``"populations"`` (the default) for each gate's Pauli error rates, or ``"all"``
+            for its whole χ.
+        echo: Whether to apply a spin echo to the ancillas. By default that is done wherever the
+            process is long enough.
 
-    >>> DeviceSurvey("fake_manila", [1, 2]).physical_qubits
-    (1, 2)
-    >>> DeviceSurvey("fake_manila", [1, 2], method="dcqd").physical_qubits
-    (0, 1, 2, 3)
+    Raises:
+        ValueError: If the region has no working gate, or an argument does not suit the method.
+
+    Example:
+        >>> DeviceSurvey("fake_manila", [1, 2]).physical_qubits
+        (1, 2)
+        >>> DeviceSurvey("fake_manila", [1, 2], method="dcqd").physical_qubits
+        (0, 1, 2, 3)
     """
 
     def __init__(

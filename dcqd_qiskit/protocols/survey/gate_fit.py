@@ -39,7 +39,10 @@ LOST_DOUBT = 1.5
 ONE_QUBIT_PAULIS = np.array([[1, 2, 3], [4, 8, 12]])
 # A circuit without steps has the last layer and, in X and Y, two π/2 pulses, worth 1.2 layers.
 BARE_LAYERS = np.array([2.2, 2.2, 1])
-NO_SIGNAL = "Almost no signal is left after the fewest repetitions, so the error is a guess."
+NO_SIGNAL = (
+    "Almost no signal is left even in the shortest circuits. The gate is probably dead, and its "
+    "error is only a guess."
+)
 SUSPECTED = (
     "There is a hint of {} ({:.1f}σ), which may be chance. The error bar of the error per gate is "
     "widened to allow for it. Diagnose this gate by itself to settle that."
@@ -130,11 +133,13 @@ def fit_gate(
     context = Context(own, duration=subject.duration)
     if change:
         context = _with_change(context, change, fits, checks)
+    # Drift bends a decay too, so it leaves a lone gate's error unknown.
+    is_checked = has_long_trains and not (is_dead or change)
     estimate_of = partial(
         _estimate,
         checks,
         context,
-        is_checked=has_long_trains and not is_dead,
+        is_checked=is_checked,
         has_signal=not (has_lost_gate or has_lost_twirl.any()),
         is_dead=is_dead,
     )
@@ -151,7 +156,7 @@ def fit_gate(
         estimate=with_hidden if is_counted else estimate_of(counts_hidden=False),
         with_hidden=with_hidden,
         faults=() if is_dead else checks.faults,
-        evidence={} if is_dead else checks.evidence(),
+        evidence=checks.evidence() if is_checked else {},
         unchecked=tuple(np.compress(~model.relaxes, subject.qubits).tolist()),
         qubit_values=by_qubit,
         qubit_variances=variances.max(axis=0),

@@ -21,19 +21,22 @@ TIMES_LIKELY, LIKELY_SIGMAS = 3.0, 2.0
 
 @dataclass(frozen=True)
 class GateResult:
-    """One gate, or one idling qubit, of a survey.
+    """The result of one gate in a `SurveyEstimate`, or of one idle qubit.
 
     Attributes:
-        qubits: Where it acts.
-        method: ``"twirled"``; or ``"dcqd"``, and ``"tomography"`` where that had no ancillas.
-        estimate: Its own estimate, with its warnings.
-        reported_error: The backend's figure, if it has one.
-        flags: Why it stands out, if it does.
-        error_apart: With ``crosstalk=True``, its error with more space around it.
-        error_with_cliffords: The error of a two-qubit gate with a layer of one-qubit Cliffords, as
-            IBM reports it. Bell pairs take the layer from the reported errors of the pulses.
-        rotations: With ``rotations=True``, each θ_P in radians of the error exp(−i Σ θ_P P / 2)
-            after the gate. The rightmost letter is on the first of ``qubits``.
+        qubits: The physical qubits that it acts on, in the order of its operands.
+        method: How it was measured, which is ``"twirled"``, ``"dcqd"`` or ``"tomography"``.
+        estimate: The gate's own estimate, with its Pauli error rates, warnings and notes.
+        reported_error: The error that the backend reports, or ``None``.
+        flags: The reasons why the gate stands out, such as ``"3.1 × the reported error"``. The
+            tuple is empty for an ordinary gate.
+        error_apart: With ``crosstalk=True``, its error with more unused qubits around it.
+        error_with_cliffords: The error of a two-qubit gate together with a layer of one-qubit
+            Cliffords, which is what IBM reports. The layer's error comes from the measured errors
+            of the pulses if the method is ``"twirled"``, and otherwise from the reported ones.
+        rotations: With ``rotations=True``, the angles θ_P in radians of the coherent error
+            exp(−i Σ θ_P P / 2) after the gate, by Pauli label. The rightmost letter acts on the
+            first of ``qubits``.
     """
 
     qubits: tuple[int, ...]
@@ -55,7 +58,8 @@ class GateResult:
         """The error of a gate that follows no other, or ``None`` if that was not measured.
 
         It differs from ``error_per_gate`` under heating or a flux tail. It is extrapolated from
-        trains of several lengths, and so has a wider error bar.
+        trains of several lengths, and so has a wider error bar. It is ``None`` for a gate that
+        is dead or drifted, and unless the method is ``"twirled"``.
         """
         estimate = self.estimate
         return estimate.lone_error_per_gate if isinstance(estimate, BareGateEstimate) else None
@@ -69,16 +73,18 @@ class GateResult:
 
 @dataclass(frozen=True)
 class QubitResult:
-    """One qubit of a twirled survey.
+    """The errors of one qubit's pulses and readout in a `SurveyEstimate`.
 
     Attributes:
         qubit: Its index on the device.
-        error_per_gate: The error of its x pulse, but for the phase of the pulse's axis.
-        readout_error: The mean of the next two.
-        prob_meas1_prep0: The chance of reading 1 for 0, with that of starting in |1⟩.
-        prob_meas0_prep1: The same of reading 0 for 1.
-        reported_error: The backend's figure for its sx, if it has one.
-        reported_readout_error: The same for its readout.
+        error_per_gate: The average gate infidelity of its ``x`` pulse. An error in the phase of
+            the pulse's axis is not included.
+        readout_error: The mean of ``prob_meas1_prep0`` and ``prob_meas0_prep1``.
+        prob_meas1_prep0: The probability of reading 1 after preparing 0. It includes errors of
+            the preparation, such as thermal excitation.
+        prob_meas0_prep1: The probability of reading 0 after preparing 1.
+        reported_error: The error that the backend reports for its ``sx``, or ``None``.
+        reported_readout_error: The readout error that the backend reports, or ``None``.
     """
 
     qubit: int

@@ -145,11 +145,13 @@ class SurveySetup(NestedSetup):
         )
         if lost:
             warnings.append(
-                f"{len(lost)} of {len(lost) + len(gates)} gave no result; see what was skipped."
+                f'{len(lost)} of {len(lost) + len(gates)} gave no result. The table "Skipped", or '
+                "survey.skipped, has the reasons."
             )
         if findings.has_layers_apart and (missing := sum(g.error_apart is None for g in gates)):
             warnings.append(
-                f"The crosstalk of {missing} gate(s) is unknown: they gave no result apart."
+                f"The crosstalk of {missing} gate(s) is unknown, because they gave no result in "
+                "the layers with more space between the gates."
             )
         is_dense = self.twirled and not (self.twirled.spacing or findings.has_layers_apart)
         side_by_side = SIMULATED_SIDE_BY_SIDE if origin.run.is_simulated else SIDE_BY_SIDE

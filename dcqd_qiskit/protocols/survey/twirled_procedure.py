@@ -224,8 +224,8 @@ class TwirledSurveyProcedure(Procedure):
             )
         if shots < MIN_SHOTS:
             message = (
-                f"Each circuit gets {shots} shots, too few for fair error bars. Give total_shots "
-                f"of at least {MIN_SHOTS * len(setup.labels()):,}."
+                f"Each circuit gets {shots} shots, too few for reliable error bars. Give "
+                f"total_shots of at least {MIN_SHOTS * len(setup.labels()):,}."
             )
             if not shots:
                 raise ValueError(message)

@@ -97,8 +97,7 @@ class TwirledRun(Record):
         common = [
             fault
             for fault in (HEATING, HIDDEN_LEAKAGE)
-            if self.has_long_trains
-            and is_common([each[fault] for each in evidence if fault in each])
+            if is_common([each[fault] for each in evidence if fault in each])
         ]
         if HIDDEN_LEAKAGE in common:
             together = {qubits: (gate, _counting(fit)) for qubits, (gate, fit) in together.items()}

@@ -136,7 +136,7 @@ def sections(survey: SurveyEstimate) -> page.Sections:
         for gate in listing.worst_gates(survey.gates)
     ]
     opening = ("qubits", *listing.error_titles(findings))
-    header = (*opening, "reported", "flags", "to see what is wrong")
+    header = (*opening, "reported", "flags", "command to diagnose it")
     content["Flagged or worst"] = page.table(worst, header)
     added = [(str(list(qubits)), show(value)) for qubits, value in survey.crosstalk.items()]
     content["Crosstalk"] = page.table(added, ("qubits", "error added side by side"))

@@ -80,7 +80,7 @@ def test_a_small_budget_runs_a_whole_chip_as_one_job():
 
 
 def test_a_script_with_very_few_shots_still_runs_and_is_warned():
-    with pytest.warns(DCQDWarning, match="too few for fair error bars"):
+    with pytest.warns(DCQDWarning, match="too few for reliable error bars"):
         assert plan(DeviceSurvey(fake("Boston"), [5, 6]), 10).shots == 10
 
 
