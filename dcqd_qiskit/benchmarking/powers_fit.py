@@ -22,13 +22,14 @@ from scipy.linalg import null_space, schur
 from scipy.special import softmax
 
 from dcqd_qiskit.benchmarking.ladder_fit import ROUGH, Ladder, LadderFit, Stage, climb, finish
-from dcqd_qiskit.benchmarking.parity_fit import Parities
+from dcqd_qiskit.benchmarking.parity_fit import Parities, whitening
 from dcqd_qiskit.channels.forms import dagger, unitary_ptm
 from dcqd_qiskit.channels.transfer import error_ptm, on_each_qubit, repeated, rotation_ptm
+from dcqd_qiskit.error_bars import LEAST_SIGMAS
 from dcqd_qiskit.fitting.goodness import GoodnessOfFit
 from dcqd_qiskit.fitting.least_squares import LeastSquaresFit
 from dcqd_qiskit.fitting.priors import Priors, Values, data_part
-from dcqd_qiskit.fitting.propagation import propagate
+from dcqd_qiskit.fitting.propagation import linearize, propagate
 
 # A choice: what a gate turns by less than this many radians, it is taken to leave alone. An error
 # about such an axis is no small tilt.
@@ -70,6 +71,8 @@ class Powers:
         effect_sources: The same for the measurements.
         inputs: Each circuit's index into ``states``, as ``measurements`` is into ``effects``.
         counts: By circuit and outcome.
+        has_tilts: Whether tilts are fitted, or held at zero.
+        seen_rates: If only some of the rates that add up are fitted, orthonormal rows of those.
     """
 
     unitary: np.ndarray
@@ -82,6 +85,8 @@ class Powers:
     depths: np.ndarray
     counts: np.ndarray
     freedom: Freedom
+    has_tilts: bool = True
+    seen_rates: np.ndarray | None = None
 
     @property
     def num_qubits(self) -> int:
@@ -107,7 +112,8 @@ class Powers:
         stays = np.abs(phases[:, None] - phases) < ROUND_OFF
         averaged = (dagger(vectors).T[:, :, None] * vectors[:, None])[:, stays]
         cancelled = null_space((averaged @ dagger(averaged)).real, rcond=ROUND_OFF)
-        return null_space(cancelled.T).T, cancelled.T
+        adding = null_space(cancelled.T).T if self.seen_rates is None else self.seen_rates
+        return adding, cancelled.T
 
     def priors(self, own_turn: float, own_loss: float, noise: float | None) -> Priors:
         """Return the parameters, in radians and per gate.
@@ -125,7 +131,7 @@ class Powers:
         return Priors(
             {
                 "angles": (len(self.angle_axes[0]), 0.5),
-                "tilts": (len(self.angle_axes[1]), 0.3),
+                "tilts": (len(self.angle_axes[1]), 0.3 if self.has_tilts else FIXED),
                 "rates": (len(self.rate_axes[0]), largest_rate),
                 "uneven_rates": (len(self.rate_axes[1]), FIXED if noise is None else noise),
                 "damping": (3 * count, largest_rate / 3 if noise is None else 2 * noise),
@@ -235,20 +241,29 @@ class Signals(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class PowersFit:
-    """The fit, with a mask of the circuits that it ``used``, and the test of any that failed."""
+    """The fit, with a mask of the circuits that it ``used``, and the test of any that failed.
+
+    Attributes:
+        resolution: The covariance that these circuits give if no axis is tilted. A fitted tilt that
+            is only noise would make some parameters seem measured that are not.
+    """
 
     ladder: LadderFit
     used: np.ndarray
     failed: GoodnessOfFit | None
     signals: Signals
+    resolution: np.ndarray
 
 
-def fit_powers(powers: Powers) -> PowersFit:
-    """Climb by powers of two, and then fit again with the errors of inputs that the counts show."""
+def fit_powers(powers: Powers, first_depth: int = 1) -> PowersFit:
+    """Climb by powers of two, and then fit again with the errors of inputs that the counts show.
+
+    The climb starts with the shallowest circuits, and all others up to ``first_depth``.
+    """
     ladder = _Ladder(powers, powers.priors(FIRST_OWN_ERROR, FIRST_OWN_ERROR, None))
     depths = powers.depths[powers.depths > 0]
     first, *deeper = np.unique(2 ** np.ceil(np.log2(depths)).astype(int)).tolist()
-    stage = Stage(ladder, powers.depths <= first)
+    stage = Stage(ladder, powers.depths <= max(first, first_depth))
     stage, fit, failed = climb(stage, _first_fit(stage, depths.min()), deeper)
 
     fit = stage.fit(fit.parameters)
@@ -259,7 +274,37 @@ def fit_powers(powers: Powers) -> PowersFit:
     final = Stage(_Ladder(powers, priors), stage.used)
     # The weights follow the model, so they need one round to settle.
     result = finish(final, final.fit(start, tolerance=ROUGH).parameters, failed)
-    return PowersFit(result, stage.used, failed, _signals(powers, stage.used, result))
+    signals = _signals(powers, stage.used, result)
+    return PowersFit(result, stage.used, failed, signals, _resolution(powers, stage.used, result))
+
+
+def _resolution(powers: Powers, used: np.ndarray, fit: LadderFit) -> np.ndarray:
+    is_significant = fit.point**2 > LEAST_SIGMAS**2 * fit.covariance.diagonal()
+    is_turn = fit.priors.mask("angles", "tilts", "damping", *OWN_TURNS)
+    model = PowersModel(powers, used, fit.priors)
+    _, slopes = linearize(model, fit.point * (is_significant | ~is_turn))
+    weights = whitening(Parities(powers.counts[used]).covariance(model(fit.point[None])[0]))
+    jacobian = (weights @ slopes.transpose(1, 2, 0)).reshape(-1, len(fit.point))
+    return np.linalg.inv(jacobian.T @ jacobian + np.eye(len(fit.point)))
+
+
+def has_mirror_image(powers: Powers, fit: PowersFit, axis: np.ndarray) -> bool:
+    """Return whether the counts fit as well with the opposite angle about a unit vector of them.
+
+    That is so if they show only the cosine of the angle, and never its sine.
+    """
+    ladder = fit.ladder
+    where = ladder.priors.slices["angles"]
+    angle = axis @ ladder.point[where]
+    if angle**2 < LEAST_SIGMAS**2 * (axis @ ladder.covariance[where, where] @ axis):
+        return False
+    stage = Stage(_Ladder(powers, ladder.priors), fit.used)
+    start = ladder.point.copy()
+    start[where] -= 2 * angle * axis
+    own, mirrored = (stage.fit(point) for point in (ladder.point, start))
+    costs = [float(each.residuals @ each.residuals) for each in (own, mirrored)]
+    stays = angle * (axis @ mirrored.parameters[where]) < 0
+    return bool(stays and costs[1] - costs[0] < LEAST_SIGMAS**2)
 
 
 class _Ladder(Ladder):

@@ -133,6 +133,9 @@ _VIEWS = {
     "populations": _views("dcqd"),
     "apparatus": _views("dcqd", "APPARATUS_FIGURES"),
     "diagnosis": _views("diagnosis", verdict="verdict", sections="sections"),
+    "partial_diagnosis": _Views(
+        "protocols.diagnosis.powers_views:FIGURES", "protocols.diagnosis.powers_views:verdict"
+    ),
     "instrument": _views("instrument"),
     "relaxation": _views("relaxation", verdict="verdict"),
     "hamiltonian": _views("hamiltonian", verdict="verdict"),

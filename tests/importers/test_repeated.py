@@ -10,7 +10,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit.library import CXGate, CZGate, HGate, IGate, RXGate, RYGate, RZGate, SXGate
 from qiskit.quantum_info import Operator, SuperOp, average_gate_fidelity, process_fidelity
 
-from dcqd_qiskit import DCQDWarning, Diagnosis, ProcessEstimate, analyze, dcqd_design
+from dcqd_qiskit import DCQDWarning, Diagnosis, ProcessEstimate, analyze, dcqd_design, report
 from tests.importers.simulate import (
     DATA,
     as_csv,
@@ -232,10 +232,43 @@ def test_a_gate_that_drifts_with_depth_fits_poorly():
         analyze(pd.concat(tables), target="sx")
 
 
-def test_powers_that_miss_an_axis_are_refused():
-    table = ladder(faulty(SXGate(), {}, 1e-3), [0, 1, 2, 4, 8], 500, 0)
-    with pytest.raises(ValueError, match="do not determine the gate's decay of X"):
-        analyze(table[(table["prep"] == "0") & (table["basis"] == "Z")], target="sx")
+def phase_estimation(angle, powers, seed, folder):
+    """Powers of Gx on |0⟩, measured in Z alone."""
+    gates = {"Gx": faulty(RXGate(np.pi / 2), {"X": angle, "Z": 0.02}, 2e-4)}
+    lines = data_set(gates, [["Gx"]], powers, 400, seed, fiducials=[[]])
+    return analyze(saved(folder, as_data_set("0 count, 1 count", lines)), gate="Gx")
+
+
+def test_powers_that_miss_an_axis_give_the_rotation_that_they_determine(tmp_path):
+    powers = sorted({2**k + odd for k in range(9) for odd in (0, 1)})
+    fits = [phase_estimation(-3e-3, powers, seed, tmp_path) for seed in range(5)]
+    assert has_unit_scatter([sigmas(fit.rotations["X"], -3e-3) for fit in fits])
+    fit = fits[0]
+    assert isinstance(fit, Diagnosis) and fit.rotations["X"].s < 3e-3 / 5
+    unknown = [fit.rotations["Y"], fit.rotations["Z"], *fit.figures().values()]
+    assert np.isnan([each.n for each in (*unknown, *fit.pauli_rates.values())]).all()
+    assert "do not show its decay of X" in fit.verdict
+    with pytest.raises(ValueError, match="There is no error budget"):
+        fit.error_budget()
+    assert "undetermined" in report(fit, tmp_path / "report.html").read_text("utf-8")
+
+
+def test_an_angle_that_shows_only_as_a_cosine_has_no_sign():
+    table = ladder(faulty(SXGate(), {"X": 0.03}, 1e-3), [0, 1, 2, 3, 4, 8, 16, 32, 64], 200, 0)
+    table = table[(table["prep"] == "0") & (table["basis"] == "Z")]
+    # The odd powers alone show the sine. They have too few shots to show its sign.
+    even = table["repetitions"] % 2 == 0
+    many = ladder(faulty(SXGate(), {"X": 0.03}, 1e-3), [0, 2, 4, 8, 16, 32, 64], 5000, 0)
+    table = pd.concat([table[~even], many[(many["prep"] == "0") & (many["basis"] == "Z")]])
+    with pytest.warns(DCQDWarning, match="but not its sign"):
+        fit = analyze(table, target="sx")
+    assert within(fit.rotations["X"] * np.sign(fit.rotations["X"].n), 0.03)
+
+
+def test_a_data_set_that_determines_nothing_is_refused(tmp_path):
+    lines = [(text, zeros * (k % 9 == 0), 0) for k, (text, zeros, _) in enumerate(LINES[:144])]
+    with pytest.raises(ValueError, match=r"counts.csv: the \d+ circuit.* that have counts"):
+        analyze(saved(tmp_path, as_data_set("0 count, 1 count", lines)), gate="Gx")
 
 
 GATES = {
@@ -255,6 +288,8 @@ HEADERS = {
 def test_every_header_of_pygsti_gives_the_same(tmp_path):
     texts = [as_data_set(h, [(s, *cells(*c)) for s, *c in LINES]) for h, cells in HEADERS.items()]
     texts.append("\n".join(f"{text}  0:{zeros} 1:{ones}" for text, zeros, ones in LINES))
+    texts.append(f"## Outcomes = 0, 1\nGxGy  BAD\nGy\n{texts[-1]}")
+    texts.append(f"{texts[0]}\nGx  BAD\nGyGy  --  --\nGxGx")
     fits = [analyze(saved(tmp_path, text), gate="Gx").error_per_gate for text in texts]
     assert within(fits[0], error_of(GATES["Gx"], RXGate(np.pi / 2)))
     assert [fit.n for fit in fits] == pytest.approx([fits[0].n] * len(fits), abs=fits[0].s / 100)
