@@ -1,7 +1,7 @@
 """`dcqd analyze` and `report`: what needs only stored counts."""
 
 import re
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -30,41 +30,94 @@ def add_parsers(commands: Commands) -> None:
 
 
 def _takes_fit_options(parser: ArgumentParser) -> None:
-    parser.add_argument("--target", metavar="TARGET", help="identity, a gate's name or FILE.qasm")
+    parser.add_argument(
+        "--target",
+        metavar="TARGET",
+        help="the ideal process: identity, a gate such as cz or 'rx(pi/2)', or FILE.qasm "
+        "(default: a run's own target, and for a counts file the identity)",
+    )
     parser.add_argument(
         "--calibration",
         metavar="FILE",
-        help="a saved calibration; counts taken without the process; a confusion matrix; "
-        "partial_analyzer; or none",
+        help="what corrects for the apparatus: a file of counts taken without the process, a "
+        "confusion matrix or a saved calibration; or the word partial_analyzer or none",
     )
-    parser.add_argument("--fitter", type=own_fitter, choices=FITTERS)
-    of_files = parser.add_argument_group("for a counts file")
-    of_files.add_argument(
-        "--definitions", type=Path, metavar="FILE", help="JSON with your own inputs and effects"
+    parser.add_argument(
+        "--fitter",
+        type=own_fitter,
+        choices=FITTERS,
+        help="how χ is fitted; the fidelities do not depend on it (default: matched_mle)",
+    )
+    of_files = parser.add_argument_group(
+        "for a counts file",
+        "The file may be CSV, .xlsx, JSON, .npy, .npz, HDF5, NetCDF or a data set of pyGSTi. The "
+        "last note of the result says how it was read.",
     )
     of_files.add_argument(
-        "--inputs", choices=["balanced"], help="of DCQD's counts, if they were not the paper's"
+        "--columns",
+        type=_meaning,
+        nargs="+",
+        action="extend",
+        metavar="HEADING=MEANING",
+        help="what some columns or axes mean: prep, basis, projection, setting, outcome, count, "
+        "shots, repetitions, trial or ignore, or an outcome such as 01",
+    )
+    of_files.add_argument(
+        "--array", metavar="NAME", help="the array with the counts, in an .npz, HDF5 or NetCDF file"
+    )
+    of_files.add_argument(
+        "--calibration-array",
+        metavar="NAME",
+        help="the array with the calibration, in the file of --calibration or else in this one",
+    )
+    of_files.add_argument(
+        "--definitions",
+        type=Path,
+        metavar="FILE",
+        help="a JSON file that defines your own input states and measurement effects by label",
+    )
+    of_files.add_argument(
+        "--inputs",
+        choices=["balanced"],
+        help="the inputs with which DCQD counts were taken, if not those of the DCQD paper",
     )
     of_files.add_argument(
         "--shots",
         type=int,
         metavar="N",
-        help="of each setting, for probabilities or where an outcome is not listed",
+        help="the shots of each setting, if the file has probabilities or leaves out an outcome",
     )
     of_files.add_argument(
         "--bits",
         type=int,
         nargs="+",
         metavar="BIT",
-        help="which bits hold qubit 0, 1 and so on; bit 0 is the rightmost",
+        help="which bits of an outcome hold qubit 0, 1 and so on, where bit 0 is the rightmost; "
+        "for two qubits with qubit 0 on the left, 1 0",
     )
     of_files.add_argument(
-        "--repetitions", type=int, metavar="K", help="how many times the process was applied"
+        "--repetitions",
+        type=int,
+        metavar="K",
+        help="how many times the process was applied in a row; or, if the file has a column of "
+        "repetitions, the one number to use",
     )
-    of_files.add_argument("--gate", metavar="NAME", help="the gate of a pyGSTi data set to fit")
     of_files.add_argument(
-        "--dimension", type=int, metavar="D", help="the levels of each qudit, for DCQD's counts"
+        "--gate", metavar="NAME", help="the gate to analyze in a data set of pyGSTi, such as Gxpi2"
     )
+    of_files.add_argument(
+        "--dimension",
+        type=int,
+        metavar="D",
+        help="the number of levels of each qudit, for DCQD counts (default: 2)",
+    )
+
+
+def _meaning(text: str) -> tuple[str, str]:
+    heading, mark, meaning = text.rpartition("=")
+    if not mark:
+        raise ArgumentTypeError(f"{text!r} is not HEADING=MEANING, such as state=prep")
+    return heading, meaning
 
 
 def analyze(arguments: Namespace, console: Console) -> None:
@@ -114,6 +167,9 @@ def _estimate(source: Path, arguments: Namespace) -> tuple["Estimate", "RunFolde
         repetitions=arguments.repetitions,
         gate=arguments.gate,
         dimension=arguments.dimension,
+        array=arguments.array,
+        calibration_array=arguments.calibration_array,
+        columns=dict(arguments.columns) if arguments.columns else None,
         **defined,
     )
     if not source.is_dir():

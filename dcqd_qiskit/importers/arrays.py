@@ -5,10 +5,12 @@ from collections.abc import Sequence
 from itertools import product
 from math import prod
 from tokenize import TokenError
+from typing import IO
 
 import numpy as np
 import pandas as pd
 
+from dcqd_qiskit.fitting.counts import MAX_COUNT
 from dcqd_qiskit.importers.gaps import ROUNDING, STEADY_SHARE
 from dcqd_qiskit.importers.table import MAX_ENTRIES, MERGE_EVERY, Kind, Table, TableBuilder
 
@@ -27,6 +29,11 @@ def table_of_array(name: str, array: np.ndarray, *, is_dcqd: bool = False) -> Ta
     """Return the table of an array. ``is_dcqd`` says that other arguments are those of DCQD."""
     if array.size > MAX_ENTRIES:
         raise ValueError(f"{name} has {array.size:,} entries, and the limit is {MAX_ENTRIES:,}.")
+    if (too_large := np.abs(array) > MAX_COUNT).any():
+        raise ValueError(
+            f"{name}, entry {np.argwhere(too_large)[0].tolist()}: the count "
+            f"{array[too_large][0]:g} is too large for a number of shots."
+        )
     shape = array.shape
     for count in range(1, MAX_QUBITS + 1):
         bases = _words("XYZ", count)
@@ -42,7 +49,8 @@ def table_of_array(name: str, array: np.ndarray, *, is_dcqd: bool = False) -> Ta
         if is_square and not _has_steady_brightness(array, count):
             raise ValueError(
                 f"{name} could be DCQD counts with unequal shots, or a grid of inputs and "
-                "projections. Label its rows and columns, or for DCQD use reconstruct()."
+                "projections. Label its rows and columns. If it is of DCQD, reconstruct() takes it "
+                "as it is."
             )
         for rows, columns in product(GRID_ORDERS, repeat=2):
             if shape == (rows**count, columns**count):
@@ -106,23 +114,39 @@ def _table(
         builder.add(places, inputs, [(measurements, outcomes, flat[places].astype(float))])
     table = builder.table(kind, layout)
     table.is_unlabelled = True
+    table.direction = "assumed" if kind == "projections" else None
     return table
+
+
+def as_text(array: np.ndarray) -> np.ndarray:
+    """Return an array with its bytes decoded. HDF5 gives text of varying length as objects."""
+    if array.dtype.kind not in "SO":
+        return array
+    cells = [
+        c.decode(errors="replace") if isinstance(c, bytes) else c for c in array.ravel().tolist()
+    ]
+    return np.fromiter(cells, dtype=object).reshape(array.shape)
+
+
+def npy_header(name: str, stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
+    """Return the shape of a .npy file, whether it is in Fortran's order, and its type."""
+    try:
+        major, _ = np.lib.format.read_magic(stream)
+        return _HEADER_READERS[min(major, 2)](stream)
+    except (ValueError, KeyError, TypeError, SyntaxError, TokenError, RecursionError, MemoryError):
+        raise ValueError(
+            f"{name} has a damaged or oversized .npy header. Save the array again."
+        ) from None
 
 
 def read_npy(name: str, data: bytes) -> np.ndarray:
     """Return the array in a .npy file, never unpickling, and not trusting the stated size."""
     stream = io.BytesIO(data)
-    try:
-        major, _ = np.lib.format.read_magic(stream)
-        shape, is_fortran, dtype = _HEADER_READERS[min(major, 2)](stream)
-    except (ValueError, KeyError, TypeError, SyntaxError, TokenError, RecursionError, MemoryError):
-        raise ValueError(
-            f"{name} has a damaged or oversized .npy header. Save the array again."
-        ) from None
+    shape, is_fortran, dtype = npy_header(name, stream)
     if dtype.hasobject:
         raise ValueError(
             f"{name} holds pickled Python objects, which could run code and are never loaded. "
-            "Save an array of numbers, or write the counts as JSON or CSV."
+            "Save an array of numbers or of text (dtype=str), or write the counts as JSON or CSV."
         )
     available = len(data) - stream.tell()
     if min(shape, default=1) < 1 or not dtype.itemsize or prod(shape) * dtype.itemsize > available:

@@ -82,7 +82,7 @@ def _distortion(name: str, fit: LinearFit, qubit: int) -> Distortion:
     ptm = fit.ptm[np.ix_(paulis, paulis)]
     if np.linalg.svd(ptm[1:, 1:], compute_uv=False)[-1] < 1 - MAX_FLIP_SUM:
         raise ValueError(
-            f"In {name}, some basis of a qubit hardly tells its inputs apart, which cannot be "
+            f"In {name}, a qubit gives almost the same counts for opposite inputs, which cannot be "
             "corrected. Check the labels and the bit order."
         )
     influences = []
@@ -123,8 +123,9 @@ def calibration_remark(name: str, corrections: Sequence[Correction]) -> str:
     if not turned:
         return f"each qubit's readout is corrected by {name}"
     return (
-        f"each qubit's readout is corrected by {name}, and on qubit {', '.join(map(str, turned))} "
-        "all else that it shows, as an error of the measurement"
+        f"each qubit's readout is corrected by {name}; on qubit {', '.join(map(str, turned))} bit "
+        "flips do not explain those counts, so the whole map that they show was taken as an error "
+        "of the measurement"
     )
 
 
@@ -148,9 +149,9 @@ def _of_what_is_left(calibration: StandardCounts, corrections: Sequence[Correcti
     if abs(left) < max(LEFT_SIGMAS * noise, LEFT_INFIDELITY):
         return []
     return [
-        f"Corrected by itself, {calibration.name} has a process fidelity of {1 - left:.4f} and not "
-        "1: it shows errors that join the qubits. The correction is of each qubit alone, so those "
-        "stay in the result."
+        f"After its own correction, {calibration.name} has a process fidelity of {1 - left:.4f} "
+        "and not 1. So the apparatus has errors that join the qubits, such as crosstalk. Each "
+        "qubit is corrected by itself, so those errors stay in the result."
     ]
 
 
@@ -172,7 +173,7 @@ def _of_placement(corrections: Sequence[Correction], estimate: ProcessEstimate) 
         return []
     return [
         "The calibration shows a rotation, but no counts can tell whether the inputs or the bases "
-        f"are turned. The process fidelity is {show(fidelity)} if it is the bases, as is taken "
+        f"are rotated. The process fidelity is {show(fidelity)} if it is the bases, as is taken "
         f"here, and {show(fidelity + shift)} if it is the inputs. If you know that, give the true "
         "states with inputs=."
     ]

@@ -6,8 +6,8 @@ from decimal import Decimal
 from math import isnan, nan
 from typing import Any
 
-# Counts are held as floats, which are exact up to 2⁵³ ≈ 9 × 10¹⁵.
-MAX_COUNT = 10**15
+from dcqd_qiskit.fitting.counts import MAX_COUNT
+
 # As in 1,024 or 1.024: the mark may part thousands or decimals.
 _ONE_SEPARATOR = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
 _SEVERAL_SEPARATORS = re.compile(r"\d{1,3}(?:(,\d{3}){2,}|(\.\d{3}){2,})")
@@ -43,6 +43,18 @@ def read_outcome(cell: Any) -> str:
     return str(int(number)) if shows_every_digit and number == int(number) else text
 
 
+def bits_of_signs(outcome: str) -> str:
+    """Return the bits of an outcome that is written as eigenvalues, or nothing if it is not.
+
+    >>> [bits_of_signs(text) for text in ("+1", "+-", "(-1,1)", "minus", "10")]
+    ['0', '01', '10', '1', '']
+    """
+    text = outcome.replace("plus", "+").replace("minus", "-").replace(".0", "").strip("()[]")
+    if not re.fullmatch(r"(?:(?:[+-]1?+|1)[,;]?+)++", text):
+        return ""
+    return "".join(str(int(sign[0] == "-")) for sign in re.findall(r"[+-]1?|1", text))
+
+
 def read_number(cell: Any) -> float | None:
     """Return the number in a cell, taking a lone mark as decimal; NaN if it is blank.
 
@@ -63,6 +75,14 @@ def read_number(cell: Any) -> float | None:
         except ValueError:
             return None
     return None if abs(value) > MAX_COUNT else value
+
+
+def is_too_large(cell: Any) -> bool:
+    """Return whether a cell is a number, but beyond any count."""
+    try:
+        return abs(float(cell)) > MAX_COUNT
+    except (TypeError, ValueError, OverflowError):
+        return False
 
 
 def _spelt_number(cell: Any) -> float:

@@ -56,7 +56,7 @@ def read_confusion(name: str, array: np.ndarray, num_sites: int, outcomes: int) 
             f"{size} × {size}, or {outcomes} × {outcomes} for each of the {num_sites} qubit(s)."
         )
     matrices, held = _by_column(name, array.astype(float).reshape(-1, *array.shape[-2:]))
-    remark = f"corrected by a confusion matrix whose {held} are the true outcomes, taken as exact"
+    remark = f"corrected by a confusion matrix whose {held} are the true states, taken as exact"
     if matrices.shape[-1] == outcomes:
         sites = list(np.broadcast_to(matrices, (num_sites, outcomes, outcomes)))
     else:
@@ -66,7 +66,7 @@ def read_confusion(name: str, array: np.ndarray, num_sites: int, outcomes: int) 
         is_swapped = (matrix.argmax(axis=0) != np.arange(len(matrix))).any()
         if is_swapped or least < MAX_MAGNIFICATION ** -(np.log(len(matrix)) / np.log(outcomes)):
             raise ValueError(
-                f"By {name}, some outcome is read wrongly about as often as rightly, or more, "
+                f"According to {name}, some outcome is misread at least about half the time, "
                 "which cannot be corrected. Check the order of its rows and columns."
             )
     if matrices.shape[-1] == outcomes:

@@ -2,53 +2,147 @@
 
 import csv
 import io
+import re
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
+from dcqd_qiskit.importers.headings import AS_WRITTEN, Header, Renaming, read_header
 from dcqd_qiskit.importers.sheet import (
     MAX_COLUMNS,
     MAX_HEADER_LINE,
     Batch,
-    Header,
-    Line,
     bare_numbers,
     batches_of,
-    read_header,
+    read_lines,
     read_sheet,
 )
+from dcqd_qiskit.importers.stacked import Line, stacked_lines
 from dcqd_qiskit.importers.table import Table
 
 # A space comes last, so that it counts only where nothing else does.
 DELIMITERS = ",;\t| "
 # Below the csv module's limit of 131 072 characters in a cell, at which it raises.
 MAX_LINE_LENGTH = 100_000
+# The most lines of a header with several levels, and any title.
+MAX_LEVELS = 20
 # A choice of time against memory: the characters that are parsed at once.
 BLOCK_LENGTH = 2**21
 
 
-def read_csv(name: str, text: str) -> Table | np.ndarray | None:
+def read_csv(name: str, text: str, rename: Renaming = AS_WRITTEN) -> Table | np.ndarray | None:
     """Return the table of a file's text; or its numbers, if that is all there is."""
 
     def describe(line: int) -> str:
         return f"{name}, line {line}"
 
     top = text[: MAX_HEADER_LINE * MAX_LINE_LENGTH].split("\n", MAX_HEADER_LINE)[:MAX_HEADER_LINE]
-    for delimiters in (DELIMITERS[:-1], DELIMITERS[-1]):
-        start = 0
-        for number, line in enumerate(top, start=1):
-            start += len(line) + 1
-            for delimiter in delimiters:
-                cells = _cells(line[:MAX_LINE_LENGTH], delimiter)[:MAX_COLUMNS]
-                if header := read_header(cells, describe(number)):
-                    batches = _batches(text, start, number, delimiter, header, describe)
-                    return read_sheet(name, header, number, batches, describe)
+    for delimiter in DELIMITERS[:3]:
+        if _is_stacked(top, delimiter, rename):
+            lines = _lines(_blocks(text, 0, 0, describe), 0, delimiter, describe)
+            return read_lines(name, lines, describe, rename)
+    if found := _find_header(top, describe, rename):
+        number, delimiter, header = found
+        start = sum(len(line) + 1 for line in top[:number])
+        batches = _batches(text, start, number, delimiter, header, describe)
+        return read_sheet(name, header, number, batches, describe, rename)
     if len(text) > BLOCK_LENGTH:
         return None
+    last = next(filter(_is_data, reversed(text.split("\n"))), "")
+    numbers = bare_numbers(_lines([text], 0, _delimiter_of(last), describe), describe)
+    if numbers is not None:
+        _check_order(top, numbers.shape[1], describe)
+    return numbers
+
+
+def _is_data(line: str) -> bool:
+    return line.lstrip(' \t"')[:1] not in ("", "#")
+
+
+def _delimiter_of(line: str) -> str:
     # A decimal comma goes with a semicolon or a tab, so those come first.
-    delimiter = next((mark for mark in ";\t|," if mark in text.rstrip().rpartition("\n")[2]), " ")
-    return bare_numbers(_lines([text], 0, delimiter, describe), describe)
+    return next((mark for mark in ";\t|," if mark in line), " ")
+
+
+def _is_stacked(top: list[str], delimiter: str, rename: Renaming) -> bool:
+    """Whether the header has several levels, the last of which ends in blank cells."""
+    ends = [k for k, line in enumerate(top[:MAX_LEVELS]) if k and line.endswith(2 * delimiter)]
+    lines = [(0, _cells(line, delimiter)) for line in top[: max(ends, default=-1) + 1]]
+    return any(stacked_lines(lines[: end + 1], [], rename) for end in ends)
+
+
+def _find_header(
+    top: list[str], describe: Callable[[int], str], rename: Renaming
+) -> tuple[int, str, Header] | None:
+    """The header's line, the delimiter and the columns.
+
+    A comment is the header, as `numpy.savetxt` writes it, unless a header follows it.
+    """
+    for delimiters in (DELIMITERS[:-1], DELIMITERS[-1]):
+        commented = None
+        for number, line in enumerate(top, start=1):
+            if not _is_data(line):
+                with suppress(ValueError):
+                    bare = line.lstrip().lstrip("#").lstrip(" ")
+                    if found := _header_in(bare, delimiters, describe(number), rename):
+                        commented = (number, *found)
+                continue
+            found = _header_in(
+                line, DELIMITERS if commented else delimiters, describe(number), rename
+            )
+            # A line of counts can pass for the head of a grid, where most cells are states.
+            if found and not (commented and found[1].direction and _has_counts(found[1])):
+                return number, *found
+            if commented:
+                return _under_comment(line, *commented, describe, rename)
+    return None
+
+
+def _header_in(
+    line: str, delimiters: str, place: str, rename: Renaming
+) -> tuple[str, Header] | None:
+    for delimiter in delimiters:
+        cells = _cells(line[:MAX_LINE_LENGTH], delimiter)[:MAX_COLUMNS]
+        if header := read_header(cells, place, rename):
+            return delimiter, header
+    return None
+
+
+def _has_counts(header: Header) -> bool:
+    return len(header.used) < len(header.headings) or len(set(map(len, header.spread.values()))) > 1
+
+
+def _under_comment(
+    first: str,
+    number: int,
+    delimiter: str,
+    header: Header,
+    describe: Callable[[int], str],
+    rename: Renaming,
+) -> tuple[int, str, Header]:
+    """Such a header is typed by hand, and may have another delimiter than the ``first`` line."""
+    own = delimiter if delimiter in first and delimiter != " " else _delimiter_of(first)
+    if delimiter == " " and len(_cells(first.strip(), own)) == len(header.headings) + 1:
+        # The # heads a column of its own.
+        header = read_header(["#", *header.headings], describe(number), rename) or header
+    return number, own, header
+
+
+def _check_order(top: list[str], width: int, describe: Callable[[int], str]) -> None:
+    """Refuse bare numbers below a comment that lists their columns in an unusual order."""
+    for number, line in enumerate(top, start=1):
+        words = re.findall(r"[^\s#,;|]+", line.upper()) if line.startswith("#") else []
+        for order in ("HVDR", "HVDARL", "01+R", "01+-RL", "IXYZ", "01"):
+            ranks = [[order.find(letter) for letter in word] for word in words]
+            is_complete = len(words) == width == len(order) ** len(words[0]) if words else False
+            if is_complete and min(map(min, ranks)) >= 0 and ranks != sorted(ranks):
+                raise ValueError(
+                    f"{describe(number)} lists the columns in another order than "
+                    f"{' '.join(order)}, and the rows have no labels. Begin each row with its "
+                    "input or setting, and give that column a heading."
+                )
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
@@ -121,7 +215,7 @@ def _plain_frame(block: str, delimiter: str, header: Header) -> pd.DataFrame | N
         na_filter=False,
         low_memory=False,
     )
-    column = header.roles.get("setting", header.roles.get("prep", 0))
+    column = header.roles.get("setting", header.roles.get("prep", [0]))[0]
     labels = {label.strip().lower() for label in frame[column].unique()}
     return None if labels & {"", header.headings[column].lower()} else frame
 

@@ -14,7 +14,11 @@ from dcqd_qiskit.checks import require_memory
 from dcqd_qiskit.fitting.counts import Counts
 from dcqd_qiskit.importers.cells import read_outcome
 from dcqd_qiskit.importers.gaps import UNCOUNTED, Tally
+from dcqd_qiskit.importers.labels import numbered_from_one
 from dcqd_qiskit.importers.table import FIT_BYTES_PER_ENTRY, Table
+
+# More than any fit takes.
+MAX_SITES = 7
 
 # The numbers that a column's labels stand for, by the base that they are read in.
 Readings = dict[int, list[int]]
@@ -38,6 +42,12 @@ def dcqd_counts(table: Table, *, partial: bool, shots: int | None) -> tuple[int,
         outcome_bases = (10,)
     _check_digits(table, "input", settings)
     _check_digits(table, "outcome", outcomes)
+
+    numbered = [] if has_pauli_labels else outcomes
+    settings, numbered = from_zero(
+        table, settings, numbered, settings_per_qubit, outcomes_per_qubit
+    )
+    outcomes = numbered or outcomes
 
     setting_readings = _readings(settings, bases)
     outcome_readings = _readings(outcomes, outcome_bases)
@@ -67,6 +77,13 @@ def dcqd_counts(table: Table, *, partial: bool, shots: int | None) -> tuple[int,
     readings = complete or setting_readings
     rows = _only_reading(table, "input", settings, readings, num_qubits, num_settings)
     columns = _only_reading(table, "outcome", outcomes, outcome_readings, num_qubits, num_outcomes)
+    # An input that is not maximally entangled gives several outcomes on its own qubit.
+    if len(set(rows)) < num_settings and columns.max() < num_outcomes // outcomes_per_qubit:
+        raise ValueError(
+            f"{table.name} has {len(set(rows))} values in its column of settings, but outcomes "
+            f"only up to {columns.max()}, which is not what DCQD gives. If that column numbers the "
+            "settings of standard tomography, add the columns prep and basis."
+        )
     # All settings have the one analyzer.
     analyzers = np.zeros(num_settings, dtype=int)
     settled = Tally(table, rows, columns, analyzers, num_outcomes).settle(shots)
@@ -75,12 +92,48 @@ def dcqd_counts(table: Table, *, partial: bool, shots: int | None) -> tuple[int,
     return num_qubits, Counts(settled.counts, settled.counts.sum(axis=1), exact=settled.exact)
 
 
+def from_zero(
+    table: Table, settings: list[str], outcomes: list[str], per_site: int, outcomes_per_site: int
+) -> tuple[list[str], list[str]]:
+    """Renumber the columns that count from 1. Those have no 0, and a number too high for 0 up."""
+    highest = max((int(text) for text in outcomes if text.isdecimal()), default=0)
+    are_decimal = max("".join(outcomes), default="9") > "3"
+    for count in range(1, MAX_SITES + 1):
+        size, num_outcomes = per_site**count, outcomes_per_site**count
+        shifted = _less_one(settings, size, count, per_site)
+        # Outcomes of more sites show that settings are missing.
+        if shifted and not (are_decimal and highest > num_outcomes and "0" in outcomes):
+            table.remarks.append(f"the settings are numbered from 1 to {size}")
+            settings = shifted
+        elif not size // per_site < len(settings) <= size:
+            continue
+        if lowered := _less_one(outcomes, num_outcomes, count, outcomes_per_site):
+            table.remarks.append(f"the outcomes are numbered from 1 to {num_outcomes}")
+            return settings, lowered
+        if settings is shifted and outcomes and all(text.strip("0") for text in outcomes):
+            raise ValueError(
+                f"{table.name} numbers its settings from 1, and its column of outcomes has neither "
+                f"0 nor {num_outcomes}, so it may start at either 0 or 1. List every outcome, also "
+                "with a count of 0, or write the outcomes as labels."
+            )
+        break
+    return settings, outcomes
+
+
+def _less_one(texts: list[str], size: int, count: int, base: int) -> list[str]:
+    """The numbers from 0, if they run from 1 to ``size``, or each site's digit from 1 to 4."""
+    digits = set("".join(texts))
+    if count > 1 and base == 4 and set(map(len, texts)) == {count} and digits == set("1234"):
+        return [text.translate(str.maketrans("1234", "0123")) for text in texts]
+    unpadded = [text.lstrip("0") for text in texts]
+    return [str(number) for number in numbered_from_one(unpadded, size)] if texts else []
+
+
 def _refuse_qudits(table: Table, settings: Sequence[str], outcomes: Sequence[str]) -> None:
     """Their counts could pass for those of qubits with settings missing."""
     sizes = [dimension ** (2 * count) for dimension in (3, 5, 7, 9) for count in (1, 2)]
-    has_their_settings = len(settings) in sizes and set(settings) == set(
-        map(str, range(len(settings)))
-    )
+    numberings = [set(map(str, range(first, first + len(settings)))) for first in (0, 1)]
+    has_their_settings = len(settings) in sizes and set(settings) in numberings
     # Qudits have as many outcomes as settings. Qubits that lack settings have more.
     if (has_their_settings and len(outcomes) <= len(settings)) or re.match(r"X\dZ\d", outcomes[0]):
         raise ValueError(
@@ -94,8 +147,9 @@ def _check_digits(table: Table, column: str, texts: Sequence[str]) -> None:
         # Sixteen binary digits are eight qubits, more than any fit takes.
         if not re.fullmatch(r"\d{1,16}", text, re.ASCII):
             raise ValueError(
-                f"{table.place_of(column, label)}: settings and outcomes must be numbers, or all "
-                f"outcomes Pauli labels, and {label!r:.30} is not."
+                f"{table.place_of(column, label)}: {label!r:.30} is not a number. A column named "
+                "'setting' means DCQD, whose settings are numbers, and whose outcomes are either "
+                "all numbers or all Pauli labels. Standard tomography needs prep and basis instead."
             )
 
 
@@ -138,7 +192,9 @@ def _only_reading(
     label, text = max(zip(table.labels(column), texts, strict=True), key=lambda pair: int(pair[1]))
     opening = f"{table.place_of(column, label)}: the {column.replace('input', 'setting')} {text}"
     if not possible:
-        raise ValueError(f"{opening} is too large for {num_qubits} qubit(s).")
+        raise ValueError(
+            f"{opening} is too large for {num_qubits} qubit(s), which have 0 to {limit - 1}."
+        )
     raise ValueError(
         f"{opening} could be in base {' or '.join(map(str, possible))}. "
         "Write settings with one digit per qubit, zeros included, and outcomes as Pauli labels."

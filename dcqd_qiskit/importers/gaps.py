@@ -11,6 +11,8 @@ from functools import cached_property
 import numpy as np
 
 from dcqd_qiskit.fitting.counts import EXACT_SHOTS
+from dcqd_qiskit.importers.homogeneity import joint_codes
+from dcqd_qiskit.importers.repeats import FEWEST_SHOTS, Scale, compare_repeats
 from dcqd_qiskit.importers.table import ROUND_OFF, Table
 
 # Sums of rounded probabilities may be off by this share.
@@ -24,12 +26,12 @@ SPANNING_INPUTS = 4
 # A choice: a source's brightness may vary from one input to the next by this share.
 STEADY_SHARE = 0.2
 UNCOUNTED = (
-    "some outcomes are not listed, and the totals do not show that they never came. Give shots=, "
-    "or --shots, or write the missing counts, zeros too"
+    "some outcomes are not listed, and the totals do not show whether they were 0 or were not "
+    "counted. Give shots=, or --shots, or list every outcome, also those with a count of 0"
 )
 _NO_COUNT = (
-    "is not a whole number of shots, and the other values are not those of probabilities or "
-    "mitigated counts."
+    "is not a whole number of shots, and the other values do not look like probabilities or "
+    "mitigated counts. Correct that cell."
 )
 
 
@@ -68,6 +70,7 @@ class Tally:
         """``settings`` and ``outcomes`` are by row of the table, ``measurements`` by setting."""
         self._table = table
         self._settings = settings
+        self._outcomes = outcomes
         self._measurements = measurements
         shape = (len(measurements), num_outcomes)
         cells = settings.astype(np.int64) * num_outcomes + outcomes
@@ -99,12 +102,15 @@ class Tally:
         else:
             full = self._full_value(known if has_shots else None)
         settled = self._filled(full) if full is not None else self._judged(are_counts)
+        if self._times.max() > 1:
+            each = known / self._goes if has_shots else np.full(len(known), FEWEST_SHOTS)
+            self._compare_repeats(settled, full, None if are_counts else each)
         if are_counts:
             return settled
         if has_shots and (self._values < 0).any():
             table.warnings.append(
                 "Some values are below zero, as after mitigation. That adds noise which the error "
-                "bars leave out: give the raw counts with calibration= for true ones."
+                "bars leave out: for true error bars, give the raw counts with calibration=."
             )
         table.remarks.append(
             "the values are not counts, and were scaled to the stated shots"
@@ -118,6 +124,19 @@ class Tally:
         totals = settled.counts.sum(axis=1)
         scales = wanted / np.where(totals > 0, totals, np.inf)
         return Settled(settled.counts * scales[:, None], exact=not has_shots)
+
+    def _compare_repeats(
+        self, settled: Settled, full: np.ndarray | None, shots: np.ndarray | None
+    ) -> None:
+        table = self._table
+        settings, outcomes = self._settings, self._outcomes
+        lacks_one = (settled.counts != self._values).any(axis=1)
+        wholes = np.zeros(len(lacks_one)) if full is None else lacks_one * full / self._goes
+        scale = Scale(wholes[settings], None if shots is None else shots[settings])
+        if settled.exposure is not None:  # one brightness serves all the projections of an input
+            outcomes = joint_codes(self._measurements[settings], outcomes)
+            settings = joint_codes(table.codes("input"), table.rows["repetitions"].to_numpy())
+        compare_repeats(table, settings, outcomes, scale)
 
     def _are_counts(self, shots: np.ndarray | None) -> bool:
         """Whether the values are numbers of shots, and not probabilities or intensities."""
@@ -152,7 +171,7 @@ class Tally:
         first = int(wrong.argmax())
         raise ValueError(
             f"{self._place(first)}: the counts sum to {self._totals[first]:.0f}, not to "
-            f"{shots[first]:.0f}."
+            f"{shots[first]:.0f}, the stated number of shots. Check that line, or shots=."
         )
 
     def _full_value(self, shots: np.ndarray | None) -> np.ndarray | None:
@@ -177,7 +196,9 @@ class Tally:
         if (is_short & ~is_single).any():
             return self._poisson(unknown & is_short[:, None] | self._uncounted)
         if is_short.any():
-            self._table.remarks.append("the outcome that is not listed was worked out as the rest")
+            self._table.remarks.append(
+                "the unlisted outcome was worked out as the total less the rest"
+            )
         return Settled(self._values + unknown * (lack.clip(min=0) * is_single)[:, None])
 
     def _judged(self, are_counts: bool) -> Settled:
@@ -194,7 +215,7 @@ class Tally:
             if self._uncounted.any():
                 return self._poisson(~self._listed if self._writes_zeros else self._uncounted)
             self._check_gaps(gaps, tolerance)
-        table.remarks.append("outcomes that are not listed never came")
+        table.remarks.append("outcomes that are not listed were taken to have a count of 0")
         return Settled(self._values)
 
     def _check_gaps(self, gaps: np.ndarray, tolerance: float) -> None:

@@ -19,6 +19,7 @@ from dcqd_qiskit.importers.pygsti_file import DataSet
 from dcqd_qiskit.importers.pygsti_powers import gate_powers
 from dcqd_qiskit.importers.qiskit_counts import is_experiment_data
 from dcqd_qiskit.importers.qudit_counts import estimate_qudits, qudit_table
+from dcqd_qiskit.importers.readings import check_direction, check_repetitions, direction_warnings
 from dcqd_qiskit.importers.request import Request, reading_line, short_name
 from dcqd_qiskit.importers.sources import name_of, read_source
 from dcqd_qiskit.importers.standard_counts import StandardCounts
@@ -37,14 +38,19 @@ DOUBTFUL_FIDELITY = 0.75
 def estimate_imported(source: Any, request: Request) -> FidelityEstimate:
     """Return the estimate of a file or an object, with its warnings only listed."""
     check_fit(1, request.fitter or DEFAULT_FITTER, request.bootstrap)
-    name = name_of(source)
-    content = read_source(source, name)
+    if request.calibration_array is not None and request.calibration is None:
+        request = replace(request, calibration=source)
+    name = name_of(source, request.array)
+    content = read_source(source, name, request.rename, request.array)
+    request.rename.check_all_seen(name)
     if request.levels > 2:
         content = qudit_table(name, content)
     if isinstance(content, DataSet):
         return _of_data_set(content, request)
     if request.gate is not None:
-        raise ValueError(f"gate= chooses a gate of a pyGSTi data set, and {name} is none.")
+        raise ValueError(
+            f"gate= chooses a gate of a pyGSTi data set, and {name} is none. Leave it out."
+        )
     table = content
     if not isinstance(table, Table):
         has_pair_inputs = request.inputs is not None and not isinstance(request.inputs, Mapping)
@@ -54,6 +60,7 @@ def estimate_imported(source: Any, request: Request) -> FidelityEstimate:
         if table.target is not None and (request.repetitions or 1) > 1:
             raise ValueError("With repetitions=, give the ideal of one repetition as target=.")
         request = replace(request, target=table.target)
+    check_direction(table)
     return _of_table(table, request, _context(source, name, table, request))
 
 
@@ -66,12 +73,15 @@ def _context(source: Any, name: str, table: Table, request: Request) -> Context:
     qubits = (source.metadata.get("p_qubits") if is_experiment else None) or ()
     context = Context(Origin(process, tuple(map(int, qubits))))
     if request.target is not None:
+        if table.direction == "assumed":
+            context = context.adding(check=partial(direction_warnings, table.name))
         return context.adding(
             check=partial(_order_warnings, table) if table.is_unlabelled else None
         )
     warning = (
-        "These data do not hold their experiment's target, as a composite's child does "
-        "not, so the fidelities are to the identity. Give the ideal process as target=."
+        "These data do not hold their experiment's target, which happens with the child data of a "
+        "composite experiment. So the fidelities are to the identity. Give the ideal process as "
+        "target=."
     )
     note = "No target was given, so the fidelities are to the identity."
     return context.adding([warning] if is_experiment else [], [note])
@@ -81,13 +91,15 @@ def _order_warnings(table: Table, estimate: FidelityEstimate) -> list[str]:
     if not estimate.process_fidelity.n < DOUBTFUL_FIDELITY:
         return []
     return [
-        f"The fidelity is low, and {table.name} has no labels: it was taken for {table.layout}. If "
-        "its order is another, label the settings."
+        f"The fidelity is low, and {table.name} has no labels: it was read as {table.layout}. If "
+        "its settings are in another order, label them."
     ]
 
 
 def _of_table(table: Table, request: Request, context: Context) -> FidelityEstimate:
     _take_shots_for_shots(table)
+    if request.repetitions is None:
+        check_repetitions(table, request.target if request.levels == 2 else None)
     stated = table.rows["repetitions"].to_numpy()
     if stated.min() < 0 <= stated.max():
         raise ValueError(
@@ -129,7 +141,9 @@ def _take_shots_for_shots(table: Table) -> None:
         totals = (rows["count"] / rows["times"].clip(lower=1)).groupby(setting, observed=True)
         if np.allclose(totals.transform("sum"), stated):
             table.rows = rows.assign(shots=stated * rows["times"], repetitions=-1)
-            table.remarks.append("its repetitions are what the counts sum to, and so are the shots")
+            table.remarks.append(
+                "its repetitions equal the sums of the counts, so they are the shots"
+            )
 
 
 def _of_standard(
@@ -139,7 +153,7 @@ def _of_standard(
     counts = replace(
         counts, repetitions=np.where(counts.repetitions < 0, depths[0], counts.repetitions)
     )
-    calibration = request.standard_calibration(table, counts.num_qubits)
+    calibration = request.standard_calibration(table, counts)
     if depths != [1]:
         unitary = as_target(request.target, counts.num_qubits).unitary
         parts = [counts]
@@ -177,11 +191,16 @@ def _of_powers(
     powers = repeated.powers_of_standard(parts, unitary, confusion)
     # A fit that is refused must leave no remark.
     remarks = [*table.remarks, *([confusion.remark] if confusion is not None else [])]
-    remarks += [f"{short_name(part.name)} is taken for 0 repetitions" for part in parts[1:]]
+    remarks += [
+        f"{short_name(part.name)} supplies the counts with 0 repetitions" for part in parts[1:]
+    ]
     read = replace(table, remarks=remarks)
     context = _powers_context(context, read, request, parts[0].settled.counts, powers.num_qubits)
     qubits = tuple(range(powers.num_qubits))
-    return diagnose_powers(f"The gate in {short_name(table.name)}", qubits, powers, context)
+    # With one number of repetitions, the χ of them all says more than a part of one gate.
+    whole = len(set(powers.depths.tolist()) - {0}) == 1
+    name = f"The gate in {short_name(table.name)}"
+    return diagnose_powers(name, qubits, powers, context, whole=whole)
 
 
 def _of_data_set(data: DataSet, request: Request) -> FidelityEstimate:

@@ -10,6 +10,7 @@ import numpy as np
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import DensityMatrix
 
+from dcqd_qiskit.importers.cells import bits_of_signs
 from dcqd_qiskit.importers.table import Table
 
 # The names of a setting's input or basis on each qubit, qubit 0 first.
@@ -68,8 +69,30 @@ def split_label(label: str, known: Mapping[str, str]) -> Names | None:
     return tuple(known[word] for word in reversed(words))
 
 
+def split_with_bare_i(labels: Sequence[str]) -> list[Names | None]:
+    """Return the names of labels in which i stands for +i, as in the set 0 1 + i.
+
+    There "+i" is one qubit or two, which the width of the other labels decides.
+
+    >>> split_with_bare_i(["0i", "+i", "-i-i"])
+    [('r', '0'), ('r', '+'), ('l', 'l')]
+    """
+    texts = [re.sub(r"[|⟩>,⊗/]", " ", label.lower()).strip() for label in labels]
+    if not all(re.fullmatch(rf"[01i+\s-]{{1,{MAX_LABEL_LENGTH}}}", text) for text in texts):
+        return [None] * len(labels)
+    plain = (text for text in texts if not re.search("[+-]i", text))
+    width = len("".join(next(plain, "i").split()))
+    names: list[Names | None] = []
+    for text in texts:
+        readings = (re.findall(rf"{signed}\S", text) for signed in ("", "-i|", "[+-]i|"))
+        words = next((words for words in readings if len(words) == width), None)
+        names.append((words and tuple(STATE_NAMES.get(word, "r") for word in words[::-1])) or None)
+    return names
+
+
 def is_projection(label: str) -> bool:
-    return split_label(label, STATE_NAMES) is not None
+    is_spelt_with_i = re.fullmatch(r"[01i+|⟩>\s-]+", label) and "i" in label
+    return bool(is_spelt_with_i) or split_label(label, STATE_NAMES) is not None
 
 
 def restore_zeros(names: Names, num_qubits: int, all_labels: Sequence[str]) -> Names:
@@ -159,9 +182,13 @@ def outcome_numbers(table: Table, num_qubits: int, bits: Sequence[int] | None) -
 
 
 def _numbers(table: Table, labels: list[str], num_qubits: int) -> list[int]:
-    if num_qubits == 1 and "-1" in labels and set(labels) <= {"1", "+1", "-1"}:
+    signs = [bits_of_signs(label) for label in labels]
+    if not all(map(str.isdigit, labels)) and {len(bits) for bits in signs} == {num_qubits}:
         table.remarks.append("the outcomes are the eigenvalues ±1")
-        return [int(label == "-1") for label in labels]
+        return [int(bits, 2) for bits in signs]
+    if numbers := numbered_from_one(labels, 2**num_qubits):
+        table.remarks.append(f"the outcomes are numbered from 1 to {2**num_qubits}")
+        return numbers
     are_small = all(
         re.fullmatch("0|[1-9][0-9]?", text) and int(text) < 2**num_qubits for text in labels
     )
@@ -181,6 +208,14 @@ def _numbers(table: Table, labels: list[str], num_qubits: int) -> list[int]:
             )
         numbers.append(int(digits, 16 if is_hex else 2))
     return numbers
+
+
+def numbered_from_one(labels: Sequence[str], count: int) -> list[int]:
+    """Return each label's number less one, if there is no 0 and the highest is ``count``."""
+    if not all(re.fullmatch(r"[1-9][0-9]{0,6}", label) for label in labels):
+        return []
+    numbers = [int(label) - 1 for label in labels]
+    return numbers if max(numbers) == count - 1 else []
 
 
 def _changing_bits(table: Table, numbers: list[int], num_qubits: int) -> list[int]:

@@ -3,7 +3,6 @@
 import os
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -25,8 +24,7 @@ from dcqd_qiskit.importers.calibration import (
 )
 from dcqd_qiskit.importers.confusion import Confusion, confusion_array, read_confusion
 from dcqd_qiskit.importers.dcqd_counts import dcqd_counts
-from dcqd_qiskit.importers.request import Request, calibration_name, reading_line, short_name
-from dcqd_qiskit.importers.sources import read_source
+from dcqd_qiskit.importers.request import Request, reading_line, short_name
 from dcqd_qiskit.importers.standard_counts import StandardCounts
 from dcqd_qiskit.importers.table import Table
 from dcqd_qiskit.results.process_estimate import ProcessEstimate
@@ -68,7 +66,10 @@ def estimate_standard(
     corrected = None
     if isinstance(calibration, Confusion):
         if calibration.decorrelation is not None and counts.settled.exposure is not None:
-            raise ValueError("Where only some outcomes are counted, give each qubit's own matrix.")
+            raise ValueError(
+                "A confusion matrix of all qubits together needs the counts of every outcome, "
+                "and only some were counted. Give one 2 × 2 matrix for each qubit."
+            )
         readouts = [
             Readout(matrix[[1, 0], [0, 1]], np.zeros((0, 2))) for matrix in calibration.sites
         ]
@@ -93,8 +94,10 @@ def estimate_standard(
 def estimate_dcqd(table: Table, request: Request, context: Context) -> ProcessEstimate:
     """Return the estimate of Bell outcomes."""
     if request.bits is not None:
-        raise ValueError("bits= is for standard counts: DCQD's outcomes are Bell outcomes.")
-    calibration = _dcqd_calibration(request.calibration) if request.is_calibrated else None
+        raise ValueError(
+            "bits= is for standard tomography, and these counts are of DCQD. Leave it out."
+        )
+    calibration = _dcqd_calibration(request) if request.is_calibrated else None
     apparatus = None if isinstance(calibration, np.ndarray) else calibration
     record = qubit_record(apparatus) if isinstance(apparatus, Apparatus) else None
     is_partial = record is not None and record.partial
@@ -102,8 +105,8 @@ def estimate_dcqd(table: Table, request: Request, context: Context) -> ProcessEs
     check_fit(num_qubits, request.fitter or DEFAULT_FITTER, request.bootstrap)
     if record is not None and record.lone:
         raise ValueError(
-            "This calibration has qubits without an ancilla, and the counts are Bell outcomes of "
-            "all. Calibrate with ancilla_qubits, or analyze the run's own folder."
+            "This calibration has qubits without an ancilla, but in these counts every qubit has "
+            "one. Calibrate with ancilla_qubits, or analyze the run's own folder."
         )
     inputs = request.inputs
     if inputs is None and record is not None and record.paper_pairs:
@@ -120,9 +123,7 @@ def estimate_dcqd(table: Table, request: Request, context: Context) -> ProcessEs
     design = dcqd_design(num_qubits, apparatus=ideal, inputs=inputs)._record
     corrected = None
     if isinstance(calibration, np.ndarray):
-        confusion = read_confusion(
-            calibration_name(request.calibration), calibration, num_qubits, 4
-        )
+        confusion = read_confusion(request.calibration_name, calibration, num_qubits, 4)
         pairs = zip(design.sites, confusion.sites, strict=True)
         sites = tuple(replace(site, matrix=matrix @ site.matrix) for site, matrix in pairs)
         corrected = SiteMap(sites), replace(counts, table=confusion.decorrelated(counts.table))
@@ -146,11 +147,12 @@ def _inputs_shown(record: ApparatusRecord, counts: Counts, count: int) -> tuple[
     return own if shown is of_own else Inputs(), [] if shown else [inputs_doubt("the paper's")]
 
 
-def _dcqd_calibration(calibration: Any) -> Any:
+def _dcqd_calibration(request: Request) -> Any:
     """An `Apparatus`, or the numbers of a confusion matrix."""
-    if isinstance(calibration, str | os.PathLike):
+    calibration = request.calibration
+    if isinstance(calibration, str | os.PathLike) and request.calibration_array is None:
         try:
-            content = read_source(Path(calibration), str(calibration))
+            content = request.read_calibration(matrices=True)
         except ValueError:
             content = None
         return content if isinstance(content, np.ndarray) else load_apparatus(calibration)
@@ -158,7 +160,7 @@ def _dcqd_calibration(calibration: Any) -> Any:
         return calibration
     content = confusion_array(calibration)
     if content is None:
-        content = read_source(calibration, "the calibration")
+        content = request.read_calibration(matrices=True)
     if not isinstance(content, np.ndarray):
         raise ValueError(
             "DCQD counts are calibrated by an Apparatus, its file, or a confusion matrix."

@@ -6,6 +6,7 @@ A sequence is held as a string with one character for each layer, so that a powe
 import re
 from dataclasses import dataclass, field
 
+from dcqd_qiskit.fitting.counts import MAX_COUNT
 from dcqd_qiskit.importers.cells import read_number
 from dcqd_qiskit.importers.table import MAX_POWER
 
@@ -19,6 +20,7 @@ MAX_DISTINCT_LAYERS = 10_000
 _OPENING = 20_000
 
 _HEADER = re.compile(r"(?im)^[ \t\"]*##\s*columns\s*=(.*)$")
+_OUTCOMES = re.compile(r"(?im)^[ \t\"]*##\s*outcomes\s*=")
 _LABELLED_LINE = re.compile(r"(?m)^(?:\{\}|[G(\[])\S*[ \t]+[01]+:\d")
 _COLUMN = re.compile(r"\(?'?([01]+|plus|minus)'?,?\)? (count|frequency)")
 _GATE = r"G[a-z0-9_]+(?:;[-+\d.e]+)*(?::[Qq]?\d+)*"
@@ -27,7 +29,9 @@ _TOKEN = re.compile(
     r"|(?P<empty>\{\})|rho\d*|Mdefault|[\s*]+|(?P<other>.)"
 )
 # Counts begin at the first cell that is a number, or the mark of none.
-_COUNTS = re.compile(r"[ \t](?=[-\d.])")
+_COUNTS = re.compile(r"[ \t](?=[-\d.]|(?i:bad|nan)\b)")
+# What pyGSTi writes for a circuit that has no counts.
+_NO_COUNTS = ("bad", "--")
 
 
 @dataclass(eq=False)
@@ -38,6 +42,7 @@ class DataSet:
         layers: The character of each layer, by its name.
         line_labels: The qubits, in the order of an outcome's letters, if the file names them.
         counts: Each line's counts by outcome, as they are written; ``None`` is its total.
+        num_skipped: The lines that name a circuit, but have no counts.
     """
 
     name: str
@@ -46,6 +51,7 @@ class DataSet:
     line_numbers: list[int] = field(default_factory=list)
     sequences: list[str] = field(default_factory=list)
     counts: list[dict[str | None, float]] = field(default_factory=list)
+    num_skipped: int = 0
 
     def parse(self, text: str, place: str) -> str:
         """Return a sequence. Its length is checked before any power of it is made."""
@@ -101,7 +107,7 @@ def gates_in(layer: str) -> list[str]:
 
 
 def is_data_set(text: str) -> bool:
-    return bool(_HEADER.search(text, 0, _OPENING) or _LABELLED_LINE.search(text, 0, _OPENING))
+    return any(mark.search(text, 0, _OPENING) for mark in (_HEADER, _OUTCOMES, _LABELLED_LINE))
 
 
 def read_data_set(name: str, text: str) -> DataSet:
@@ -123,8 +129,13 @@ def read_data_set(name: str, text: str) -> DataSet:
         circuit, *cells = _COUNTS.split(content)
         gates, _, labels = circuit.partition("@")
         _note_labels(data, tuple(re.findall(r"\w+", labels)), place)
-        data.sequences.append(data.parse(gates, place))
-        data.counts.append(_line_counts(" ".join(cells).split(), columns, place))
+        sequence = data.parse(gates, place)
+        cells = " ".join(cells).split()
+        if all(cell.lower() in _NO_COUNTS for cell in cells):
+            data.num_skipped += 1
+            continue
+        data.sequences.append(sequence)
+        data.counts.append(_line_counts(cells, columns, place))
         data.line_numbers.append(number)
         total_layers += len(data.sequences[-1])
         if total_layers > MAX_TOTAL_LAYERS:
@@ -184,9 +195,13 @@ def _line_counts(
         number = 0.0 if cell == "--" else read_number(cell)
         is_doubtful = "," in cell
         if number is None or not number >= 0 or is_doubtful:
-            raise ValueError(f"{place}: the count {cell!r:.40} is not a plain number of 0 or more.")
+            raise ValueError(
+                f"{place}: the count {cell!r:.40} is not a plain number from 0 to {MAX_COUNT:.0e}."
+            )
         counts[outcome] = number
     for outcome, is_frequency in columns:
         if is_frequency:
+            if counts[outcome] > 1:
+                raise ValueError(f"{place}: the frequency {counts[outcome]:g} is above 1.")
             counts[outcome] = round(counts[outcome] * counts[None])
     return counts

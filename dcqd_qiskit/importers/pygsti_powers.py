@@ -167,12 +167,15 @@ def gate_powers(data: DataSet, gate: str | None, target: Any) -> GatePowers:
     table.omits_zeros = len({tuple(counts) for counts in data.counts}) > 1
     table.inputs = table.effects = {words[key]: product for key, product in known.items()}
     table.remarks += [
-        f"{len(lines)} of its {len(data.sequences)} lines are powers of {name}, after "
-        f"{', '.join(table.labels('input'))} and before {', '.join(table.labels('measurement'))}",
+        f"{len(lines)} of its {len(data.sequences)} lines are powers of {name}, prepared by "
+        f"{', '.join(table.labels('input'))} and measured after "
+        f"{', '.join(table.labels('measurement'))}",
         *remarks,
     ]
     if len(lines) < len(splits):
         table.remarks.append(f"{len(splits) - len(lines)} more have gates of unknown names")
+    if data.num_skipped:
+        table.remarks.append(f"lines without counts were skipped: {data.num_skipped}")
     if target is None:
         table.remarks.append("the target is what pyGSTi means by that name")
     return GatePowers(name, table, unitary, qubits)
@@ -223,7 +226,9 @@ def _ideal(
 ) -> np.ndarray:
     if target is None:
         if standard is None:
-            raise ValueError(f"{name} is none of pyGSTi's standard gates. Give its target.")
+            raise ValueError(
+                f"{name} is not one of pyGSTi's standard gates. Give its ideal as target=."
+            )
         return standard
     qubits = list(range(num_qubits))
     try:

@@ -19,8 +19,9 @@ from qiskit.result import Result
 from dcqd_qiskit.designs.product import EFFECTS, STATES
 from dcqd_qiskit.importers.arrays import INPUT_ORDERS, read_npy
 from dcqd_qiskit.importers.cells import read_number
+from dcqd_qiskit.importers.headings import roles_of
+from dcqd_qiskit.importers.ignis import ignis_calibration, ignis_setting, with_ignis_states
 from dcqd_qiskit.importers.labels import MAX_WIDTH
-from dcqd_qiskit.importers.sheet import roles_of
 from dcqd_qiskit.importers.table import Entry, Table, table_of_entries
 from dcqd_qiskit.private_parts import private_part
 
@@ -37,11 +38,17 @@ _OBJECTS = (Result, PrimitiveResult, PubResult)
 
 
 class CircuitResult(NamedTuple):
-    """``is_tomography_register`` says that the counts have no other bits than those of it."""
+    """One circuit's counts.
+
+    Attributes:
+        is_tomography_register: Whether the counts have no other bits than those of that register.
+        name: The circuit's name, in which qiskit-ignis says what was run.
+    """
 
     metadata: Mapping[str, Any]
     counts: Mapping[Any, Any]
     is_tomography_register: bool = False
+    name: str = ""
 
 
 def may_be_results(source: Any) -> bool:
@@ -78,10 +85,10 @@ class _Search:
         data = _members(node.get("data"))
         if isinstance(node.get("counts"), Mapping) and "metadata" in node:
             return CircuitResult(_members(node["metadata"]), node["counts"])
-        if isinstance(data.get("counts"), Mapping) and "success" in node:
-            return CircuitResult(
-                _members(_members(node.get("header")).get("metadata")), data["counts"]
-            )
+        header = _members(node.get("header"))
+        name = str(header.get("name", node.get("name", "")))
+        if isinstance(data.get("counts"), Mapping) and ("success" in node or ignis_setting(name)):
+            return CircuitResult(_members(header.get("metadata")), data["counts"], name=name)
         if "fields" in data:
             return self._of_registers(_members(node.get("metadata")), _members(data["fields"]))
         return None
@@ -190,6 +197,9 @@ def table_of_results(name: str, results: Sequence[CircuitResult], experiment: An
     table.calibration = table_of(True) if entries[True] else None
     if is_indexed:
         _define_indices(table, experiment)
+    elif any(ignis_setting(result.name) and not result.metadata for result in results):
+        table.layout = "the results of qiskit-ignis"
+        return with_ignis_states(table)
     return table
 
 
@@ -232,13 +242,18 @@ def _entry(
     if {"prep", "basis"} <= set(cells):
         powers = cells.get("repetitions", "")
         return Entry(cells["prep"], cells["basis"], result.counts, repetitions=powers), False
+    if named := ignis_setting(result.name):
+        return Entry(*named, result.counts), False
+    if prepared := ignis_calibration(result.name):
+        return measured(prepared, "Z" * len(prepared)), True
     if "role" in metadata:
         raise ValueError(
             f"{place} is of this package's own experiments, whose counts alone do not say how "
             "they were taken. Give the run's folder, or its ExperimentData itself."
         )
     raise ValueError(
-        f"{place}: its metadata do not say what was prepared and measured. Run circuits with "
+        f"{place}: its metadata do not say what was prepared and measured, and its name "
+        f"{result.name!r:.60} is not one of qiskit-ignis's process tomography. Run circuits with "
         'metadata such as {"prep": "0", "basis": "Z"}, or list the counts with their settings.'
     )
 
@@ -269,7 +284,7 @@ def _of_bits(place: str, counts: Mapping[Any, Any], clbits: Sequence[int]) -> di
     for key, cell in counts.items():
         count = read_number(cell)
         if count is None or isnan(count):
-            raise ValueError(f"{place}: the count {cell!r:.40} is not a number of shots.")
+            raise ValueError(f"{place}: the count {cell!r:.40} is not a possible number of shots.")
         text = str(key).replace(" ", "")
         if not re.fullmatch("0x[0-9a-fA-F]+|[01]+", text) and isinstance(key, str):
             raise ValueError(f"{place}: the outcome {key!r:.40} is not a string of bits.")

@@ -23,6 +23,7 @@ from dcqd_qiskit.fitting.counts import Counts
 from dcqd_qiskit.fitting.names import DEFAULT_FITTER
 from dcqd_qiskit.importers.arrays import table_by_setting, table_of_rows
 from dcqd_qiskit.importers.cells import read_outcome
+from dcqd_qiskit.importers.dcqd_counts import from_zero
 from dcqd_qiskit.importers.gaps import UNCOUNTED, Tally
 from dcqd_qiskit.importers.processes import UNCALIBRATED, fit_options, with_reading
 from dcqd_qiskit.importers.request import Request, reading_line
@@ -51,7 +52,7 @@ def qudit_table(name: str, content: Any) -> Table:
     if not isinstance(content, Table) or content.kind != "dcqd":
         raise ValueError(
             f"{name} must have the columns setting, outcome and count, or be a square array by "
-            "setting and outcome. Of qudits, only DCQD's counts are read."
+            "setting and outcome. For qudits, only DCQD's counts are read."
         )
     return content
 
@@ -113,13 +114,19 @@ def _counts(table: Table, dimension: int, per_qudit: int, shots: int | None) -> 
     is_diagonal = set(settings) == {0}
     if dimension not in _PRIMES and (has_labels or is_diagonal):
         raise ValueError(
-            f"For {dimension} levels the analyzer's outcomes are not χ's operators. {table.name} "
-            "needs every setting, and its outcomes as numbers."
+            f"For {dimension} levels an outcome does not stand for one operator of χ. So "
+            f"{table.name} needs every setting, and its outcomes as numbers."
         )
     if has_labels:
         numbers = {label: _label_number(table, label, dimension) for label in kept}
     else:
         numbers = {label: _number(table, "outcome", label) for label in kept}
+
+    if 0 not in settings:
+        written = [] if has_labels else list(map(str, numbers.values()))
+        shifted = from_zero(table, list(map(str, settings)), written, per_qudit, per_qudit)
+        settings = list(map(int, shifted[0]))
+        numbers |= dict(zip(numbers, map(int, shifted[1]), strict=False))
 
     # What has to show the number of qudits must be complete.
     if is_diagonal and has_labels:
@@ -176,8 +183,8 @@ def _number(table: Table, column: str, label: str) -> int:
     if not _NUMBER.fullmatch(_plain(label)):
         raise ValueError(
             f"{table.place_of(column, label)}: the {'setting' if column == 'input' else column} "
-            f"{label!r:.30} is no decimal number with no leading zero. Of qudits, settings must be "
-            "that, and outcomes either that or labels such as X1Z2."
+            f"{label!r:.30} is not a plain decimal number. For qudits, write settings and outcomes "
+            "as decimal numbers with no leading zero; an outcome may also be a label such as X1Z2."
         )
     return int(_plain(label))
 

@@ -1,6 +1,7 @@
 """From counts with a repeated gate to the circuits that the ladder is fitted to."""
 
 from functools import reduce
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -36,7 +37,7 @@ def obstacle(counts: StandardCounts, unitary: np.ndarray | None) -> str:
 def _obstacle(settled: Settled) -> str:
     if settled.exposure is not None:
         return UNCOUNTED
-    return "they are no counts, and shots= does not say of how many" if settled.exact else ""
+    return "the values are not counts, and no shots= was given" if settled.exact else ""
 
 
 def powers_of_standard(
@@ -109,7 +110,7 @@ def _shared(parts: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.
     return vectors, np.vstack(indices)
 
 
-def _checked(name: str, **fields: np.ndarray) -> Powers:
+def _checked(name: str, **fields: Any) -> Powers:
     """The circuits that have shots, with as much freedom as their depths can determine."""
     taken = fields["counts"].sum(axis=1) > 0
     for key in ("inputs", "measurements", "depths", "counts"):

@@ -1,7 +1,8 @@
 """`Request`: what the user says about counts from elsewhere, and the line on how they were read."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -9,15 +10,17 @@ import numpy as np
 
 from dcqd_qiskit.checks import qubit_indices, whole_number
 from dcqd_qiskit.designs.qudits import MAX_DIMENSION
+from dcqd_qiskit.fitting.counts import MAX_COUNT
 from dcqd_qiskit.importers.arrays import table_of_array
-from dcqd_qiskit.importers.cells import MAX_COUNT
 from dcqd_qiskit.importers.confusion import (
     Confusion,
     confusion_array,
     has_confusion_shape,
     read_confusion,
 )
+from dcqd_qiskit.importers.headings import Renaming
 from dcqd_qiskit.importers.qiskit_counts import is_experiment_data
+from dcqd_qiskit.importers.readings import check_direction, check_repetitions
 from dcqd_qiskit.importers.sources import Content, name_of, read_source
 from dcqd_qiskit.importers.standard_counts import StandardCounts, standard_counts
 from dcqd_qiskit.importers.table import MAX_POWER, Table
@@ -40,6 +43,9 @@ class Request:
     repetitions: int | None = None
     gate: str | None = None
     dimension: int | None = None
+    array: str | None = None
+    calibration_array: str | None = None
+    columns: Mapping[str, str | None] | None = None
 
     def __post_init__(self) -> None:
         if self.shots is not None:
@@ -50,6 +56,25 @@ class Request:
             self.dimension = whole_number("dimension", self.dimension, least=2, most=MAX_DIMENSION)
         if self.bits is not None:
             self.bits = qubit_indices("bits", self.bits)
+        for name in ("array", "calibration_array"):
+            if not isinstance(value := getattr(self, name), str | None):
+                raise ValueError(f"{name} must be the name of an array, not {value!r:.60}.")
+
+    @cached_property
+    def rename(self) -> Renaming:
+        return Renaming(self.columns)
+
+    @property
+    def calibration_name(self) -> str:
+        """What messages call the calibration."""
+        if isinstance(self.calibration, str | Path) or self.calibration_array:
+            return name_of(self.calibration, self.calibration_array)
+        return "the calibration"
+
+    def read_calibration(self, *, matrices: bool) -> Content:
+        """Return what the calibration holds. With ``matrices``, a square array is no grid."""
+        arguments = (self.calibration_name, self.rename, self.calibration_array)
+        return read_source(self.calibration, *arguments, matrices=matrices)
 
     @property
     def levels(self) -> int:
@@ -71,14 +96,20 @@ class Request:
         )
 
     def standard_calibration(
-        self, table: Table, num_qubits: int
+        self, table: Table, own: StandardCounts
     ) -> StandardCounts | Confusion | None:
-        """Return the calibration that is given, or else the one that came with a table."""
+        """Return the calibration that is given, or else the one that came with a table.
+
+        ``own`` are the table's counts.
+        """
+        num_qubits = own.num_qubits
         if not self.is_calibrated:
             if table.calibration is None or self.skips_calibration:
                 return None
-            return _of_width(standard_counts(table.calibration), num_qubits)
-        name = calibration_name(self.calibration)
+            counts = standard_counts(table.calibration)
+            table.warnings += table.calibration.warnings
+            return _of_width(counts, num_qubits)
+        name = self.calibration_name
         content: Content | None = confusion_array(self.calibration)
         if content is None:
             if isinstance(self.calibration, Estimate) or is_experiment_data(self.calibration):
@@ -86,26 +117,40 @@ class Request:
                     "Standard counts are calibrated by a counts file taken without the process, "
                     "or by a confusion matrix."
                 )
-            content = read_source(self.calibration, name)
+            content = self.read_calibration(matrices=table.kind != "projections")
         if isinstance(content, np.ndarray):
             is_square = content.ndim >= 2 and content.shape[-1] == content.shape[-2]
             is_grid = table.kind == "projections" and not has_confusion_shape(
                 content, num_qubits, 2
             )
             if is_square and not is_grid:
+                if own.was_reversed and content.shape[-1] > 2:
+                    raise ValueError(
+                        f"The leftmost bit of {table.name} is qubit 0, and {name} does not show "
+                        "the order of its own bits. Arrange it with qubit 0 as the rightmost bit, "
+                        f"and confirm that with bits={list(range(num_qubits))[::-1]}."
+                    )
                 return read_confusion(name, content, num_qubits, 2)
             content = table_of_array(name, content)
         if not isinstance(content, Table):
-            raise ValueError(f"{name} is a data set of pyGSTi, which is no calibration.")
+            raise ValueError(
+                f"{name} is a data set of pyGSTi, which cannot serve as a calibration."
+            )
+        check_direction(content)
+        check_repetitions(content, None, is_calibration=True)
         counts = standard_counts(
             content,
             inputs=self.inputs,
             effects=self.effects,
             shots=self.shots if _may_need_shots(content, table) else None,
             bits=self.bits if _is_as_wide(content, table) else None,
+            like=own,
         )
         if (counts.repetitions > 0).any():
-            raise ValueError(f"{name} has repetitions of a process, and so is no calibration.")
+            raise ValueError(
+                f"{name} has lines with 1 or more repetitions, but a calibration is taken without "
+                "the process. Remove those lines."
+            )
         table.warnings += content.warnings
         return _of_width(counts, num_qubits)
 
@@ -133,13 +178,10 @@ def _of_width(calibration: StandardCounts, num_qubits: int) -> StandardCounts:
     return calibration
 
 
-def calibration_name(calibration: Any) -> str:
-    return name_of(calibration) if isinstance(calibration, str | Path) else "the calibration"
-
-
 def short_name(name: str) -> str:
     """Return a source's name without the folders of its path."""
-    return Path(name).name
+    path, bracket, array = name.partition("['")
+    return Path(path).name + bracket + array
 
 
 def reading_line(
@@ -153,8 +195,6 @@ def reading_line(
     size = f"{num_qubits} {sites}, {len(totals):,} setting{'s' if len(totals) > 1 else ''}"
     if not is_exact:
         size += f", {totals.sum():,.0f} counts"
-    order = (
-        ["the rightmost letter is qubit 0"] if num_qubits > 1 and table.kind != "sequences" else []
-    )
+    order = [table.qubit_order] if num_qubits > 1 and table.kind != "sequences" else []
     parts = [f"Read {short_name(table.name)} as {table.layout}: {size}", *order, *table.remarks]
     return "; ".join(parts) + "."

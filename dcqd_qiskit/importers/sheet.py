@@ -1,10 +1,9 @@
 """From a sheet of cells in any format to its table or, if nothing is labelled, its numbers."""
 
 import re
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain, islice
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,45 +11,24 @@ import pandas as pd
 from dcqd_qiskit.importers.cells import (
     doubtful_mark,
     is_blank,
+    is_too_large,
     may_be_count,
     read_label,
     read_number,
-    read_outcome,
 )
-from dcqd_qiskit.importers.labels import is_projection
-from dcqd_qiskit.importers.table import (
-    BATCH_CELLS,
-    EXPECTED_LAYOUTS,
-    Cells,
-    Kind,
-    Table,
-    TableBuilder,
+from dcqd_qiskit.importers.headings import (
+    AS_WRITTEN,
+    Header,
+    Layout,
+    Renaming,
+    are_products,
+    names_no_counts,
+    only_numbers,
+    read_header,
 )
+from dcqd_qiskit.importers.stacked import Line, stacked_lines
+from dcqd_qiskit.importers.table import BATCH_CELLS, Cells, Kind, Table, TableBuilder
 
-# The headings of each column.
-HEADINGS = {
-    "prep": ("prep", "preparation", "input"),
-    "basis": ("basis", "measurement", "meas"),
-    "setting": ("setting",),
-    "outcome": ("outcome",),
-    "count": ("count", "counts"),
-    "shots": ("shots", "total"),
-    "repetitions": ("repetitions", "repetition", "reps"),
-}
-_NO_COUNTS = ("probability", "probabilities", "prob", "intensity", "intensities")
-# These serve where none of those is there, the earlier ones first.
-OTHER_HEADINGS = {
-    "prep": ("inputstate", "prepstate", "inputs", "state", "in"),
-    "basis": ("measbasis", "measurementbasis", "projection", "projector", "analyzer", "analyser"),
-    "outcome": ("bitstring", "bits", "result"),
-    "count": ("coincidences", "clicks", *_NO_COUNTS),
-}
-_OUTCOME = re.compile(r"\d+|[ixyz]+|0x[0-9a-f]+")
-_QUDIT_OUTCOME = re.compile(r"(x\dz\d⊗?)+")
-# As in counts_01, n0 or P(1).
-_NAMED_OUTCOME = re.compile(r"(?:counts?|n|p|prob)\(?([01]+)\)?|([01]+)counts?")
-# The fewest projections that determine a qubit's state.
-LEAST_PROJECTIONS = 4
 # A generous guess at how far a title and comments may push the header down.
 MAX_HEADER_LINE = 100
 # A column for each of the 4⁶ outcomes of DCQD on six qubits, and some to spare.
@@ -62,9 +40,8 @@ MAX_NAMED = 6
 # Far more than a grid of three qubits has: the most bare numbers.
 MAX_CELLS = 2**18
 
-# A line's number and its cells.
-Line = tuple[int, Sequence[Any]]
-Layout = Literal["long", "wide", "projections", "grid", "transposed grid"]
+# What a spreadsheet shows in place of a cell, as when it takes the input +- for a formula.
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?]|#{2,})")
 # The kind of each layout's table, unless it has settings of DCQD, and the layout in words.
 _LAYOUTS: dict[Layout, tuple[Kind, str]] = {
     "long": ("standard", "a table with a line for each outcome"),
@@ -75,110 +52,6 @@ _LAYOUTS: dict[Layout, tuple[Kind, str]] = {
 }
 
 
-@dataclass(frozen=True)
-class Header:
-    """The columns of a sheet.
-
-    Attributes:
-        roles: The index of each column of `HEADINGS` that is read.
-        spread: The outcomes, or in a grid the states, that head a column of counts, by its index.
-    """
-
-    headings: list[str]
-    layout: Layout
-    roles: dict[str, int]
-    spread: dict[int, str]
-
-    @property
-    def used(self) -> set[int]:
-        return {*self.roles.values(), *self.spread}
-
-
-def roles_of(headings: Sequence[Any]) -> dict[str, int]:
-    """Return the index of each column that the headings name."""
-    words = [_word(heading) for heading in headings]
-    roles = {}
-    for role, names in HEADINGS.items():
-        for name in (*names, *OTHER_HEADINGS.get(role, ())):
-            if name in words:
-                roles[role] = words.index(name)
-                break
-    return roles
-
-
-def names_setting(roles: Collection[str]) -> bool:
-    """Return whether these columns say what was run: a setting of DCQD, or an input and a basis."""
-    return "setting" in roles or ("prep" in roles and "basis" in roles)
-
-
-def read_header(cells: Sequence[Any], place: str) -> Header | None:
-    """Return the columns that a line names, or ``None`` if it is no header."""
-    headings = [read_label(cell) for cell in cells]
-    roles = roles_of(headings)
-    if len(headings) < 3:
-        return None
-    if not names_setting(roles):
-        return _grid_header(headings, roles)
-    if "setting" in roles:
-        roles = {role: index for role, index in roles.items() if role not in ("prep", "basis")}
-    outcomes = _outcome_columns(headings)
-    _check_unique(place, headings, outcomes)
-    names_outcome = "outcome" in roles and "count" in roles
-    if names_outcome and not (outcomes and _word(headings[roles["outcome"]]) != "outcome"):
-        return Header(headings, "long", roles, {})
-    roles.pop("outcome", None)
-    if outcomes:
-        roles.pop("count", None)
-        return Header(headings, "wide", roles, outcomes)
-    if "count" in roles and "setting" not in roles:
-        return Header(headings, "projections", roles, {})
-    raise ValueError(f"{place}: there are no counts. {EXPECTED_LAYOUTS}")
-
-
-def names_no_counts(heading: Any) -> bool:
-    """Return whether a heading says that its values are no counts, even if they are whole."""
-    return _word(heading) in _NO_COUNTS
-
-
-def _word(heading: Any) -> str:
-    return re.sub(r"[\s_#]", "", read_label(heading).lower())
-
-
-def _outcome_columns(headings: Sequence[str]) -> dict[int, str]:
-    texts = dict(enumerate(map(read_outcome, headings)))
-    plain = {index: text for index, text in texts.items() if _OUTCOME.fullmatch(text)}
-    if labels := {index: text for index, text in texts.items() if _QUDIT_OUTCOME.fullmatch(text)}:
-        return labels | {index: text for index, text in texts.items() if text == "leaked"}
-    matches = {index: _NAMED_OUTCOME.fullmatch(text) for index, text in texts.items()}
-    return plain or {index: match[1] or match[2] for index, match in matches.items() if match}
-
-
-def _check_unique(place: str, headings: Sequence[str], outcomes: dict[int, str]) -> None:
-    words = [_word(heading) for heading in headings]
-    names = [role for word in words for role, names in HEADINGS.items() if word in names]
-    names += [outcome.lstrip("0") for outcome in outcomes.values()]
-    if len(set(names)) < len(names):
-        raise ValueError(f"{place}: a column appears twice. {EXPECTED_LAYOUTS}")
-
-
-def _grid_header(headings: list[str], roles: dict[str, int]) -> Header | None:
-    """A grid has a state at the head of each column of counts, and in one cell of each line."""
-    states = {index: text for index, text in enumerate(headings) if is_projection(text)}
-    if len(states) < LEAST_PROJECTIONS or all(text.isdigit() for text in states.values()):
-        return None
-    kept = {role: roles[role] for role in ("shots", "repetitions") if role in roles}
-    others = [k for k in range(len(headings)) if k not in states and k not in kept.values()]
-    if not others:
-        return None
-    nearest = max((index for index in others if index < min(states)), default=others[0])
-    labels = roles.get("prep", roles.get("basis", nearest))
-    # A corner such as "projection \\ input" names the rows first.
-    corner = re.split(r"[\\/]", headings[labels])[0]
-    is_transposed = "basis" in roles_of([corner]) or _word(corner) in ("out", "output")
-    layout: Layout = "transposed grid" if is_transposed else "grid"
-    return Header(headings, layout, kept | {"prep": labels}, states)
-
-
 class Batch(NamedTuple):
     """Some lines: the number of each, and their cells by column."""
 
@@ -187,14 +60,17 @@ class Batch(NamedTuple):
 
 
 def read_lines(
-    name: str, lines: Iterator[Line], describe: Callable[[int], str]
+    name: str, lines: Iterator[Line], describe: Callable[[int], str], rename: Renaming = AS_WRITTEN
 ) -> Table | np.ndarray | None:
     """Return the table below any title; or the numbers, if that is all there is."""
-    top = []
+    top: list[Line] = []
     for number, cells in islice(lines, MAX_HEADER_LINE):
-        if header := read_header(cells[:MAX_COLUMNS], describe(number)):
-            return read_sheet(name, header, number, batches_of(lines, header, describe), describe)
         top.append((number, cells))
+        if stacked := stacked_lines(top, lines, rename):
+            cells, lines = stacked
+        if header := read_header(cells[:MAX_COLUMNS], describe(number), rename):
+            batches = batches_of(lines, header, describe)
+            return read_sheet(name, header, number, batches, describe, rename)
     return bare_numbers(chain(top, lines), describe)
 
 
@@ -203,21 +79,27 @@ def batches_of(
 ) -> Iterator[Batch]:
     """Return the lines in batches, but for blank ones, comments, and the header again."""
     width = len(header.headings)
+    used = header.used | (header.of_products.used if header.of_products else set())
     least = max(header.used) + 1
     headings = [heading.lower() for heading in header.headings]
+    # A first column that is not read may hold remarks, or numbers such as #1.
+    may_hold_marks = None if 0 not in used else False
     numbers: list[int] = []
     cells_in_order: list[Any] = []
     for number, cells in lines:
         first = cells[0] if cells else None
-        if is_blank(first):
-            if all(map(is_blank, cells)):
-                continue
-        elif isinstance(first, str) and "#" in first and first.split()[0] == "#":
+        is_marked = isinstance(first, str) and "#" in first and first.lstrip().startswith("#")
+        if is_blank(first) and all(map(is_blank, cells)):
             continue
+        if is_marked and _is_comment(cells, least, may_be_data=may_hold_marks is not False):
+            continue
+        if may_hold_marks is None:
+            may_hold_marks = is_marked or not may_be_count(first)
         if len(cells) != width:
             if len(cells) < least or not all(map(is_blank, cells[width:])):
                 raise ValueError(
-                    f"{describe(number)}: there are {len(cells)} cells, but the header has {width}."
+                    f"{describe(number)}: there are {len(cells)} cells, but the header has "
+                    f"{width}. Complete the line, or begin it with # to leave it out."
                 )
             cells = [*cells[:width], *[""] * (width - len(cells))]
         may_be_header = str(cells[least - 1]).strip().lower() == headings[least - 1]
@@ -232,46 +114,134 @@ def batches_of(
     yield Batch(np.array(numbers), [cells_in_order[k::width] for k in range(width)])
 
 
+def _is_comment(cells: Sequence[Any], least: int, *, may_be_data: bool) -> bool:
+    """Whether a line that begins with # is a comment. A line of data has ``least`` cells."""
+    if cells[0].split()[0] == "#" or len(cells) < least or is_blank(cells[least - 1]):
+        return True
+    return not (may_be_data or _SPREADSHEET_ERROR.fullmatch(cells[0].strip()))
+
+
 def read_sheet(
     name: str,
     header: Header,
     header_line: int,
     batches: Iterable[Batch],
     describe: Callable[[int], str],
+    rename: Renaming = AS_WRITTEN,
 ) -> Table:
     """Return the table of the lines below a header, with a word on each column left unread."""
+    batches = (batch for batch in batches if len(batch.places))
+    first = list(islice(batches, 1))
+    if (other := header.of_products) and first:
+        columns = _MergedCells(other).filled(first[0]).columns
+        if are_products(*(_cells(other, columns, role) for role in ("prep", "basis"))):
+            header = other
     builder = TableBuilder(name, describe)
+    merged = _MergedCells(header)
     unread: dict[int, set[Any]] = {
         index: set() for index in range(len(header.headings)) if index not in header.used
     }
-    for batch in batches:
-        _add(builder, header, batch)
+    for batch in chain(first, batches):
+        _add(builder, header, merged.filled(batch))
         for index, values in unread.items():
             if len(values) <= FEW_VALUES:
-                cells = pd.Series(batch.columns[index], dtype=object).map(read_label)
-                values.update(cells[cells != ""].unique()[: FEW_VALUES + 1])
+                distinct = pd.unique(_texts(batch.columns[index]))
+                values.update(distinct[distinct != ""][: FEW_VALUES + 1])
     unread = {index: values for index, values in unread.items() if values}
     kind, layout = _LAYOUTS[header.layout]
     table = builder.table("dcqd" if "setting" in header.roles else kind, layout)
-    table.is_wide = header.layout == "wide"
-    if "count" in header.roles:
-        table.cells.are_relative = names_no_counts(header.headings[header.roles["count"]])
+    _take_from_header(table, header, rename)
+    if merged.were_filled:
+        table.remarks.append("a blank label is that of the line above, as in merged cells")
     if table.is_wide:
         table.needs_shots = _suspect_column(describe(header_line), header, unread)
     if unread:
         table.remarks.append(f"not read: {_named(header, unread)}")
-    varying = [index for index, values in unread.items() if 1 < len(values) <= FEW_VALUES]
-    if varying and table.rows["times"].max() > 1:
-        table.warnings.append(
+    varying = [
+        index
+        for index, values in unread.items()
+        if 1 < len(values) <= FEW_VALUES and not only_numbers(header.names[index])
+    ]
+    if varying:
+        heading = header.headings[varying[0]]
+        table.doubt_of_repeats = (
             f"{name} repeats settings, and their counts were added up, though the lines may differ "
             f"in {_named(header, varying)}. If that tells experiments apart, analyze each by "
-            "itself; if it counts repetitions of the process, head it 'repetitions'."
+            "itself. If it says how many times the gate was applied in a row, give "
+            f"columns={{{heading!r}: 'repetitions'}}; if it only numbers trials, 'trial'."
         )
     return table
 
 
+def _take_from_header(table: Table, header: Header, rename: Renaming) -> None:
+    headings = {role: [header.headings[k] for k in ks] for role, ks in header.roles.items()}
+    table.is_wide = header.layout == "wide"
+    table.remarks += header.remarks
+    if "count" in headings:
+        table.cells.are_relative = names_no_counts(header.names[header.roles["count"][0]])
+    if "repetitions" in headings and headings["repetitions"][0] not in rename:
+        table.repetitions_heading = headings["repetitions"][0]
+    if header.direction:
+        table.direction, table.corner = header.direction, headings["prep"][0]
+    labels = headings.get("setting", headings.get("prep", []))
+    if len(labels) > 1:
+        table.qubit_columns = labels
+        table.qubit_order = f"qubit 0 is that of the column {labels[0]!r}"
+    if len(headings.get("outcome", ())) > 1:
+        table.has_bit_columns = True
+        table.remarks.append(f"the bit of qubit 0 is in the column {headings['outcome'][0]!r}")
+
+
+class _MergedCells:
+    """Fills in the labels that a spreadsheet writes only once for a block of lines."""
+
+    def __init__(self, header: Header) -> None:
+        roles = ("prep", "basis", "setting", "repetitions", "outcome")
+        self._labels = sorted(index for role in roles for index in header.roles.get(role, ()))
+        self._end = min([*header.spread, *header.roles.get("count", ())])
+        self._above: dict[int, str] = {}
+        self.were_filled = False
+
+    def filled(self, batch: Batch) -> Batch:
+        """Blocks are nested from the left. A line of totals has no label, and is in none."""
+        columns = list(batch.columns)
+        continues = np.ones(len(batch.places), dtype=bool)
+        for index in self._labels:
+            cells = _texts(columns[index])
+            continues &= cells == ""
+            if continues.any():
+                further = [_texts(batch.columns[k]) != "" for k in range(index + 1, self._end)]
+                continues &= np.any(further, axis=0) if further else False
+                above = pd.Series([self._above.get(index, ""), *pd.Series(cells).mask(continues)])
+                columns[index] = cells = above.ffill().to_numpy(dtype=object)[1:]
+                self.were_filled |= bool((cells[continues] != "").any())
+            self._above[index] = cells[-1]
+            if not continues.any() and not self.were_filled:
+                break
+        return Batch(batch.places, columns)
+
+
+def _texts(cells: Cells) -> np.ndarray:
+    """The cells of a column as labels. Each distinct one is read once."""
+    column = pd.Series(cells, dtype=object) if isinstance(cells, list | tuple) else cells
+    try:
+        codes, values = pd.factorize(column)
+    except TypeError:  # a cell that is a list
+        return np.array([read_label(cell) for cell in cells], dtype=object)
+    return np.array([*map(read_label, values.tolist()), ""], dtype=object)[codes]
+
+
+def _cells(header: Header, columns: Sequence[Cells], role: str) -> Cells:
+    """A role's cells. Those of single qubits are joined, with qubit 0 on the right."""
+    first, *others = header.roles[role]
+    cells = _texts(columns[first]) if others else columns[first]
+    for index in others:
+        cells = _texts(columns[index]) + " " + cells
+    return cells
+
+
 def _add(builder: TableBuilder, header: Header, batch: Batch) -> None:
-    cells = {role: batch.columns[index] for role, index in header.roles.items()}
+    cells = {role: _cells(header, batch.columns, role) for role in header.roles}
     spread = [(label, batch.columns[index]) for index, label in header.spread.items()]
     inputs = cells.get("setting", cells.get("prep"))
     basis = cells.get("basis", "")
@@ -342,6 +312,12 @@ def bare_numbers(lines: Iterable[Line], describe: Callable[[int], str]) -> np.nd
         rows = [row[1:] for row in rows[1:]]
     values = [[read_number(cell) for cell in row] for row in rows]
     flawed = [k for k, row in enumerate(values) if None in row]
+    for k in flawed:
+        if huge := [cell for cell in rows[k] if is_too_large(cell)]:
+            raise BareNumbersError(
+                f"{describe(line_numbers[k])}: the count {huge[0]!r:.40} is too large for a number "
+                "of shots."
+            )
     if len(flawed) == 1 and values[flawed[0]].count(None) == 1:
         cell = rows[flawed[0]][values[flawed[0]].index(None)]
         raise BareNumbersError(

@@ -5,6 +5,7 @@ import os
 import re
 from collections import Counter
 from collections.abc import Mapping
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +13,17 @@ import numpy as np
 import pandas as pd
 
 from dcqd_qiskit.files import read_text
-from dcqd_qiskit.importers.arrays import NPY_MAGIC, read_npy
+from dcqd_qiskit.importers.array_files import (
+    ZIP_MAGIC,
+    arrays_in,
+    arrays_of_xarray,
+    holds_arrays,
+    is_xarray,
+)
+from dcqd_qiskit.importers.arrays import NPY_MAGIC, as_text, read_npy
 from dcqd_qiskit.importers.csv_file import read_csv
+from dcqd_qiskit.importers.headings import AS_WRITTEN, Renaming, roles_of
+from dcqd_qiskit.importers.named_arrays import array_name, read_named
 from dcqd_qiskit.importers.pygsti_file import DataSet, is_data_set, read_data_set
 from dcqd_qiskit.importers.qiskit_counts import (
     circuit_results,
@@ -23,7 +33,6 @@ from dcqd_qiskit.importers.qiskit_counts import (
     table_of_results,
 )
 from dcqd_qiskit.importers.records import read_frame, read_records
-from dcqd_qiskit.importers.sheet import roles_of
 from dcqd_qiskit.importers.table import EXPECTED_LAYOUTS, MAX_ENTRIES, Table
 from dcqd_qiskit.importers.xlsx_file import read_xlsx
 
@@ -40,7 +49,6 @@ _JSON_OPENING = re.compile(r"\{|\[\s*[{\[\]]")
 _OTHER_FORMATS = {
     (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): "a pickle, which could run code",
     (b"\xd0\xcf\x11\xe0",): "an old .xls workbook, or one with a password",
-    (b"\x89HDF",): "an HDF5 file",
     (b"MATLAB ",): "a MATLAB file",
     (b"\x1f\x8b",): "compressed",
     (b"PAR1",): "a Parquet file",
@@ -50,20 +58,47 @@ _OTHER_FORMATS = {
 Content = Table | np.ndarray | DataSet
 
 
-def name_of(source: Any) -> str:
-    """Return what messages call a source."""
+def name_of(source: Any, array: str | None = None) -> str:
+    """Return what messages call a source, or one array of it."""
+    if array is not None:
+        return array_name(name_of(source), array)
     if isinstance(source, str | os.PathLike):
         return str(source)
     return "the array" if isinstance(source, np.ndarray) else f"the {type(source).__name__}"
 
 
-def read_source(source: Any, name: str) -> Content:
-    """Return what a file or an object holds. ``name`` is what messages call an object."""
-    if isinstance(source, str | os.PathLike):
-        return _read_file(Path(source))
+def read_source(
+    source: Any,
+    name: str,
+    rename: Renaming = AS_WRITTEN,
+    array: str | None = None,
+    *,
+    matrices: bool = False,
+) -> Content:
+    """Return what a file or an object holds. ``name`` is what messages call an object.
+
+    ``array`` chooses among named arrays. With ``matrices``, a square one is a confusion matrix.
+    """
+    path = Path(source) if isinstance(source, str | os.PathLike) else None
+    opening = b""
+    if path is not None and path.is_file():
+        with path.open("rb") as file:
+            opening = file.read(8)
+    if is_xarray(source) or (path is not None and holds_arrays(path, opening)):
+        with arrays_in(path, opening) if path else nullcontext(arrays_of_xarray(source)) as arrays:
+            found = read_named(name_of(source), arrays, array, rename, matrices=matrices)
+        return found if isinstance(found, Table) else _read_array(name, found, rename)
+    if array is not None and (path is None or opening):
+        raise ValueError(
+            f"The name {array!r} chooses an array of an .npz, HDF5 or NetCDF file, and "
+            f"{name_of(source)} is no such file. Leave the name out."
+        )
+    if path is not None:
+        is_small = opening and path.stat().st_size <= MAX_COUNTS_BYTES
+        return _read_file(path, opening if is_small else b"", rename)
     if is_experiment_data(source):
         return table_of_experiment(source)
-    return _read_object(name, source)
+    return _read_object(name, source, rename)
 
 
 def read_definitions(path: Path) -> dict[str, Any]:
@@ -74,23 +109,20 @@ def read_definitions(path: Path) -> dict[str, Any]:
     return document
 
 
-def _read_file(path: Path) -> Content:
+def _read_file(path: Path, opening: bytes, rename: Renaming) -> Content:
     name = str(path)
-    opening = b""
-    if path.is_file() and path.stat().st_size <= MAX_COUNTS_BYTES:
-        with path.open("rb") as file:
-            opening = file.read(8)
     if opening.startswith(NPY_MAGIC):
-        return _read_object(name, read_npy(name, path.read_bytes()))
-    if opening.startswith(b"PK\x03\x04"):
-        return read_xlsx(path)
+        return _read_object(name, read_npy(name, path.read_bytes()), rename)
+    if opening.startswith(ZIP_MAGIC):
+        return read_xlsx(path, rename)
     for openings, description in _OTHER_FORMATS.items():
         if opening.startswith(openings) and path.suffix.lower() not in (".csv", ".txt"):
             raise ValueError(
-                f"{name} is {description}, and is not read. Save the counts as CSV, JSON, .xlsx or "
-                ".npy, or load them yourself and pass them to analyze()."
+                f"{name} is {description}, and is not read. Save the counts as CSV, JSON, .xlsx, "
+                ".npz, HDF5 or NetCDF, or load them yourself and pass them to analyze()."
             )
-    text = read_text(path, max_bytes=MAX_COUNTS_BYTES)
+    # Labels and counts are ASCII, so a comment may be in any encoding.
+    text = read_text(path, max_bytes=MAX_COUNTS_BYTES, errors="replace")
     if not text or text.isspace():
         raise ValueError(f"{name} is empty, and holds no counts.")
     if is_data_set(text):
@@ -98,8 +130,8 @@ def _read_file(path: Path) -> Content:
     if _JSON_OPENING.match(text, _after_comments(text)):
         document = _parse_json(name, text)
         del text
-        return _read_object(name, document)
-    content = read_csv(name, text)
+        return _read_object(name, document, rename)
+    content = read_csv(name, text, rename)
     if content is not None:
         return content
     if late_json := re.search(r'(?m)^[ \t]*(?:\[\s*)?\{\s*"', text[:10_000]):
@@ -115,18 +147,18 @@ def _read_file(path: Path) -> Content:
     )
 
 
-def _read_object(name: str, source: Any) -> Table | np.ndarray:
+def _read_object(name: str, source: Any, rename: Renaming) -> Table | np.ndarray:
     if isinstance(source, pd.Series):
         source = source.reset_index(name="count")
     if isinstance(source, pd.DataFrame):
-        return read_frame(name, source)
+        return read_frame(name, source, rename)
     if isinstance(source, np.ndarray):
-        return _read_array(name, source)
+        return _read_array(name, source, rename)
     is_qiskits = may_be_results(source) and not _names_settings(source)
     if is_qiskits and (results := circuit_results(name, source)):
         return table_of_results(name, results)
     if isinstance(source, Mapping | list | tuple):
-        return read_records(name, source)
+        return read_records(name, source, rename)
     raise ValueError(
         "source must be a run folder, a counts file, counts as lists, an array or a DataFrame, or "
         f"Qiskit's results with counts, not {source!r:.60}."
@@ -142,22 +174,16 @@ def _names_settings(source: Any) -> bool:
     return bool({"prep", "setting"} & set(roles)) or (first is source and "count" in roles)
 
 
-def _read_array(name: str, array: np.ndarray) -> Table | np.ndarray:
+def _read_array(name: str, array: np.ndarray, rename: Renaming) -> Table | np.ndarray:
     if array.size > MAX_ENTRIES:
         raise ValueError(f"{name} has {array.size:,} entries, and the limit is {MAX_ENTRIES:,}.")
     if array.dtype.kind in "iuf":
         return array
     fields = array.dtype.names or ()
     if fields and array.ndim == 1 and not any(array.dtype[field].shape for field in fields):
-        columns = {field: array[field] for field in fields}
-        texts = {
-            key: cells.astype(str) for key, cells in columns.items() if cells.dtype.kind == "S"
-        }
-        return read_frame(name, pd.DataFrame(columns | texts))
+        return read_frame(name, pd.DataFrame({key: as_text(array[key]) for key in fields}), rename)
     if array.dtype.kind in "USO" and array.ndim == 2:
-        return read_records(
-            name, (array.astype(str) if array.dtype.kind == "S" else array).tolist()
-        )
+        return read_records(name, as_text(array).tolist(), rename)
     raise ValueError(f"{name} holds {array.dtype!s:.60} values, but counts are real numbers.")
 
 

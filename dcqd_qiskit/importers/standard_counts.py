@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from dcqd_qiskit.channels.sites import place_digits
 from dcqd_qiskit.checks import require_memory
 from dcqd_qiskit.designs.product import EFFECTS, STATES, Distortion, Readout, product_design
 from dcqd_qiskit.designs.site_map import Site, SiteMap
@@ -15,6 +16,7 @@ from dcqd_qiskit.fitting.weighted import MAX_QUBITS, PoissonCounts
 from dcqd_qiskit.importers import labels
 from dcqd_qiskit.importers.gaps import UNCOUNTED, Settled, Tally
 from dcqd_qiskit.importers.labels import outcome_numbers
+from dcqd_qiskit.importers.readings import bits_are_reversed
 from dcqd_qiskit.importers.table import FIT_BYTES_PER_ENTRY, Table
 
 # Four inputs, three bases and two outcomes: the least that determines a process.
@@ -29,6 +31,7 @@ class StandardCounts:
         states: The one-qubit density matrices that were used; ``effects`` are those of outcome 0.
         inputs: The index into ``states`` by setting and qubit; ``bases`` is that into ``effects``.
         repetitions: By setting, or −1 where the source does not state them.
+        was_reversed: Whether the counts showed that the source's leftmost bit is qubit 0.
     """
 
     name: str
@@ -38,6 +41,7 @@ class StandardCounts:
     bases: np.ndarray
     repetitions: np.ndarray
     settled: Settled
+    was_reversed: bool = False
 
     @property
     def num_qubits(self) -> int:
@@ -78,7 +82,8 @@ class StandardCounts:
         count = self.num_qubits
         if count > MAX_QUBITS:
             raise ValueError(
-                f"{self.name}: {UNCOUNTED}. Poisson fits are of up to {MAX_QUBITS} qubits."
+                f"{self.name}: {UNCOUNTED}. Counts of one detector are fitted for up to "
+                f"{MAX_QUBITS} qubits."
             )
         shape = (len(self.states), 2 * len(self.effects), 16)
         design = SiteMap(
@@ -98,8 +103,8 @@ class StandardCounts:
         brightness = counts.brightness[tables[1].any(axis=1)]
         if not (brightness > 0).all():
             raise ValueError(
-                f"{self.name}: {UNCOUNTED}. With one detector, count for every input projections "
-                "that together catch everything, such as both H and V, to show its brightness."
+                f"{self.name}: {UNCOUNTED}. With one detector, each input needs the counts of a "
+                "complete basis, such as both H and V, whose sum gives its brightness."
             )
         if self.settled.brightness is not None:
             table = counts.table * self.settled.brightness / brightness.mean()
@@ -114,10 +119,17 @@ def standard_counts(
     effects: Any = None,
     shots: int | None = None,
     bits: Sequence[int] | None = None,
+    like: StandardCounts | None = None,
 ) -> StandardCounts:
-    """Interpret a table's labels. Repeated settings add up."""
+    """Interpret a table's labels. Repeated settings add up.
+
+    If the counts do not show the order of their bits, it is that of the counts ``like``.
+    """
     if table.kind not in ("standard", "projections"):
-        raise ValueError(f"{table.name} does not name product inputs and their measurements.")
+        raise ValueError(
+            f"{table.name} has settings of DCQD, but counts of standard tomography are needed "
+            "here, with the columns prep and basis."
+        )
     table.check_shots(shots)
     own_states = labels.defined("inputs", table.inputs) | labels.defined("inputs", inputs)
     own_effects = labels.defined("effects", table.effects) | labels.defined("effects", effects)
@@ -136,7 +148,10 @@ def standard_counts(
     elif bits is None:
         outcomes = flips[table.codes("measurement")]
     else:
-        raise ValueError(f"{table.name} has projections, and no bits to choose from.")
+        raise ValueError(
+            f"{table.name} lists projections and not outcomes, so bits= does not apply. Leave it "
+            "out."
+        )
     _mention_handedness(table, own_states)
 
     state_names, input_digits, input_codes = _digits(prepared, table.codes("input"))
@@ -152,7 +167,7 @@ def standard_counts(
     )
     tally = Tally(table, settings, outcomes, setting_bases, 2**num_qubits)
     known_effects = {basis.lower(): effect for basis, effect in EFFECTS.items()} | own_effects
-    return StandardCounts(
+    counts = StandardCounts(
         name=table.name,
         states=np.array([(STATES | own_states)[name] for name in state_names]),
         effects=np.array([known_effects[name] for name in basis_names]),
@@ -161,6 +176,50 @@ def standard_counts(
         repetitions=setting_powers - 1,
         settled=tally.settle(shots),
     )
+    has_order = bits is not None or table.has_bit_columns or table.kind != "standard"
+    if num_qubits == 1 or has_order:
+        return counts
+    inputs = setting_powers * len(input_digits) + setting_inputs
+    return _in_bit_order(table, counts, inputs, like)
+
+
+def _in_bit_order(
+    table: Table, counts: StandardCounts, inputs: np.ndarray, like: StandardCounts | None
+) -> StandardCounts:
+    """The counts with their bits in the order that they themselves support."""
+    settled = counts.settled
+    is_reversed, evidence = None, ""
+    if settled.exposure is None:
+        is_reversed, evidence = bits_are_reversed(inputs, counts.bases, settled.counts)
+    from_right = list(range(counts.num_qubits))
+    if is_reversed is None and like is not None:
+        is_reversed = like.was_reversed
+    elif is_reversed is None and table.qubit_columns:
+        raise ValueError(
+            f"{table.name} has a column for each qubit, and its counts do not show which bit of an "
+            f"outcome belongs to {table.qubit_columns[0]!r}. Give bits={from_right} if it is the "
+            f"rightmost, or bits={from_right[::-1]} if it is the leftmost (--bits on the command "
+            "line)."
+        )
+    elif table.qubit_columns or is_reversed:
+        side, other = ("left", from_right) if is_reversed else ("right", from_right[::-1])
+        table.remarks.append(
+            f"qubit 0 is the {side}most bit, since {evidence}; to force that order give "
+            f"bits={other}"
+        )
+        if not table.qubit_columns:
+            table.warnings.append(
+                f"The bits of {table.name} run the other way than the letters of its bases, so the "
+                "bits were reversed. The rightmost letter was taken as qubit 0. If that is the "
+                "leftmost letter, the qubits of the result are in reverse order. Give "
+                f"bits={from_right[::-1]} to confirm this reading."
+            )
+    if not is_reversed:
+        return counts
+    order = place_digits(counts.num_qubits, 2) @ 2 ** np.array(from_right[::-1])
+    exposure = None if settled.exposure is None else settled.exposure[:, order]
+    settled = replace(settled, counts=settled.counts[:, order], exposure=exposure)
+    return replace(counts, settled=settled, was_reversed=True)
 
 
 def _measurements(table: Table, own: Mapping[str, Any]) -> tuple[list[labels.Names], np.ndarray]:
@@ -190,13 +249,16 @@ def _inputs(table: Table, own: Mapping[str, Any], num_qubits: int) -> list[label
 
 
 def _names(table: Table, column: str, known: Mapping[str, str]) -> list[labels.Names]:
+    written = table.labels(column)
+    split = [labels.split_label(label, known) for label in written]
+    if None in split and "r" in known and None not in (with_i := labels.split_with_bare_i(written)):
+        split = with_i
     all_names = []
-    for label in table.labels(column):
-        names = labels.split_label(label, known)
+    for label, names in zip(written, split, strict=True):
         if names is None:
             kind = "basis" if table.kind == "standard" else "projection"
             kind, option = ("input", "inputs") if column == "input" else (kind, "effects")
-            usual = "X Y Z" if kind == "basis" else "0 1 + - r l, H V D A R L, +i -i"
+            usual = "X Y Z" if kind == "basis" else "0 1 + - r l, 0 1 + - i -i, or H V D A R L"
             raise ValueError(
                 f"{table.place_of(column, label)}: the {kind} {label!r:.40} is not made of "
                 f"{usual}. Define your own with {option}=, or --definitions."

@@ -7,11 +7,15 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
+from dcqd_qiskit.fitting.counts import MAX_COUNT
 from dcqd_qiskit.importers.cells import doubtful_mark, read_label, read_number, read_outcome
 
 # What an entry's input and measurement name: a state and a basis; a state and the one projection
 # that was counted; a setting of DCQD and nothing; or the gate sequences around a gate's powers.
 Kind = Literal["standard", "projections", "dcqd", "sequences"]
+
+# Whether a grid's corner says what its rows are; says nothing; or says something not understood.
+Direction = Literal["stated", "assumed", "unknown"]
 
 # The counts of DCQD on six qubits, the widest process that is fitted.
 MAX_ENTRIES = 4**12
@@ -22,8 +26,9 @@ FIT_BYTES_PER_ENTRY = 200
 # Far beyond the 8192 of the longest published gate-set tomography.
 MAX_POWER = 10**6
 EXPECTED_LAYOUTS = (
-    "Expected the columns prep, basis and one per bit string; or prep, basis, outcome, count; "
-    "or input, projection, count; or setting, outcome, count."
+    "A table needs the columns prep, basis and one for each outcome, such as 0 and 1; or prep, "
+    "basis, outcome, count; or input, projection, count; or for DCQD setting, outcome, count. Say "
+    "what other headings mean with columns=, or --columns."
 )
 
 # The cells of one column, as a list, an array or a column of pandas.
@@ -34,9 +39,12 @@ Cells = Any
 KEY_BITS = {"input": 16, "measurement": 16, "repetitions": 11, "outcome": 20}
 # A choice of time against memory: repeats are added up whenever this many entries have come in.
 MERGE_EVERY = 2**22
+# A round limit on the cells that are kept as they came, so that repeats can be compared.
+MAX_LISTED = 2**22
 # A choice of time against memory: the cells that are read at once.
 BATCH_CELLS = 2**18
 LISTS = (list, tuple, np.ndarray)
+_LISTED = ("key", "count", "shots", "place")
 
 
 @dataclass
@@ -73,6 +81,14 @@ class Table:
         is_unlabelled: Whether the order of the settings had to be assumed.
         target: The ideal process, if the source states it.
         calibration: Counts without the process, if the source has any.
+        listed: If any cells were added up, each of them with the label of its ``row``, its
+            ``count``, ``shots`` and ``place``. It is empty if they were too many to keep.
+        doubt_of_repeats: The warning to give if any setting is repeated.
+        repetitions_heading: The heading of that column, unless the user said what it means.
+        direction: For a grid, what its ``corner`` says.
+        qubit_columns: The headings of the inputs from qubit 0 up, if each qubit has its own.
+        qubit_order: Which qubit is qubit 0, in words.
+        has_bit_columns: Whether each bit of an outcome has a column, which settles their order.
     """
 
     name: str
@@ -91,6 +107,37 @@ class Table:
     is_unlabelled: bool = False
     target: Any = None
     calibration: "Table | None" = None
+    listed: pd.DataFrame | None = None
+    doubt_of_repeats: str = ""
+    repetitions_heading: str = ""
+    direction: Direction | None = None
+    corner: str = ""
+    qubit_columns: list[str] = field(default_factory=list)
+    has_bit_columns: bool = False
+    qubit_order: str = "the rightmost letter is qubit 0"
+
+    def listed_cells(self) -> pd.DataFrame | None:
+        """Return the cells of the present rows in the source's order, by each row's position."""
+        listed = self._listed()
+        positions = self.rows.index.get_indexer(listed["row"])
+        return listed.assign(row=positions)[positions >= 0] if len(listed) else None
+
+    def forget_repetitions(self) -> None:
+        """Add up the rows that differ only in their repetitions."""
+        listed = self._listed()
+        groups = self.rows.groupby(["input", "measurement", "outcome"], observed=True, sort=False)
+        self.listed = listed.assign(row=groups.ngroup().loc[listed["row"]].to_numpy())
+        sums = groups.agg({"count": "sum", "shots": "sum", "times": "sum", "place": "first"})
+        rows = sums.reset_index().assign(repetitions=-1)
+        for column in ("input", "measurement", "outcome"):
+            rows[column] = rows[column].cat.set_categories(self.labels(column))
+        self.rows = rows
+
+    def _listed(self) -> pd.DataFrame:
+        if self.listed is not None:
+            return self.listed
+        filled = self.rows.loc[self.rows["times"] > 0, ["count", "shots", "place"]]
+        return filled.rename_axis("row").reset_index()
 
     def labels(self, column: str) -> list[str]:
         """Return the distinct labels of a column, in the order in which they first came."""
@@ -121,6 +168,8 @@ class TableBuilder:
         self._describe = describe_place
         self._labels: dict[str, dict[Any, int]] = {column: {} for column in KEY_BITS}
         self._parts: list[dict[str, np.ndarray]] = []
+        self._listed: list[dict[str, np.ndarray]] = []
+        self._num_listed = 0
         self._num_unmerged = 0
         self._cells = CellSummary()
         self._doubts: dict[str, str] = {}
@@ -162,6 +211,12 @@ class TableBuilder:
             "place": places.astype(np.int32).repeat(len(entries)),
         }
         self._summarize(part["count"], part["place"])
+        is_filled = part["times"] > 0
+        self._num_listed += int(is_filled.sum())
+        if self._num_listed <= MAX_LISTED:
+            self._listed.append({name: part[name][is_filled] for name in _LISTED})
+        else:
+            self._listed.clear()
         self._parts.append(_added_up(part))
         self._num_unmerged += len(self._parts[-1]["key"])
         if self._num_unmerged > MERGE_EVERY:
@@ -183,9 +238,13 @@ class TableBuilder:
                 columns[column] = np.array(labels, dtype=np.int32)[codes]
             else:
                 columns[column] = pd.Categorical.from_codes(codes, pd.Index(labels, dtype=object))
-        return Table(
-            self._name, kind, pd.DataFrame(columns, copy=False), self._describe, layout, self._cells
-        )
+        rows = pd.DataFrame(columns, copy=False)
+        table = Table(self._name, kind, rows, self._describe, layout, self._cells)
+        if rows["times"].max() > 1:
+            parts = [pd.DataFrame(part) for part in self._listed]
+            listed = pd.concat(parts) if parts else pd.DataFrame(columns=_LISTED, dtype=int)
+            table.listed = listed.assign(row=pd.Index(keys).get_indexer(listed.pop("key")))
+        return table
 
     def _summarize(self, counts: np.ndarray, places: np.ndarray) -> None:
         def first(mask: np.ndarray) -> str:
@@ -251,7 +310,7 @@ class TableBuilder:
             if number is None:
                 raise ValueError(
                     f"{self._first(code, codes, places)}: the {what} {value!r:.40} is not a whole "
-                    "number of shots, a probability or an intensity."
+                    f"number of shots up to {MAX_COUNT:.0e}, a probability or an intensity."
                 )
             numbers[code] = number
             if not isinstance(value, str) or value.isdigit():

@@ -10,7 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from dcqd_qiskit.importers.sheet import BareNumbersError, Line, read_lines
+from dcqd_qiskit.importers.headings import AS_WRITTEN, Renaming
+from dcqd_qiskit.importers.sheet import BareNumbersError, read_lines
+from dcqd_qiskit.importers.stacked import Line
 from dcqd_qiskit.importers.table import EXPECTED_LAYOUTS, Table
 
 # Round limits. Workbooks of this size hold about a million cells, and take half a minute to read.
@@ -24,7 +26,7 @@ MAX_OTHER_BYTES = 5_000_000
 MAX_SHEETS = 100
 
 
-def read_xlsx(path: Path) -> Table | np.ndarray:
+def read_xlsx(path: Path, rename: Renaming = AS_WRITTEN) -> Table | np.ndarray:
     """Return the table of the first sheet that has one, with formulas as last worked out."""
     from openpyxl import load_workbook
 
@@ -38,7 +40,7 @@ def read_xlsx(path: Path) -> Table | np.ndarray:
         if len(workbook.worksheets) > MAX_SHEETS:
             raise ValueError(f"{path} has more than {MAX_SHEETS} sheets, which is the limit.")
         cells = _Cells(path, is_only_sheet=len(workbook.worksheets) == 1)
-        contents = {sheet.title: cells.content(sheet) for sheet in workbook.worksheets}
+        contents = {sheet.title: cells.content(sheet, rename) for sheet in workbook.worksheets}
     tables = {title: table for title, table in contents.items() if isinstance(table, Table)}
     arrays = [array for array in contents.values() if isinstance(array, np.ndarray)]
     if not tables and len(arrays) == 1:
@@ -97,7 +99,7 @@ def _check_markup(path: Path, parts: Iterable[bytes]) -> None:
 def _check_sizes(path: Path, sizes: list[tuple[str, int]]) -> None:
     if not any(name.startswith("xl/") and name.endswith(".xml") for name, _ in sizes):
         raise ValueError(
-            f"{path} is an archive, but no .xlsx workbook. Save the counts as .xlsx, CSV or .npy."
+            f"{path} is an archive, but no .xlsx workbook or .npz file. Unpack it first."
         )
     is_cells = ("xl/worksheets/", "xl/sharedStrings")
     others = [size for name, size in sizes if not name.startswith((*is_cells, "xl/media/"))]
@@ -120,12 +122,12 @@ class _Cells:
         self._path = path
         self._count = 0
 
-    def content(self, sheet: Any) -> Table | np.ndarray | None:
+    def content(self, sheet: Any, rename: Renaming) -> Table | np.ndarray | None:
         def describe(row: int) -> str:
             return f"{self._path}, sheet {sheet.title!r}, row {row}"
 
         try:
-            return read_lines(str(self._path), self._lines(sheet), describe)
+            return read_lines(str(self._path), self._lines(sheet), describe, rename)
         except BareNumbersError:
             if self._is_only_sheet:
                 raise

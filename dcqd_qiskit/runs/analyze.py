@@ -54,42 +54,66 @@ def analyze(
     repetitions: int | None = None,
     gate: str | None = None,
     dimension: int | None = None,
+    array: str | None = None,
+    calibration_array: str | None = None,
+    columns: Mapping[str, str | None] | None = None,
 ) -> Estimate:
-    """Estimate, offline, from a run folder or from counts that were taken elsewhere.
+    """Analyze counts that have already been taken, from a run folder or from anywhere else.
 
-    A run folder is left unchanged, and with no other argument gives the numbers of its run.
+    It needs no backend and no network. A run folder is left unchanged, and with no other argument
+    gives the numbers of its run. For counts from elsewhere, **read the estimate's last note**: it
+    says how they were read. The arguments from ``shots`` on, and ``inputs`` and ``effects``, are
+    only for such counts.
 
     Args:
-        source: A run folder; a file of counts (CSV, JSON, .xlsx, .npy, or a data set of pyGSTi);
-            counts as lists, dictionaries, an array or a DataFrame; ``ExperimentData``; or Qiskit's
-            results. The last note of the estimate says how they were read.
-        target: The ideal of one repetition. For a file the default is the identity.
-        calibration: For DCQD, an `Apparatus` or its file. For standard counts, counts taken
-            without the process. For either, a confusion matrix. Or ``"none"``.
-        fitter: As for `reconstruct`.
-        bootstrap: As for `reconstruct`.
-        inputs: For standard counts, your own one-qubit states by label. For DCQD counts, the
-            inputs that were used, as for `dcqd_design`: ``"balanced"``, four states, angles or
-            amplitudes. The default is the paper's.
-        effects: For standard counts, your own one-qubit effects of outcome 0 by label.
-        executor: Where bootstrap replicas and a survey's groups are fitted.
-        shots: The shots of each setting, for probabilities, intensities or mitigated counts, or
-            where one outcome is not listed.
-        bits: Which bit of an outcome holds qubit 0, qubit 1 and so on. Bit 0 is the rightmost.
-        repetitions: How many times the process was applied; or, if the counts have a column of
-            repetitions, the one number of them to use.
-        gate: The gate of a pyGSTi data set whose powers are fitted, such as ``"Gxpi2"``.
+        source: A run folder; a file of counts (CSV, JSON, .xlsx, .npy, .npz, HDF5, NetCDF or a data
+            set of pyGSTi); counts as lists, dictionaries, a NumPy array, a pandas table or an
+            xarray object; ``ExperimentData``; or the results of Qiskit or qiskit-ignis.
+        target: The ideal process of one repetition. The default is the target that the source
+            records, or else the identity.
+        calibration: What corrects for errors of preparation and measurement. For standard
+            tomography it is counts that were taken without the process, and for DCQD an
+            `Apparatus` or its file. Either may have a confusion matrix. ``"none"`` leaves out a
+            calibration that came with the counts.
+        fitter: How χ is fitted, as for `reconstruct`.
+        bootstrap: The number of replicas behind the error bars of χ, as for `reconstruct`.
+        inputs: For standard tomography, your own one-qubit input states, as vectors or density
+            matrices by label. For DCQD, the inputs that were used, as for `dcqd_design`; the
+            default is those of the DCQD paper.
+        effects: For standard tomography, your own one-qubit measurements by label. Each is the
+            effect (the POVM element) of outcome 0, or the state on which it projects.
+        executor: Where the bootstrap replicas and a survey's groups are fitted.
+        shots: The shots of each setting. Probabilities, intensities and mitigated counts need it
+            for their error bars, and so do counts that leave out an outcome.
+        bits: Which bit of an outcome holds qubit 0, qubit 1 and so on, where bit 0 is the
+            rightmost. For two qubits with qubit 0 on the left, it is ``[1, 0]``.
+        repetitions: How many times the process was applied in a row. If the counts have a column
+            of repetitions, it chooses the one number of them to use.
+        gate: The gate to analyze in a data set of pyGSTi, such as ``"Gxpi2"``.
         dimension: For DCQD counts of qudits, the number of levels of each.
+        array: The name of the array with the counts, in an .npz, HDF5 or NetCDF file that holds
+            several. HDF5 and NetCDF need the extra ``dcqd_qiskit[formats]``.
+        calibration_array: The name of the calibration's array, in the file ``calibration`` or,
+            without that, in ``source``.
+        columns: What some columns or axes mean, by heading, as in ``{"rep": "trial"}``. The
+            meanings are ``"prep"``, ``"basis"``, ``"projection"``, ``"setting"``, ``"outcome"``,
+            ``"count"``, ``"shots"``, ``"repetitions"``, ``"trial"`` and ``"ignore"``; an outcome
+            such as ``"01"``; or one qubit's column, such as ``"prep_q0"``.
 
     Returns:
-        The estimate of the run's experiment. For counts from elsewhere, a `ProcessEstimate`; or,
-        where a gate on one or two qubits was repeated, the `Diagnosis` of one gate.
+        The estimate of the run's experiment. Counts from elsewhere give a `ProcessEstimate` or,
+        if a gate on one or two qubits was repeated, the `Diagnosis` of one gate.
 
-    >>> from dcqd_qiskit import DCQD
-    >>> data = DCQD("x").run(seed_simulator=1, analysis=None)
-    >>> estimate = analyze(data, target="identity")
-    >>> bool(estimate.figures()["process_fidelity"].nominal_value < 0.05)
-    True
+    Raises:
+        ValueError: If the counts cannot be read, or can be read in two ways and do not show which
+            is meant. The message names the line or the column, and the argument that settles it.
+
+    Example:
+        >>> from dcqd_qiskit import DCQD, analyze
+        >>> data = DCQD("x").run(seed_simulator=1, analysis=None)
+        >>> estimate = analyze(data, target="identity")
+        >>> bool(estimate.process_fidelity.nominal_value < 0.05)
+        True
     """
     request = Request(
         target,
@@ -104,6 +128,9 @@ def analyze(
         repetitions,
         gate,
         dimension,
+        array,
+        calibration_array,
+        columns,
     )
     own_data = isinstance(source, ExperimentData) and SETUP_KEY in source.metadata
     if not (own_data or is_folder(source)):
@@ -122,6 +149,9 @@ def changes_of_run(request: Request) -> dict[str, Any]:
     for name in ("shots", "bits", "repetitions", "gate", "dimension"):
         if getattr(request, name) is not None:
             raise ValueError(f"A run records its own {name}; leave that out.")
+    for name in ("array", "calibration_array", "columns"):
+        if getattr(request, name) is not None:
+            raise ValueError(f"{name} is for a file of counts, and not for a run; leave it out.")
     if not isinstance(request.calibration, Apparatus | str | os.PathLike | None):
         raise ValueError(
             'A run is calibrated by its own circuits, an Apparatus or its file, or "none". '
