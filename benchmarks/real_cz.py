@@ -5,12 +5,11 @@ if every figure is within 3σ of the truth, or a warning names the cause. The tr
 gate. Shots are drawn in blocks, as IBM's order gives them, so the tests of drift run too.
 """
 
-import sys
 from collections import defaultdict
 
 import numpy as np
 
-from benchmarks.transmon_runs import CASES, diagnoses, drawn, rms
+from benchmarks.transmon_runs import CASES, diagnoses, drawn, rms, run_sections
 from dcqd_qiskit import DeviceSurvey, GateDiagnosis, plan
 from dcqd_qiskit.benchmarking.swap import fit_swap
 from dcqd_qiskit.circuits.tiles import written_out
@@ -190,7 +189,9 @@ def swap(differences=100):
 
 def cost(twirls=2):
     """QPU seconds, and the mean error bars of sound gates: of the error, leakage and angles."""
-    print("gate | rotations | circuits | QPU s | bar % | RMS error % | leakage | mrad | warned")
+    print(
+        "gate | rotations | circuits | QPU s | median, mean bar % | RMS % | leakage | mrad | warned"
+    )
     for case in (CASES[name][0] for name in ("cz", "ecr", "sx")):
         for rotations in (True, False):
             planned = plan(GateDiagnosis(case.gate, case.backend, case.qubits, rotations=rotations))
@@ -205,7 +206,8 @@ def cost(twirls=2):
             angles = [angle.s for d, _ in found for angle in d.rotations.values()] or [np.nan]
             print(
                 f"{case.device} {case.name} | {rotations} | {planned.num_circuits} | "
-                f"{planned.qpu_seconds:g} | {100 * errors[:, 1].mean():.2f} | "
+                f"{planned.qpu_seconds:g} | {100 * np.median(errors[:, 1]):.2f}, "
+                f"{100 * errors[:, 1].mean():.2f} | "
                 f"{100 * rms(errors[:, 0] - 1):.2f} | "
                 f"{np.mean([d.leakage_per_gate.s for d, _ in found]):.1e} | "
                 f"{1e3 * np.mean(angles):.3f} | {sum(bool(d.warnings) for d, _ in found)}",
@@ -216,7 +218,4 @@ def cost(twirls=2):
 SECTIONS = {section.__name__: section for section in (cz, ecr, survey, survey_ecr, swap, cost)}
 
 if __name__ == "__main__":
-    for argument in sys.argv[1:] or SECTIONS:
-        name, _, count = argument.partition(":")
-        print(f"\n{name}: {SECTIONS[name].__doc__}", flush=True)
-        SECTIONS[name](*map(int, filter(None, [count])))
+    run_sections(SECTIONS)

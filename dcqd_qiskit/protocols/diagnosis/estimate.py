@@ -239,7 +239,7 @@ class Diagnosis(FidelityEstimate):
     def lone_error_per_gate(self) -> UFloat:
         """The error of a two-qubit gate that follows no other gate.
 
-        It is extrapolated from trains of gates, so its error bar is about twice that of
+        It is extrapolated from trains of gates, so its error bar is two to three times that of
         `error_per_gate`. It is NaN for one qubit, and if the device drifted during the run.
         """
         return self._record.fit.memory.lone_error
