@@ -3,7 +3,7 @@
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from importlib import import_module
 from pathlib import Path
@@ -145,7 +145,9 @@ def _attributes(key: str, attributes: Mapping[str, Any]) -> Arrays:
     """Attributes may hold labels or the shots. Names in capitals are the format's own."""
     arrays = {}
     for name in attributes:
-        if not (name.isupper() or name.startswith("_")):
+        if name.isupper() or name.startswith("_"):
+            continue
+        with suppress(OSError, TypeError):  # of a type that NumPy does not have
             value = np.asarray(attributes[name])
             arrays[join(key, name)] = Stored(value.shape, value.dtype, value, (), True)
     return arrays

@@ -33,7 +33,7 @@ def is_blank(cell: Any) -> bool:
 def read_outcome(cell: Any) -> str:
     """Return an outcome without its spaces, ket, 0b, or a spreadsheet's .0 or exponent."""
     text = re.sub(r"[\s_|⟩>]|^0b|\.0$", "", read_label(cell).lower())
-    exponent_form = re.fullmatch(r"\d(?:[.,](\d+))?e\+?(\d\d?)", text)
+    exponent_form = re.fullmatch(r"[+-]?\d(?:[.,](\d+))?e\+?(\d\d?)", text)
     if exponent_form is None:
         return text
     decimals, exponent = exponent_form.groups("")

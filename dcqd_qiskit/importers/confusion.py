@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from dcqd_qiskit.fitting.counts import MAX_COUNT
+
 # Probabilities are typed to two or three decimals.
 SUM_TOLERANCE = 0.015
 # As for a fitted readout: the correction magnifies noise by no more than this on each qubit.
@@ -78,6 +80,10 @@ def _by_column(name: str, matrices: np.ndarray) -> tuple[np.ndarray, str]:
     """Return matrices whose columns sum to 1, from probabilities, percentages or counts."""
     if not (np.isfinite(matrices).all() and matrices.min() >= 0 and matrices.any()):
         raise ValueError(f"{name} is no confusion matrix: its entries must be 0 or more.")
+    if matrices.max() > MAX_COUNT:
+        raise ValueError(
+            f"{name} has the entry {matrices.max():g}, which is too large for a count."
+        )
     readings = {"columns": matrices, "rows": matrices.swapaxes(1, 2)}
     sums = {held: reading.sum(axis=1, keepdims=True) for held, reading in readings.items()}
     spreads = {held: round(np.ptp(total) / total.max(), 9) for held, total in sums.items()}

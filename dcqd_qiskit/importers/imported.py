@@ -232,8 +232,10 @@ def _powers_context(
 
 
 def _unfitted(table: Table, reason: str, depths: list[int]) -> ValueError:
+    heading = table.repetitions_heading
+    trials = f" If that column numbers trials, give columns={{{heading!r}: 'trial'}}."
     return ValueError(
         f"One gate cannot be fitted to all the repetitions in {table.name}, because {reason}. To "
         f"analyze one number of them, choose it with repetitions=, or --repetitions: "
-        f"{depths!s:.100}."
+        f"{depths!s:.100}.{trials if heading else ''}"
     )

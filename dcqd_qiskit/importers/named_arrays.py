@@ -116,13 +116,18 @@ def _matching(name: str, arrays: Mapping[str, Stored], wanted: str) -> dict[str,
 
 def _choose(name: str, arrays: Mapping[str, Stored], problem: str) -> ValueError:
     ranked = sorted(arrays.items(), key=lambda item: not _may_be_counts(item[1]))
-    listed = [f"{key!r} {each.shape}" for key, each in ranked if not each.is_label]
+    listed = [f"{key!r} {_shape_words(each)}" for key, each in ranked if not each.is_label]
     more = f" and {len(listed) - MAX_NAMED} more" if len(listed) > MAX_NAMED else ""
     return ValueError(
         f"{name} {problem}{'' if problem.endswith('?') else '.'} Name the one with the counts as "
         "array=, or --array (for a calibration, calibration_array=). Its arrays and their shapes "
         f"are: {', '.join(listed[:MAX_NAMED]) or 'none'}{more}."
     )
+
+
+def _shape_words(stored: Stored) -> str:
+    is_pickled = stored.dtype.hasobject and callable(stored.array)
+    return "(pickled, and so never loaded)" if is_pickled else str(stored.shape)
 
 
 def _beside(arrays: Mapping[str, Stored], key: str) -> dict[str, Stored]:
@@ -176,12 +181,12 @@ def _is_shots(heading: str, stored: Stored, rename: Renaming) -> bool:
     return is_named and stored.is_numeric and prod(stored.shape) == 1
 
 
-def _role(heading: str) -> str | None:
+def _role(heading: str, *, by_any_word: bool = True) -> str | None:
     """Unlike a heading, an axis's name may be a plural, or a word such as initial_state."""
     word = re.sub("(label|name)s?$", "", word_of(heading))
     singular = "basis" if word == "bases" else word.removesuffix("s")
     role = role_of(word) or role_of(singular) or ("shots" if singular[1:] == "shot" else None)
-    return role or (None if only_numbers(heading) else side_of(heading))
+    return role or (side_of(heading) if by_any_word and not only_numbers(heading) else None)
 
 
 def _role_of_labels(labels: np.ndarray) -> str | None:
@@ -235,13 +240,18 @@ class _Axes:
     def _role(self, heading: str) -> str | None:
         return _role(self._rename(heading))
 
+    def _role_of_list(self, heading: str, stored: Stored) -> str | None:
+        """Numbers such as measurement_times are no labels, whatever their name begins with."""
+        is_doubtful = stored.is_numeric and heading not in self._dims
+        return _role(self._rename(heading), by_any_word=not is_doubtful)
+
     def _attach_by_name(self, lists: Mapping[str, Stored]) -> None:
         """Named dimensions and their coordinates."""
         for axis, dim in enumerate(self._dims):
             own = {head: each for head, each in lists.items() if dim and each.dims == (dim,)}
             for heading, each in own.items():
                 labels = each.read(array_name(self._name, heading))
-                role = self._role(heading)
+                role = self._role_of_list(heading, each)
                 if role is None and labels.dtype.kind in "UO" and heading not in self._rename:
                     role = None if self._role(dim) else _role_of_labels(labels)
                 if len(labels) == self._shape[axis]:
@@ -254,7 +264,7 @@ class _Axes:
         """Lists that lie beside the array, such as ``bases = ["Z", "X", "Y"]``."""
         found = []
         for heading, each in lists.items():
-            role = self._role(heading)
+            role = self._role_of_list(heading, each)
             may_label = not each.is_numeric and each.shape[0] in self._shape
             if role in _ROLES or (may_label and heading not in self._rename):
                 labels = each.read(array_name(self._name, heading))

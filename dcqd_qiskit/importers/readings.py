@@ -15,6 +15,7 @@ from dcqd_qiskit.channels.sites import place_digits
 from dcqd_qiskit.channels.target import as_target
 from dcqd_qiskit.error_bars import LEAST_SIGMAS
 from dcqd_qiskit.fitting.goodness import REFUTED, SIGNIFICANCE, GoodnessOfFit, chi_squared_test
+from dcqd_qiskit.importers.gaps import SPANNING_INPUTS
 from dcqd_qiskit.importers.headings import word_of
 from dcqd_qiskit.importers.homogeneity import Homogeneity, homogeneity, joint_codes, per_group
 from dcqd_qiskit.importers.labels import PROJECTIONS, STATE_NAMES, split_label
@@ -65,12 +66,20 @@ def check_repetitions(table: Table, target: Any, *, is_calibration: bool = False
     evidence = f"the counts do not change with it (χ² test, p = {found.test.p_value:.2g})"
     if is_one_each:
         evidence = "each setting has another number"
+    # One input may give the same counts for different gates, as |0⟩ does for all odd powers of sx.
+    has_all_inputs = len(table.labels("input")) >= SPANNING_INPUTS
     if is_calibration:
         are_trials = is_steady or has_no_gaps
-    elif found.effect < SMALL_EFFECT and _powers_differ(target, values):
+    elif found.effect < SMALL_EFFECT and has_all_inputs and _powers_differ(target, values):
         are_trials = has_no_gaps or values[0] <= 1
-        evidence = "the counts hardly change with it, while the target's powers differ widely"
-    elif not (is_steady and has_no_gaps):
+        if not is_one_each:
+            evidence = "the counts hardly change with it, while the target's powers differ widely"
+    elif not (is_steady and has_no_gaps) or (values[-1] == 1 and word != "repetition"):
+        if has_no_gaps:
+            table.remarks.append(
+                f"the column {heading!r} is the number of times that the gate was applied in a row "
+                f"(if it numbers trials, give {as_trials})"
+            )
         return
     elif word == "repetitions":
         table.warnings.append(

@@ -79,11 +79,10 @@ def batches_of(
 ) -> Iterator[Batch]:
     """Return the lines in batches, but for blank ones, comments, and the header again."""
     width = len(header.headings)
-    used = header.used | (header.of_products.used if header.of_products else set())
     least = max(header.used) + 1
     headings = [heading.lower() for heading in header.headings]
     # A first column that is not read may hold remarks, or numbers such as #1.
-    may_hold_marks = None if 0 not in used else False
+    may_hold_marks = False if 0 in header.used else None
     numbers: list[int] = []
     cells_in_order: list[Any] = []
     for number, cells in lines:
@@ -273,7 +272,8 @@ def _suspect_column(place: str, header: Header, unread: dict[int, set[Any]]) -> 
     has_every_outcome = len(header.spread) in (2**width, 4**width)
     for index, values in unread.items():
         name = header.headings[index].lower()
-        if not any(map(may_be_count, values)):
+        is_known = name and not name.startswith("unnamed") and only_numbers(header.names[index])
+        if is_known or not any(map(may_be_count, values)):
             continue
         # The other headings may look complete, since 0 and 1 can be 00 and 01 without their zeros.
         if may_be_count(name):

@@ -59,7 +59,7 @@ def hdf5(path, arrays):
 
 ARRAYS = {
     "one array": {"data": COUNTS},
-    "with other things": {"data": COUNTS, "temperature": 0.02, "times": np.arange(5.0)},
+    "with other things": {"data": COUNTS, "temperature": 0.02, "measurement_times": np.ones(9)},
     "with labels": {"data": SHUFFLED.values, "bases": words("ZXY", 2), "inputs": LABELS["prep"]},
     "with one qubit's labels": {"data": SHUFFLED.values, "axes": list("ZXY"), "bases": list("ZXY")},
     "in another order": {

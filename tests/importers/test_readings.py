@@ -245,6 +245,7 @@ def test_qutrits_and_standard_outcomes_that_are_numbered_from_one():
     [
         ("1", "-1"),
         ("+1", "−1"),
+        ("1.0E+00", "-1.0E+00"),
         ("n+", "n-"),
         ("counts_plus", "counts_minus"),
         ("++", "+-", "-+", "--"),
@@ -285,18 +286,18 @@ def test_a_column_for_each_qubit_in_either_order_of_the_bits(headings, is_revers
     assert f"bits={other}" in estimate.notes[-1]
 
 
+@pytest.mark.slow
 def test_three_qubits_with_their_calibration_in_the_same_order():
     circuit = QuantumCircuit(3)
     circuit.cx(0, 1)
     circuit.sx(2)
-    table = frame(probability_rows(circuit), shots=100)
     flips = np.kron(np.eye(4), [[0.9, 0.1], [0.1, 0.9]])
+    table = frame(probability_rows(circuit, confusion=flips), shots=100)
     bare = frame([(p, "ZZZ", *flips[int(p, 2)]) for p in words("01", 3)], shots=1000)
-    own = (by_qubit(t, "in{k}", "basis{k}", is_reversed=True) for t in (table, bare))
-    with pytest.warns(DCQDWarning, match="No physical process"):  # which has no such flips
-        estimate = fit(next(own), calibration=next(own), target=circuit)
-        assert np.allclose(estimate.chi, fit(table, calibration=bare).chi)
-    assert within(estimate.raw.process_fidelity, 1)
+    own, own_bare = (by_qubit(t, "in{k}", "basis{k}", is_reversed=True) for t in (table, bare))
+    estimate = fit(own, calibration=own_bare, target=circuit)
+    assert np.allclose(estimate.chi, fit(table, calibration=bare).chi)
+    assert within(estimate.process_fidelity, 1)
 
 
 def test_bits_whose_order_nothing_shows_are_asked_about():

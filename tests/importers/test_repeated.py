@@ -253,6 +253,12 @@ def test_powers_that_miss_an_axis_give_the_rotation_that_they_determine(tmp_path
     assert "undetermined" in report(fit, tmp_path / "report.html").read_text("utf-8")
 
 
+def test_a_train_of_odd_powers_is_no_set_of_trials():
+    table = ladder(faulty(SXGate(), {"X": 0.005}, 1e-4), range(1, 22, 2), 2000, 0)
+    fit = analyze(table[(table["prep"] == "0") & (table["basis"] == "Z")], target="sx")
+    assert within(fit.rotations["X"], 0.005) and fit.rotations["X"].s < 0.002
+
+
 def test_an_angle_that_shows_only_as_a_cosine_has_no_sign():
     table = ladder(faulty(SXGate(), {"X": 0.03}, 1e-3), [0, 1, 2, 3, 4, 8, 16, 32, 64], 200, 0)
     table = table[(table["prep"] == "0") & (table["basis"] == "Z")]
