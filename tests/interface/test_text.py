@@ -30,7 +30,9 @@ def assert_same_run(first, second):
 
 @pytest.mark.parametrize("name", taking("gate"))
 def test_a_gate_may_be_named(name):
-    assert_same_run(*(CASES[name].build(circuit=gate) for gate in ("cz", CZGate())))
+    # LocalNoise refuses a gate as strong as CZ.
+    forms = ("rx(0.1)", RXGate(0.1)) if name == "local_noise" else ("cz", CZGate())
+    assert_same_run(*(CASES[name].build(circuit=gate) for gate in forms))
 
 
 # A circuit diagnosis needs a two-qubit gate.
