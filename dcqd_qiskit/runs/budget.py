@@ -155,7 +155,7 @@ class Budget:
         if least <= self.left:
             return
         enough = self.used + self.held + high
-        remedy = f"Raise it to {enough:g}, or use fewer shots or elements='populations'."
+        remedy = f"Raise it to {enough:g}, or use fewer shots."
         if self.used or self.held:
             remedy = f"Of its {self.cap:g} s, {self.used:g} are used."
             if enough < inf:

@@ -61,19 +61,21 @@ class Plan(Tabular):
         physical_qubits: The qubits of the process.
         ancilla_qubits: Their ancillas, if the experiment has any.
         num_circuits: All circuits, repeats and calibration included.
-        num_calibration_circuits: Those that calibrate.
-        shots: Shots per circuit. Where a design runs many copies of its circuits, the copies
-            share the argument ``shots``, and this is smaller.
+        num_calibration_circuits: How many of those measure the errors of preparation and readout.
+        shots: The shots of each circuit. This is smaller than the argument ``shots`` if the
+            experiment runs several copies of its circuits, since the copies share those shots.
         total_shots: Shots of all circuits in all jobs.
-        num_jobs: The jobs that a device would be sent.
-        qpu_seconds: Their QPU time by IBM's formula, each rounded up to whole seconds.
-        qpu_seconds_high: The same with the largest overhead that users have been billed.
-        dry_run_seconds: IBM's own figure for that, after a dry run, if it gives one in seconds.
+        num_jobs: The number of jobs that would be sent to a device.
+        qpu_seconds: The QPU time by IBM's formula, with each job rounded up to whole seconds.
+        qpu_seconds_high: The QPU time if each job has the largest overhead that users have been
+            billed. A cap should be at least this.
+        dry_run_seconds: The QPU time that IBM quoted in a dry run, if it gave one in seconds.
         dry_run_resource_units: The same in resource units.
         instance: The name of the instance that would be billed.
         remaining_seconds: The QPU time that it has left, if it has a limit in seconds.
         remaining_resource_units: The same, if it has a limit in resource units.
-        figure: The name of the result whose error bar is predicted; in a survey, for a median gate.
+        figure: The name of the figure whose error bar is predicted, such as ``"error_per_gate"``.
+            For a survey the prediction is of a median gate.
     """
 
     def __init__(self, prepared: PreparedRun, *, dry_run: bool = False) -> None:
@@ -113,7 +115,10 @@ class Plan(Tabular):
         return self._stderr(self.shots)
 
     def shots_for(self, precision: float) -> int:
-        """Return the ``shots`` to give for an error bar of ``precision`` on ``figure``.
+        """Return the argument ``shots`` that would give ``figure`` a certain error bar.
+
+        Args:
+            precision: The error bar that is wanted, as one standard deviation.
 
         Raises:
             ValueError: If no number of shots reaches it.
@@ -223,22 +228,22 @@ def plan(
 ) -> Plan:
     """Return what running an experiment would cost, and the error bar to expect.
 
-    The keywords that are not described here are those of `execute`.
+    No QPU time is used. The keywords that are not described here are those of `execute`.
 
     Args:
         experiment: Any experiment of this package.
-        shots: Shots per circuit; 4000 by default.
+        shots: The shots of each circuit, as for `execute`.
         total_shots: In place of ``shots``, the most shots of all circuits together.
         qpu_seconds: In place of either, the QPU time to fill with shots.
         backend: Another backend than the experiment's own.
         sampler: A sampler, whose backend is then used.
         rep_delay: The pause between shots, which is most of the cost.
         noise_model: Replaces a simulator's own noise in the prediction.
-        dry_run: Have IBM check and price the jobs on a mock device, which costs nothing. Where the
-            account has none, there is a warning.
+        dry_run: Have IBM check and price the jobs on a mock device, which costs nothing. If your
+            IBM plan offers no dry runs, there is a warning.
 
     Returns:
-        The circuits, shots, jobs and QPU seconds, and the error bar of the main figure.
+        A `Plan` with the circuits, shots, jobs and QPU seconds, and the main figure's error bar.
 
     Raises:
         RunError: If a dry run shows that the service would refuse a job.
