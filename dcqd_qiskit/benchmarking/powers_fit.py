@@ -269,7 +269,7 @@ def fit_powers(powers: Powers, first_depth: int = 1) -> PowersFit:
     fit = stage.fit(fit.parameters)
     rate, rate_stderr = _mean_rate(powers, ladder.priors, fit)
     own_turn, own_loss = _own_errors(stage, fit)
-    priors = powers.priors(own_turn, own_loss, abs(rate) + rate_stderr)
+    priors = powers.priors(own_turn, own_loss, max(abs(rate) + rate_stderr, FIXED))
     start = fit.parameters * ladder.priors.widths / priors.widths
     final = Stage(_Ladder(powers, priors), stage.used)
     # The weights follow the model, so they need one round to settle.

@@ -272,6 +272,8 @@ def test_an_angle_that_shows_only_as_a_cosine_has_no_sign():
 
 
 def test_a_data_set_that_determines_nothing_is_refused(tmp_path):
+    with pytest.raises(ValueError, match=r"the 2 circuit.* do not determine the gate's rotation"):
+        analyze(saved(tmp_path, "{} 0:97 1:3\nGx BAD\nGxGx 0:4 1:96"), gate="Gx")
     lines = [(text, zeros * (k % 9 == 0), 0) for k, (text, zeros, _) in enumerate(LINES[:144])]
     with pytest.raises(ValueError, match=r"counts.csv: the \d+ circuit.* that have counts"):
         analyze(saved(tmp_path, as_data_set("0 count, 1 count", lines)), gate="Gx")
