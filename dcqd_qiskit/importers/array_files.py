@@ -78,7 +78,7 @@ def _library(module: str, path: Path) -> Any:
     except ImportError:
         raise ValueError(
             f"{path} is an HDF5 or NetCDF file, and reading it needs the package {module}. Install "
-            "the extra that has it: pip install 'dcqd_qiskit[formats]'"
+            "the libraries of the extra 'formats': pip install h5py xarray h5netcdf"
         ) from None
 
 

@@ -92,7 +92,7 @@ def analyze(
         gate: The gate to analyze in a data set of pyGSTi, such as ``"Gxpi2"``.
         dimension: For DCQD counts of qudits, the number of levels of each.
         array: The name of the array with the counts, in an .npz, HDF5 or NetCDF file that holds
-            several. HDF5 and NetCDF need the extra ``dcqd_qiskit[formats]``.
+            several. HDF5 and NetCDF need the extra ``formats``.
         calibration_array: The name of the calibration's array, in the file ``calibration`` or,
             without that, in ``source``.
         columns: What some columns or axes mean, by heading, as in ``{"rep": "trial"}``. The

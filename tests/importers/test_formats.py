@@ -174,7 +174,7 @@ def test_what_is_not_read_says_why(tmp_path, monkeypatch):
         with pytest.raises(ValueError, match="cannot be read"):
             fit(saved(tmp_path, whole.read_bytes()[:300], f"cut{whole.suffix}"))
     monkeypatch.setitem(sys.modules, "h5py", None)
-    with pytest.raises(ValueError, match=r"pip install 'dcqd_qiskit\[formats\]'"):
+    with pytest.raises(ValueError, match="pip install h5py xarray h5netcdf"):
         fit(tmp_path / "a.h5")
 
 
