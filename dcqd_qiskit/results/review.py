@@ -145,9 +145,9 @@ def amplification_warnings(error: ProcessFit) -> list[str]:
         return []
     unverified = (
         f"error_per_gate and the error budget take {error.repetitions} plain repetitions to add "
-        "up the errors of one, which may be untrue on a device. A rotation that cancels itself "
-        "and off-resonant leakage are missed, and a detuning that varies between shots is counted "
-        f"many times over. The error bars do not cover that. {_REMEDY}"
+        "up the errors of one, which may be untrue on a device. They miss a rotation that "
+        "repetition cancels, and off-resonant leakage. They count a detuning that varies between "
+        f"shots many times over. The error bars do not cover that. {_REMEDY}"
     )
     return [*_of_plausible_wrapping(error), unverified]
 
