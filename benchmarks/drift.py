@@ -115,7 +115,7 @@ class Watched:
                 for place, gate in enumerate(layer.gates)
                 if tuple(sorted(gate.subject.qubits)) == CZ.qubits
             )
-            self.labels, self.outlines = list(layer.outlines), list(layer.outlines.values())
+            self.labels, self.outlines = list(layer.outlines), layer.outlines_of(layer.gates[place])
             self.shape = (-1, 4, 4**place)
         else:
             self.labels = list(dict.fromkeys(job.labels))

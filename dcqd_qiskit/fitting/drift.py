@@ -11,9 +11,12 @@ process's error; or it is 1, for the whole apparatus. The tail is that of Pearso
 the skewness of z. The third test sees what adds no noise, such as a rotation that moves: it is the
 Cochran–Mantel–Haenszel χ² for a linear trend in any outcome, summed over the circuits. Bonferroni's
 bound joins the cuts and the tests.
+
+Where each circuit has one right outcome, as in cycle benchmarking, the first test can use the
+efficient score of the decay rate instead, which has more power; see `decay_scores`.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -25,6 +28,7 @@ from dcqd_qiskit.fitting.goodness import SIGNIFICANCE
 
 # Choices: the shares of the false alarms that the three tests are allowed.
 SHARES = (0.5, 0.25, 0.25)
+SHARES_WITH_SCORES = (0.8, 0.1, 0.1)
 # A choice. Once a run has changed, dividing a steady part of it needlessly costs little.
 FURTHER_SIGNIFICANCE = 0.01
 # The usual rule of thumb for a χ²: five counts of an outcome are expected in each half.
@@ -53,7 +57,10 @@ class Change:
 
 
 def find_change(
-    tables: Sequence[np.ndarray], exposures: Sequence[float], significance: float = SIGNIFICANCE
+    tables: Sequence[np.ndarray],
+    exposures: Sequence[float],
+    significance: float = SIGNIFICANCE,
+    scores: Sequence[np.ndarray] | None = None,
 ) -> Change | None:
     """Return how a run changed, or ``None`` if no change is significant.
 
@@ -61,6 +68,8 @@ def find_change(
         tables: Counts, each indexed [circuit, block, outcome].
         exposures: How often each circuit of all the tables applies the process.
         significance: The most that the chance of a false alarm may be.
+        scores: For each table, what a shot scores in the first test, indexed [circuit, outcome].
+            They must not depend on the blocks. The default is the surprisal.
     """
     weights = np.asarray(exposures, dtype=float)
 
@@ -69,26 +78,49 @@ def find_change(
         if change is None:
             return (blocks,)
         parts = range(blocks.start, change.cut), range(change.cut, blocks.stop)
-        tests = [_test(tables, weights, part, FURTHER_SIGNIFICANCE) for part in parts]
+        tests = [_test(tables, weights, scores, part, FURTHER_SIGNIFICANCE) for part in parts]
         return divided(parts[0], tests[0]) + divided(parts[1], tests[1])
 
-    change = _test(tables, weights, WHOLE, significance)
+    change = _test(tables, weights, scores, WHOLE, significance)
     return change and replace(change, stretches=divided(WHOLE, change))
 
 
+def decay_scores(table: np.ndarray, right: Sequence[int], exposures: Sequence[float]) -> np.ndarray:
+    """Return the efficient ``scores`` of a decay rate, for circuits with one ``right`` outcome.
+
+    Among n outcomes, that one has the probability p = 1/n + A exp(−k r). The derivative of a shot's
+    log-likelihood by r is then k (p − 1/n) / (p (1 − p)) higher if the shot is wrong. The factor k
+    is the circuit's exposure, and p is taken from all circuits with the same k.
+    """
+    totals = table.sum(axis=1)
+    is_right = np.equal.outer(right, range(totals.shape[1]))
+    alike = np.equal.outer(exposures, exposures)
+    # Laplace's rule of succession keeps p from 0 and 1.
+    chances = (alike @ totals[is_right] + 1) / (alike @ totals.sum(axis=1) + 2)
+    signals = (chances - 1 / totals.shape[1]).clip(min=0)
+    return ~is_right * (signals / (chances * (1 - chances)))[:, None]
+
+
 def _test(
-    tables: Sequence[np.ndarray], weights: np.ndarray, blocks: range, significance: float
+    tables: Sequence[np.ndarray],
+    weights: np.ndarray,
+    scores: Sequence[np.ndarray] | None,
+    blocks: range,
+    significance: float,
 ) -> Change | None:
     if len(blocks) < 2:
         return None
-    summaries = (_summary(table[:, blocks].astype(float)) for table in tables)
-    summary = _Summary(*map(np.concatenate, zip(*summaries, strict=True)))
+    parts = [table[:, blocks].astype(float) for table in tables]
+    summary = _joined(map(_summary, parts))
+    scored = summary if scores is None else _joined(map(_summary, parts, scores))
     changes = [
-        _change_point(summary, weights, blocks, " of the circuits with the process"),
+        _change_point(scored, weights, blocks, " of the circuits with the process"),
         _change_point(summary, np.ones_like(weights), blocks, ""),
         _trend(summary, blocks),
     ]
-    for change, share in zip(changes, SHARES, strict=True):
+    for change, share in zip(
+        changes, SHARES if scores is None else SHARES_WITH_SCORES, strict=True
+    ):
         if change.p_value < share * significance:
             return replace(change, p_value=change.p_value / share)
     return None
@@ -112,13 +144,18 @@ class _Summary(NamedTuple):
     freedom: np.ndarray
 
 
-def _summary(counts: np.ndarray) -> _Summary:
+def _joined(summaries: Iterable[_Summary]) -> _Summary:
+    return _Summary(*map(np.concatenate, zip(*summaries, strict=True)))
+
+
+def _summary(counts: np.ndarray, of_outcomes: np.ndarray | None = None) -> _Summary:
     totals = counts.sum(axis=1)
     chances = _ratio(totals, totals.sum(axis=1, keepdims=True))
-    surprisal = -np.log(np.where(chances > 0, chances, 1))
-    surprisal -= (chances * surprisal).sum(axis=1, keepdims=True)
-    second, third = ((chances * surprisal**power).sum(axis=1) for power in (2, 3))
-    scores = np.einsum("cbo,co->cb", counts, surprisal)
+    if of_outcomes is None:
+        of_outcomes = -np.log(np.where(chances > 0, chances, 1))
+    centred = of_outcomes - (chances * of_outcomes).sum(axis=1, keepdims=True)
+    second, third = ((chances * centred**power).sum(axis=1) for power in (2, 3))
+    scores = np.einsum("cbo,co->cb", counts, centred)
 
     is_common = totals >= LEAST_COUNTS
     common = counts * is_common[:, None]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from dcqd_qiskit.fitting.blocks import TimedCounts, during, pool, timed_counts
-from dcqd_qiskit.fitting.drift import find_change
+from dcqd_qiskit.fitting.drift import decay_scores, find_change
 
 
 def run(chances, shots, seed=0):
@@ -82,3 +82,17 @@ def test_a_few_rare_outcomes_are_no_evidence_wherever_they_fall():
     for blocks in [*combinations(range(8), 2), (0, 0), (0, 0, 0)]:
         ones = np.bincount(blocks, minlength=8)
         assert find_change([np.stack([1000 - ones, ones], axis=1)[None]], [1]) is None
+
+
+def test_the_scores_of_a_decay_are_the_slopes_of_its_log_likelihood():
+    depths, right = np.array([10, 10, 400]), [0, 3, 1]
+    is_right = np.equal.outer(right, range(4))
+
+    def chances(rate):
+        signals = 0.9 * np.exp(-rate * depths)[:, None]
+        return (1 - signals) / 4 + signals * is_right
+
+    slopes = np.log(chances(3.0001e-3) / chances(2.9999e-3)) / 2e-7
+    table = 1e9 * chances(3e-3)[:, None].repeat(8, axis=1)
+    scores = depths[:, None] * decay_scores(table, right, depths)
+    assert scores == pytest.approx(slopes - slopes[is_right][:, None], rel=1e-6)

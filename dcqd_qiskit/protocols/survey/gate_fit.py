@@ -13,7 +13,7 @@ from dcqd_qiskit.benchmarking.sequences import Outline, parity_signs
 from dcqd_qiskit.benchmarking.stretches import mean_decays
 from dcqd_qiskit.benchmarking.tail import AXES, Ramsey, fit_tail
 from dcqd_qiskit.error_bars import sigma_threshold, uncertain
-from dcqd_qiskit.fitting.drift import WHOLE, Change, find_change
+from dcqd_qiskit.fitting.drift import WHOLE, Change, decay_scores, find_change
 from dcqd_qiskit.fitting.priors import Values
 from dcqd_qiskit.fitting.propagation import linearize
 from dcqd_qiskit.protocols.survey.bare_gate import BareGateEstimate, RateTable
@@ -167,9 +167,11 @@ def fit_gate(
 
 def gate_change(outlines: Sequence[Outline], counts: np.ndarray, num_gates: int) -> Change | None:
     """Return how a gate changed during its job. The waits are left out: they follow T1 instead."""
-    rows = [k for k, outline in enumerate(outlines) if not outline.wait]
-    exposures = [outlines[k].depth * outlines[k].gated for k in rows]
-    return find_change([counts[rows]], exposures, DRIFT_SIGNIFICANCE / num_gates)
+    table = counts[[not outline.wait for outline in outlines]]
+    used = [outline for outline in outlines if not outline.wait]
+    exposures = [outline.depth * outline.gated for outline in used]
+    scores = decay_scores(table, [outline.ideal_bits for outline in used], exposures)
+    return find_change([table], exposures, DRIFT_SIGNIFICANCE / num_gates, [scores])
 
 
 def _hidden_width(outlines: Sequence[Outline], counts: np.ndarray) -> float:

@@ -10,7 +10,7 @@ from qiskit.circuit.library import CZGate
 from dcqd_qiskit import DCQDWarning, DeviceSurvey, execute
 from dcqd_qiskit.framework.experiment import prepare
 from dcqd_qiskit.protocols.survey.gate_checks import is_common
-from tests.transmons import Faults, Memory, TransmonSampler
+from tests.transmons import Faults, Jump, Memory, TransmonSampler
 from tests.truth import device_noise, fake, within
 
 PAIR = (5, 6)
@@ -125,3 +125,17 @@ def test_a_small_region_is_simulated_with_any_number_of_shots():
         survey = execute(experiment, seed=0)
     # The twirl's scatter remains.
     assert all(within(gate.error_per_gate, gate.reported_error) for gate in survey.gates)
+
+
+@pytest.mark.slow
+def test_a_jump_inside_a_block_does_not_lower_the_mean():
+    # The jump is in the middle of the seventh of eight blocks, where it matters most.
+    jump = Jump(Faults(gate_error_scale={CZ: 15}), at=13 / 16)
+    sampler = TransmonSampler(fake("Boston"), Faults(changes=(jump,)), seed=1)
+    experiment = DeviceSurvey(fake("Boston"), PAIR, method="twirled")
+    with pytest.warns(DCQDWarning):
+        survey = execute(experiment, 10_000, sampler=sampler, seed=1)
+    error = survey.gates[0].error_per_gate
+    assert survey.changed == [PAIR]
+    assert within(error, sampler.truth(CZGate(), PAIR).error, sigmas=3)
+    assert error.s < 0.04 * error.n

@@ -123,6 +123,6 @@ def test_a_failed_job_loses_only_its_layer(server, tmp_path):
 def test_a_whole_chip_is_within_the_limits_of_the_service(server, tmp_path):
     server.add_device("ibm_heron", FakeBoston)
     server.simulates = False
-    execute(DeviceSurvey("ibm_heron"), wait=False, out=tmp_path / "run", max_qpu_seconds=54)
+    execute(DeviceSurvey("ibm_heron"), wait=False, out=tmp_path / "run", max_qpu_seconds=66)
     assert [job.status for job in server.jobs] == ["DONE"] * 3
     assert server.charged() <= 36
