@@ -145,7 +145,7 @@ def _surveyed(case, neighbour, twirls):
                 (gate,) = (each for each in estimate.gates if set(each.qubits) == set(case.qubits))
                 figures = {
                     "error": (gate.error_per_gate, truth.error),
-                    "lone": (gate.lone_error_per_gate, truth.error),
+                    "lone": (gate.lone_error_per_gate or gate.error_per_gate, truth.error),
                     "leakage": (gate.leakage_per_gate, truth.leakage),
                 }
                 runs[effect].append((figures, gate.estimate.warnings, False))
