@@ -29,6 +29,9 @@ def mean_decays(fits: Sequence[DecayFit]) -> DecayFit:
     """
     if len(fits) == 1:
         return fits[0]
+    # A point is in units of its priors' widths, and a poor stretch may have wider ones.
+    widest = max(fits, key=lambda fit: fit.model.priors.widths.sum())
+    originals, fits = fits, [_in_units_of(fit, widest.model.priors.widths) for fit in fits]
     shots = np.array([fit.data.shots.sum() for fit in fits])
     shares = shots / shots.sum()
     points = np.array([fit.point for fit in fits])
@@ -37,7 +40,7 @@ def mean_decays(fits: Sequence[DecayFit]) -> DecayFit:
     for place, share in list(enumerate(shares))[1:-1]:
         near = slice(place - 1, place + 2)
         # Three single blocks in a row are a gradual change.
-        if blocks[place] == 1 < blocks[near].max() and (late := _late_share(*fits[near])):
+        if blocks[place] == 1 < blocks[near].max() and (late := _late_share(*originals[near])):
             shares[near] += share * np.array([1 - late.n, -1, late.n])
             shift = share * late.s * (points[place + 1] - points[place - 1])
             of_timing += np.outer(shift, shift)
@@ -45,7 +48,7 @@ def mean_decays(fits: Sequence[DecayFit]) -> DecayFit:
     rests = [fit.covariance - fit.influences.T @ fit.influences for fit in fits]
     of_shots = [fit.shot_covariance for fit in fits]
     return replace(
-        fits[0],
+        widest,
         data=Parities(np.sum([fit.data.counts for fit in fits], axis=0)),
         point=shares @ points,
         covariance=influences.T @ influences + np.tensordot(shares**2, rests, axes=1) + of_timing,
@@ -53,6 +56,18 @@ def mean_decays(fits: Sequence[DecayFit]) -> DecayFit:
         goodness=joined_test([fit.goodness for fit in fits]),
         influences=influences,
         converged=all(fit.converged for fit in fits),
+    )
+
+
+def _in_units_of(fit: DecayFit, widths: np.ndarray) -> DecayFit:
+    """The fit's numbers for these priors. A parameter that they hold at zero stays next to it."""
+    factors = (fit.model.priors.widths / widths).clip(max=1)
+    return replace(
+        fit,
+        point=factors * fit.point,
+        covariance=np.outer(factors, factors) * fit.covariance,
+        shot_covariance=np.outer(factors, factors) * fit.shot_covariance,
+        influences=factors * fit.influences,
     )
 
 

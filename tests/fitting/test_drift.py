@@ -1,10 +1,15 @@
 """Counts in blocks of consecutive shots, and the tests of whether the blocks agree."""
 
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 import pytest
 
+from dcqd_qiskit.benchmarking.decay_fit import fit_decays
+from dcqd_qiskit.benchmarking.gate import GateDescription
+from dcqd_qiskit.benchmarking.parity_fit import Parities
+from dcqd_qiskit.benchmarking.sequences import Outline
+from dcqd_qiskit.benchmarking.stretches import mean_decays
 from dcqd_qiskit.fitting.blocks import TimedCounts, during, pool, timed_counts
 from dcqd_qiskit.fitting.drift import decay_scores, find_change
 
@@ -96,3 +101,28 @@ def test_the_scores_of_a_decay_are_the_slopes_of_its_log_likelihood():
     table = 1e9 * chances(3e-3)[:, None].repeat(8, axis=1)
     scores = depths[:, None] * decay_scores(table, right, depths)
     assert scores == pytest.approx(slopes - slopes[is_right][:, None], rel=1e-6)
+
+
+def test_stretches_with_different_priors_are_averaged_in_the_same_units():
+    gate = GateDescription(
+        name="x",
+        qubits=(0,),
+        unitary=np.array([[0, 1], [1, 0]], complex),
+        duration=0,
+        flip="sx",
+        pulse="x",
+        flux=False,
+        flip_duration=0,
+        pulse_errors=(0,),
+        coherences=(None,),
+    )
+    cases = product((0, 2, 10), "XYZ", (0, 1))
+    draws = [Outline(gated=k > 0, depth=k, basis=basis, ideal_bits=bit) for k, basis, bit in cases]
+
+    def fit(rate, width):
+        signs = np.array([(-1) ** draw.ideal_bits * np.exp(-rate * draw.depth) for draw in draws])
+        counts = 1e5 * (1 + 0.9 * np.outer(signs, [1, -1]))
+        return fit_decays(gate, draws, Parities(counts), rate_width=width)
+
+    mean = mean_decays([fit(0.02, 0.1), fit(0.2, 1.0)])
+    assert mean.mean_gate_rate == pytest.approx(0.11, rel=1e-3)
