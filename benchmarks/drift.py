@@ -3,10 +3,13 @@
     python -m benchmarks.drift means [SEEDS]   are the figures the means over the job?
     python -m benchmarks.drift alarms [RUNS]   how often is a change noticed, and a steady device?
 
+After RUNS, the word diagnosis, survey or dcqd runs only those cases.
+
 The transmons give exact probabilities for each stage of the job, from which the blocks are drawn.
 """
 
 import sys
+from collections.abc import Iterator
 from functools import cache
 from typing import Any
 
@@ -157,22 +160,23 @@ class Watched:
         return ndtr(np.sqrt(at * (1 - at) * squares) + ndtri(FALSE_ALARMS / self.num_gates))
 
 
-def watched_runs() -> dict[str, Watched]:
-    survey = survey_of(0)
-    dcqd = DCQD(CZ.gate, CZ.backend, CZ.qubits, repetitions=16)
-    return {
-        "diagnosis of a cz": Watched(diagnosis_of(CZ, 0)),
-        "diagnosis of an ecr": Watched(diagnosis_of(ECR, 0)),
-        "one gate of a survey of three": Watched(survey, len(SURVEYED) - 1),
-        "the same at a Heron's threshold": Watched(survey, HERON_GATES),
-        "DCQD of 16 cz": Watched(Job(dcqd, CZ, 0)),
-    }
+def watched_runs(only: str) -> Iterator[tuple[str, Watched]]:
+    if only in ("", "diagnosis"):
+        yield "diagnosis of a cz", Watched(diagnosis_of(CZ, 0))
+        yield "diagnosis of an ecr", Watched(diagnosis_of(ECR, 0))
+    if only in ("", "survey"):
+        survey = survey_of(0)
+        yield "one gate of a survey of three", Watched(survey, len(SURVEYED) - 1)
+        yield "the same at a Heron's threshold", Watched(survey, HERON_GATES)
+    if only in ("", "dcqd"):
+        dcqd = DCQD(CZ.gate, CZ.backend, CZ.qubits, repetitions=16)
+        yield "DCQD of 16 cz", Watched(Job(dcqd, CZ, 0))
 
 
-def alarms(runs: int = 200) -> None:
+def alarms(runs: int = 200, only: str = "") -> None:
     """Print the runs that warn. Ten times as many are made of the steady device."""
     rng = np.random.default_rng(0)
-    for name, each in watched_runs().items():
+    for name, each in watched_runs(only):
         print(f"{name}, {each.job.run.shots} shots of {len(each.job.labels)} circuits")
         steady = sum(each.is_noticed(each.draw(1, 0.5, rng)) for _ in range(10 * runs))
         dealt = sum(each.is_noticed(each.dealt(rng)) for _ in range(10 * runs))
@@ -184,4 +188,4 @@ def alarms(runs: int = 200) -> None:
 
 
 if __name__ == "__main__":
-    {"means": means, "alarms": alarms}[sys.argv[1]](*map(int, sys.argv[2:]))
+    {"means": means, "alarms": alarms}[sys.argv[1]](*map(int, sys.argv[2:3]), *sys.argv[3:])

@@ -9,6 +9,7 @@ import resource
 import sys
 import time
 import warnings
+from collections import Counter
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -169,17 +170,17 @@ def transmons(chip):
     for effect, faults in named_effects(backend, case.name, case.qubits).items():
         sampler = TransmonSampler(backend, faults)
         truth = sampler.truth(case.gate, case.qubits).error
-        errors, warned = [], 0
+        errors, warned = [], []
         for run, of_run in zip(runs, circuits, strict=True):
             exact = sampler.probabilities(of_run)
             for _ in range(SHOT_SEEDS):
                 counts = [dict(enumerate(rng.multinomial(run.shots, p / p.sum()))) for p in exact]
                 survey = run.setup.analyze(zip(run.setup.labels(), counts, strict=True), run.fit)
                 errors.append(survey.gates[0].error_per_gate)
-                warned += bool(survey.warnings)
+                warned += [warning[:40] for warning in survey.gates[0].estimate.warnings]
         bias = np.mean([error.n for error in errors]) / truth - 1
         cells = [f"{chip}, {effect}", f"{bias:+.1%}", scores(errors, [truth] * len(errors))]
-        print(*cells, f"{warned} of {len(errors)} warned", sep=" | ", flush=True)
+        print(*cells, dict(Counter(warned)), sep=" | ", flush=True)
 
 
 def speed(chip):

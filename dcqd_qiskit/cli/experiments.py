@@ -128,7 +128,7 @@ def _add_survey(commands: Commands) -> None:
         "--qpu-seconds",
         type=float,
         metavar="SECONDS",
-        help="the QPU time to spend (default: 36 s on a Heron)",
+        help="the QPU time to spend (default: 30 s on a Heron)",
     )
     size.add_argument(
         "--total-shots", type=int, metavar="N", help="the most shots of all circuits together"

@@ -190,8 +190,8 @@ class Plan(Tabular):
         factor = self._prepared.setup.shots_factor()
         if factor != 1 and self._prepared.options.shots is not None:
             notes.append(
-                f"The circuits run in several copies, so each gets {factor:.3g} times the "
-                "argument shots."
+                f"The experiment shares its shots among further circuits, so each circuit gets "
+                f"{factor:.3g} times the argument shots."
             )
         if self._prepared.options.mode == "session":
             notes.append("A session is billed by the clock, so compiling and waiting come on top.")

@@ -32,7 +32,7 @@ class DeviceSurvey(Experiment[SurveyEstimate]):
     Args:
         backend: A device or a snapshot, or its name.
         physical_qubits: The qubits to survey, with the gates among them. The default is all.
-        qpu_seconds: The QPU time to spend, as in `execute`. By default a Heron chip takes 36 s.
+        qpu_seconds: The QPU time to spend, as in `execute`. By default a Heron chip takes 30 s.
         spacing: The number of unused qubits between gates that run at the same time. A spacing of
             1 removes most crosstalk, and takes more layers.
         crosstalk: Whether to measure each gate again with a spacing that is larger by one, and

@@ -26,6 +26,9 @@ from dcqd_qiskit.results.record import UNKNOWN_RUN, Context
 from dcqd_qiskit.schemes.dcqd.setup import DCQDSetup
 from dcqd_qiskit.schemes.standard.setup import TomographySetup
 
+# The checks take up to 21 % of a layer's time on a Heron. They are paid for with fewer shots of
+# each circuit, so that the argument ``shots`` costs no more than it does without them.
+SHARE_WITH_CHECKS = 0.79
 SIDE_BY_SIDE = (
     "The gates ran side by side, as in a circuit, so their errors include crosstalk. "
     "crosstalk=True (--crosstalk) measures its share."
@@ -83,6 +86,11 @@ class SurveySetup(NestedSetup):
     def qubits(self) -> dict[str, list[int]]:
         surveyed = {qubit for part in self.parts for qubit in part.qubits()["physical_qubits"]}
         return {"physical_qubits": sorted(self.twirled.reports if self.twirled else surveyed)}
+
+    def shots_factor(self) -> float:
+        if self.twirled:
+            return SHARE_WITH_CHECKS if self.twirled.has_long_trains else 1.0
+        return super().shots_factor()
 
     def is_enough(self, labels: set[str]) -> bool:
         return self.twirled.is_enough(labels) if self.twirled else bool(labels)

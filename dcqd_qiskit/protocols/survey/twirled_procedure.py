@@ -44,10 +44,11 @@ from dcqd_qiskit.protocols.survey.twirled_layer import (
 )
 from dcqd_qiskit.protocols.survey.twirled_run import ReportedQubit, TwirledRun
 
-# The most that keeps the three layers of every Heron snapshot within 36 QPU seconds.
-DEFAULT_SHOTS = 325
+# The most that keeps the three layers of every Heron snapshot within 30 QPU seconds. Each
+# circuit gets a share of it; see `SurveySetup.shots_factor`.
+DEFAULT_SHOTS = 330
 # With fewer, a circuit's parities are too far from Gaussian for the fit's error bars.
-MIN_SHOTS = 16
+MIN_SHOTS = 15
 # Each layer is a job, so that a failure loses no other. A budget has to pay for that: it gets one
 # more job for each this many seconds, of which a quarter is then overhead.
 SECONDS_PER_JOB = 8

@@ -33,9 +33,9 @@ def test_gates_that_are_spaced_apart_do_not_touch():
         assert all(distance(*pair) > 1 for pair in others)
 
 
-def test_a_heron_takes_three_jobs_of_twelve_seconds():
+def test_a_heron_takes_three_jobs_of_ten_seconds():
     planned = plan(DeviceSurvey(fake("Pittsburgh")))
-    assert (planned.num_jobs, planned.qpu_seconds) == (3, 36)
+    assert (planned.num_jobs, planned.qpu_seconds) == (3, 30)
 
 
 def test_a_simulation_of_more_shots_than_fit_in_memory_is_refused_at_once(tmp_path):
@@ -56,7 +56,9 @@ def test_shots_cost_no_more_than_in_the_first_release(region, circuits):
     """``circuits`` is what that release planned for the region, in one job."""
     seconds = plan(DeviceSurvey(fake("Boston"), region), 4000).qpu_seconds
     assert 0.85 < seconds / (2 + circuits * 4000 * 250e-6) <= 1
-    assert plan(DeviceSurvey(fake("Boston"), region, method="twirled"), 4000).shots == 4000
+    twirled = plan(DeviceSurvey(fake("Boston"), region, method="twirled"), 4000)
+    # Without its checks, a layer had 82 circuits.
+    assert 0.9 < twirled.total_shots / (twirled.num_jobs * 82 * 4000) <= 1
 
 
 @pytest.mark.parametrize(
@@ -81,7 +83,7 @@ def test_a_small_budget_runs_a_whole_chip_as_one_job():
 
 def test_a_script_with_very_few_shots_still_runs_and_is_warned():
     with pytest.warns(DCQDWarning, match="too few for reliable error bars"):
-        assert plan(DeviceSurvey(fake("Boston"), [5, 6]), 10).shots == 10
+        assert plan(DeviceSurvey(fake("Boston"), [5, 6]), 10).shots == 7
 
 
 def test_a_qubit_that_is_not_operational_is_listed():
@@ -123,6 +125,6 @@ def test_a_failed_job_loses_only_its_layer(server, tmp_path):
 def test_a_whole_chip_is_within_the_limits_of_the_service(server, tmp_path):
     server.add_device("ibm_heron", FakeBoston)
     server.simulates = False
-    execute(DeviceSurvey("ibm_heron"), wait=False, out=tmp_path / "run", max_qpu_seconds=66)
+    execute(DeviceSurvey("ibm_heron"), wait=False, out=tmp_path / "run", max_qpu_seconds=54)
     assert [job.status for job in server.jobs] == ["DONE"] * 3
-    assert server.charged() <= 36
+    assert server.charged() <= 30

@@ -157,7 +157,7 @@ def test_rotations_and_leakage_of_a_transmon_count_as_they_should():
     truth = sampler.truth(fake("Boston").target.operation_from_name("cz"), (5, 6))
     assert within(found.error_per_gate, truth.error)
     assert within(found.leakage_per_gate, truth.leakage)
-    assert not within(found.leakage_per_gate, 0)
+    assert not within(found.leakage_per_gate, 0, sigmas=3)
 
 
 @pytest.mark.slow
