@@ -12,6 +12,8 @@ from dcqd_qiskit.benchmarking.decay_fit import DecayFit
 from dcqd_qiskit.benchmarking.design import DEEPEST_DECAY
 from dcqd_qiskit.benchmarking.gate import GateDescription
 from dcqd_qiskit.benchmarking.gate_error import GateError, MeasuredError
+from dcqd_qiskit.benchmarking.heating import usual_depth
+from dcqd_qiskit.benchmarking.ladder_design import LADDER_SHARE_OF_DEPTH
 from dcqd_qiskit.benchmarking.ladder_fit import LadderFit
 from dcqd_qiskit.benchmarking.powers_fit import Signals
 from dcqd_qiskit.benchmarking.swap import SwapFit
@@ -181,6 +183,7 @@ class Diagnosis(FidelityEstimate):
         self._measured = fit.error
         self._tail = fit.memory.tail
         self._lab_swap = fit.lab_swap
+        self._ladder_depth = LADDER_SHARE_OF_DEPTH * usual_depth(fit.decays) if fit.decays else 0
         self.rotations: dict[str, UFloat] = self._angles() if fit.with_rotations else {}
         self.pauli_rates: dict[str, UFloat] = self._summed_rates()
         rows = Rows(self._figure_rows, self._detail_rows, compared=self._angle_rows)
@@ -190,9 +193,19 @@ class Diagnosis(FidelityEstimate):
         values = self._measured.values(lambda error: error.angles)
         angles = dict(zip(self.labels[1:], values, strict=True))
         if self._lab_swap:
-            # The RMS of θ cos φ, over the phase φ that each gate happens to have.
-            angles |= {p: angles[p] + uncertain(0, self._lab_swap / np.sqrt(2)) for p in SWAP_AXES}
+            angles = {p: angle + uncertain(0, self._swap_doubt(p)) for p, angle in angles.items()}
         return angles | (self._tail.train if self._tail else {})
+
+    def _swap_doubt(self, axis: str) -> float:
+        """What a swap by θ that the ladder's model lacks may add to an angle, as an RMS.
+
+        It is θ cos φ on its own axes, over the phase φ that a gate happens to have. If φ advances
+        by δ in each of k steps, the states also gain the second-order phase θ² Σ (k − m) sin mδ.
+        Over all δ, that is θ² √(k/6) in each step.
+        """
+        if axis in SWAP_AXES:
+            return self._lab_swap / np.sqrt(2)
+        return self._lab_swap**2 * np.sqrt(self._ladder_depth / 6)
 
     @property
     def error_per_gate(self) -> UFloat:

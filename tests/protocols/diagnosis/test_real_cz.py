@@ -45,6 +45,11 @@ def diagnosed(faults, *, rotations=True, altered=lambda label, row: row):
     return run.setup.analyze(counts, run.fit), truth
 
 
+def without_shot_noise(run, sampler):
+    rows = zip(run.circuits, sampler.probabilities(run.circuits), strict=True)
+    return run.setup.analyze([(c.name, dict(enumerate(run.shots * p))) for c, p in rows], run.fit)
+
+
 def says(diagnosis, words):
     return any(words in warning for warning in diagnosis.warnings)
 
@@ -98,6 +103,16 @@ def test_a_swap_is_found_at_any_frequency_difference(angle, hertz):
     assert angle > 0.02 or fit.angle.s < 2.5e-3
 
 
+@pytest.mark.slow
+def test_the_phase_shift_of_a_swap_is_in_the_angles_bars():
+    """On exact probabilities. At this frequency difference the shift alone is 4σ of shot noise."""
+    backend = fake("Boston")
+    run = prepare(GateDiagnosis("cz", backend, PAIR), seed_simulator=1)
+    sampler = TransmonSampler(backend, Faults(lab_swap={CZ: LabSwap(0.02, 37.3e6)}))
+    diagnosis = without_shot_noise(run, sampler)
+    assert all(within(angle, 0, 1) for axis, angle in diagnosis.rotations.items() if "Z" in axis)
+
+
 def test_a_swap_and_fast_decay_are_in_the_budget():
     faults = Faults(lab_swap={CZ: LabSwap(0.04, 84e6)}, gate_decay_scale={CZ: 8})
     diagnosis, truth = diagnosed(faults)
@@ -125,9 +140,7 @@ def test_heating_too_weak_to_name_is_in_the_error_bar():
     backend, qubits = fake("Sherbrooke"), (1, 0)
     run = prepare(GateDiagnosis("ecr", backend, qubits), seed_simulator=1)
     sampler = TransmonSampler(backend, Faults(heating={("ecr", qubits): Memory(1.4e-3, 100e-6)}))
-    rows = zip(run.circuits, sampler.probabilities(run.circuits), strict=True)
-    counts = [(circuit.name, dict(enumerate(run.shots * row))) for circuit, row in rows]
-    diagnosis = run.setup.analyze(counts, run.fit)
+    diagnosis = without_shot_noise(run, sampler)
     truth = sampler.truth(ECRGate(), qubits).error
     assert not diagnosis.warnings and "may be heating or chance" in " ".join(diagnosis.notes)
     assert within(diagnosis.error_per_gate, truth, 2)
