@@ -4,7 +4,6 @@ Every seed draws a new twirl and new shots, and takes the next of three snapshot
 of seeds.
 """
 
-import warnings
 from itertools import product
 
 import numpy as np
@@ -12,7 +11,6 @@ from qiskit import QuantumCircuit
 from scipy.stats import kstest
 
 from benchmarks.transmon_runs import CASES, case_of, diagnoses, in_parallel, rms, run_sections
-from dcqd_qiskit import characterize
 from dcqd_qiskit.channels.bases import pauli_labels
 from tests.transmons import (
     CoherentLeakage,
@@ -20,7 +18,6 @@ from tests.transmons import (
     Faults,
     Jump,
     Memory,
-    TransmonSampler,
     named_effects,
 )
 
@@ -29,8 +26,6 @@ SHOT_SEEDS = 10
 # In units of 0.2 % more error from each gate, which fades in 100 µs.
 HEATING_SIZES = (0, 0.5, 1, 2)
 HEATING_SHOT_SEEDS = 3
-# Deep enough to resolve a milliradian, and not so deep that an angle wraps.
-BELL_REPETITIONS = 8
 
 
 def scores(diagnosis, truth):
@@ -236,30 +231,9 @@ def heating(twirls=30):
         )
 
 
-def _bell_pairs(case, seed):
-    faults = {"": Faults(zz=named_effects(case.backend, case.name, case.qubits)["static_zz"].zz)}
-    ((ours, truth),) = diagnoses(case, faults, seed).values()
-    options = {"repetitions": BELL_REPETITIONS, "total_shots": 250_000, "echo": True}
-    sampler = TransmonSampler(case.backend, faults[""], seed=seed)
-    with warnings.catch_warnings(action="ignore"):
-        estimate = characterize(case.gate, case.backend, case.qubits, sampler=sampler, **options)
-    found = {t.label: t.size.n for t in estimate.error_budget().terms if t.kind == "rotation"}
-    return [
-        max(abs(angles.get(label, 0) - angle) for label, angle in truth.rotations.items())
-        for angles in ({label: angle.n for label, angle in ours.rotations.items()}, found)
-    ]
-
-
-def bell_pairs(seeds=2):
-    """The worst of the 15 angles under static ZZ, from product states and from DCQD's budget."""
-    case = CASES["ecr"][0]
-    ours, theirs = 1e3 * np.mean(in_parallel(_bell_pairs, [case] * seeds, range(seeds)), axis=0)
-    print(f"{case.device}: product states {ours:.2g} mrad, Bell pairs {theirs:.2g} mrad")
-
-
 SECTIONS = {
     section.__name__: section
-    for section in (effects, default, angles, correction, p_values, strong, heating, bell_pairs)
+    for section in (effects, default, angles, correction, p_values, strong, heating)
 }
 
 if __name__ == "__main__":
