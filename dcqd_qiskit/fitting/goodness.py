@@ -286,6 +286,10 @@ class ReplicaTest:
     poor stand-in for the truth: noise spreads its small eigenvalues apart, and raises their sum. So
     the replicas come from a process in which those are equal and have their unbiased sum. A few
     pilot replicas then show how the fit would distort that spectrum, and it is corrected once.
+
+    If the true small eigenvalues are zero, as under pure relaxation, that stand-in has too little
+    deviance. So a rejection stands only if replicas of the fit itself, which has such zeros,
+    confirm it: the p-value of a composite hypothesis is the largest among its plausible members.
     """
 
     def __init__(self, linear: LinearFit, choi: np.ndarray) -> None:
@@ -313,13 +317,22 @@ class ReplicaTest:
     @property
     def is_refuted(self) -> bool:
         """Whether the misfit is beyond doubt."""
-        return self._bound.rejected or (self.is_suspect and self.result.p_value < REFUTED)
+        return self._bound.rejected or (self.is_suspect and self._first_result.p_value < REFUTED)
 
     @cached_property
     def result(self) -> GoodnessOfFit:
         """The deviance, the mean of the replicas' and the p-value."""
-        spectrum = self._corrected_spectrum()
-        deviances = self._refitted(spectrum, self._num_replicas, stage=3).deviance
+        first = self._first_result
+        if not first.rejected:
+            return first
+        return max(first, self._against(self._values, stage=5), key=lambda test: test.p_value)
+
+    @cached_property
+    def _first_result(self) -> GoodnessOfFit:
+        return self._against(self._corrected_spectrum(), stage=3)
+
+    def _against(self, spectrum: np.ndarray, *, stage: int) -> GoodnessOfFit:
+        deviances = self._refitted(spectrum, self._num_replicas, stage=stage).deviance
         p_value = min(self._p_value(deviances), self._bound.p_value)
         return GoodnessOfFit(self._bound.deviance, float(deviances.mean()), p_value)
 

@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
-from qiskit.circuit.library import CZGate, HGate, SXGate
+from qiskit.circuit.library import CZGate, HGate, SXGate, XGate
+from qiskit.quantum_info import Operator
 from scipy.stats import kstest
 
+from benchmarks.processes import like_a_device
 from dcqd_qiskit import DCQD, DCQDWarning, characterize, dcqd_design, reconstruct
 from dcqd_qiskit.fitting.outcomes import Outcomes
 from dcqd_qiskit.fitting.pair_fit import MISFIT_P_VALUE, fit_pair
@@ -31,6 +33,14 @@ def test_a_calibrated_run_expects_the_deviance_that_it_has():
     test = estimate.goodness_of_fit
     assert not test.conservative
     assert LEVEL < test.p_value < 1 - LEVEL
+
+
+def test_a_process_of_low_rank_is_not_rejected_for_it():
+    """Replicas of a process of full rank have a deviance of about 90 here, and the counts 145."""
+    design = dcqd_design(2)
+    chi = chi_of(like_a_device(Operator(XGate()).tensor(Operator(SXGate())), 0.03))
+    fits = [reconstruct(design, sample(design, chi, 20_000, seed)) for seed in range(4, 10)]
+    assert not any(fit.goodness_of_fit.rejected for fit in fits)
 
 
 def test_a_misfit_below_the_number_of_counts_is_found():
