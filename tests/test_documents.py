@@ -28,15 +28,20 @@ def test_a_notebook_runs_without_a_warning_and_is_stored_with_its_outputs(path, 
     assert not [out for cell in code for out in cell.outputs if "Warning" in out.get("text", "")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.stem)
 @pytest.mark.amplified
-def test_a_pages_examples_run_and_its_links_lead_somewhere(path, tmp_path, monkeypatch):
+def test_a_pages_examples_run(path, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text, namespace = path.read_text("utf-8"), {}
     # Examples that need an account or a user's file are fenced as "py".
     for example in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
         exec(example, namespace)
-    links = re.findall(r"\]\((?!http)([^)#]+)", text)
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.stem)
+def test_a_pages_links_lead_somewhere(path):
+    links = re.findall(r"\]\((?!http)([^)#]+)", path.read_text("utf-8"))
     assert [link for link in links if not (path.parent / link).exists()] == []
 
 

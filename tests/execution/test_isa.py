@@ -14,7 +14,7 @@ from tests.truth import fake
         (lambda c: c.h(0), "no h on"),
         (lambda c: c.ecr(0, 5), r"no ecr on qubits \[0, 5\]"),
         (lambda c: c.ecr(0, 1), r"no ecr on qubits \[0, 1\]"),
-        (lambda c: c.delay(17, 0), "no multiple of 16"),
+        (lambda c: c.delay(17, 0), "not a multiple of 16"),
     ],
 )
 def test_circuits_are_checked_against_the_target(build, message):

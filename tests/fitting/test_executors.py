@@ -11,6 +11,7 @@ from dcqd_qiskit import DeviceSurvey, dcqd_design, execute, reconstruct
 from tests.truth import chi_of, fake, sample
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_the_executor():
     design = dcqd_design(2)
     counts = sample(design, chi_of(CZGate()), 1000, 0)

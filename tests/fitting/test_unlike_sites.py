@@ -106,7 +106,7 @@ def test_three_unlike_sites_are_fitted():
     assert not estimate.goodness_of_fit.rejected
 
 
-@pytest.mark.parametrize("uneven", [False, True])
+@pytest.mark.parametrize("uneven", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_linear_bars_are_the_scatter_of_counts_and_calibration(uneven):
     site = lone(stderr=0.01)
     design = design_of(site, pair())

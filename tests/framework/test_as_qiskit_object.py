@@ -6,14 +6,14 @@ import pickle
 import pytest
 
 from dcqd_qiskit import DCQD, characterize, execute, plan
-from tests.interface.cases import CASES
+from tests.interface.cases import CASES, CASES_TO_RUN
 from tests.truth import fake
 
 COPIERS = (copy.copy, copy.deepcopy, lambda value: pickle.loads(pickle.dumps(value)))
 
 
 @pytest.mark.filterwarnings("ignore::dcqd_qiskit.DCQDWarning")
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", CASES_TO_RUN)
 def test_an_experiment_and_its_estimate_can_be_copied_and_pickled(name):
     experiment = CASES[name].build()
     estimate = execute(experiment, 200, seed=1)

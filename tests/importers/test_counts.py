@@ -223,6 +223,7 @@ def test_qiskits_experiment_data(kind, options):
 
 
 @needs_data
+@pytest.mark.slow
 def test_belem(dcqd):
     arguments = ("analyze", DATA / "belem-process.csv", "--target", DATA / "belem-target.qasm")
     found = dcqd(*arguments, "--calibration", DATA / "belem-calibration.csv", "--json").json

@@ -2,6 +2,8 @@
 
 from typing import Any, NamedTuple
 
+import pytest
+
 import dcqd_qiskit
 
 
@@ -45,3 +47,9 @@ CASES = {
     ),
     "circuit": Case("CircuitDiagnosis", "CircuitNoise", {"gate": "cz", "rotations": False}),
 }
+
+# For tests that run each case: the protocols with hundreds of circuits are left to the slow set.
+CASES_TO_RUN = [
+    pytest.param(name, marks=[pytest.mark.slow] * (name in ("diagnosis", "circuit")))
+    for name in CASES
+]

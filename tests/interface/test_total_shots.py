@@ -6,7 +6,7 @@ import pytest
 
 from dcqd_qiskit import DCQD, calibrate, characterize, diagnose, execute, plan
 from dcqd_qiskit.storage.run_folder import RunFolder
-from tests.interface.cases import CASES
+from tests.interface.cases import CASES, CASES_TO_RUN
 from tests.releases.observe import write_config
 
 # A prime, which no number of circuits divides.
@@ -32,7 +32,7 @@ def assert_fills_the_total(shots):
     assert TOTAL - len(shots) < sum(shots) <= TOTAL
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", CASES_TO_RUN)
 def test_execute_and_run_take_the_shots_that_were_planned(name, tmp_path):
     experiment = CASES[name].build()
     planned = plan(experiment, total_shots=TOTAL, seed_simulator=1)
@@ -46,7 +46,7 @@ def test_execute_and_run_take_the_shots_that_were_planned(name, tmp_path):
     assert [sum(datum["counts"].values()) for datum in data.data()] == shots
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", CASES_TO_RUN)
 def test_a_config_keeps_the_total(name, tmp_path, dcqd):
     settings = CASES[name].settings | {"experiment": name, "total_shots": TOTAL}
     config = write_config(tmp_path / "config.toml", settings)

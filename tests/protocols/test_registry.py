@@ -12,6 +12,7 @@ from dcqd_qiskit.framework.config import FitKeys, ProcessConfig, RunKeys
 from dcqd_qiskit.framework.experiment import Experiment
 from dcqd_qiskit.framework.setup import FitOptions
 from dcqd_qiskit.protocols import registry
+from dcqd_qiskit.protocols.diagnosis.powers_estimate import PartialDiagnosis
 from dcqd_qiskit.results.estimate import Estimate
 from tests.interface.cases import CASES
 
@@ -77,7 +78,7 @@ def test_a_run_of_an_unknown_protocol_is_explained():
 def test_every_kind_of_estimate_has_its_figures_and_all_that_is_named_exists():
     exports = [getattr(dcqd_qiskit, name) for name in dcqd_qiskit.__all__]
     classes = [cls for cls in exports if inspect.isclass(cls) and issubclass(cls, Estimate)]
-    kinds = {cls._KIND for cls in classes if cls is not Estimate}
+    kinds = {cls._KIND for cls in classes if cls is not Estimate} | {PartialDiagnosis._KIND}
     assert kinds == set(registry._VIEWS) >= set(registry._EXPORTS)
     for kind in kinds:
         own = (registry.verdict(kind), registry.sections(kind), *registry.export(kind))

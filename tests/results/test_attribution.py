@@ -98,7 +98,7 @@ def test_a_rotation_that_cannot_build_up_is_not_the_gates():
     assert estimate.error_budget().terms[0].label == "ZZ"
 
 
-@pytest.mark.parametrize("elements", ["all", "populations"])
+@pytest.mark.parametrize("elements", [pytest.param("all", marks=pytest.mark.slow), "populations"])
 def test_an_unresolved_error_has_an_upper_limit(elements, tmp_path):
     gate = CZGate() if elements == "all" else XGate()
     qubits = [5, 6][: gate.num_qubits]

@@ -99,6 +99,7 @@ def test_runs_are_matched_by_physical_qubits(elements, name, size):
     assert not compare(first, run([7, 8], 7, 4)).changes
 
 
+@pytest.mark.slow
 def test_diagnoses_are_matched_by_physical_qubits():
     def run(qubits, seed):
         gate = QuantumCircuit(2)

@@ -34,6 +34,7 @@ def test_a_chosen_element_is_exact_from_its_own_settings(element, settings):
     assert np.allclose(chi[known], chi_of(CHANNEL)[known], atol=1e-10)
 
 
+@pytest.mark.slow
 def test_error_bars_of_chosen_elements_cover_on_a_device():
     truth, scores = chi_of(exact_channel(fake("Boston"), CZGate(), [5, 6]))[0, 15], []
     for seed in range(12):

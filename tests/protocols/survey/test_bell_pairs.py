@@ -81,7 +81,7 @@ def test_a_planted_bad_gate_is_flagged_and_the_others_are_right():
     noise = device_noise(backend, range(7))
     noise.add_quantum_error(depolarizing_error(0.03, 2), "cx", [3, 5], warnings=False)
     noise.add_quantum_error(depolarizing_error(0.03, 2), "cx", [5, 3], warnings=False)
-    with pytest.warns(DCQDWarning, match="4 of 6 have warnings"):
+    with pytest.warns(DCQDWarning, match="4 of the 6 results have warnings"):
         survey = execute(DeviceSurvey(backend, repetitions=8), seed=0, noise_model=noise)
     for gate in survey.gates:
         warned = ["plain repetitions" in warning for warning in gate.estimate.warnings]
@@ -102,7 +102,7 @@ def test_a_planted_bad_gate_is_flagged_and_the_others_are_right():
 
 def test_the_whole_chi_of_directed_gates():
     survey = DeviceSurvey(fake("Sherbrooke"), [1, 2], elements="all", repetitions=4)
-    with pytest.warns(DCQDWarning, match="1 of 1 have warnings"):
+    with pytest.warns(DCQDWarning, match="1 of the 1 results have warnings"):
         (gate,) = execute(survey, seed=0).gates
     assert gate.estimate.choi.is_cptp()
     assert within(gate.error_per_gate, exact_gate_error(fake("Sherbrooke"), ECRGate(), gate.qubits))
