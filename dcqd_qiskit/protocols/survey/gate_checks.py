@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 from uncertainties import UFloat
 
 from dcqd_qiskit.benchmarking.decay_fit import DecayFit
@@ -34,6 +34,9 @@ NEGLIGIBLE_SIGMAS = 0.25
 
 HEATING, FLUX_TAIL, HIDDEN_LEAKAGE = "heating", "flux tail", "hidden leakage"
 
+# The angles of a lone gate and of one in a train, about each axis on which they differ.
+Angles = dict[str, tuple[UFloat, UFloat]]
+
 
 def alarm_sigmas(num_tests: int) -> float:
     """Return the σ that chance passes, one way, in any of so many tests once in 1000 runs."""
@@ -44,6 +47,10 @@ def is_common(sigmas: Sequence[float]) -> bool:
     """Return whether the σ of several gates show a fault together, by Stouffer's method."""
     excess = sum(sigmas) - NEGLIGIBLE_SIGMAS * len(sigmas)
     return len(sigmas) > 1 and excess > alarm_sigmas(1) * np.sqrt(len(sigmas))
+
+
+def _tail_error(angles: Angles) -> UFloat:
+    return OF_SQUARE * sum(train**2 - lone**2 for lone, train in angles.values())
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,13 +79,20 @@ class GateChecks:
         return lone_excess(self.fit)
 
     @cached_property
-    def tail_angles(self) -> dict[str, tuple[UFloat, UFloat]]:
-        """The angles of a lone gate and in a train, about each axis on which they differ."""
+    def tail_angles(self) -> Angles:
+        return self._differing(alarm_sigmas(2 * len(TAIL_AXES) * self.num_gates))
+
+    def suspected_tail_error(self) -> float:
+        """Return the error of a flux tail that is suspected but not significant, or else 0."""
+        limit = -ndtri(ndtr(-SUSPECT_SIGMAS) / (2 * len(TAIL_AXES)))
+        angles = {} if self.tail_angles else self._differing(limit)
+        return _tail_error(angles).n if angles else 0.0
+
+    def _differing(self, sigmas: float) -> Angles:
         if not (phases := self.phases):
             return {}
-        limit = alarm_sigmas(2 * len(TAIL_AXES) * self.num_gates)
         pairs = {axis: (phases.lone[axis], phases.train[axis]) for axis in TAIL_AXES}
-        return {k: (a, b) for k, (a, b) in pairs.items() if abs(a.n - b.n) > limit * (a - b).s}
+        return {k: (a, b) for k, (a, b) in pairs.items() if abs(a.n - b.n) > sigmas * (a - b).s}
 
     @cached_property
     def faults(self) -> tuple[str, ...]:
@@ -100,8 +114,7 @@ class GateChecks:
 
     def lone_error(self, train_error: UFloat) -> UFloat:
         """Return the error of a gate that follows no other."""
-        of_tail = sum(train**2 - lone**2 for lone, train in self.tail_angles.values())
-        return train_error - OF_RATE * self.heating_rate - OF_SQUARE * of_tail
+        return train_error - OF_RATE * self.heating_rate - _tail_error(self.tail_angles)
 
     def warnings(self, qubits: tuple[int, ...], train: UFloat, lone: UFloat | None) -> list[str]:
         """Return the gate's warnings, given its error in a train and, if known, alone."""

@@ -17,7 +17,7 @@ from dcqd_qiskit.fitting.drift import WHOLE, Change, decay_scores, find_change
 from dcqd_qiskit.fitting.priors import Values
 from dcqd_qiskit.fitting.propagation import linearize
 from dcqd_qiskit.protocols.survey.bare_gate import BareGateEstimate, RateTable
-from dcqd_qiskit.protocols.survey.gate_checks import HEATING, SUSPECT_SIGMAS, GateChecks
+from dcqd_qiskit.protocols.survey.gate_checks import HEATING, OF_RATE, SUSPECT_SIGMAS, GateChecks
 from dcqd_qiskit.protocols.survey.twirled_layer import LayerGate
 from dcqd_qiskit.results.drift import drift_warning
 from dcqd_qiskit.results.origin import Origin
@@ -44,7 +44,7 @@ NO_SIGNAL = (
     "error is only a guess."
 )
 SUSPECTED = (
-    "There is a hint of {} ({:.1f}σ), which may be chance. The error bar of the error per gate is "
+    "There is a hint of {}, which may be chance. The error bar of the error per gate is "
     "widened to allow for it. Diagnose this gate by itself to settle that."
 )
 
@@ -224,13 +224,17 @@ def _estimate(
         doubts.append(of_pulses * np.eye(len(bare))[0])
     elif leakage.hidden_sigmas > SUSPECT_SIGMAS:
         doubts.append(_eigenvalues(checks.fit)[0] - bare)
-        notes.append(SUSPECTED.format("leakage that the readout hides", leakage.hidden_sigmas))
+        notes.append(SUSPECTED.format("leakage that the readout hides"))
     of_bare += sum(np.outer(doubt, doubt) for doubt in doubts)
     lone = checks.lone_error(RateTable(bare, of_bare).error()) if is_checked else None
     if is_checked and HEATING not in checks.faults and checks.heating_sigmas > SUSPECT_SIGMAS:
         doubt = checks.heating_rate.n * np.r_[0, bare[1:]]
         of_bare += np.outer(doubt, doubt)
-        notes.append(SUSPECTED.format("an error that grows along a train", checks.heating_sigmas))
+        notes.append(SUSPECTED.format("an error that grows along a train"))
+    if of_tail := checks.suspected_tail_error():
+        doubt = of_tail / OF_RATE * np.r_[0, bare[1:]]
+        of_bare += np.outer(doubt, doubt)
+        notes.append(SUSPECTED.format("a flux tail"))
     table = RateTable(bare, of_bare)
     qubits = context.origin.physical_qubits
     warnings = [NO_SIGNAL] if is_dead else checks.warnings(qubits, table.error(), lone)
