@@ -42,6 +42,11 @@ class Leakage:
     def hidden(self) -> UFloat:
         return self._sum("hidden_leakage")
 
+    @property
+    def shown(self) -> UFloat:
+        """The leakage if none of it is hidden, which is known more precisely than the total."""
+        return Leakage(self.without_hidden()).total
+
     def _sum(self, *names: str) -> UFloat:
         fit = self.fit
         values = fit.model.priors.values(np.eye(len(fit.point)))

@@ -171,7 +171,8 @@ def _leakage_notes(fit: DiagnosisFit) -> list[str]:
         limit = upper_limit(leakage.hidden) / len(fit.gate.unitary)
         notes.append(
             "The error includes only the leakage that the readout shows. If |2⟩ is read at random "
-            f"as 0 or 1, the error may be up to {plain(limit, 2)} higher."
+            f"as 0 or 1, the error may be up to {plain(limit, 2)} higher. If you know "
+            f"that |2⟩ is always read as the same bit, the leakage is {with_power(leakage.shown)}."
         )
     elif not model.relaxes.all() and (model.waits.any() or _leaks(fit)):
         notes.append(

@@ -1,5 +1,6 @@
 """Diagnoses of three-level transmons, against the simulator's own account of each gate."""
 
+import re
 from copy import deepcopy
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 from qiskit.circuit.library import CZGate, ECRGate, SXGate, XGate
 from qiskit.quantum_info import Choi, average_gate_fidelity
 from qiskit_aer.noise import NoiseModel, coherent_unitary_error, depolarizing_error
+from uncertainties import ufloat
 
 from dcqd_qiskit import DCQDWarning, diagnose
 from tests.transmons import Drift, Faults, Jump, TransmonSampler, listed_zz
@@ -90,6 +92,9 @@ def test_leakage_is_measured_and_counted():
     assert diagnosis.leakage_per_gate.n == pytest.approx(1e-3, rel=0.2)
     assert within(diagnosis.error_per_gate, truth.error)
     assert "is leakage" in diagnosis.verdict
+    note = re.search(r"the same bit, the leakage is \((\S+) ± (\S+)\)(e-\d)", str(diagnosis.notes))
+    shown = ufloat(float(note[1] + note[3]), float(note[2] + note[3]))
+    assert within(shown, 1e-3) and shown.s < diagnosis.leakage_per_gate.s
 
 
 @pytest.mark.parametrize("scale", [0.1, 10])
