@@ -57,6 +57,8 @@ autosummary_filename_map = {
 
 html_theme = "furo"
 html_title = f"{project} {release}"
+html_static_path = ["_static"]
+html_css_files = ["notebooks.css"]
 html_show_copyright = False
 html_copy_source = False
 html_additional_pages = {"index": "front.html"}
@@ -68,9 +70,13 @@ def is_ours(member):
     return (getattr(function, "__module__", None) or "").startswith(project)
 
 
+def is_foreign(member):
+    """Whether it is a method or a property that a class inherits from Qiskit or from Python."""
+    return (hasattr(member, "__get__") or callable(member)) and not is_ours(member)
+
+
 def skip_foreign(app, what, name, member, skip, options):
-    """Leave out what a class inherits from Qiskit or from Python."""
-    return None if is_ours(member) else True
+    return True if is_foreign(member) else None
 
 
 def name_the_base(app, what, name, obj, options, lines):
@@ -93,7 +99,10 @@ def public_members(cls):
     for base in filter(is_ours, cls.__mro__):
         assigned = re.findall(r"\bself\.(\w+)(?:: [^=\n]+)? = ", inspect.getsource(base))
         names = [*vars(base), *inspect.get_annotations(base), *assigned]
-        yield from (name for name in names if not name.startswith("_"))
+        for name in names:
+            is_field = name in getattr(cls, "_fields", ())
+            if not name.startswith("_") and (is_field or not is_foreign(getattr(cls, name, None))):
+                yield name
 
 
 def check_documented(app, env):

@@ -20,7 +20,6 @@ MeasurementBasis: TypeAlias = basis.MeasurementBasis
 class TomographyLike(Experiment[EstimateT_co]):
     """An experiment that stands in for ``ProcessTomography``. Its procedure has ``retarget``."""
 
-    #: The analysis, whose ``set_options`` chooses the fitter and the target.
     analysis: Any
 
     def _take_analysis(self, analysis: AnalysisLike) -> None:

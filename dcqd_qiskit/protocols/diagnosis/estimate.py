@@ -169,9 +169,6 @@ class Diagnosis(FidelityEstimate):
         pauli_rates: The probability of each Pauli error, without what ``rotations`` contribute.
             Paulis that the gate turns into each other can be measured only as a sum, which has a
             key such as ``"IX+ZX"``.
-        repetitions: Always 1, since the figures are of one gate.
-        duration: The length of the gate in seconds, or 0 if it is not known.
-        apparatus: Always ``None``. A diagnosis fits its own preparation and readout errors.
     """
 
     _KIND = "diagnosis"
