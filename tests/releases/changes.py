@@ -135,6 +135,16 @@ CHANGES = {
             "relaxation": dict.fromkeys(
                 ("num_jobs", "qpu_seconds"), "Odd shots took a second job only in a mirrored run."
             ),
+            "survey": dict.fromkeys(
+                (
+                    "num_circuits",
+                    "num_calibration_circuits",
+                    "shots",
+                    "total_shots",
+                    "predicted_stderr",
+                ),
+                _SURVEY_CHECKS,
+            ),
             "sweep": {"qpu_seconds": "Round-off in a mirrored job's length made 3 s into 4 s."},
             "diagnosis": dict.fromkeys(
                 (
