@@ -159,21 +159,23 @@ def stale(chip):
     )
 
 
-def transmons(chip):
+def transmons(chip, num_twirls=NUM_TWIRLS, shot_seeds=SHOT_SEEDS, effects=None):
     """One gate on the simulator of transmons: bias and coverage, by effect."""
     backend = fake(chip)
     (case,) = [case for case in (*CASES["cz"], *CASES["ecr"]) if case.device == chip][:1]
     experiment = DeviceSurvey(backend, case.qubits)
-    runs = [prepare(experiment, seed_simulator=seed) for seed in range(NUM_TWIRLS)]
+    runs = [prepare(experiment, seed_simulator=seed) for seed in range(num_twirls)]
     circuits = [written_out(run.circuits) for run in runs]
     rng = np.random.default_rng(0)
     for effect, faults in named_effects(backend, case.name, case.qubits).items():
+        if effects and effect not in effects:
+            continue
         sampler = TransmonSampler(backend, faults)
         truth = sampler.truth(case.gate, case.qubits).error
         errors, warned = [], []
         for run, of_run in zip(runs, circuits, strict=True):
             exact = sampler.probabilities(of_run)
-            for _ in range(SHOT_SEEDS):
+            for _ in range(shot_seeds):
                 counts = [dict(enumerate(rng.multinomial(run.shots, p / p.sum()))) for p in exact]
                 survey = run.setup.analyze(zip(run.setup.labels(), counts, strict=True), run.fit)
                 errors.append(survey.gates[0].error_per_gate)
@@ -181,6 +183,11 @@ def transmons(chip):
         bias = np.mean([error.n for error in errors]) / truth - 1
         cells = [f"{chip}, {effect}", f"{bias:+.1%}", scores(errors, [truth] * len(errors))]
         print(*cells, dict(Counter(warned)), sep=" | ", flush=True)
+
+
+def coherent(chip):
+    """The same with 60 twirls, for two effects under which the twirl scatters more than shots."""
+    transmons(chip, 60, 1, ("cancelled_rotation", "coherent_leakage"))
 
 
 def speed(chip):
@@ -193,7 +200,8 @@ def speed(chip):
 
 
 SECTIONS = {
-    section.__name__: section for section in (speed, accuracy, rotations, peer, stale, transmons)
+    section.__name__: section
+    for section in (speed, accuracy, rotations, peer, stale, transmons, coherent)
 }
 
 if __name__ == "__main__":
@@ -205,6 +213,7 @@ if __name__ == "__main__":
         "peer",
         "stale",
         "transmons:Boston",
+        "coherent:Boston",
     ]:
         section, _, chips = argument.partition(":")
         print(f"\n{section}: {SECTIONS[section].__doc__}", flush=True)

@@ -26,7 +26,8 @@ def test_teleportation_is_stored_and_resumed(server):
         )
     folder = submitted(experiment, 100)
     assert collected(folder)
-    estimate = analyze(folder, fitter="linear")
+    with pytest.warns(DCQDWarning, match="how long if_test takes"):
+        estimate = analyze(folder, fitter="linear")
     assert within(estimate.process_fidelity, 1)
     assert estimate.process_fidelity.s < 0.05
 
