@@ -117,15 +117,16 @@ def test_reports_work_offline_in_chromium(reports, tmp_path):
             assert "fake_boston" in tab.title()
             assert tab.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
             tab.screenshot(path=tmp_path / f"{name}.png", full_page=True)
+        gates = tab.locator("table.sortable").first
         for descending in (True, False):
-            tab.get_by_role("button", name="error per gate").click()
-            cells = tab.locator("table.sortable tbody td:nth-child(2)").all_inner_texts()
+            gates.get_by_role("button", name="error per gate").click()
+            cells = gates.locator("tbody td:nth-child(2)").all_inner_texts()
             errors = [float(cell.split()[0]) for cell in cells]
             assert errors == sorted(errors, reverse=descending)
         with tab.expect_download() as download:
-            tab.get_by_text("Save as CSV").click()
-        assert (
-            len(download.value.path().read_text("utf-8-sig").splitlines()) == 1 + len(errors) == 5
-        )
+            tab.get_by_text("Save as CSV").first.click()
+        lines = download.value.path().read_text("utf-8-sig").splitlines()
+        # A header, four gates and five qubits.
+        assert (len(errors), len(lines)) == (4, 1 + 4 + 5)
     assert not problems
     assert all(url.startswith(("file:", "data:")) for url in requests)
